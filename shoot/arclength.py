@@ -1,0 +1,144 @@
+"""Differential continuation: a predictor-corrector along arc length, which passes folds."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+
+from .arrays import Array, norm
+from .continuation import MIN_STEP, End, Listener, Path
+from .shooter import Shooter
+from .solver import Shot, solve_linear
+
+# Lengths count lambda in units of its range, and each unknown in units of its own size.
+_FIRST_STEP, _MAX_STEP = 0.05, 0.25
+_CORRECTIONS = 12
+_MAX_ANGLE = 0.45  # radians between tangents; more may be a jump to another branch
+_TURN_SLOPE = 1e-7  # lambda is then off by about the square of this
+
+
+class _Curve:
+    """The zero set of the shooting function, at points w = (z, lambda)."""
+
+    def __init__(self, shooter: Shooter, span: float) -> None:
+        self.system, self.span, self.goal = shooter.system, span, shooter.goal
+        self.scale = np.ones(0)
+
+    def rescale(self, w: Array) -> None:
+        size = np.maximum(
+            np.abs(w[:-1]), max(1e-2 * np.abs(w[:-1]).max(), 1e-3) if w[:-1].any() else 1
+        )
+        size = np.append(size * np.sqrt(len(size)), abs(self.span))
+        self.scale = np.maximum(size, self.scale) if len(self.scale) else size
+
+    def matrix(self, w: Array, values: Array, normal: Array) -> Any:
+        """The Jacobian in z and lambda, over the row of the plane that holds the corrector."""
+        z, lam = w[:-1], w[-1]
+        # Towards the start, since a problem need not be defined beyond its last lambda.
+        for step in np.array([-1, 1]) * np.sqrt(self.system.noise) * self.span:
+            slope = (self.system(z, lam + step) - values) / step
+            if np.isfinite(slope).all():
+                break
+        jacobian, row = self.system.jacobian(z, lam, values), normal / self.scale**2
+        if self.system.sparse:
+            from scipy.sparse import block_array
+
+            border = [row[None, :-1], row[None, -1:]]
+            return block_array([[jacobian, slope[:, None]], border], format="csc")
+        return np.vstack([np.column_stack([jacobian, slope]), row])
+
+    def tangent(self, w: Array, previous: Array) -> Array:
+        matrix = self.matrix(w, self.system(w[:-1], w[-1]), previous)
+        direction = solve_linear(matrix, np.eye(1, len(w), len(w) - 1)[0])
+        return direction / norm(direction / self.scale)
+
+    def correct(self, w: Array, normal: Array, step: float) -> tuple[Array, float]:
+        """Newton's method in the plane through w. Returns the point and its norm."""
+        values, matrix, last = self.system(w[:-1], w[-1]), None, 0.7 * step
+        for _ in range(_CORRECTIONS):
+            if not 1e-12 < norm(values) < np.inf:
+                break
+            matrix = self.matrix(w, values, normal) if matrix is None else matrix
+            change = solve_linear(matrix, np.append(-values, 0))
+            size = norm(change / self.scale)
+            if size > last:
+                break
+            w, values = w + change, self.system(w[:-1] + change[:-1], w[-1] + change[-1])
+            if size < 1e-10:
+                break
+            if size > 0.1 * last and norm(values) > self.goal:
+                matrix = None
+            last = size
+        return w, norm(values)
+
+    def turn(self, w: Array, tangent: Array, step: float, far_slope: float) -> tuple[Array, float]:
+        """The fold within one step from w, where the tangent's lambda part vanishes."""
+        (low, at_low), (high, at_high) = (0.0, tangent[-1]), (step, far_slope)
+        for _ in range(30):
+            length = low + (high - low) * at_low / (at_low - at_high)
+            point, residual = self.correct(w + length * tangent, tangent, step)
+            slope = self.tangent(point, tangent)[-1]
+            if not abs(slope) > _TURN_SLOPE * abs(self.span) or high - low < 1e-7 * step:
+                break
+            if slope * at_low > 0:
+                low, at_low, at_high = length, slope, at_high / 2
+            else:
+                high, at_high, at_low = length, slope, at_low / 2
+        return point, residual
+
+
+def follow(
+    path: Path, shooter: Shooter, lam_end: float, tolerance: float, limit: int, listen: Listener
+) -> End:
+    """Extend the path until it crosses `lam_end`, noting the folds on the way."""
+    w = np.append(path.shots[-1].z, path.lams[-1])
+    if w[-1] == lam_end:
+        return End.REACHED
+    curve = _Curve(shooter, lam_end - w[-1])
+    tolerance = min(tolerance, shooter.goal)
+    curve.rescale(w)
+    tangent = curve.tangent(w, np.append(0 * w[:-1], curve.span))
+    # An unknown that starts near zero is measured by how far it is about to move.
+    curve.rescale(w + tangent * min(abs(curve.span / tangent[-1]) / 4, 1e6))
+    step = _FIRST_STEP
+    while path.iterations < limit:
+        if step < MIN_STEP or not np.isfinite(tangent).all():
+            return End.STALLED
+        path.iterations += 1
+        curve.rescale(w)
+        tangent = tangent / norm(tangent / curve.scale)
+        point, residual = w + step * tangent, np.inf
+        if (point[-1] - lam_end) * curve.span < 0:
+            point, residual = curve.correct(point, tangent, step)
+        landing = (point[-1] - lam_end) * curve.span >= 0
+        if landing:
+            guess = w + (point - w) * (lam_end - w[-1]) / (point[-1] - w[-1])
+            shot = shooter.shoot(guess[:-1], lam_end, persist=False)
+            point = np.append(shot.z, lam_end)
+            accepted = shot.within(tolerance) and norm((point - guess) / curve.scale) < max(
+                step, 0.02
+            )
+        else:
+            shot = Shot(point[:-1], residual, refusal=shooter.refusal(point[:-1], point[-1]))
+            accepted = shot.within(tolerance)
+        if accepted and not landing:
+            following = curve.tangent(point, tangent)
+            angle = norm((following - tangent) / curve.scale)
+            # A corner of a piecewise smooth path keeps its angle however short the step.
+            accepted = angle < _MAX_ANGLE or step < 1e-3
+        listen(path.iterations, point[-1], shot, accepted)
+        if not accepted:
+            path.rejected, step = (point[-1], shot), step / 2
+            continue
+        if not landing and following[-1] * tangent[-1] < 0:
+            fold, residual = curve.turn(w, tangent, step, following[-1])
+            path.turning_points.append(float(fold[-1]))
+            if residual <= tolerance:
+                path.add(float(fold[-1]), Shot(fold[:-1], residual))
+        path.add(float(point[-1]), shot)
+        if landing:
+            return End.REACHED
+        w, tangent = point, following
+        step = min(_MAX_STEP, step * (2 if angle < _MAX_ANGLE / 3 else 1))
+    return End.LIMIT

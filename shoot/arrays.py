@@ -1,0 +1,16 @@
+"""The array type, and the norm by which every residual is judged."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+from numpy.typing import NDArray
+
+Array = NDArray[np.float64]
+
+
+def norm(values: Array) -> float:
+    """The Euclidean norm, without overflow; infinite if a value is not a number."""
+    size = math.hypot(*values.tolist())
+    return math.inf if math.isnan(size) else size

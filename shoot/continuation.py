@@ -1,0 +1,74 @@
+"""Discrete continuation: shots at a sequence of lambdas, with step halving."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+from enum import Enum, auto
+from typing import Protocol
+
+from .arrays import Array
+from .solver import Shot
+
+# A step below this share of the whole range has met a fold or a discontinuity.
+MIN_STEP = 1e-9
+_SUCCESSES_TO_GROW = 3
+
+
+class End(Enum):
+    REACHED = auto()
+    LIMIT = auto()
+    STALLED = auto()
+    INTERRUPTED = auto()
+
+
+@dataclass
+class Path:
+    """The accepted points. It grows as the run goes, so an interrupted run still has them."""
+
+    lams: list[float] = field(default_factory=list)
+    shots: list[Shot] = field(default_factory=list)
+    turning_points: list[float] = field(default_factory=list)
+    iterations: int = 0
+    rejected: tuple[float, Shot] | None = None  # the last trial that failed
+
+    def add(self, lam: float, shot: Shot) -> None:
+        self.lams, self.shots = [*self.lams, lam], [*self.shots, shot]
+
+
+class Solver(Protocol):
+    def __call__(self, z: Array, lam: float, persist: bool) -> Shot: ...
+
+
+class Listener(Protocol):
+    def __call__(self, iteration: int, lam: float, shot: Shot, accepted: bool) -> None: ...
+
+
+def follow(
+    path: Path, solve: Solver, lam_end: float, tolerance: float, limit: int, listen: Listener
+) -> End:
+    """Extend the path to `lam_end`. The first step tries to get there at once."""
+    whole = step = lam_end - path.lams[-1]
+    successes = 0
+    while (start := path.lams[-1]) != lam_end:
+        if path.iterations >= limit:
+            return End.LIMIT
+        lam = lam_end if abs(step) >= abs(lam_end - start) * (1 - 1e-9) else start + step
+        if abs(step) < MIN_STEP * abs(whole) or lam == start:
+            return End.STALLED
+        z = path.shots[-1].z
+        if len(path.lams) > 1:
+            z = z + (z - path.shots[-2].z) * ((lam - start) / (start - path.lams[-2]))
+        path.iterations += 1
+        # A shorter step is the better retry, as long as there are iterations left for it.
+        shot = solve(z, lam, persist=path.iterations == limit)
+        accepted = shot.within(tolerance)
+        if accepted:
+            path.add(lam, shot)
+            successes += 1
+            if successes == _SUCCESSES_TO_GROW:
+                step, successes = 2 * step, 0
+        else:
+            path.rejected = lam, shot
+            step, successes = (lam - start) / 2, 0
+        listen(path.iterations, lam, shot, accepted)
+    return End.REACHED

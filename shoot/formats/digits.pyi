@@ -1,0 +1,3 @@
+from ..arrays import Array
+
+def format_rows(rows: Array) -> bytes: ...

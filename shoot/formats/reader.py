@@ -1,0 +1,232 @@
+"""Fortran's list-directed input, with errors that give the file, the line and the cause."""
+
+from __future__ import annotations
+
+import contextlib
+import math
+import re
+from collections.abc import Iterable, Iterator
+from pathlib import Path
+from typing import Any
+
+from ..defs import MAX_VALUES
+from ..errors import InputError, SettingError
+from .files import read_lines
+
+_INTEGER = re.compile(r"[+-]?[0-9]{1,18}")
+# An exponent may drop its letter when it has a sign: 3.14-114.
+_REAL = re.compile(r"([+-]?(?:[0-9]+(?:\.[0-9]*)?|\.[0-9]+))(?:[edq]([+-]?[0-9]+)|([+-][0-9]+))?")
+_REPEAT = re.compile(r"([0-9]{1,18})\*(.*)")
+_TOKEN = re.compile(r"[,/]|[^\s,/]+")
+_DECIMAL_COMMA = re.compile(r"(?<![0-9.])[0-9]+,[0-9]+(?![0-9]*\.)")
+
+
+def parse_real(token: str) -> float | None:
+    match = _REAL.fullmatch(token.lower())
+    return None if match is None else float(f"{match[1]}e{match[2] or match[3] or 0}")
+
+
+def _tokens(line: str) -> list[str]:
+    return _TOKEN.findall(re.split("[!#]", line, maxsplit=1)[0])
+
+
+def _is_number(token: str) -> bool:
+    repeat = _REPEAT.fullmatch(token)
+    return parse_real(repeat[2] if repeat else token) is not None
+
+
+def _leading_numbers(tokens: Iterable[str]) -> int:
+    count = 0
+    for token in tokens:
+        if token != ",":
+            if not _is_number(token):
+                break
+            count += 1
+    return count
+
+
+class Reader:
+    """Reads records by position. Each begins on a new line, and may wrap."""
+
+    def __init__(self, path: Path, lines: list[str] | None = None) -> None:
+        self.path = path
+        self.lines = read_lines(path) if lines is None else lines
+        self.position = 0  # index of the next line
+        self.line = 1  # number of the line on which the last record began
+        self.fields: dict[str, Any] = {}
+        self._field_lines: dict[str, int] = {}
+
+    def error(self, cause: str, line: int | None = None) -> InputError:
+        return InputError(cause, self.path, line or self.line)
+
+    def _filled(self, start: int) -> int:
+        """The index of the first line from `start` on that is not blank."""
+        while start < len(self.lines) and not self.lines[start].strip():
+            start += 1
+        return start
+
+    def numbers_on(self, index: int) -> int:
+        """How many numbers the line begins with."""
+        return _leading_numbers(_tokens(self.lines[index])) if index < len(self.lines) else 0
+
+    def _only_numbers(self, index: int) -> bool:
+        count = self.numbers_on(index)
+        return count > 0 and count == sum(token != "," for token in _tokens(self.lines[index]))
+
+    def next_values(self) -> int:
+        """The index of the line after the next label."""
+        first = self._filled(self.position)
+        second = self._filled(first + 1)
+        label_is_blank = (
+            first > self.position and self._only_numbers(first) and not self.numbers_on(second)
+        )
+        return first if label_is_blank else second
+
+    def skip_titles(self) -> None:
+        """Move to the first label: the last line of text above the first values."""
+        label = self._filled(0)
+        if label == len(self.lines):
+            raise self.error("the file is empty")
+        while (below := self._filled(label + 1)) < len(self.lines):
+            if self.numbers_on(below) and not self._only_numbers(self._filled(below + 1)):
+                break
+            if self._only_numbers(below):
+                break
+            label = below
+        if below < len(self.lines) and not self._only_numbers(self._filled(0)):
+            self.position = label
+
+    def record(self, what: str, kinds: str) -> list[Any]:
+        """A label line, then one value for each letter of `kinds`: i integer, r real."""
+        self.position = self.next_values()
+        if not kinds and self._only_numbers(self.position):
+            self.position += 1  # Fortran spent a line even on an empty list
+        return self.values(what, kinds)
+
+    def values(self, what: str, kinds: str) -> list[Any]:
+        """The values of one READ statement; the rest of its last line is ignored."""
+        first = self._filled(self.position)
+        self.line = min(first + 1, len(self.lines))
+        found: list[Any] = []
+        rest: list[str] = []
+        separated = True
+        while len(found) < len(kinds):
+            self.position = self._filled(self.position)
+            if self.position >= len(self.lines):
+                raise self.error(f"the file ends before {self._lacking(what, kinds, found)}")
+            rest = _tokens(self.lines[self.position])[::-1]
+            self.position += 1
+            while rest and len(found) < len(kinds):
+                token = rest.pop()
+                if token == "/" or (token == "," and separated):
+                    raise self.error(
+                        f"a value is missing at '{token}': expected "
+                        f"{self._lacking(what, kinds, found)}",
+                        self.position,
+                    )
+                separated = token == ","
+                if not separated:
+                    self._take(token, what, kinds, found)
+        if "r" in kinds:
+            self._refuse_misreading(what, first, rest[::-1])
+        return found
+
+    @staticmethod
+    def _lacking(what: str, kinds: str, found: list[Any]) -> str:
+        return what if len(kinds) == 1 else f"value {len(found) + 1} of {len(kinds)} of {what}"
+
+    def _take(self, token: str, what: str, kinds: str, found: list[Any]) -> None:
+        count = 1
+        if repeat := _REPEAT.fullmatch(token):
+            count, token = int(repeat[1]), repeat[2]
+            if not 1 <= count <= MAX_VALUES:
+                raise self.error(f"a repeat count must be from 1 to {MAX_VALUES}", self.position)
+            if not token:
+                raise self.error(f"the value after '{count}*' is missing", self.position)
+        real = parse_real(token)
+        for kind in kinds[len(found) : len(found) + count]:
+            if real is None:
+                cause = "values are separated by blanks or commas"
+                if ";" not in token:
+                    cause = "a value is missing or mistyped, or a line is out of place"
+            elif kind == "i" and not _INTEGER.fullmatch(token):
+                cause = "a whole number is needed"
+            elif not math.isfinite(real):
+                cause = "the number is too large"
+            else:
+                found.append(int(token) if kind == "i" else real)
+                continue
+            raise self.error(
+                f"expected {self._lacking(what, kinds, found)}, found {token[:40]!r}: {cause}",
+                self.position,
+            )
+
+    def _refuse_misreading(self, what: str, first: int, rest: list[str]) -> None:
+        """Fortran would take 0,5 as two values, and 1/3 as 1, without a word."""
+        if rest[:1] == ["/"] and re.search(r"[0-9.]/[0-9.]", self.lines[self.position - 1]):
+            raise self.error(f"{what}: write a fraction as a decimal number", self.position)
+        if _leading_numbers(rest) or self._surplus_line():
+            for index in range(first, self.position):
+                numbers = re.split(r"[!#]|\s[^\s0-9+.,-]", self.lines[index], maxsplit=1)[0]
+                if "." not in numbers and (comma := _DECIMAL_COMMA.search(numbers)):
+                    raise self.error(
+                        f"{what}: '{comma[0][:40]}' looks like a decimal comma, and leaves values "
+                        "over; write a decimal point",
+                        index + 1,
+                    )
+
+    def _surplus_line(self) -> bool:
+        """Do numbers stand where the next label should?"""
+        return self._only_numbers(self._filled(self.position)) and not self.numbers_on(
+            self._filled(self._filled(self.position) + 1)
+        )
+
+    def count(self, what: str, low: int = 0) -> int:
+        """A labelled record that gives the length of the next one."""
+        return self.limited(self.record(what, "i")[0], what, low)
+
+    def limited(self, value: int, what: str, low: int = 0) -> int:
+        if not low <= value <= MAX_VALUES:
+            raise self.error(f"{what} must be from {low} to {MAX_VALUES}, not {value}")
+        return value
+
+    def indices(self, values: list[int], size: int) -> list[int]:
+        """The file's distinct 1-based indices, as 0-based ones."""
+        seen = set()
+        for value in values:
+            if not 1 <= value <= size:
+                raise self.error(f"index {value} is outside 1 to {size}, the size of (x, p)")
+            if value in seen:
+                raise self.error(f"index {value} is listed twice")
+            seen.add(value)
+        return [value - 1 for value in values]
+
+    def keep(self, **fields: Any) -> None:
+        """Store settings, as read from the last record."""
+        self.fields.update(fields)
+        self._field_lines.update(dict.fromkeys(fields, self.line))
+
+    def read(self, what: str, **kinds: str) -> None:
+        """Store a labelled record, one named value at a time."""
+        self.keep(**dict(zip(kinds, self.record(what, "".join(kinds.values())), strict=True)))
+
+    @contextlib.contextmanager
+    def locating(self) -> Iterator[None]:
+        """Give the line of any setting from this file that turns out to be bad."""
+        try:
+            yield
+        except SettingError as error:
+            if error.field not in self._field_lines:
+                raise
+            raise self.error(error.cause, self._field_lines[error.field]) from None
+
+
+def format_records(records: Iterable[tuple[str, Iterable[Any] | None]]) -> str:
+    """Labels and values as the reader takes them back, exactly."""
+    lines = []
+    for label, values in records:
+        if label:
+            lines.append(label)
+        words = [repr(float(v)) if isinstance(v, float) else str(int(v)) for v in values or ()]
+        lines += [" ".join(words[i : i + 8]) for i in range(0, len(words), 8)]
+    return "\n".join(lines) + "\n"

@@ -1,0 +1,68 @@
+cimport cython
+
+from ..rhs cimport Rhs
+from .stepper cimport Stepper
+
+# What an arc's control follows. -1 and +1 hold that side throughout.
+cpdef enum Arc:
+    FREE = 0  # the sign of the switching function, with detection if there are checks
+    SINGULAR = 2
+    GIVEN = 3  # the control that the caller has put in rhs.a
+
+
+@cython.final
+cdef class Rows:
+    """A growing table."""
+    cdef double* data
+    cdef readonly Py_ssize_t count, columns
+    cdef Py_ssize_t capacity
+
+    cdef double* append(self) except NULL nogil
+
+
+@cython.final
+cdef class Watchdog:
+    """Lets Ctrl-C, or another thread, stop a loop that runs without the GIL."""
+    cdef public bint cancelled
+    cdef int countdown
+    cdef double due
+
+    cdef int tick(self) except -1 nogil
+
+
+@cython.final
+cdef class Driver:
+    cdef readonly Rhs rhs
+    cdef readonly Stepper stepper
+    cdef public Watchdog watchdog
+    cdef int checks
+    cdef public int singular_mode
+    cdef public double horizon  # how far ahead singular modes 1 and 2 look
+    cdef readonly double start_time, stop_time  # of the last integration
+
+    cdef readonly bint recording
+    cdef bint with_rate  # rows hold psi' too
+    cdef readonly Rows rows  # t, x, p, u, psi, [psi'], objectives, side (0 if singular)
+    cdef readonly Rows switchings  # t, which function, which check from the step's end
+
+    cdef double* psi  # the switching functions at the checks
+    cdef double* values  # the same at one point
+    cdef double* point
+    cdef double* before
+    cdef double* after
+    cdef double* lanes
+    cdef double* sides
+    cdef list storage
+
+    cdef int integrate(
+        self, double t0, double t1, double* y, long long steps, int arc
+    ) except -1 nogil
+    cdef int enter(self, double t, const double* y, int arc) except -1 nogil
+    cdef int record(self, double t, const double* y) except -1 nogil
+    cdef int record_inside(self, double end) except -1 nogil
+    cdef double detect(self) except? -1 nogil
+    cdef int scan(self) except -1 nogil
+    cdef double margin(self, double theta) except? -1 nogil
+    cdef double locate(self, double low, double high) except? -1 nogil
+    cdef double flip(self, int which, double t, const double* y) except? -1 nogil
+    cdef int jump(self, int which, double t, double* y) except -1 nogil

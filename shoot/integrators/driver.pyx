@@ -1,0 +1,393 @@
+"""Integration over one arc, with switching detection, for any stepper."""
+
+cimport cython
+from cpython.exc cimport PyErr_CheckSignals
+from libc.float cimport DBL_EPSILON
+from libc.math cimport fabs, fmax
+from libc.stdlib cimport free, realloc
+from libc.string cimport memcpy, memset
+from posix.time cimport CLOCK_MONOTONIC, clock_gettime, timespec
+
+from ..rhs cimport (
+    CONTROL,
+    DYNAMICS,
+    FLOW,
+    SINGULAR_CONTROL,
+    SINGULAR_FLOW,
+    SWITCH,
+    SWITCH_DOT,
+    Model,
+    Rhs,
+    all_finite,
+    allocate,
+    padded,
+    to_array,
+)
+from .stepper cimport NOT_FINITE, OK, RUNAWAY, SLIDING
+
+from .methods import make_stepper
+
+# Work has run away when a window of steps, or of switchings, covers less than this share of
+# the arc. Both allow about ten million in all.
+cdef int STEP_WINDOW = 20000, SWITCH_WINDOW = 100
+cdef double STEP_PROGRESS = 2e-3, SWITCH_PROGRESS = 1e-5
+# Two sides whose rates agree to this share are one smooth flow at that point.
+cdef double SAME_RATES = 1e-9
+# Adaptive steps are long, so a recorded one gives this many rows.
+cdef int ROWS_A_STEP = 4
+cdef double SECONDS_BETWEEN_SIGNAL_CHECKS = 0.05
+cdef double NO_SWITCHING = 2
+cdef double AT_ONCE = 1e-12  # a fraction of a step that counts as no time at all
+
+
+@cython.final
+cdef class Rows:
+    def __init__(self, Py_ssize_t columns):
+        self.columns = columns
+
+    def __dealloc__(self):
+        free(self.data)
+
+    cdef double* append(self) except NULL nogil:
+        cdef void* grown
+        if self.count == self.capacity:
+            grown = realloc(self.data, (2 * self.count + 64) * self.columns * sizeof(double))
+            if grown == NULL:
+                with gil:
+                    raise MemoryError
+            self.data, self.capacity = <double*>grown, 2 * self.count + 64
+        self.count += 1
+        return self.data + (self.count - 1) * self.columns
+
+    def take(self):
+        """The rows so far, which are then forgotten."""
+        array = to_array(self.data, self.count * self.columns).reshape(-1, self.columns)
+        free(self.data)
+        self.data, self.count, self.capacity = NULL, 0, 0
+        return array
+
+
+@cython.final
+cdef class Watchdog:
+    cdef int tick(self) except -1 nogil:
+        cdef timespec now
+        self.countdown -= 1
+        if self.countdown > 0:
+            return 0
+        self.countdown = 32
+        clock_gettime(CLOCK_MONOTONIC, &now)
+        if self.cancelled or now.tv_sec + 1e-9 * now.tv_nsec > self.due:
+            self.due = now.tv_sec + 1e-9 * now.tv_nsec + SECONDS_BETWEEN_SIGNAL_CHECKS
+            with gil:
+                if self.cancelled:
+                    raise KeyboardInterrupt
+                PyErr_CheckSignals()
+        return 0
+
+
+@cython.final
+cdef class Driver:
+    def __init__(self, Model model, integration, int width=0):
+        self.rhs = Rhs(model, width)
+        self.stepper = make_stepper(self.rhs, integration)
+        self.watchdog = Watchdog()
+        self.checks = integration.checks if model.switches else 0
+        self.storage = storage = []
+        self.psi = allocate(storage, model.switches * padded(self.checks))
+        self.values = allocate(storage, model.switches)
+        self.sides = allocate(storage, model.switches)
+        self.point = allocate(storage, self.rhs.n)
+        self.before = allocate(storage, self.rhs.n)
+        self.after = allocate(storage, self.rhs.n)
+        self.lanes = allocate(storage, (model.ny + 2 * model.switches + 2) * (self.rhs.width + 4))
+
+    def start_recording(self, bint with_rate):
+        cdef Model model = self.rhs.model
+        self.recording, self.with_rate = True, with_rate
+        self.rows = Rows(self.rhs.base + model.m + model.switches * (1 + with_rate) + 2)
+        self.switchings = Rows(3)
+
+    def run(self, double t0, double t1, double[::1] y, long long steps, int arc=FREE):
+        """Integrate y, of length rhs.n, in place, and return the Outcome."""
+        cdef int outcome
+        if y.shape[0] != self.rhs.n:
+            raise ValueError(f"y must have length {self.rhs.n}")
+        with nogil:
+            outcome = self.integrate(t0, t1, &y[0], steps, arc)
+        return outcome
+
+    def input_of(self, int arc):
+        """The routine that gives the rates on a held or singular arc, and its `a`."""
+        if arc == SINGULAR:
+            return SINGULAR_FLOW, [self.singular_mode, self.horizon]
+        return FLOW, [arc]
+
+    cdef int enter(self, double t, const double* y, int arc) except -1 nogil:
+        """Choose the right-hand side. Returns whether switchings are to be detected."""
+        cdef int i, flag = self.rhs.model.sides_matter
+        self.rhs.flow = DYNAMICS if arc == GIVEN else SINGULAR_FLOW if arc == SINGULAR else FLOW
+        if arc == SINGULAR:
+            self.rhs.a[0], self.rhs.a[1] = self.singular_mode, self.horizon
+        elif arc != GIVEN:
+            for i in range(self.rhs.model.switches):
+                self.rhs.a[i] = arc
+        if arc != FREE or self.checks == 0 or (flag >= 0 and self.rhs.c[flag] == 0):
+            return False
+        self.rhs.call(SWITCH, t, y, NULL, self.values)
+        for i in range(self.rhs.model.switches):
+            self.rhs.a[i] = -1 if self.values[i] < 0 else 1
+        return True
+
+    cdef int integrate(
+        self, double t0, double t1, double* y, long long steps, int arc
+    ) except -1 nogil:
+        """After a switching, a fixed-step method finishes the same step of its grid."""
+        cdef double span = t1 - t0, t = t0, limit = t1, theta, step_mark = t0, switch_mark = t0
+        cdef long long done = 0
+        cdef int outcome = OK, step_count = 0, switch_count = 0
+        cdef bint detecting = self.enter(t0, y, arc)
+        self.start_time = t0
+        self.stepper.reset()
+        self.stepper.interpolating = detecting
+        self.stepper.start(t0, y)
+        if self.recording:
+            self.record(t0, y)
+        if not all_finite(&span, 1):
+            outcome = NOT_FINITE
+        while t != t1 and outcome == OK:
+            self.watchdog.tick()
+            if not self.stepper.adaptive:
+                limit = t1 if done + 1 >= steps else t0 + (done + 1) * (span / steps)
+            outcome = self.stepper.step(limit)
+            if outcome != OK:
+                break
+            theta = self.detect() if detecting else NO_SWITCHING
+            if theta == NO_SWITCHING:
+                t = self.stepper.t1
+                if self.recording:
+                    self.record_inside(1)
+                    self.record(t, self.stepper.y1)
+                self.stepper.advance()
+            elif theta != theta:
+                outcome = NOT_FINITE
+            else:
+                t = self.stepper.t0
+                switch_count += 1
+                if switch_count % SWITCH_WINDOW == 0:
+                    if fabs(t - switch_mark) < SWITCH_PROGRESS * fabs(span):
+                        outcome = SLIDING
+                    switch_mark = t
+            done += t == limit
+            step_count += self.stepper.adaptive
+            if step_count == STEP_WINDOW:
+                if fabs(t - step_mark) < STEP_PROGRESS * fabs(span):
+                    outcome = RUNAWAY
+                step_count, step_mark = 0, t
+        self.stop_time = t
+        memcpy(y, self.stepper.y0, self.rhs.n * sizeof(double))
+        return outcome
+
+    cdef int scan(self) except -1 nogil:
+        cdef int ny = padded(self.rhs.model.ny), stride = padded(self.checks), i, j
+        self.stepper.dense(self.rhs.n)
+        if self.rhs.model.scan != NULL and not self.rhs.watch:
+            self.rhs.model.scan(
+                self.rhs.c, self.stepper.t0, self.stepper.h, self.stepper.origin,
+                self.stepper.polynomial, self.stepper.degree, self.rhs.n, self.checks, self.psi,
+            )
+            return 0
+        for j in range(self.checks):
+            self.stepper.interpolate((j + 1.0) / self.checks, self.point, ny)
+            self.rhs.call(
+                SWITCH, self.stepper.t0 + (j + 1.0) / self.checks * self.stepper.h, self.point,
+                NULL, self.values,
+            )
+            for i in range(self.rhs.model.switches):
+                self.psi[i * stride + j] = self.values[i]
+        return 0
+
+    cdef double margin(self, double theta) except? -1 nogil:
+        """Negative where a switching function has left its side. Sets point and values."""
+        cdef double least, value
+        cdef int i
+        self.stepper.interpolate(theta, self.point, padded(self.rhs.model.ny))
+        self.rhs.call(
+            SWITCH, self.stepper.t0 + theta * self.stepper.h, self.point, NULL, self.values
+        )
+        least = self.values[0] * self.rhs.a[0]
+        for i in range(1, self.rhs.model.switches):
+            value = self.values[i] * self.rhs.a[i]
+            if not value >= least:
+                least = value
+        return least
+
+    cdef double locate(self, double low, double high) except? -1 nogil:
+        """Narrow a sign change to the resolution of t, and return its far end.
+
+        Just after a switching the margin at `low` is rounding noise, so the search bisects until
+        it has a value of its own there, and only then goes on by the Illinois method.
+        """
+        cdef double size = fmax(fabs(self.stepper.t0), fabs(self.stepper.t1))
+        cdef double resolution = DBL_EPSILON * fmax(1, size / fabs(self.stepper.h))
+        cdef double at_low = 0, at_high = 0, theta, value
+        cdef int moved = 0, count = 0
+        while high - low > 2 * resolution:
+            count += 1
+            theta = 0.5 * (low + high)
+            if at_low > 0 > at_high and count < 16:
+                theta = low + (high - low) * at_low / (at_low - at_high)
+                theta = min(max(theta, low + resolution), high - resolution)
+            elif at_low == 0 and moved == -1 and count < 16:
+                theta = low + resolution  # the last trial was an exact zero
+            value = self.margin(theta)
+            if value < 0:
+                at_low *= 0.5 if moved == 1 else 1
+                high, at_high, moved = theta, value, 1
+            else:
+                at_high *= 0.5 if moved == -1 else 1
+                low, at_low, moved = theta, value, -1
+        return high
+
+    cdef double flip(self, int which, double t, const double* y) except? -1 nogil:
+        """Change one side. Leaves the rates in before and after; returns their relative gap."""
+        cdef double gap = 0
+        cdef int i
+        self.rhs.call(FLOW, t, y, self.rhs.a, self.before)
+        self.rhs.a[which] = -self.rhs.a[which]
+        self.rhs.call(FLOW, t, y, self.rhs.a, self.after)
+        for i in range(self.rhs.base):
+            if self.before[i] != self.after[i]:
+                gap = fmax(
+                    gap,
+                    fabs(self.before[i] - self.after[i])
+                    / (fabs(self.before[i]) + fabs(self.after[i]) + fabs(self.stepper.f0[i])),
+                )
+        return gap
+
+    cdef double detect(self) except? -1 nogil:
+        """Find the first switching of the last step, and restart the stepper there.
+
+        Returns its fraction of the step, NO_SWITCHING, or NaN if a switching function is NaN.
+        """
+        cdef int count = self.rhs.model.switches, stride = padded(self.checks), i, j, last
+        cdef double theta = 0, t, gap, value
+        cdef bint crossed, differs
+        cdef double* row
+        self.scan()
+        j = 0
+        while j < self.checks:
+            crossed = False
+            for i in range(count):
+                value = self.psi[i * stride + j] * self.rhs.a[i]
+                if value != value:
+                    return value
+                crossed |= value < 0
+            if not crossed or self.margin((j + 1.0) / self.checks) >= 0:
+                j += 1
+                continue
+            theta = self.locate(max(theta, <double>j / self.checks), (j + 1.0) / self.checks)
+            t = self.stepper.t1 if theta == 1 else self.stepper.t0 + theta * self.stepper.h
+            self.margin(theta)
+            self.stepper.interpolate(theta, self.point, self.rhs.n)
+
+            # Where the sides give the same dynamics, the step stands and the search goes on.
+            memcpy(self.sides, self.rhs.a, count * sizeof(double))
+            differs = False
+            for i in range(count):
+                if self.values[i] * self.sides[i] < 0:
+                    differs |= self.flip(i, self.stepper.t1, self.stepper.y1) > 0
+                    self.rhs.a[i] = self.sides[i]
+                    differs |= self.flip(i, t, self.point) > 0
+            if not differs:
+                continue
+
+            memcpy(self.rhs.a, self.sides, count * sizeof(double))
+            if self.recording:
+                self.record_inside(theta)
+                self.record(t, self.point)
+            for i in range(count):
+                if self.values[i] * self.rhs.a[i] >= 0:
+                    continue
+                gap = self.flip(i, t, self.point)
+                if theta < AT_ONCE and self.stepper.t0 == self.start_time:
+                    continue  # psi was zero at the start: this only settles the first side
+                if self.rhs.width:
+                    self.jump(i, t, self.point)
+                if self.recording and gap > SAME_RATES:
+                    last = self.checks - 1
+                    while last > j and self.psi[i * stride + last] * self.rhs.a[i] <= 0:
+                        last -= 1
+                    row = self.switchings.append()
+                    row[0], row[1], row[2] = t, i, self.checks - 1 - last
+            if self.recording:
+                self.record(t, self.point)
+            self.stepper.start(t, self.point)
+            return theta
+        return NO_SWITCHING
+
+    cdef int jump(self, int which, double t, double* y) except -1 nogil:
+        """Carry the tangents Y over a switching: Y += (before - after) dtau."""
+        cdef int ny = self.rhs.model.ny, width = self.rhs.width, wide = width + 4, i, j
+        cdef double* tangents = y + self.rhs.base
+        cdef double* dt = self.lanes + ny * wide
+        cdef double* dpsi = dt + wide
+        # One more direction, the flow itself, gives the rate at which psi crosses zero.
+        memset(self.lanes, 0, (ny + 1) * wide * sizeof(double))
+        for i in range(ny):
+            memcpy(self.lanes + i * wide, tangents + i * width, width * sizeof(double))
+            self.lanes[i * wide + width] = self.before[i]
+        dt[width] = 1
+        self.rhs.linearize(
+            SWITCH, t, y, NULL, dpsi + self.rhs.model.switches * wide, self.lanes, dt, dpsi, wide
+        )
+        dpsi += which * wide
+        for i in range(ny):
+            if self.before[i] != self.after[i]:
+                for j in range(width):
+                    tangents[i * width + j] += (
+                        (self.after[i] - self.before[i]) * dpsi[j] / dpsi[width]
+                    )
+        return 0
+
+    cdef int record_inside(self, double end) except -1 nogil:
+        """Rows inside an adaptive step, up to the fraction `end`."""
+        cdef double theta
+        cdef int j
+        if not self.stepper.adaptive:
+            return 0
+        if not self.stepper.interpolating:
+            self.stepper.dense(self.rhs.n)
+        for j in range(1, ROWS_A_STEP):
+            theta = end * j / ROWS_A_STEP
+            self.stepper.interpolate(theta, self.after, padded(self.rhs.base))
+            self.record(self.stepper.t0 + theta * self.stepper.h, self.after)
+        return 0
+
+    cdef int record(self, double t, const double* y) except -1 nogil:
+        cdef int ny = self.rhs.model.ny, m = self.rhs.model.m, count = self.rhs.model.switches
+        cdef int flow = self.rhs.flow, i
+        cdef double* row = self.rows.append()
+        cdef double* psi = row + 1 + ny + m
+        cdef double* side = row + self.rows.columns - 1
+        row[0] = t
+        memcpy(row + 1, y, ny * sizeof(double))
+        memcpy(side - self.rhs.model.objectives, y + ny, self.rhs.model.objectives * sizeof(double))
+        if flow == DYNAMICS:
+            memcpy(row + 1 + ny, self.rhs.a, m * sizeof(double))
+        else:
+            self.rhs.call(
+                CONTROL if flow == FLOW else SINGULAR_CONTROL, t, y, self.rhs.a, row + 1 + ny
+            )
+        side[0] = 1
+        if count == 0:
+            return 0
+        self.rhs.call(SWITCH, t, y, NULL, psi)
+        for i in range(count):
+            self.sides[i] = self.rhs.a[i] if flow == FLOW else 0
+        if self.with_rate:
+            self.rhs.call(SWITCH_DOT, t, y, self.sides, psi + count)
+        if flow != SINGULAR_FLOW and self.sides[0] == 0:
+            side[0] = -1 if psi[0] < 0 else 1
+        else:
+            side[0] = self.sides[0]
+        return 0

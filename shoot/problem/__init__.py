@@ -1,0 +1,1 @@
+"""Turns a problem file into a table of C function pointers."""

@@ -1,0 +1,35 @@
+"""Runs a job on the fastest backend that gives the right answer."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import Any, TypeVar
+
+import numpy as np
+
+from ..defs import BoundaryProblem
+from ..errors import warn
+from .base import Needs, NotCompiled, Problem
+from .compiled import CompiledProblem
+from .load import python_source
+from .python import PythonProblem
+
+T = TypeVar("T")
+
+
+def run(
+    source: Any,
+    settings: BoundaryProblem,
+    needs: Needs,
+    job: Callable[[Problem], T],
+    interpret: bool = False,
+) -> T:
+    """`source` is what `load.find` returns. The job starts again if compiled code proves wrong."""
+    with np.errstate(all="ignore"):  # a trial point may overflow; the residual tells
+        python = PythonProblem(python_source(source), settings, needs)
+        if not interpret:
+            try:
+                return job(CompiledProblem(python))
+            except NotCompiled as why:
+                warn(f"{why}; the problem is interpreted instead, about 100 times slower")
+        return job(python)

@@ -1,0 +1,79 @@
+"""What the solvers need from a problem, whatever language it is written in."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ..arrays import Array
+from ..defs import BoundaryProblem
+from ..errors import InputError
+
+
+@dataclass(frozen=True)
+class Needs:
+    """What a run will call, so that nothing else is recorded and compiled."""
+
+    switch: str = ""  # why a switching function is needed, if it is
+    rate: bool = False  # psi'
+    singular: bool = False
+    given_control: bool = False
+    tangents: bool = False
+    lam_end: float | None = None  # where the run is heading, for the check of compiled code
+
+
+class NotCompiled(Exception):
+    """Why the Python routines have to be interpreted."""
+
+
+class Problem:
+    """A problem file bound to the settings of one run."""
+
+    backend: str
+    model: Any  # a shoot.rhs.Model
+    file: str | None
+    labels: dict[str, Any]
+    thread_safe = False
+
+    def __init__(self, settings: BoundaryProblem, needs: Needs) -> None:
+        self.settings, self.needs = settings, needs
+
+    def admissible(self, lam: float, z: Array) -> bool:
+        return True
+
+    def control_bounds(self) -> tuple[Array, Array]:
+        """The bounds of each control: by default, the last two parameters."""
+        par = self.settings.par
+        if len(par) < 2 or not par[-2] < par[-1]:
+            raise InputError(
+                "the control's bounds are needed: define ControlBounds, or end the parameters "
+                "with the lower and the upper bound",
+                self.file,
+            )
+        return np.full(self.settings.m, par[-2]), np.full(self.settings.m, par[-1])
+
+    def verify(self, z: Array, lam: float, points: Iterable[tuple[float, Array]]) -> None:
+        """Raise NotCompiled unless the machine code agrees with its source at each (t, y)."""
+
+    def culprit(self, rhs: Any, kind: int, t: float, y: Array, a: Array) -> str:
+        """The user's routine that made this call of the model give NaN."""
+        raise NotImplementedError
+
+    def check_counts(self) -> None:
+        """Refuse a problem whose equations and unknowns do not balance."""
+        s = self.settings
+        equations = self.model.boundaries or len(s.terminal)
+        if equations != len(s.unknown):
+            source = "Boundary returns" if self.model.boundaries else "the input gives"
+            raise InputError(
+                f"there are {len(s.unknown)} IVP unknowns, but {source} {equations} terminal "
+                "conditions; the two numbers must be equal",
+                self.file,
+            )
+        if self.needs.switch and not self.model.switches:
+            raise InputError(f"{self.needs.switch} needs the routine Switch", self.file)
+        if self.needs.singular and self.model.switches > 1:
+            raise InputError("a singular arc needs a single switching function", self.file)

@@ -1,0 +1,159 @@
+"""A Python problem as machine code, checked against its routines."""
+
+from __future__ import annotations
+
+import functools
+from collections.abc import Iterable
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..arrays import Array
+from ..errors import located
+from ..rhs import Kind, Rhs
+from . import build
+from .base import NotCompiled, Problem
+from .constants import Constants
+from .jit.emit import Library
+from .jit.graph import Graph, Node
+from .jit.optimize import depends_on_sides, split_on_side
+from .mistakes import location
+from .python import PythonProblem
+from .record import record
+
+# The check allows the change that this relative change of y makes, which covers cancellation.
+_AGREEMENT = 1e-9
+# Interpreted derivatives may come from differences, which a nearby kink spoils.
+_DERIVED_AGREEMENT = 1e-6
+_FLOWS = (Kind.FLOW, Kind.SINGULAR_FLOW)
+_WITH_TANGENTS = (*_FLOWS, Kind.SWITCH, Kind.SWITCH_DOT, Kind.BOUNDARY)
+
+
+class _Code(NamedTuple):
+    source: str
+    constants: int
+    sides_matter: int
+
+
+@functools.lru_cache(maxsize=32)  # keyed by the whole graph, so it cannot be stale
+def _generate(
+    nodes: tuple[Node, ...],
+    routines: tuple[tuple[int, tuple[int, ...]], ...],
+    ny: int,
+    constants: int,
+    tangents: bool,
+) -> _Code:
+    graph = Graph(nodes)
+    library = Library(graph, constants)
+    sides_matter = -1
+    for kind, recorded in routines:
+        outputs = graph.substitute(list(recorded), {})
+        if kind == Kind.FLOW:
+            sides_matter = library.hoist(depends_on_sides(graph, outputs))
+            outputs = split_on_side(graph, outputs)
+        library.routine(f"routine{kind:d}", outputs)
+        if tangents and kind in _WITH_TANGENTS:
+            rows = ny if kind in _FLOWS else len(outputs)
+            library.tangent(f"tangent{kind:d}", outputs, rows, with_time=kind not in _FLOWS)
+        if kind == Kind.SWITCH:
+            library.scan("scan", outputs)
+    return _Code(library.source(), constants + len(library.hoisted), sides_matter)
+
+
+class CompiledProblem(Problem):
+    backend = "compiled"
+    thread_safe = True
+
+    def __init__(self, python: PythonProblem) -> None:
+        super().__init__(python.settings, python.needs)
+        self.python, self.file, self.labels = python, python.file, python.labels
+        self.constants = Constants(python.defs)
+        graph, outputs = record(python, self.constants)
+        self.pinned = graph.pinned
+        routines = tuple((kind, tuple(nodes)) for kind, nodes in outputs.items())
+        given, tangents = len(graph.constants), self.needs.tangents
+        code = _generate(tuple(graph.nodes), routines, self.settings.ny, given, tangents)
+        try:
+            library = build.load_c(code.source)
+        except build.BuildError as error:
+            raise NotCompiled(located(str(error).splitlines()[0], self.file, None)) from None
+
+        self.model = model = python.new_model(code.constants, self._prepare)
+        model.sides_matter, model.lambda_alone = code.sides_matter, python.ignores_unknown
+        model.set_native(Kind.HOIST, library, build.address(library, "hoist"))
+        for kind in outputs:
+            names = ["routine", "tangent"] if tangents and kind in _WITH_TANGENTS else ["routine"]
+            model.set_native(
+                kind, library, *(build.address(library, f"{n}{kind:d}") for n in names)
+            )
+        if Kind.SWITCH in outputs:
+            model.set_scan(build.address(library, "scan"))
+        for lam in dict.fromkeys((self.needs.lam_end, self.settings.lam0)):
+            if lam is not None:
+                self.verify(python.guess, lam, [python.first_point(python.guess, lam)])
+
+    def _prepare(self, lam: float, z: Array, unused: Any) -> Array:
+        with self.python.lock:
+            self.python.init_par(1, z, lam)
+            values = self.constants.gather(lam)
+        if any(values[place] != value for place, value in self.pinned.items()):
+            cause = "a value that InitPar changes is used as an index, a count or a plain number"
+            raise NotCompiled(located(cause, *location(self.python.source.routines["InitPar"])))
+        return values
+
+    def verify(self, z: Array, lam: float, points: Iterable[tuple[float, Array]]) -> None:
+        rhs, python = Rhs(self.model), self.python
+        rhs.set_constants(z, lam)
+        e, count = python.equations, self.model.switches
+        dynamics = "Dynamics" if "Dynamics" in e.names else "StateDynamics"
+        checks: list[tuple[str, int, Any, Any]] = []
+        for name, kind, routine in (
+            ("Switch", Kind.SWITCH, e.switch),
+            ("Boundary", Kind.BOUNDARY, e.boundary),
+            ("SwitchDot", Kind.SWITCH_DOT, e.switch_dot),
+            ("SingularControl", Kind.SINGULAR_CONTROL, e.singular_control),
+        ):
+            if name in e.names and self.model.has(kind) and python.model.has(kind):
+                checks.append((name, kind, routine, np.ones(count)))
+        for number, (t, y) in enumerate(points):
+            # Both sides at the first point, then the side that each point is on.
+            sides = [-1, 1] if number == 0 and count else [0]
+            flows = [(dynamics, Kind.FLOW, e.flow, np.full(count, side)) for side in sides]
+            for name, kind, routine, a in checks + flows:
+                if not self._agrees(rhs, kind, t, y, a, routine(t, y, a)):
+                    if kind == Kind.FLOW and not self._agrees(
+                        rhs, Kind.CONTROL, t, y, a, e.control(t, y, a)
+                    ):
+                        name = "Control"
+                    raise NotCompiled(
+                        located(
+                            f"{name} gives other values at t = {t:g} than when it was recorded "
+                            "(does it read something that changes, other than defs?)",
+                            *location(python.source.routines[name]),
+                        )
+                    )
+
+    def _agrees(self, rhs: Any, kind: int, t: float, y: Array, a: Array, wanted: Array) -> bool:
+        got = rhs.value(kind, t, y, a)
+        gap = np.abs(got - wanted)
+        allowed = _AGREEMENT * np.abs(wanted) + 1e-14 * np.abs(wanted).max(initial=0)
+        if (gap <= allowed).all():
+            return True
+        if not np.isfinite(wanted).all():
+            return not np.isfinite(got).all()
+        for signs in (1, -1, np.cos(np.arange(len(y))), -np.cos(np.arange(len(y)))):
+            moved = rhs.value(kind, t, y * (1 + _AGREEMENT * signs), a)
+            allowed += np.nan_to_num(np.abs(moved - got))
+        if kind == Kind.FLOW:
+            costates = slice(self.settings.ns, self.settings.ny)
+            allowed[costates] += _DERIVED_AGREEMENT * np.abs(wanted).max()
+        return bool((gap <= allowed).all())
+
+    def admissible(self, lam: float, z: Array) -> bool:
+        return self.python.admissible(lam, z)
+
+    def control_bounds(self) -> tuple[Array, Array]:
+        return self.python.control_bounds()
+
+    def culprit(self, rhs: Any, kind: int, t: float, y: Array, a: Array) -> str:
+        return self.python.culprit(rhs, kind, t, y, a)

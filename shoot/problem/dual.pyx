@@ -1,0 +1,168 @@
+"""Dual numbers, which give interpreted routines exact first derivatives.
+
+They have no __float__, so a function that cannot carry the derivatives raises TypeError.
+"""
+
+cimport cython
+from libc cimport math
+
+import numpy as np
+
+cdef enum:
+    WIDTH = 12  # directions in one pass
+
+
+@cython.final
+@cython.freelist(64)
+@cython.no_gc
+cdef class Dual:
+    cdef double value
+    cdef double[WIDTH] slopes
+    cdef object origin  # tells the numbers of nested differentiations apart
+
+    cdef Dual chain(self, double value, double slope):
+        cdef Dual out = Dual.__new__(Dual)
+        cdef int i
+        out.value, out.origin = value, self.origin
+        for i in range(WIDTH):
+            out.slopes[i] = slope * self.slopes[i] if self.slopes[i] != 0 else 0
+        return out
+
+    cdef Dual mix(self, other, double value, double slope, double other_slope):
+        cdef Dual out = self.chain(value, slope)
+        cdef int i
+        if type(other) is Dual:
+            if (<Dual>other).origin is not self.origin:
+                raise TypeError("nested differentiation")
+            for i in range(WIDTH):
+                if (<Dual>other).slopes[i] != 0:
+                    out.slopes[i] += other_slope * (<Dual>other).slopes[i]
+        return out
+
+    def __add__(self, other):
+        if not is_number(other):
+            return NotImplemented
+        return self.mix(other, self.value + real(other), 1, 1)
+
+    def __radd__(self, other):
+        return self.__add__(other)
+
+    def __sub__(self, other):
+        if not is_number(other):
+            return NotImplemented
+        return self.mix(other, self.value - real(other), 1, -1)
+
+    def __rsub__(self, other):
+        return self.chain(real(other) - self.value, -1)
+
+    def __mul__(self, other):
+        if not is_number(other):
+            return NotImplemented
+        return self.mix(other, self.value * real(other), real(other), self.value)
+
+    def __rmul__(self, other):
+        return self.__mul__(other)
+
+    def __truediv__(self, other):
+        if not is_number(other):
+            return NotImplemented
+        cdef double b = real(other)
+        return self.mix(other, self.value / b, 1 / b, -self.value / b / b)
+
+    def __rtruediv__(self, other):
+        cdef double quotient = real(other) / self.value
+        return self.chain(quotient, -quotient / self.value)
+
+    def __pow__(self, other):
+        if not is_number(other):
+            return NotImplemented
+        cdef double a = self.value, b = real(other), power = math.pow(a, b)
+        cdef double slope = 0 if b == 0 or (a == 0 and b == 0.5) else b * math.pow(a, b - 1)
+        return self.mix(other, power, slope, power * math.log(a) if type(other) is Dual else 0)
+
+    def __rpow__(self, other):
+        cdef double power = math.pow(real(other), self.value)
+        return self.chain(power, power * math.log(real(other)))
+
+    def __neg__(self):
+        return self.chain(-self.value, -1)
+
+    def __pos__(self):
+        return self
+
+    def __abs__(self):
+        return self.chain(math.fabs(self.value), (self.value > 0) - (self.value < 0))
+
+    def __bool__(self):
+        return self.value != 0
+
+    def __richcmp__(self, other, int op):
+        if not is_number(other):
+            return NotImplemented
+        cdef double a = self.value, b = real(other)
+        return (a < b, a <= b, a == b, a != b, a > b, a >= b)[op]
+
+    # numpy applies its functions to objects by calling methods of the same name.
+    def conjugate(self):
+        return self
+
+    def sqrt(self):
+        cdef double root = math.sqrt(self.value)
+        return self.chain(root, 0 if root == 0 else 0.5 / root)
+
+    def exp(self):
+        return self.chain(math.exp(self.value), math.exp(self.value))
+
+    def log(self):
+        return self.chain(math.log(self.value), 1 / self.value)
+
+    def sin(self):
+        return self.chain(math.sin(self.value), math.cos(self.value))
+
+    def cos(self):
+        return self.chain(math.cos(self.value), -math.sin(self.value))
+
+    def tan(self):
+        return self.chain(math.tan(self.value), 1 / math.pow(math.cos(self.value), 2))
+
+    def tanh(self):
+        return self.chain(math.tanh(self.value), 1 / math.pow(math.cosh(self.value), 2))
+
+    def arctan(self):
+        return self.chain(math.atan(self.value), 1 / (1 + self.value * self.value))
+
+
+cdef inline bint is_number(other):
+    return type(other) is Dual or isinstance(other, (float, int, np.number, np.bool_))
+
+
+cdef inline double real(other) except? -1:
+    return (<Dual>other).value if type(other) is Dual else other
+
+
+def dual_gradient(function, const double[::1] x):
+    """The gradient of a scalar function; TypeError if dual numbers cannot follow it."""
+    cdef Py_ssize_t first, i, n = x.shape[0]
+    cdef Dual number
+    gradient = np.zeros(n)
+    cdef double[::1] view = gradient
+    for first in range(0, n, WIDTH):
+        origin, point = object(), np.empty(n, object)
+        for i in range(n):
+            number = Dual.__new__(Dual)
+            number.value, number.origin = x[i], origin
+            if first <= i < first + WIDTH:
+                number.slopes[i - first] = 1
+            point[i] = number
+        result = function(point)
+        if isinstance(result, np.ndarray):
+            result = result.item()
+        if type(result) is not Dual:
+            float(result)  # a constant, or a TypeError
+            continue
+        number = result
+        if number.origin is not origin:
+            raise TypeError("nested differentiation")
+        for i in range(first, min(n, first + WIDTH)):
+            view[i] = number.slopes[i - first]
+    return gradient

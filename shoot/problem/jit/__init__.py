@@ -1,0 +1,1 @@
+"""Records Python routines as an expression graph, differentiates it, and emits C."""

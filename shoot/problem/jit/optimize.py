@@ -1,0 +1,83 @@
+"""Passes over a graph that make the emitted code faster."""
+
+from __future__ import annotations
+
+from collections import Counter
+
+from .graph import Graph
+
+VARYING = ("t", "y", "a", "dy", "dt")
+# A split on the side repeats the code that follows the control, so it must save this share.
+_WORTH_SPLITTING = 0.25
+
+
+def split_on_side(g: Graph, outputs: list[int]) -> list[int]:
+    """Give a side its own code if knowing the control removes much of the work, as on a coast."""
+    order = g.needed(outputs)
+    moving = g.depending(order, ("t", "y"))
+    tests = {g.nodes[i][1] for i in order if g.nodes[i][0] == "select"} - moving
+    best, saving = None, _WORTH_SPLITTING * len(order)
+    for case in _cases(g, sorted(tests), g.input("a")):
+        special = g.substitute(outputs, case[1])
+        if len(order) - len(g.needed(special)) > saving:
+            best, saving = (case[0], special), len(order) - len(g.needed(special))
+    if best is None:
+        return outputs
+    return [g.select(best[0], *pair) for pair in zip(best[1], outputs, strict=True)]
+
+
+def _cases(g: Graph, tests: list[int], side: int) -> list[tuple[int, dict[int, int]]]:
+    """Each held side, alone and with each answer to one test on the constants."""
+    fixed = [test for test in tests if side not in g.needed([test])][:4]
+    cases = []
+    for value in (g.one, g.const(-1.0)):
+        held = g.make("eq", side, value)
+        cases.append((held, {side: value}))
+        for test in fixed:
+            cases.append((g.make("and", held, test), {side: value, test: g.one}))
+            cases.append((g.make("and", held, g.make("not", test)), {side: value, test: g.zero}))
+    return cases
+
+
+def depends_on_sides(g: Graph, outputs: list[int]) -> int:
+    """A test on the constants alone that fails only if the outputs ignore the sides."""
+    order = g.needed(outputs)
+    varying = g.depending(order, VARYING)
+    depends: dict[int, int] = {}
+
+    def either(nodes: tuple[int, ...] | list[int]) -> int:
+        tests = sorted({depends[node] for node in nodes} - {g.zero})
+        total = g.one if g.one in tests else tests.pop() if tests else g.zero
+        for test in () if total == g.one else tests:
+            total = g.make("or", total, test)
+        return total
+
+    for index in order:
+        op, *args = g.nodes[index]
+        if op == "input":
+            depends[index] = g.one if args[0] == "a" else g.zero
+        elif op == "select" and args[0] not in varying:
+            depends[index] = g.select(args[0], depends[args[1]], depends[args[2]])
+        else:
+            depends[index] = either(g.operands(index))
+    return either(outputs)
+
+
+def lower(g: Graph, outputs: list[int]) -> list[int]:
+    """Divide once by a shared or constant divisor, and take a sine and a cosine together."""
+    order = g.needed(outputs)
+    varying = g.depending(order, VARYING)
+    divisors = Counter(g.nodes[i][2] for i in order if g.nodes[i][0] == "div")
+    new: dict[int, int] = {}
+    for index in order:
+        op, old = g.nodes[index][0], g.operands(index)
+        args = [new[arg] for arg in old]
+        if index not in varying or not args:
+            new[index] = index
+        elif op == "div" and (divisors[old[1]] > 1 or old[1] not in varying):
+            new[index] = g.mul(args[0], g.make("div", g.one, args[1]))
+        elif op in ("sin", "cos"):
+            new[index] = g.intern((f".{op}", g.intern(("on_circle", args[0]))))
+        else:
+            new[index] = g.make(op, *args)
+    return [new[index] for index in outputs]

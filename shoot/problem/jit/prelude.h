@@ -1,0 +1,71 @@
+/* The start of every generated library: the vector type, and a sine and cosine that inline. */
+#include <math.h>
+
+/* A vector type wider than the processor's is several times slower than a narrow one. */
+#ifdef __AVX__
+#define LANES 4
+#else
+#define LANES 2
+#endif
+typedef double vec __attribute__((vector_size(8 * LANES), aligned(8), may_alias));
+typedef long long mask __attribute__((vector_size(8 * LANES)));
+
+#define INLINE static inline __attribute__((always_inline))
+#define EACH for (int i = 0; i < LANES; i++)
+#define MAP1(f, a) ({ vec a_ = (a), r_; EACH r_[i] = f(a_[i]); r_; })
+#define MAP2(f, a, b) ({ vec a_ = (a), b_ = (b), r_; EACH r_[i] = f(a_[i], b_[i]); r_; })
+
+INLINE vec splat(double x) { return x - (vec){0}; }
+INLINE vec number(mask test) { return (vec)(test & (mask)splat(1.0)); }
+INLINE vec blend(mask test, vec a, vec b) { return (vec)((test & (mask)a) | (~test & (mask)b)); }
+
+#ifdef __AVX__
+#define vec_sqrt(a) ((vec)__builtin_ia32_sqrtpd256(a))
+#else
+#define vec_sqrt(a) MAP1(sqrt, a)
+#endif
+
+/* x = k pi/2 + r, with pi/2 in three parts whose products with k are exact up to REDUCIBLE.
+   Adding ROUNDER leaves k in the low bits. Taylor's series then err by under 1e-17. */
+#define REDUCIBLE 1e6
+#define ROUNDER 6755399441055744.0
+#define SINE_AND_COSINE(type)                                                                   \
+    type shifted = x * 0.63661977236758134 + ROUNDER, k = shifted - ROUNDER;                    \
+    type r = x - k * 1.5707963267341256 - k * 6.0771005063039660e-11                            \
+               - k * 2.0222662487959506e-21;                                                    \
+    type z = r * r, z2 = z * z, z4 = z2 * z2;                                                   \
+    type s = r + r * z * (-1. / 6 + z * (1. / 120) + z2 * (-1. / 5040 + z * (1. / 362880))      \
+        + z4 * (-1. / 39916800 + z * (1. / 6227020800)                                          \
+                + z2 * (-1. / 1307674368000 + z * (1. / 355687428096000))));                    \
+    type c = 1.0 + z * (-0.5 + z * (1. / 24) + z2 * (-1. / 720 + z * (1. / 40320))              \
+        + z4 * (-1. / 3628800 + z * (1. / 479001600)                                            \
+                + z2 * (-1. / 87178291200 + z * (1. / 20922789888000))));
+
+typedef struct { double sin, cos; } circle;
+typedef struct { vec sin, cos; } vec_circle;
+
+INLINE circle on_circle(double x) {
+    if (__builtin_expect(!(fabs(x) < REDUCIBLE), 0)) return (circle){sin(x), cos(x)};
+    SINE_AND_COSINE(double)
+    long long quadrant = (long long)k;
+    circle out = quadrant & 1 ? (circle){c, -s} : (circle){s, c};
+    return quadrant & 2 ? (circle){-out.sin, -out.cos} : out;
+}
+
+INLINE vec_circle vec_on_circle(vec x) {
+    double size = 0;
+    EACH size += fabs(x[i]);
+    if (__builtin_expect(!(size < REDUCIBLE), 0)) return (vec_circle){MAP1(sin, x), MAP1(cos, x)};
+    SINE_AND_COSINE(vec)
+    mask quadrant = (mask)shifted, odd = -(quadrant & 1), sign = (quadrant & 2) << 62;
+    return (vec_circle){(vec)((mask)blend(odd, c, s) ^ sign), (vec)((mask)blend(odd, -s, c) ^ sign)};
+}
+
+/* One component of the dense output. */
+INLINE vec horner(const double *column, int degree, int stride, vec s) {
+    if (degree == 3)
+        return column[0] + s * (column[stride] + s * (column[2 * stride] + s * column[3 * stride]));
+    vec sum = splat(column[degree * stride]);
+    for (int k = degree - 1; k >= 0; k--) sum = sum * s + column[k * stride];
+    return sum;
+}

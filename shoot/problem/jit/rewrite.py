@@ -1,0 +1,179 @@
+"""Rewrites a function's syntax tree so that the recorder sees its calls and its branches.
+
+`f(x)` becomes `HOOK.call(f, x)`, and each branching statement or expression is put in a fork.
+The function itself is left as it is.
+"""
+
+from __future__ import annotations
+
+import ast
+import functools
+import linecache
+from collections.abc import Iterator
+from types import CodeType
+from typing import Any
+
+HOOK = "_recorder_"
+
+_SCOPES = (ast.FunctionDef, ast.Lambda, ast.ClassDef)
+_COMPREHENSIONS = (ast.ListComp, ast.SetComp, ast.DictComp, ast.GeneratorExp)
+_EXITS = (ast.Return, ast.Raise, ast.Assert, ast.Yield, ast.YieldFrom, ast.Delete)
+_LOOPS = (ast.For, ast.While)
+
+_FORK = """
+with {hook}.fork({site!r}, {names!r}, locals()) as {fork}:
+    while True:
+        pass
+        [{targets}] = {fork}.next(locals())
+        if {fork}.done:
+            break
+"""
+
+
+def _inside(nodes: Any, stop: tuple[type, ...]) -> Iterator[ast.AST]:
+    for node in nodes:
+        yield node
+        if not isinstance(node, stop):
+            yield from _inside(ast.iter_child_nodes(node), stop)
+
+
+def _holds(nodes: Any, kinds: Any, stop: tuple[type, ...] = _SCOPES) -> bool:
+    return any(isinstance(node, kinds) for node in _inside(nodes, stop))
+
+
+def _at(new: Any, old: ast.AST) -> Any:
+    for node in ast.walk(new):
+        ast.copy_location(node, old)
+    return new
+
+
+def _hook(method: str, old: ast.AST, *args: ast.expr, keywords: Any = ()) -> ast.Call:
+    call = _at(ast.parse(f"{HOOK}.{method}()", mode="eval").body, old)
+    call.args, call.keywords = list(args), list(keywords)
+    return call
+
+
+class _Rewriter(ast.NodeTransformer):
+    def __init__(self, file: str) -> None:
+        self.file = file
+        self.forks = 0
+
+    def _site(self, node: Any) -> str:
+        self.forks += 1
+        return f"{self.file}:{node.lineno}:{self.forks}"
+
+    def _refuse(self, node: ast.AST, why: str) -> ast.stmt:
+        return _at(ast.parse(f"{HOOK}.refuse({why!r})").body[0], node)
+
+    def _fork(self, statement: ast.stmt, visit: Any) -> ast.stmt:
+        inner = list(_inside([statement], _SCOPES + _COMPREHENSIONS))
+        names = {n.id for n in inner if isinstance(n, ast.Name) and isinstance(n.ctx, ast.Store)}
+        names |= {n.name for n in inner if isinstance(n, ast.FunctionDef)}
+        site, order = self._site(statement), sorted(names)
+        text = _FORK.format(
+            hook=HOOK, site=site, names=order, fork=f"_fork{self.forks}_", targets=",".join(order)
+        )
+        wrapper = _at(ast.parse(text).body[0], statement)
+        wrapper.body[0].body[0] = visit(statement)
+        return wrapper
+
+    def visit_If(self, node: ast.If) -> Any:
+        if _holds([node], _EXITS) or _holds([node], ast.Break | ast.Continue, _SCOPES + _LOOPS):
+            return self.generic_visit(node)
+        return self._fork(node, self.generic_visit)
+
+    def visit_For(self, node: ast.For) -> Any:
+        """A body that skips ahead with `continue` is merged at the end of each round."""
+        own = _SCOPES + _LOOPS
+        if not _holds(node.body, ast.Continue, own) or (
+            _holds(node.body, _EXITS) or _holds(node.body, ast.Break, own)
+        ):
+            return self.generic_visit(node)
+        once = _at(ast.parse("for _once_ in (0,): pass").body[0], node)
+        once.body, node.body = node.body, []
+        self.generic_visit(node)
+        node.body = [self._fork(once, self.generic_visit)]
+        return node
+
+    def _merged(self, node: Any) -> Any:
+        if _holds([node], ast.NamedExpr | ast.Yield):
+            return self.generic_visit(node)
+        thunk = _at(ast.parse("lambda: 0", mode="eval").body, node)
+        site = _at(ast.Constant(self._site(node)), node)
+        thunk.body = self.generic_visit(node)
+        return _hook("merged", node, site, thunk)
+
+    visit_IfExp = visit_BoolOp = _merged
+
+    def visit_Compare(self, node: ast.Compare) -> Any:
+        return self._merged(node) if len(node.ops) > 1 else self.generic_visit(node)
+
+    def visit_UnaryOp(self, node: ast.UnaryOp) -> Any:
+        return self._merged(node) if isinstance(node.op, ast.Not) else self.generic_visit(node)
+
+    def visit_Call(self, node: ast.Call) -> Any:
+        self.generic_visit(node)
+        if isinstance(node.func, ast.Name) and node.func.id in ("super", "locals", "globals"):
+            return node
+        return _hook("call", node, node.func, *node.args, keywords=node.keywords)
+
+    def visit_Try(self, node: ast.Try) -> Any:
+        if not node.handlers:
+            return self.generic_visit(node)
+        return self._refuse(node, "compiled arithmetic raises nothing for `except` to catch")
+
+    def _store(self, node: Any) -> Any:
+        if any(
+            isinstance(n, ast.Attribute) and isinstance(n.ctx, ast.Store) for n in ast.walk(node)
+        ):
+            return self._refuse(node, "only InitPar may keep a value in an attribute")
+        return self.generic_visit(node)
+
+    visit_Assign = visit_AugAssign = visit_AnnAssign = _store
+
+    def visit_Nonlocal(self, node: ast.Nonlocal) -> Any:
+        return [node, self._refuse(node, "a `nonlocal` variable outlives the call")]
+
+
+def _codes(code: CodeType) -> Iterator[CodeType]:
+    for constant in code.co_consts:
+        if isinstance(constant, CodeType):
+            yield constant
+            yield from _codes(constant)
+
+
+@functools.lru_cache(maxsize=16)
+def _compiled(source: str, file: str) -> set[tuple[Any, ...]]:
+    return {_essence(c) for c in _codes(compile(source, file, "exec", dont_inherit=True))}
+
+
+def _essence(code: CodeType) -> tuple[Any, ...]:
+    constants = tuple(_essence(c) if isinstance(c, CodeType) else repr(c) for c in code.co_consts)
+    return code.co_name, code.co_firstlineno, code.co_names, code.co_code, constants
+
+
+@functools.lru_cache(maxsize=512)
+def rewritten(code: CodeType, file: str) -> CodeType | None:
+    """The rewritten code, or None if the source is unknown or is not what is running."""
+    linecache.checkcache(file)
+    source = "".join(linecache.getlines(file))
+    try:
+        if code.co_name == "<lambda>" or _essence(code) not in _compiled(source, file):
+            return None
+    except (SyntaxError, ValueError):
+        return None
+    node = next(
+        node
+        for node in ast.walk(ast.parse(source))
+        if isinstance(node, ast.FunctionDef)
+        and min(n.lineno for n in (node, *node.decorator_list)) == code.co_firstlineno
+    )
+    node.name, node.decorator_list = "_routine_", []
+    node.args.defaults, node.args.kw_defaults = [], [None] * len(node.args.kwonlyargs)
+    _Rewriter(file).generic_visit(node)
+    # The outer function only makes the hook, and the closure's names, free variables.
+    module: Any = ast.parse(f"def _outer_({','.join((HOOK, *code.co_freevars))}): pass")
+    module.body[0].body = [node]
+    compiled = compile(ast.fix_missing_locations(module), file, "exec", dont_inherit=True)
+    inner = next(c for c in _codes(compiled) if c.co_name == "_routine_")
+    return inner.replace(co_name=code.co_name)

@@ -1,0 +1,69 @@
+"""Turns an exception in a user's code into its file, line and cause."""
+
+from __future__ import annotations
+
+import dis
+import inspect
+import sys
+from types import TracebackType
+from typing import Any
+
+import numpy as np
+
+from ..errors import InputError
+
+_PACKAGES = ("numpy", "scipy", "shoot", "simplicial", "tfmin", "importlib")
+_DOMAIN_WORDS = ("domain", "expected a", "range", "NaN", "infinity", "bounds")
+
+
+def _frames(error: BaseException) -> list[TracebackType]:
+    frames, entry = [], error.__traceback__
+    while entry is not None:
+        frames.append(entry)
+        entry = entry.tb_next
+    return frames
+
+
+def _is_users(entry: TracebackType) -> bool:
+    top = str(entry.tb_frame.f_globals.get("__name__")).partition(".")[0]
+    return top not in _PACKAGES and top not in sys.stdlib_module_names
+
+
+def where(error: BaseException) -> tuple[str | None, int | None]:
+    """The innermost line of the user's code that the exception passed through."""
+    for entry in reversed(_frames(error)):
+        if _is_users(entry):
+            return entry.tb_frame.f_code.co_filename, entry.tb_lineno
+    return None, None
+
+
+def location(function: Any) -> tuple[str | None, int | None]:
+    code = getattr(inspect.unwrap(function), "__code__", None)
+    return (code.co_filename, code.co_firstlineno) if code else (None, None)
+
+
+def raised_on_purpose(error: BaseException) -> bool:
+    """Whether a `raise` or `assert` of the user's own is the source."""
+    last = _frames(error)[-1]
+    code = last.tb_frame.f_code.co_code
+    return _is_users(last) and code[last.tb_lasti : last.tb_lasti + 1] == bytes(
+        [dis.opmap["RAISE_VARARGS"]]
+    )
+
+
+def is_domain_error(error: Exception) -> bool:
+    """Whether the exception says "not defined at this point", which NaN says in compiled code."""
+    if isinstance(error, ArithmeticError | np.linalg.LinAlgError):
+        return True
+    if isinstance(error, ValueError) and any(word in str(error) for word in _DOMAIN_WORDS):
+        return True
+    return isinstance(error, ValueError | AssertionError) and raised_on_purpose(error)
+
+
+def describe(error: BaseException, routine: str, file: str | None) -> InputError:
+    if isinstance(error, InputError):
+        return error
+    if isinstance(error, SyntaxError):
+        return InputError(f"syntax error: {error.msg}", error.filename or file, error.lineno)
+    inner, line = where(error)
+    return InputError(f"{routine} raised {type(error).__name__}: {error}", inner or file, line)

@@ -1,0 +1,151 @@
+"""Runs a problem's routines on symbols, and derives from them what the user has not written."""
+
+from __future__ import annotations
+
+import math
+from typing import Any
+
+import numpy as np
+
+from ..defs import SingularMode
+from ..errors import located
+from ..rhs import Kind
+from .base import NotCompiled
+from .constants import Constants
+from .equations import Equations, flatten
+from .jit.branches import Recorder, Restart
+from .jit.calls import Calls
+from .jit.derive import forward, reverse
+from .jit.symbols import ELEMENTWISE, Unrecordable, choose
+from .mistakes import location, raised_on_purpose, where
+from .python import PythonProblem
+
+
+class SymbolicEquations(Equations):
+    def __init__(self, problem: PythonProblem, constants: Constants) -> None:
+        super().__init__(set(problem.source.routines), problem.equations.sizes)
+        self.routines, self.mode = problem.source.routines, problem.singular_mode
+        self.graph = Recorder(constants.gather(problem.equations.lam).tolist())
+        self.calls = Calls(self.graph)
+        symbols = list(self.inputs("c", len(self.graph.constants)))
+        self.lam, self.defs = symbols[0], constants.symbolic(symbols)
+        self.recorded: dict[Any, list[int]] = {}
+
+    def inputs(self, name: str, count: int) -> Any:
+        return self.graph.array(self.graph.input(name, i) for i in range(count))
+
+    def nodes(self, values: Any) -> list[int]:
+        return [self.graph.node_of(value) for value in flatten(values)]
+
+    def user(self, name: str, flag: Any, t: Any, *vectors: Any) -> Any:
+        flags = [1.0] * max(1, self.sizes.switches) if flag is None else flag
+        key = (name, *self.nodes([flags, t, vectors]))
+        if key not in self.recorded:
+            flags = self.graph.array(self.nodes(flags))
+            self.defs.switchflag = flags if self.sizes.flag_is_sequence else flags[0]
+            self.recorded[key] = self._record(name, t, [self.nodes(v) for v in vectors])
+        return self.graph.array(self.recorded[key])
+
+    def _record(self, name: str, t: Any, vectors: list[list[int]]) -> list[int]:
+        routine, size = self.routines[name], self.sizes.returned_by(name)[0]
+        before = dict(vars(self.defs))
+
+        def one_path() -> list[Any]:
+            try:
+                arguments = [self.graph.array(vector) for vector in vectors]
+                values = list(flatten(self.calls.call(routine, self.lam, t, *arguments, self.defs)))
+            except (ValueError, AssertionError, ArithmeticError) as error:
+                if not isinstance(error, ArithmeticError) and not raised_on_purpose(error):
+                    raise
+                return [math.nan] * size
+            if len(values) != size:
+                raise Unrecordable(f"one of its branches returns {len(values)} values, not {size}")
+            if any(before.get(key) is not value for key, value in vars(self.defs).items()):
+                raise Unrecordable("only InitPar may keep a value in defs")
+            return values
+
+        # The outermost fork does the work of the routine's own, and flattens results first.
+        self.graph.unmergeable.add(getattr(routine, "__code__", name))
+        while True:
+            try:
+                return self.nodes(self.graph.explore(None, one_path, ()))
+            except Restart:
+                continue
+            except (Exception, Unrecordable) as error:
+                place = error.args[1:] if isinstance(error, Unrecordable) else ()
+                file, line = place or (where(error) if where(error)[0] else location(routine))
+                why = error.args[0] if isinstance(error, Unrecordable) else repr(error)
+                raise NotCompiled(
+                    located(f"{name} cannot be compiled: {why}", file, line)
+                ) from None
+
+    def resolve(self, t: Any, y: Any, sides: Any) -> Any:
+        if not self.sizes.switches:
+            return None
+        signs = [choose(psi < 0, -1.0, 1.0) for psi in self.switch(t, y)]
+        if sides is None:
+            return signs
+        return [choose(side == 0, sign, side) for side, sign in zip(sides, signs, strict=True)]
+
+    def gradient(self, function: Any, x: Any) -> Any:
+        variables = [self.graph.alias(value) for value in x]
+        value = self.graph.node_of(function(self.graph.array(variables)))
+        return self.graph.array(reverse(self.graph, value, variables))
+
+    def along(self, values: Any, t: Any, y: Any, rates: Any) -> Any:
+        """The time derivative of these values, when y changes at these rates."""
+        seeds = dict(zip(self.nodes([t, y]), self.nodes([1.0, rates[: len(y)]]), strict=True))
+        return self.graph.array(forward(self.graph, self.nodes(values), seeds))
+
+    def switch_dot(self, t: Any, y: Any, sides: Any) -> Any:
+        if "SwitchDot" in self.names:
+            return self.on_point("SwitchDot", self.resolve(t, y, sides), t, y)
+        return self.along(self.switch(t, y), t, y, self.flow(t, y, sides))
+
+    def singular_control(self, t: Any, y: Any, a: Any) -> Any:
+        """The blend of the two sides' controls that gives psi'' its wanted value.
+
+        That is 0 in mode 0. Modes 1 and 2 take Taylor's series of psi over the horizon h, and
+        minimise psi^2, or psi^2 + psi'^2, at its end. Rhs.blend does the same by differences.
+        """
+        if "SingularControl" in self.names and self.mode == SingularMode.EXACT:
+            return super().singular_control(t, y, a)
+        low, high = (self.control(t, y, [side]) for side in (-1.0, 1.0))
+        (psi,), (rate,), h = self.switch(t, y), self.switch_dot(t, y, [1.0]), a[1]
+        (first,), (second,) = (self.along(rate, t, y, self.dynamics(t, y, u)) for u in (low, high))
+        wanted = {
+            SingularMode.EXACT: 0.0,
+            SingularMode.MIN_PSI: -2 * (psi + h * rate) / (h * h),
+            SingularMode.MIN_PSI_AND_RATE: -(2 * (psi + h * rate) + 4 * rate / h) / (h * h + 4),
+        }[SingularMode(self.mode)]
+        share = ELEMENTWISE["divide"](wanted - first, second - first)
+        if self.mode != SingularMode.EXACT:
+            share = ELEMENTWISE["clip"](share, 0.0, 1.0)
+        return low + share * (high - low)
+
+    def singular_flow(self, t: Any, y: Any, a: Any) -> Any:
+        return self.dynamics(t, y, self.singular_control(t, y, a))
+
+
+def record(problem: PythonProblem, constants: Constants) -> tuple[Recorder, dict[int, list[int]]]:
+    """The graph, and the output nodes of each routine that the run needs."""
+    e, needs = SymbolicEquations(problem, constants), problem.needs
+    sizes = e.sizes
+    table: list[tuple[int, Any, int, Any]] = [
+        (Kind.FLOW, e.flow, sizes.switches, True),
+        (Kind.CONTROL, e.control, sizes.switches, True),
+        (Kind.SWITCH, e.switch, 0, sizes.switches),
+        (Kind.BOUNDARY, e.boundary, 0, sizes.boundaries),
+        (Kind.DYNAMICS, e.dynamics, sizes.m, needs.given_control),
+        (Kind.SWITCH_DOT, e.switch_dot, sizes.switches, sizes.switches and needs.rate),
+        (Kind.SINGULAR_CONTROL, e.singular_control, 2, needs.singular),
+        (Kind.SINGULAR_FLOW, e.singular_flow, 2, needs.singular),
+    ]
+    t, y = e.inputs("t", 1)[0], e.inputs("y", sizes.ny)
+    with np.errstate(all="ignore"):
+        outputs = {
+            kind: e.nodes(routine(t, y, e.inputs("a", extra)))
+            for kind, routine, extra, wanted in table
+            if wanted
+        }
+    return e.graph, outputs

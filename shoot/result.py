@@ -1,0 +1,164 @@
+"""What a solve returns."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field, fields
+from enum import StrEnum
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import numpy as np
+
+from .arrays import Array
+from .errors import InputError
+from .formats import table
+from .formats.files import PathLike, beside
+from .formats.table import Table
+from .trajectory import Trajectory
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+def unlisted(**default: Any) -> Any:
+    """A field that is left out of the JSON object and the repr."""
+    return field(metadata={"json": False}, repr=False, **default)
+
+
+class Status(StrEnum):
+    CONVERGED = "converged"
+    APPROXIMATE = "approximate"
+    STOPPED = "stopped"
+    FAILED = "failed"
+
+
+class Initial(NamedTuple):
+    """The first shot."""
+
+    guess_norm: float
+    z: Array
+    norm: float
+
+
+@dataclass(kw_only=True, eq=False)
+class Solution:
+    """What the results of the three packages share; docs/library.md describes each field."""
+
+    status: Status
+    message: str
+    z: Array
+    lam: float
+    norm: float
+    initial: Initial | None
+    objective: list[float]
+    switch_times: list[float] = field(repr=False)
+    junction_times: list[float]
+    evaluations: int
+    seconds: float = 0.0
+    backend: str
+    files: list[str] = field(default_factory=list)
+    trajectory: Trajectory = unlisted()
+    _labels: dict[str, Any] = unlisted(default_factory=dict)
+    _prefix: Path | None = unlisted(default=None)
+
+    t = property(lambda self: self.trajectory.t, doc="The times, one for each row of x, p and u.")
+    x = property(lambda self: self.trajectory.x, doc="The states, a column each.")
+    p = property(lambda self: self.trajectory.p, doc="The costates, a column each.")
+    u = property(lambda self: self.trajectory.u, doc="The controls, a column each.")
+    psi = property(lambda self: self.trajectory.psi, doc="The switching functions, a column each.")
+
+    @property
+    def success(self) -> bool:
+        return self.status in (Status.CONVERGED, Status.APPROXIMATE)
+
+    def to_json(self) -> dict[str, Any]:
+        """The object that --json prints."""
+        names = [f.name for f in fields(self) if f.metadata.get("json", True)]
+        values = {"lambda" if name == "lam" else name: getattr(self, name) for name in names}
+        values["initial"] = self.initial and self.initial._asdict()
+        return table.plain(values)
+
+    def _solution_table(self) -> Table:
+        keys = ("status", "message", "lambda", "norm", "z", "objective", "switch_times")
+        header = {key: value for key, value in self.to_json().items() if key in keys}
+        header |= {"junction_times": self.junction_times, "labels": self._labels}
+        return self.trajectory.table(header)
+
+    def _tables(self) -> dict[str, Table]:
+        """The output tables, by extension."""
+        return {".sol": self._solution_table()}
+
+    def _target(self, prefix: PathLike | None) -> Path:
+        if prefix is None:
+            if self._prefix is None:
+                raise InputError("give a prefix for the files, as this result was read from none")
+            return self._prefix
+        name = self._prefix.name if self._prefix else "result"
+        return Path(prefix) / name if Path(prefix).is_dir() else Path(prefix)
+
+    def save(self, prefix: PathLike | None = None) -> list[str]:
+        """Write the output files under `prefix`; by default, beside the input."""
+        target = self._target(prefix)
+        if target.suffix == ".sol":
+            target = target.with_suffix("")
+        written = [str(table.write(beside(target, end), t)) for end, t in self._tables().items()]
+        self.files = list(dict.fromkeys(self.files + written))
+        return written
+
+    def _picture_prefix(self) -> Path:
+        return self._target(None)
+
+    def _figures(self) -> dict[str, Figure]:
+        from .plots import figures
+
+        return {name: f for t in self._tables().values() for name, f in figures(t).items()}
+
+    def plot(self, file: PathLike | None = None) -> dict[str, Figure]:
+        """The figures, by name. They are saved if `file` is given, else shown if there is a screen.
+
+        The first takes the file's name, and the others add their own name to it.
+        """
+        from .figures import present
+
+        drawn = self._figures()
+        self.files = list(dict.fromkeys(self.files + present(drawn, file)))
+        return drawn
+
+
+@dataclass(kw_only=True, eq=False)
+class Result(Solution):
+    """The result of `shoot.solve`."""
+
+    iterations: int
+    turning_points: list[float]
+    conjugate_times: list[float] | None = None
+    locally_optimal: bool | None = None
+    verdict: str | None = None
+    path: Array = unlisted()  # a row for each accepted point: lambda, the norm, z
+    steps: int = unlisted()
+    rejected_steps: int = unlisted()
+    _checks: list[int] = unlisted(default_factory=list)  # switchings, by the check that saw them
+    _determinant: Array = unlisted(default_factory=lambda: np.zeros((0, 3)))
+
+    def _tables(self) -> dict[str, Table]:
+        names = ["lambda", "norm", *table.numbered("z", len(self.z))]
+        header = {"status": self.status, "turning_points": self.turning_points}
+        tables = super()._tables() | {".contpath": Table("contpath", names, self.path, header)}
+        if len(self._determinant):
+            header = {"verdict": self.verdict, "conjugate_times": self.conjugate_times}
+            names = ["t", "determinant", "least_singular_value"]
+            tables[".conj"] = Table(
+                "conj", names, self._determinant, header | {"labels": self._labels}
+            )
+        return tables
+
+
+class Interrupted(KeyboardInterrupt):
+    """Ctrl-C stopped a solve. `result` holds its last accepted point."""
+
+    def __init__(self, result: Any) -> None:
+        super().__init__(result)
+        self.result = result
+
+    def __str__(self) -> str:
+        return str(self.result.message)

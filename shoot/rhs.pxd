@@ -1,0 +1,98 @@
+cimport cython
+
+# Every routine of a problem has this form, whatever language it was written in. `c` holds the
+# constants, y is (x, p), and the enum below says what `a` and `out` are.
+ctypedef int (*Routine)(
+    void* context, const double* c, double t, const double* y, const double* a, double* out
+) except -1 nogil
+
+# A routine with its derivatives along `width` directions. Row i of dy holds component i of every
+# direction, and dt their time components. The flows ignore dt, and leave the objectives out.
+ctypedef void (*Tangent)(
+    const double* c, double t, const double* y, const double* a, double* out,
+    const double* dy, const double* dt, double* dout, int width
+) noexcept nogil
+
+# The switching functions at the fractions 1/count ... 1 of a step, from its dense output. Each
+# function fills one row of `padded(count)` values.
+ctypedef void (*Scan)(
+    const double* c, double t, double h, double origin, const double* polynomial, int degree,
+    int stride, int count, double* psi
+) noexcept nogil
+
+cpdef enum Kind:
+    PREPARE  # t is lambda and y is z; out is the constants: lambda, ci, cf, times, and the rest
+    HOIST  # completes the constants, in place, with what depends on them alone
+    FLOW  # a: the sides, 0 for the sign of psi; out: the rates of x, p and the objectives
+    DYNAMICS  # a: the control; out as for FLOW
+    SINGULAR_FLOW  # a: the singular mode and its horizon; out as for FLOW
+    CONTROL  # a: the sides
+    SINGULAR_CONTROL  # a as for SINGULAR_FLOW
+    SWITCH
+    SWITCH_DOT  # a: the sides
+    BOUNDARY
+    KINDS
+
+cdef enum:
+    LANES = 4  # vectors are padded to a multiple of this
+
+
+cdef inline int padded(int count) noexcept nogil:
+    return (count + LANES - 1) // LANES * LANES
+
+
+@cython.final
+cdef class Model:
+    cdef readonly int ns, ny, m, objectives, switches, boundaries, constants
+    cdef Routine routines[10]  # NULL where absent: Rhs.call derives what it can
+    cdef void* contexts[10]
+    cdef Tangent tangents[10]
+    cdef Scan scan
+    cdef public int sides_matter  # index of a constant that is 0 if FLOW ignores the sides, or -1
+    cdef public bint lambda_alone  # the constants depend on lambda alone, so they may be kept
+    cdef list owners  # keeps callbacks and libraries alive
+
+
+@cython.final
+cdef class Rhs:
+    cdef readonly Model model
+    cdef readonly int base  # length of (x, p, objectives)
+    cdef readonly int width  # tangent directions that follow them, as ny rows of this length
+    cdef readonly int n  # the whole length, padded
+    cdef int flow  # the routine that `rate` calls
+    cdef double* c
+    cdef double* a
+    cdef public double probe  # time step of the differences that stand in for psi' and psi''
+    cdef public bint reuse  # skip InitPar where it could change nothing
+    cdef public bint watch  # remember the last call that turned finite input into NaN
+    cdef readonly long long calls
+    cdef double* spare  # the constants for the lambda before
+    cdef double lam, spare_lam  # NaN until prepared
+    cdef double* work
+    cdef int row  # length of a row of the work space
+    cdef double* bad  # routine, t, y and a of the watched call
+    cdef object storage
+
+    cdef int prepare(self, const double* z, double lam) except -1 nogil
+    cdef int rate(self, double t, const double* y, double* f) except -1 nogil
+    cdef int call(
+        self, int kind, double t, const double* y, const double* a, double* out
+    ) except -1 nogil
+    cdef int linearize(
+        self, int kind, double t, const double* y, const double* a, double* out,
+        const double* dy, const double* dt, double* dout, int width
+    ) except -1 nogil
+    cdef int size(self, int kind) noexcept nogil
+    cdef int along(
+        self, int kind, double t, const double* y, const double* f, const double* a, double* out,
+        double* work
+    ) except -1 nogil
+    cdef int blend(self, double t, const double* y, const double* a, double* u) except -1 nogil
+    cdef void note(
+        self, int kind, double t, const double* y, const double* a, const double* out
+    ) noexcept nogil
+
+
+cdef bint all_finite(const double* values, int count) noexcept nogil
+cdef double* allocate(list storage, Py_ssize_t count) except NULL
+cdef object to_array(const double* values, Py_ssize_t count)

@@ -1,0 +1,292 @@
+"""The right-hand side: a problem's routines behind one interface, and what derives from them."""
+
+cimport cython
+from libc.math cimport NAN, fabs, fmax, fmin
+from libc.stdint cimport uintptr_t
+from libc.string cimport memcpy, memset
+
+import numpy as np
+
+# The cube root of the machine precision balances the two errors of a central difference.
+cdef double CENTRAL_STEP = 6e-6
+# A component near zero is perturbed as if it had this size.
+cdef double SMALLEST_SCALE = 1e-2
+# The central difference of order 6.
+cdef double[3] STENCIL = [45.0 / 60, -9.0 / 60, 1.0 / 60]
+cdef enum:
+    WORK_ROWS = 10  # each derived routine has rows of its own, since they nest
+
+
+cdef bint all_finite(const double* values, int count) noexcept nogil:
+    cdef double zero = 0
+    cdef int i
+    for i in range(count):
+        zero += values[i] - values[i]
+    return zero == 0
+
+
+cdef double* allocate(list storage, Py_ssize_t count) except NULL:
+    """Zeroed memory that lives as long as the list, on cache lines of its own."""
+    cdef double[::1] block = np.zeros(count + 16)
+    storage.append(block)
+    return <double*>((<uintptr_t>&block[0] + 63) & ~<uintptr_t>63)
+
+
+cdef object to_array(const double* values, Py_ssize_t count):
+    array = np.empty(count)
+    cdef double[::1] view = array
+    if count:
+        memcpy(&view[0], values, count * sizeof(double))
+    return array
+
+
+cdef int call_python(
+    void* context, const double* c, double t, const double* y, const double* a, double* out
+) except -1 nogil:
+    with gil:
+        function, y_size, a_size, out_size = <tuple>context
+        copy_result(function(t, to_array(y, y_size), to_array(a, a_size)), out, out_size)
+    return 0
+
+
+cdef int copy_result(const double[::1] result, double* out, Py_ssize_t size) except -1:
+    if result.shape[0] > size:
+        raise ValueError(f"a routine returned {result.shape[0]} values, not {size}")
+    if result.shape[0]:
+        memcpy(out, &result[0], result.shape[0] * sizeof(double))
+    return 0
+
+
+@cython.final
+cdef class Model:
+    """A table of routines. It holds no state, so threads share it."""
+
+    def __init__(self, *, ns, nc, m, objectives, switches, boundaries, constants):
+        self.ns, self.ny, self.m, self.objectives = ns, ns + nc, m, objectives
+        self.switches, self.boundaries, self.constants = switches, boundaries, constants
+        self.sides_matter = -1
+        self.owners = []
+
+    def set_python(self, int kind, function, int y_size, int a_size, int out_size):
+        context = (function, y_size, a_size, out_size)
+        self.owners.append(context)
+        self.routines[kind], self.contexts[kind] = call_python, <void*>context
+
+    def set_native(self, int kind, owner, uintptr_t address, uintptr_t tangent=0):
+        self.owners.append(owner)
+        self.routines[kind], self.tangents[kind] = <Routine>address, <Tangent>tangent
+
+    def set_scan(self, uintptr_t address):
+        self.scan = <Scan>address
+
+    def has(self, int kind):
+        return self.routines[kind] != NULL
+
+
+@cython.final
+cdef class Rhs:
+    """A model with its constants and work space. Each thread needs its own."""
+
+    def __init__(self, Model model, int width=0):
+        self.model, self.width = model, padded(width)
+        self.base = model.ny + model.objectives
+        self.n = padded(self.base + model.ny * self.width)
+        self.flow = FLOW
+        self.lam = self.spare_lam = NAN
+        self.storage = storage = []
+        self.row = self.base + model.m + model.switches + model.boundaries + 2
+        cdef int row = self.row
+        self.c = allocate(storage, model.constants)
+        self.spare = allocate(storage, model.constants)
+        self.a = allocate(storage, row)
+        self.work = allocate(storage, WORK_ROWS * row)
+        self.bad = allocate(storage, 2 + 2 * row)
+
+    cdef int prepare(self, const double* z, double lam) except -1 nogil:
+        """Set the constants for one evaluation of the shooting function."""
+        if self.reuse and self.model.lambda_alone:
+            if lam != self.lam:
+                self.c, self.spare = self.spare, self.c
+                self.lam, self.spare_lam = self.spare_lam, self.lam
+            if lam == self.lam:
+                return 0
+        self.lam = NAN
+        self.model.routines[<int>PREPARE](
+            self.model.contexts[<int>PREPARE], NULL, lam, z, NULL, self.c
+        )
+        if self.model.routines[<int>HOIST] != NULL:
+            self.model.routines[<int>HOIST](NULL, self.c, 0, NULL, NULL, self.c)
+        self.lam = lam
+        return 0
+
+    cdef int rate(self, double t, const double* y, double* f) except -1 nogil:
+        self.calls += 1
+        if self.width == 0:
+            return self.call(self.flow, t, y, self.a, f)
+        return self.linearize(
+            self.flow, t, y, self.a, f, y + self.base, NULL, f + self.base, self.width
+        )
+
+    cdef int size(self, int kind) noexcept nogil:
+        if kind == CONTROL or kind == SINGULAR_CONTROL:
+            return self.model.m
+        if kind == SWITCH or kind == SWITCH_DOT:
+            return self.model.switches
+        return self.model.boundaries if kind == BOUNDARY else self.base
+
+    cdef int call(
+        self, int kind, double t, const double* y, const double* a, double* out
+    ) except -1 nogil:
+        cdef Routine routine = self.model.routines[kind]
+        cdef int row = self.row
+        if routine != NULL:
+            routine(self.model.contexts[kind], self.c, t, y, a, out)
+        elif kind == SWITCH_DOT:
+            self.call(FLOW, t, y, a, self.work)
+            self.along(SWITCH, t, y, self.work, a, out, self.work + row)
+        elif kind == SINGULAR_CONTROL:
+            self.blend(t, y, a, out)
+        elif kind == SINGULAR_FLOW:
+            self.call(SINGULAR_CONTROL, t, y, a, self.work + 3 * row)
+            self.call(DYNAMICS, t, y, self.work + 3 * row, out)
+        else:
+            with gil:
+                raise LookupError(f"the problem has no routine {Kind(kind).name}")
+        if self.watch:
+            self.note(kind, t, y, a, out)
+        return 0
+
+    cdef void note(
+        self, int kind, double t, const double* y, const double* a, const double* out
+    ) noexcept nogil:
+        cdef int ny = self.model.ny
+        if not all_finite(out, self.size(kind)) and all_finite(y, ny):
+            self.bad[0], self.bad[1] = kind, t
+            memcpy(self.bad + 2, y, ny * sizeof(double))
+            if kind == FLOW or kind == DYNAMICS:
+                memcpy(
+                    self.bad + 2 + ny,
+                    a,
+                    (self.model.m if kind == DYNAMICS else self.model.switches) * sizeof(double),
+                )
+
+    cdef int along(
+        self, int kind, double t, const double* y, const double* f, const double* a, double* out,
+        double* work
+    ) except -1 nogil:
+        """The derivative of psi or psi' along the direction (1, f), by differences."""
+        cdef int ny = self.model.ny, count = self.model.switches, i, j, sign
+        cdef double step
+        memset(out, 0, count * sizeof(double))
+        for j in range(3):
+            for sign in range(-1, 2, 2):
+                step = sign * (j + 1) * self.probe
+                for i in range(ny):
+                    work[i] = y[i] + step * f[i]
+                self.call(kind, t + step, work, a, work + ny)
+                for i in range(count):
+                    out[i] += sign * STENCIL[j] * work[ny + i] / self.probe
+        return 0
+
+    cdef int blend(self, double t, const double* y, const double* a, double* u) except -1 nogil:
+        """The singular control between the two sides' controls. See Equations.singular_control."""
+        cdef int row = self.row
+        cdef double* work = self.work + 4 * row
+        cdef double* upper = work + row
+        cdef double[2] sides = [-1, 1]
+        cdef double[2] curvature
+        cdef double psi, rate, share, wanted = 0, h = a[1]
+        cdef int i
+        for i in range(2):
+            self.call(CONTROL, t, y, &sides[i], upper if i else u)
+            self.call(DYNAMICS, t, y, upper if i else u, work)
+            self.along(SWITCH_DOT, t, y, work, &sides[1], &curvature[i], work + 2 * row)
+        if a[0] != 0:
+            self.call(SWITCH, t, y, NULL, &psi)
+            self.call(SWITCH_DOT, t, y, &sides[1], &rate)
+            if a[0] == 1:
+                wanted = -2 * (psi + h * rate) / (h * h)
+            else:
+                wanted = -(2 * (psi + h * rate) + 4 * rate / h) / (h * h + 4)
+        share = (wanted - curvature[0]) / (curvature[1] - curvature[0])
+        if a[0] != 0 and share == share:
+            share = fmin(fmax(share, 0), 1)
+        for i in range(self.model.m):
+            u[i] += share * (upper[i] - u[i])
+        return 0
+
+    cdef int linearize(
+        self, int kind, double t, const double* y, const double* a, double* out,
+        const double* dy, const double* dt, double* dout, int width
+    ) except -1 nogil:
+        """A routine and its tangents: exact if they were compiled, else by differences."""
+        if self.model.tangents[kind] != NULL:
+            self.model.tangents[kind](self.c, t, y, a, out, dy, dt, dout, width)
+            return 0
+        cdef int row = self.row
+        cdef int ny = self.model.ny, i, j, sign
+        cdef int count = ny if kind <= SINGULAR_FLOW else self.size(kind)
+        cdef double* point = self.work + 8 * row
+        cdef double* values = point + row
+        cdef double length, step, time_part
+        self.call(kind, t, y, a, out)
+        for j in range(width):
+            time_part = 0 if dt == NULL else dt[j]
+            length = fabs(time_part) / (fabs(t) + SMALLEST_SCALE)
+            for i in range(ny):
+                length = fmax(length, fabs(dy[i * width + j]) / (fabs(y[i]) + SMALLEST_SCALE))
+            for i in range(count):
+                dout[i * width + j] = 0
+            if length == 0:
+                continue
+            for sign in range(-1, 2, 2):
+                step = sign * CENTRAL_STEP / length
+                for i in range(ny):
+                    point[i] = y[i] + step * dy[i * width + j]
+                self.call(kind, t + step * time_part, point, a, values)
+                for i in range(count):
+                    dout[i * width + j] += values[i] / (2 * step)
+        return 0
+
+    def set_constants(self, const double[::1] z, double lam):
+        self.prepare(&z[0], lam)
+        return self.constants
+
+    @property
+    def constants(self):
+        return to_array(self.c, self.model.constants)
+
+    def value(self, int kind, double t, y, a=()):
+        """One routine at one point."""
+        cdef double[::1] point = np.concatenate((y[: self.model.ny], a, self.blank()))
+        out = np.empty(self.size(kind) + 1)
+        cdef double[::1] view = out
+        self.call(kind, t, &point[0], &point[self.model.ny], &view[0])
+        return out[: self.size(kind)]
+
+    def tangent(self, int kind, double t, y, a, dy, dt=0.0):
+        """The derivatives of one routine along the columns of dy and dt."""
+        cdef int ny = self.model.ny, count = dy.shape[1], width = padded(count)
+        cdef double[::1] point = np.concatenate((y[:ny], a, self.blank()))
+        cdef double[::1] values = np.empty(self.size(kind) + 1)
+        lanes = np.zeros((ny + 1, width))
+        lanes[:ny, :count], lanes[ny, :count] = dy, dt
+        out = np.zeros((self.size(kind) + 1, width))
+        cdef double[:, ::1] source = lanes, target = out
+        self.linearize(
+            kind, t, &point[0], &point[ny], &values[0],
+            &source[0, 0], &source[ny, 0], &target[0, 0], width,
+        )
+        return out[: ny if kind <= SINGULAR_FLOW else self.size(kind), :count]
+
+    def blank(self):
+        return np.zeros(self.model.switches + self.model.m + 2)
+
+    def watched(self):
+        """The routine, t, y and a of the last call that gave NaN, or None; then forget it."""
+        cdef int ny = self.model.ny, kind = <int>self.bad[0]
+        cdef int count = self.model.m if kind == DYNAMICS else self.model.switches
+        self.bad[0] = 0
+        if kind == 0:
+            return None
+        return kind, self.bad[1], to_array(self.bad + 2, ny), to_array(self.bad + 2 + ny, count)

@@ -1,0 +1,217 @@
+"""The shooting problem of one run: its functions, and a shot that respects its arcs."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from . import solver
+from .arcs import Plan, order_fault, plan_for, sign_fault
+from .arrays import Array, norm
+from .defs import CONVERGED_NORM, BoundaryProblem, Integration, Jacobian, Settings
+from .errors import warn
+from .evaluator import Evaluator
+from .integrators.driver import Driver
+from .multiple import Segments
+from .problem.base import Problem
+from .rhs import Kind
+from .scaling import Weights, residual_weights
+from .shooting import Shooting
+from .solver import Shot
+from .trajectory import Recording, explain_failure, record
+from .variational import Variational
+
+# A grid of at least this many steps is first solved with a quarter of them.
+_FINE_STEPS, _COARSENING = 400, 4
+# Differences of psi, and the look-ahead of singular modes 1 and 2, as shares of the interval.
+_PROBE, _HORIZON = 2e-3, 1e-2
+
+
+def make_driver(problem: Problem, integration: Integration, width: int = 0) -> Any:
+    s = problem.settings
+    driver = Driver(problem.model, integration, width)
+    span = s.times[-1] - s.times[0]
+    step = _HORIZON if integration.adaptive else 1 / integration.steps
+    driver.rhs.probe = span * min(_PROBE, step)
+    driver.horizon = span * max(_HORIZON, step)
+    driver.singular_mode = s.singular_mode if isinstance(s, Settings) else 0
+    return driver
+
+
+def noise_of(integration: Integration) -> float:
+    """The relative error that differences of the shooting function have to allow for."""
+    return min(max(integration.rtol, 1e-12), 1e-6) if integration.adaptive else 1e-12
+
+
+class Shooter:
+    def __init__(
+        self,
+        problem: Problem,
+        integration: Integration,
+        plan: Plan,
+        weights: Weights,
+        *,
+        variational: bool = False,
+        goal: float = CONVERGED_NORM,
+        threads: int = 1,
+        tick: Callable[[], None] = lambda: None,
+    ) -> None:
+        self.problem, self.integration, self.weights = problem, integration, weights
+        self.settings: BoundaryProblem = problem.settings
+        self.variational, self.goal, self.tick = variational, goal, tick
+        self.threads = threads if problem.thread_safe else 1
+        self._systems: dict[Plan, Evaluator] = {}
+        self.plan = plan
+
+    @classmethod
+    def of(
+        cls,
+        problem: Problem,
+        s: Settings,
+        threads: int = 1,
+        tick: Callable[[], None] = lambda: None,
+    ) -> Shooter:
+        return cls(
+            problem,
+            s.integration,
+            plan_for(s),
+            residual_weights(s),
+            variational=s.jacobian == Jacobian.VARIATIONAL,
+            goal=min(s.tolerance, CONVERGED_NORM),
+            threads=threads,
+            tick=tick,
+        )
+
+    @property
+    def system(self) -> Evaluator:
+        return self._system(self.plan)
+
+    @property
+    def evaluations(self) -> int:
+        return sum(system.evaluations for system in self._systems.values())
+
+    def driver(self, width: int = 0) -> Any:
+        return make_driver(self.problem, self.integration, width)
+
+    def function(self, plan: Plan | None = None) -> Any:
+        return Shooting(self.driver(), self.settings, self.weights, plan or self.plan)
+
+    def _system(self, plan: Plan) -> Evaluator:
+        if plan not in self._systems:
+            common = (
+                (lambda: self.function(plan)),
+                noise_of(self.integration),
+                self.threads,
+                self.tick,
+            )
+            if plan.nodes and not plan.free_times:
+                system: Evaluator = Segments(plan, self.weights.matching, *common)
+            else:
+                system = Evaluator(*common)
+            if self.variational:
+                system.exact = Variational(system, self.settings, plan, self.weights, self.driver)
+            self._systems[plan] = system
+        return self._systems[plan]
+
+    def _coarse(self) -> Evaluator | None:
+        if self.integration.adaptive or self.plan.nodes or self.plan.steps[0] < _FINE_STEPS:
+            return None
+        return self._system(replace(self.plan, steps=(self.plan.steps[0] // _COARSENING,)))
+
+    def boundaries(self, z: Array, lam: float) -> list[float]:
+        return self.plan.boundaries(z, self.system.function.start(z, lam)[1])
+
+    def refusal(self, z: Array, lam: float) -> str:
+        """Why z is no solution even if its residual is zero, or an empty string."""
+        if not self.problem.admissible(lam, z):
+            return "Admissible refuses it"
+        if not self.plan.free_times:
+            return ""
+        return order_fault(self.boundaries(z, lam)) or sign_fault(self.record(z, lam).trajectory)
+
+    def shoot(
+        self, z: Array, lam: float, persist: bool = True, values: Array | None = None
+    ) -> Shot:
+        def attempt(z: Array, values: Array | None) -> Shot:
+            return solver.shoot(
+                self.system,
+                z,
+                lam,
+                goal=self.goal,
+                persist=persist,
+                refuse=lambda z: self.refusal(z, lam),
+                coarse=self._coarse(),
+                values=values,
+            )
+
+        shot = attempt(z, values)
+        if self.plan.free_times and not self.integration.adaptive and shot.within(self.goal):
+            # The arcs have new lengths, so they get new shares of the steps.
+            before = self.plan
+            self.plan = before.with_steps(self.integration.steps, self.boundaries(shot.z, lam))
+            again = attempt(shot.z, None)
+            if again.within(self.goal):
+                return replace(shot, z=again.z, norm=again.norm)
+            self.plan = before
+        return shot
+
+    def side_choices(self, z: Array, lam: float) -> list[Plan]:
+        """The ways to hold the bang arcs, those that the guess suggests first."""
+        if not self.plan.free_times:
+            return [self.plan]
+        y, times = self.system.function.start(z, lam)
+        psi = self.system.function.driver.rhs.value(Kind.SWITCH, times[0], y)[0]
+        plan = self.plan.with_steps(self.integration.steps, self.plan.boundaries(z, times))
+        return sorted(
+            plan.side_choices(),
+            key=lambda p: (p.kinds[0] == (1 if psi < 0 else -1), norm(self._system(p)(z, lam))),
+        )
+
+    def first_shot(self, z: Array, lam: float, tested: Callable[[float], None]) -> Shot:
+        """The shot from the guess, which also settles the sides. `tested` gets the guess's norm."""
+        choices = self.side_choices(z, lam)
+        self.plan = choices[0]
+        values = self.system(z, lam)
+        tested(norm(values))
+        if len(choices) == 1:
+            return self.shoot(z, lam, values=values)
+        tried = []
+        for persist in (False, True):
+            for self.plan in choices:  # noqa: B020
+                tried.append((self.shoot(z, lam, persist), self.plan))
+                if tried[-1][0].within(self.goal):
+                    return tried[-1][0]
+        shot, self.plan = min(tried, key=lambda item: (item[0].norm > self.goal, *item[0].rank))
+        return shot
+
+    def record(self, z: Array | None, lam: float, with_rate: bool = False) -> Recording:
+        return record(self.function(), z, lam, with_rate)
+
+    def why_not(self, shot: Shot, lam: float) -> str:
+        """A clause on why this shot is no solution."""
+        if shot.norm == math.inf:
+            return explain_failure(self.problem, self.function(), shot.z, lam)
+        if shot.refusal and shot.norm <= self.goal:
+            return f"it found a root, but {shot.refusal}"
+        return f"the solver stalls at the norm {shot.norm:.3g}"
+
+    def check_singular_bounds(self, recording: Recording, z: Array, lam: float) -> None:
+        path, rhs = recording.trajectory, self.driver().rhs
+        rhs.set_constants(z, lam)
+        rows = np.flatnonzero(path.side == 0)
+        for i in rows[:: 1 + len(rows) // 500]:
+            y = np.concatenate([path.x[i], path.p[i]])
+            low, high = (rhs.value(Kind.CONTROL, path.t[i], y, [side]) for side in (-1, 1))
+            if (
+                abs((path.u[i] - low) @ (high - low) / ((high - low) @ (high - low)) - 0.5)
+                > 0.5 + 1e-6
+            ):
+                warn(
+                    f"the singular control leaves its bounds at t = {path.t[i]:.6g}, so this "
+                    "trajectory is not feasible; the arc structure may be wrong"
+                )
+                return
