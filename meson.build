@@ -25,6 +25,10 @@ extensions = [
   'shoot/problem/dual',
   'shoot/rhs',
   'shoot/shooting',
+  'simplicial/cell',
+  'simplicial/homotopy',
+  'simplicial/lexicographic',
+  'simplicial/pivot',
 ]
 
 fs = import('fs')
@@ -39,7 +43,7 @@ foreach path : extensions
   )
 endforeach
 
-foreach folder, target : {'shoot': '', 'inputs': 'shoot'}
+foreach folder, target : {'shoot': '', 'simplicial': '', 'tfmin': '', 'inputs': 'shoot'}
   left_out = run_command(py, 'scripts/not_installed.py', folder, check: true).stdout()
   install_subdir(
     folder,

@@ -9,11 +9,12 @@ import numpy as np
 from .arrays import Array, norm
 from .continuation import MIN_STEP, End, Listener, Path
 from .shooter import Shooter
-from .solver import Shot, solve_linear
+from .solver import Search, Shot, solve_linear
 
 # Lengths count lambda in units of its range, and each unknown in units of its own size.
 _FIRST_STEP, _MAX_STEP = 0.05, 0.25
-_CORRECTIONS = 12
+# A file's iteration limit may be meant for one long discrete step, so it counts from here.
+LEAST_LIMIT = 500
 _MAX_ANGLE = 0.45  # radians between tangents; more may be a jump to another branch
 _TURN_SLOPE = 1e-7  # lambda is then off by about the square of this
 
@@ -22,7 +23,7 @@ class _Curve:
     """The zero set of the shooting function, at points w = (z, lambda)."""
 
     def __init__(self, shooter: Shooter, span: float) -> None:
-        self.system, self.span, self.goal = shooter.system, span, shooter.goal
+        self.system, self.span = shooter.system, span
         self.scale = np.ones(0)
 
     def rescale(self, w: Array) -> None:
@@ -54,23 +55,11 @@ class _Curve:
         return direction / norm(direction / self.scale)
 
     def correct(self, w: Array, normal: Array, step: float) -> tuple[Array, float]:
-        """Newton's method in the plane through w. Returns the point and its norm."""
-        values, matrix, last = self.system(w[:-1], w[-1]), None, 0.7 * step
-        for _ in range(_CORRECTIONS):
-            if not 1e-12 < norm(values) < np.inf:
-                break
-            matrix = self.matrix(w, values, normal) if matrix is None else matrix
-            change = solve_linear(matrix, np.append(-values, 0))
-            size = norm(change / self.scale)
-            if size > last:
-                break
-            w, values = w + change, self.system(w[:-1] + change[:-1], w[-1] + change[-1])
-            if size < 1e-10:
-                break
-            if size > 0.1 * last and norm(values) > self.goal:
-                matrix = None
-            last = size
-        return w, norm(values)
+        """The root in the plane through w, and its norm; infinite if it is not near w."""
+        search = Search(_Plane(self, w, normal), w, 0)  # type: ignore[arg-type]
+        search.hybrid(enough=1e-11)
+        near = norm((search.z - w) / self.scale) < 0.7 * step + 1e-4
+        return search.z, search.norm if near else np.inf
 
     def turn(self, w: Array, tangent: Array, step: float, far_slope: float) -> tuple[Array, float]:
         """The fold within one step from w, where the tangent's lambda part vanishes."""
@@ -86,6 +75,21 @@ class _Curve:
             else:
                 high, at_high, at_low = length, slope, at_low / 2
         return point, residual
+
+
+class _Plane:
+    """The corrector's equations, in the form that a Search takes."""
+
+    def __init__(self, curve: _Curve, origin: Array, normal: Array) -> None:
+        self.curve, self.origin, self.normal = curve, origin, normal
+        self.sparse = curve.system.sparse
+
+    def __call__(self, w: Array, unused: float) -> Array:
+        offset = (w - self.origin) @ (self.normal / self.curve.scale**2)
+        return np.append(self.curve.system(w[:-1], w[-1]), offset)
+
+    def jacobian(self, w: Array, unused: float, values: Array, noise: float | None) -> Any:
+        return self.curve.matrix(w, values[:-1], self.normal)
 
 
 def follow(

@@ -148,6 +148,7 @@ class Integration(Validated):
     atol: float = 1e-10
     rtol: float = 1e-10
     checks: int = 0
+    equal_steps: bool = False  # even for a method that could choose its own
     fixed_point_progress: float = 0.0
     fixed_point_iterations: int = 50
 
@@ -166,7 +167,7 @@ class Integration(Validated):
 
     @property
     def adaptive(self) -> bool:
-        return self.method.adaptive
+        return self.method.adaptive and not self.equal_steps
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -91,7 +91,7 @@ class Log(Silent):
         if r.iterations:
             if r.success:
                 self.print("Discrete Homotopy successfull...")
-            elif r.status == Status.STOPPED and r.iterations == self.settings.max_iterations:
+            elif r.status == Status.STOPPED and r.iterations >= self.settings.max_iterations:
                 self.print(f"Maximum number of iterations reached... {r.iterations}")
             heading = "Final Shoot...\nSolution:" if r.iterations > 1 else "Final point:"
             self.print(f"{heading}\n{column([*r.z, r.lam])}")

@@ -2,7 +2,7 @@
 
 cimport cython
 from libc.math cimport NAN, fabs, fmax, fmin
-from libc.stdint cimport uintptr_t
+from libc.stdint cimport uint64_t, uintptr_t
 from libc.string cimport memcpy, memset
 
 import numpy as np
@@ -18,11 +18,12 @@ cdef enum:
 
 
 cdef bint all_finite(const double* values, int count) noexcept nogil:
-    cdef double zero = 0
+    cdef uint64_t bits, carried = 0
     cdef int i
-    for i in range(count):
-        zero += values[i] - values[i]
-    return zero == 0
+    for i in range(count):  # only an exponent of all ones carries into the sign; this vectorises
+        memcpy(&bits, &values[i], sizeof(double))
+        carried |= (bits & 0x7FF0000000000000ULL) + 0x0010000000000000ULL
+    return carried >> 63 == 0
 
 
 cdef double* allocate(list storage, Py_ssize_t count) except NULL:

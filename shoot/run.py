@@ -121,6 +121,9 @@ class Run:
             problem, settings, options.threads or available_threads(), log.tick
         )
         self.path = Path()
+        self.limit = settings.max_iterations
+        if options.continuation == "arclength":
+            self.limit = max(self.limit, arclength.LEAST_LIMIT)
         self.guess_norm = math.nan
         self.first: Shot | None = None
 
@@ -139,7 +142,7 @@ class Run:
         self.log.first_shot(self.first, continuing=accepted and s.lam0 != s.lam_end)
         if not accepted:
             return End.STALLED
-        goal = s.lam_end, s.tolerance, s.max_iterations, self.log.iteration
+        goal = s.lam_end, s.tolerance, self.limit, self.log.iteration
         if self.options.continuation == "arclength":
             return arclength.follow(self.path, shooter, *goal)
         return continuation.follow(self.path, shooter.shoot, *goal)
@@ -221,6 +224,11 @@ class Run:
                 f"{lam:g}, but this is no root; try a lower tolerance, switching detection, or "
                 "`shoot structure` if there may be a singular arc."
             )
+        if end == End.NO_ROOTS:
+            return Status.STOPPED, (
+                f"Stopped at lambda = {lam:.9g}, as the points beyond it are far from any root; if "
+                "the control is becoming singular, try `shoot structure`."
+            )
         remedy = "the path may turn back or jump here, so try --continuation arclength"
         if self.options.continuation == "arclength":
             remedy = "the path may end or branch here, so try `simplicial` or another homotopy"
@@ -230,7 +238,7 @@ class Run:
             last = f" (at lambda = {at:.9g}, {self.shooter.why_not(trial, at)})"
         if end == End.LIMIT:
             return Status.STOPPED, (
-                f"The limit of {s.max_iterations} iterations was reached at lambda = {lam:.9g}"
+                f"The limit of {self.limit} iterations was reached at lambda = {lam:.9g}"
                 f"{last}; raise it, or if the steps have become tiny, {remedy}."
             )
         return Status.FAILED, f"The continuation stalled at lambda = {lam:.9g}{last}; {remedy}."

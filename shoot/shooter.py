@@ -12,7 +12,7 @@ import numpy as np
 from . import solver
 from .arcs import Plan, order_fault, plan_for, sign_fault
 from .arrays import Array, norm
-from .defs import CONVERGED_NORM, BoundaryProblem, Integration, Jacobian, Settings
+from .defs import CONVERGED_NORM, BoundaryProblem, Integration, Integrator, Jacobian, Settings
 from .errors import warn
 from .evaluator import Evaluator
 from .integrators.driver import Driver
@@ -25,8 +25,9 @@ from .solver import Shot
 from .trajectory import Recording, explain_failure, record
 from .variational import Variational
 
-# A grid of at least this many steps is first solved with a quarter of them.
-_FINE_STEPS, _COARSENING = 400, 4
+# A grid of at least this many steps is first solved with several times fewer, at a higher order
+# for RK4, and then with no more sign checks than one vector holds.
+_FINE_STEPS, _COARSENING, _COARSENING_WITH_SWITCHINGS, _LIGHT_CHECKS = 400, 8, 5, 4
 # Differences of psi, and the look-ahead of singular modes 1 and 2, as shares of the interval.
 _PROBE, _HORIZON = 2e-3, 1e-2
 
@@ -64,7 +65,7 @@ class Shooter:
         self.settings: BoundaryProblem = problem.settings
         self.variational, self.goal, self.tick = variational, goal, tick
         self.threads = threads if problem.thread_safe else 1
-        self._systems: dict[Plan, Evaluator] = {}
+        self._systems: dict[tuple[Plan, Integration], Evaluator] = {}
         self.plan = plan
 
     @classmethod
@@ -94,33 +95,45 @@ class Shooter:
     def evaluations(self) -> int:
         return sum(system.evaluations for system in self._systems.values())
 
-    def driver(self, width: int = 0) -> Any:
-        return make_driver(self.problem, self.integration, width)
+    def function(self) -> Any:
+        """A new shooting function, for the caller to watch or record."""
+        return self.system.make()
 
-    def function(self, plan: Plan | None = None) -> Any:
-        return Shooting(self.driver(), self.settings, self.weights, plan or self.plan)
+    def _system(self, plan: Plan, integration: Integration | None = None) -> Evaluator:
+        choice = integration or self.integration
+        if (plan, choice) not in self._systems:
 
-    def _system(self, plan: Plan) -> Evaluator:
-        if plan not in self._systems:
-            common = (
-                (lambda: self.function(plan)),
-                noise_of(self.integration),
-                self.threads,
-                self.tick,
-            )
+            def driver(width: int = 0) -> Any:
+                return make_driver(self.problem, choice, width)
+
+            def function() -> Any:
+                return Shooting(driver(), self.settings, self.weights, plan)
+
+            common = function, noise_of(choice), self.threads, self.tick
             if plan.nodes and not plan.free_times:
                 system: Evaluator = Segments(plan, self.weights.matching, *common)
             else:
                 system = Evaluator(*common)
             if self.variational:
-                system.exact = Variational(system, self.settings, plan, self.weights, self.driver)
-            self._systems[plan] = system
-        return self._systems[plan]
+                system.exact = Variational(system, self.settings, plan, self.weights, driver)
+            self._systems[plan, choice] = system
+        return self._systems[plan, choice]
 
-    def _coarse(self) -> Evaluator | None:
-        if self.integration.adaptive or self.plan.nodes or self.plan.steps[0] < _FINE_STEPS:
-            return None
-        return self._system(replace(self.plan, steps=(self.plan.steps[0] // _COARSENING,)))
+    def _coarse(self, z: Array, lam: float) -> list[Evaluator]:
+        fine, steps = self.integration, self.plan.steps[0]
+        if fine.adaptive or self.plan.nodes or steps < _FINE_STEPS:
+            return []
+        light = replace(fine, checks=min(fine.checks, _LIGHT_CHECKS))
+        rough = light
+        if fine.method == Integrator.RK4:
+            rough = replace(light, integrator=Integrator.DOPRI5, equal_steps=True)
+        driver = self.system.function.driver
+        driver.rhs.set_constants(z, lam)
+        share = _COARSENING_WITH_SWITCHINGS if driver.detects() else _COARSENING
+        levels = [self._system(replace(self.plan, steps=(steps // share,)), rough)]
+        if light != fine and driver.detects():
+            levels.append(self._system(self.plan, light))
+        return levels
 
     def boundaries(self, z: Array, lam: float) -> list[float]:
         return self.plan.boundaries(z, self.system.function.start(z, lam)[1])
@@ -144,7 +157,7 @@ class Shooter:
                 goal=self.goal,
                 persist=persist,
                 refuse=lambda z: self.refusal(z, lam),
-                coarse=self._coarse(),
+                coarse=self._coarse(z, lam),
                 values=values,
             )
 
@@ -194,13 +207,13 @@ class Shooter:
     def why_not(self, shot: Shot, lam: float) -> str:
         """A clause on why this shot is no solution."""
         if shot.norm == math.inf:
-            return explain_failure(self.problem, self.function(), shot.z, lam)
+            return explain_failure(self.problem, self.function(), shot.z, lam) or "no root is near"
         if shot.refusal and shot.norm <= self.goal:
             return f"it found a root, but {shot.refusal}"
         return f"the solver stalls at the norm {shot.norm:.3g}"
 
     def check_singular_bounds(self, recording: Recording, z: Array, lam: float) -> None:
-        path, rhs = recording.trajectory, self.driver().rhs
+        path, rhs = recording.trajectory, self.function().driver.rhs
         rhs.set_constants(z, lam)
         rows = np.flatnonzero(path.side == 0)
         for i in rows[:: 1 + len(rows) // 500]:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import contextlib
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -20,6 +20,8 @@ _XTOL, _FACTOR = 1e-10, 100.0
 _CALLS_PER_UNKNOWN = 100
 # A norm below this is rounding noise for a function of ordinary size.
 _NOISE_FLOOR = 1e-13
+# A coarse system is solved only this far; a secant step below this share of z ends a solve.
+_ROUGH_NORM, _SETTLED = 1e-4, 1e-12
 _NEWTON_ITERATIONS, _HALVINGS = 40, 12
 # The retries' (noise, factor): differences over longer steps, and a smaller first trust region.
 _RETRIES = ((1e-8, _FACTOR), (None, 1.0), (1e-4, _FACTOR))
@@ -70,8 +72,10 @@ class Search:
             self.z, self.values, self.norm = z.copy(), values, norm(values)
         return values
 
-    def hybrid(self, noise: float | None = None, factor: float = _FACTOR) -> None:
-        if not _NOISE_FLOOR < self.norm < math.inf:
+    def hybrid(
+        self, noise: float | None = None, factor: float = _FACTOR, enough: float = _NOISE_FLOOR
+    ) -> None:
+        if not enough < self.norm < math.inf:
             return
         if self.system.sparse:
             return self.newton(noise)
@@ -80,7 +84,7 @@ class Search:
 
         def residual(z: Array) -> Array:
             values = self.residual(z)
-            if self.norm <= _NOISE_FLOOR:
+            if self.norm <= enough:
                 raise _Enough
             if not np.isfinite(values).all():
                 # This reads as an overshoot, so the next trial is a shorter step the same way.
@@ -124,17 +128,18 @@ class Search:
 
     def broyden(self, matrix: Array, patience: int = 0) -> None:
         """Secant steps from a good estimate of the Jacobian, for as long as they pay."""
-        z, values, matrix = self.z, self.values, matrix.copy()
-        scale = np.linalg.norm(matrix, axis=0) ** 2
-        while _NOISE_FLOOR < self.norm < math.inf:
+        z, values, self.matrix = self.z, self.values, matrix.copy()
+        scale = np.linalg.norm(matrix, axis=0)
+        while _NOISE_FLOOR < self.norm < math.inf and patience >= 0:
             before = self.norm
-            step = solve_linear(matrix, -values)
-            z, values = z + step, self.residual(z + step)
-            patience -= self.norm > before / 2
-            settled = norm(np.sqrt(scale) * step) < 1e-3 * _XTOL * norm(np.sqrt(scale) * z)
-            if patience < 0 or settled or not np.isfinite(values).all():
+            step = solve_linear(self.matrix, -values)
+            if norm(scale * step) <= _SETTLED * norm(scale * z) and self.norm < 1e-10:
                 return
-            matrix += np.outer(values, scale * step) / (step @ (scale * step))
+            z, values = z + step, self.residual(z + step)
+            if not np.isfinite(values).all() or not step.any():
+                return
+            patience -= self.norm > before / 2
+            self.matrix += np.outer(values, scale**2 * step) / norm(scale * step) ** 2
 
 
 def solve_linear(matrix: Any, right: Array) -> Array:
@@ -162,20 +167,20 @@ def shoot(
     goal: float = CONVERGED_NORM,
     persist: bool = True,
     refuse: Refusal = lambda z: "",
-    coarse: Evaluator | None = None,
+    coarse: Sequence[Evaluator] = (),
     values: Array | None = None,
 ) -> Shot:
     """Solve at one lambda. `persist` retries until the norm is within `goal`.
 
-    `coarse` is a cheaper version of the system. Its root and Jacobian only start the real solve.
+    `coarse` holds cheaper versions of the system, the cheapest first. Their roots and Jacobian
+    only start the real solve.
     """
-    systems = [system] if coarse is None else [system, coarse]
+    systems = [*coarse, system]
 
     def work() -> Array:
         return np.sum([(s.evaluations, s.jacobians) for s in systems], axis=0)
 
     before = work()
-    values = system(z, lam) if values is None else values
     shots: list[Shot] = []
 
     def done(search: Search) -> bool:
@@ -185,14 +190,17 @@ def shoot(
         return shots[-1].within(goal)
 
     def from_coarse() -> bool:
-        if coarse is None or not CONVERGED_NORM < norm(values) < math.inf:
+        if not coarse or (values is not None and not _ROUGH_NORM < norm(values) < math.inf):
             return False
-        rough = Search(coarse, z, lam)
-        rough.hybrid()
-        if rough.norm > CONVERGED_NORM:
+        search = Search(coarse[0], z, lam)
+        search.hybrid(enough=_ROUGH_NORM)
+        if search.norm > _ROUGH_NORM:
             return False
-        search = Search(system, rough.z, lam)
-        search.broyden(coarse.jacobian(rough.z, lam, rough.values), patience=2)
+        matrix = coarse[0].jacobian(search.z, lam, search.values)
+        for finer in systems[1:]:
+            search = Search(finer, search.z, lam)
+            search.broyden(matrix, patience=2)
+            matrix, search.matrix = search.matrix, None
         if search.norm > 1e-3 * goal:
             search.hybrid()
         return done(search)
@@ -213,8 +221,10 @@ def shoot(
         search.hybrid()
         return done(search)
 
-    if not (from_coarse() or directly()) and persist and norm(values) < math.inf:
-        _ = any(directly(*retry) for retry in _RETRIES) or by_newton()
+    if not from_coarse():
+        values = system(z, lam) if values is None else values
+        if not directly() and persist and norm(values) < math.inf:
+            _ = any(directly(*retry) for retry in _RETRIES) or by_newton()
     best = min(shots, key=lambda shot: (shot.norm > goal, *shot.rank))
     evaluations, jacobians = work() - before
     return Shot(best.z, best.norm, best.flag, int(evaluations), int(jacobians), best.refusal)

@@ -116,6 +116,14 @@ cdef class Driver:
             outcome = self.integrate(t0, t1, &y[0], steps, arc)
         return outcome
 
+    cdef bint has_switchings(self) noexcept nogil:
+        cdef int flag = self.rhs.model.sides_matter
+        return self.checks > 0 and (flag < 0 or self.rhs.c[flag] != 0)
+
+    def detects(self):
+        """Whether, with the present constants, a free arc is searched for switchings."""
+        return self.has_switchings()
+
     def input_of(self, int arc):
         """The routine that gives the rates on a held or singular arc, and its `a`."""
         if arc == SINGULAR:
@@ -124,14 +132,14 @@ cdef class Driver:
 
     cdef int enter(self, double t, const double* y, int arc) except -1 nogil:
         """Choose the right-hand side. Returns whether switchings are to be detected."""
-        cdef int i, flag = self.rhs.model.sides_matter
+        cdef int i
         self.rhs.flow = DYNAMICS if arc == GIVEN else SINGULAR_FLOW if arc == SINGULAR else FLOW
         if arc == SINGULAR:
             self.rhs.a[0], self.rhs.a[1] = self.singular_mode, self.horizon
         elif arc != GIVEN:
             for i in range(self.rhs.model.switches):
                 self.rhs.a[i] = arc
-        if arc != FREE or self.checks == 0 or (flag >= 0 and self.rhs.c[flag] == 0):
+        if arc != FREE or not self.has_switchings():
             return False
         self.rhs.call(SWITCH, t, y, NULL, self.values)
         for i in range(self.rhs.model.switches):
@@ -189,7 +197,7 @@ cdef class Driver:
 
     cdef int scan(self) except -1 nogil:
         cdef int ny = padded(self.rhs.model.ny), stride = padded(self.checks), i, j
-        self.stepper.dense(self.rhs.n)
+        self.stepper.dense(padded(self.rhs.base))
         if self.rhs.model.scan != NULL and not self.rhs.watch:
             self.rhs.model.scan(
                 self.rhs.c, self.stepper.t0, self.stepper.h, self.stepper.origin,
@@ -288,6 +296,8 @@ cdef class Driver:
             theta = self.locate(max(theta, <double>j / self.checks), (j + 1.0) / self.checks)
             t = self.stepper.t1 if theta == 1 else self.stepper.t0 + theta * self.stepper.h
             self.margin(theta)
+            if self.rhs.width:
+                self.stepper.dense(self.rhs.n)
             self.stepper.interpolate(theta, self.point, self.rhs.n)
 
             # Where the sides give the same dynamics, the step stands and the search goes on.

@@ -11,23 +11,29 @@ cdef extern from *:
     """
     typedef double pair __attribute__((vector_size(16), aligned(8), may_alias));
 
-    /* out = base + h sum(weights[j] rows[j]), for n a multiple of 4; base may be NULL. */
-    static inline void combine(int n, double *out, const double *base, double h, int count,
-                               const double *weights, double **rows) {
+    static inline __attribute__((always_inline)) void
+    combine_rows(int n, double *restrict out, const double *base, double h, int count,
+                 const double *restrict weights, double *const *restrict rows) {
         for (int i = 0; i < n; i += 4) {
-            pair low = {0, 0}, high = {0, 0};
-            for (int j = 0; j < count; j++) {
+            pair low = weights[0] * *(pair *)(rows[0] + i);
+            pair high = weights[0] * *(pair *)(rows[0] + i + 2);
+            for (int j = 1; j < count; j++) {
                 low += weights[j] * *(pair *)(rows[j] + i);
                 high += weights[j] * *(pair *)(rows[j] + i + 2);
             }
-            low *= h;
-            high *= h;
-            if (base) {
-                low += *(pair *)(base + i);
-                high += *(pair *)(base + i + 2);
-            }
-            *(pair *)(out + i) = low;
-            *(pair *)(out + i + 2) = high;
+            *(pair *)(out + i) = base ? *(pair *)(base + i) + h * low : h * low;
+            *(pair *)(out + i + 2) = base ? *(pair *)(base + i + 2) + h * high : h * high;
+        }
+    }
+
+    /* out = base + h sum(weights[j] rows[j]), for n a multiple of 4; base may be NULL.
+       Short sums get unrolled loops of their own. */
+    static void combine(int n, double *out, const double *base, double h, int count,
+                        const double *weights, double **rows) {
+        #define UNROLLED(k) case k: combine_rows(n, out, base, h, k, weights, rows); break;
+        switch (count) {
+            UNROLLED(1) UNROLLED(2) UNROLLED(3) UNROLLED(4) UNROLLED(5) UNROLLED(6)
+            default: combine_rows(n, out, base, h, count, weights, rows);
         }
     }
     """

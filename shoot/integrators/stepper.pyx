@@ -13,6 +13,26 @@ cdef double MIN_RTOL = 10 * DBL_EPSILON
 # An undetected jump may need a step below the resolution of t: a few are let through.
 cdef int MAX_FORCED = 16
 
+cdef extern from *:
+    """
+    /* Cython has no `restrict`, without which this loop is not vectorised. */
+    static void hermite(int n, double h, const double *y0, const double *y1, const double *f0,
+                        const double *f1, double *restrict a, double *restrict b,
+                        double *restrict c, double *restrict d) {
+        for (int i = 0; i < n; i++) {
+            double change = y1[i] - y0[i], first = h * f0[i], last = h * f1[i];
+            a[i] = y0[i];
+            b[i] = first;
+            c[i] = 3 * change - 2 * first - last;
+            d[i] = first + last - 2 * change;
+        }
+    }
+    """
+    void hermite(
+        int n, double h, const double* y0, const double* y1, const double* f0, const double* f1,
+        double* a, double* b, double* c, double* d
+    ) noexcept nogil
+
 
 cdef class Stepper:
     def __init__(self, Rhs rhs, integration, int degree=3):
@@ -122,15 +142,10 @@ cdef class Stepper:
     cdef int dense(self, int count) except -1 nogil:
         """Fill the first `count` columns of `polynomial` for the last step."""
         cdef double* rows = self.polynomial
-        cdef double change, first, last, h = self.h
-        cdef int i, n = self.n
+        cdef int n = self.n
         self.end_slope()
-        for i in range(count):
-            change, first, last = self.y1[i] - self.y0[i], h * self.f0[i], h * self.f1[i]
-            rows[i] = self.y0[i]
-            rows[n + i] = first
-            rows[2 * n + i] = 3 * change - 2 * first - last
-            rows[3 * n + i] = first + last - 2 * change
+        hermite(count, self.h, self.y0, self.y1, self.f0, self.f1, rows, rows + n, rows + 2 * n,
+                rows + 3 * n)
         return 0
 
     cdef void interpolate(self, double theta, double* y, int count) noexcept nogil:

@@ -57,7 +57,7 @@ def _generate(
             library.tangent(f"tangent{kind:d}", outputs, rows, with_time=kind not in _FLOWS)
         if kind == Kind.SWITCH:
             library.scan("scan", outputs)
-    return _Code(library.source(), constants + len(library.hoisted), sides_matter)
+    return _Code(library.source(), library.size, sides_matter)
 
 
 class CompiledProblem(Problem):

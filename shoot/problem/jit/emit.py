@@ -39,12 +39,20 @@ class Library:
 
     def __init__(self, graph: Graph, constants: int) -> None:
         self.graph = graph
-        self.given = constants
+        self.size = constants
         self.hoisted: dict[int, int] = {}  # node -> its place among the constants
+        self.remembered: list[int] = []  # places of (t, value...) for a costly function of t
         self.functions: list[str] = []
 
     def hoist(self, node: int) -> int:
-        return self.hoisted.setdefault(node, self.given + len(self.hoisted))
+        if node not in self.hoisted:
+            self.hoisted[node], self.size = self.size, self.size + 1
+        return self.hoisted[node]
+
+    def remember(self) -> int:
+        self.remembered.append(self.size)
+        self.size += 3
+        return self.size - 3
 
     def routine(self, name: str, outputs: list[int]) -> None:
         outputs = lower(self.graph, outputs)
@@ -101,12 +109,13 @@ class Library:
         body = _Body(self, list(self.hoisted), (), hoisting=True)
         lines = [*body.declarations(), *body.statements(lanes=False)]
         lines += [f"out[{place}] = {body.name(node)};" for node, place in self.hoisted.items()]
-        self._add(f"int hoist(void *context, {_ARGUMENTS.replace('restrict ', '')})", lines + _END)
+        lines += [f"out[{place}] = NAN;" for place in self.remembered]
+        self._add(
+            f"int hoist(void *context, {_ARGUMENTS.replace('restrict ', '')})",
+            [*lines, "return 0;"],
+        )
         prelude = Path(__file__).with_name("prelude.h").read_text()
         return "\n\n".join([prelude, *self.functions]) + "\n"
-
-
-_END = ["return 0;"]
 
 
 class _Body:
@@ -124,6 +133,8 @@ class _Body:
         self.vectors = self.graph.depending(needed, lane_inputs)
         self.local = set(needed) if hoisting else self.graph.depending(needed, VARYING)
         self.local -= {i for i in needed if not self.graph.operands(i) and i not in self.vectors}
+        self.of_time = self.graph.depending(needed, ("t",)) - self.vectors
+        self.of_time -= self.graph.depending(needed, ("y", "a"))
         self.guards = self._guards(outputs, needed)
         self.order = self._order(outputs)
 
@@ -211,7 +222,12 @@ class _Body:
         op, *args = self.graph.nodes[index]
         if index not in self.vectors:
             names = [self.name(arg) for arg in args]
-            return _FORMS[op].format(*names) if op in _FORMS else f"{op}({', '.join(names)})"
+            if op in _FORMS:
+                return _FORMS[op].format(*names)
+            call = f"{op}({', '.join(names)})"
+            if index in self.of_time and op not in ("fabs", "sqrt"):
+                return f"REMEMBERED({self.library.remember()}, {call})"
+            return call
         if op == "input":
             if args[0] in ("dy", "dt"):
                 return f"*(const vec *)({args[0]} + {args[1]} * width + j)"

@@ -2,13 +2,17 @@
 
 from __future__ import annotations
 
+import heapq
 from collections import Counter
 
-from .graph import Graph
+from .graph import TESTS, Graph
 
 VARYING = ("t", "y", "a", "dy", "dt")
 # A split on the side repeats the code that follows the control, so it must save this share.
 _WORTH_SPLITTING = 0.25
+# Typical latencies; any other operation is a function call.
+_CYCLES = {"add": 4, "sub": 4, "mul": 4, "div": 14, "sqrt": 20, "neg": 0, "fabs": 1, "select": 2}
+_CYCLES |= dict.fromkeys((*TESTS, ".sin", ".cos"), 0)
 
 
 def split_on_side(g: Graph, outputs: list[int]) -> list[int]:
@@ -80,4 +84,54 @@ def lower(g: Graph, outputs: list[int]) -> list[int]:
             new[index] = g.intern((f".{op}", g.intern(("on_circle", args[0]))))
         else:
             new[index] = g.make(op, *args)
+    return balance(g, [new[index] for index in outputs])
+
+
+def balance(g: Graph, outputs: list[int]) -> list[int]:
+    """Regroup sums and products so that the operands that are ready last are taken in last.
+
+    One evaluation of the right-hand side waits for its longest chain, not for its arithmetic.
+    Constants and parameters, being ready first, also end up together, where they are hoisted.
+    """
+    order = g.needed(outputs)
+    varying = g.depending(order, VARYING)
+    uses = Counter([*outputs, *(arg for index in order for arg in g.operands(index))])
+    ready: dict[int, int] = {}
+    new: dict[int, int] = {}
+
+    def make(op: str, *args: int) -> int:
+        node = g.make(op, *args)
+        latest = max(ready.get(arg, 0) for arg in args)
+        ready.setdefault(node, latest and latest + _CYCLES.get(op, 40))
+        return node
+
+    def operands(op: str, index: int) -> list[int]:
+        found, stack = [], list(g.operands(index))
+        while stack:
+            arg = stack.pop()
+            if g.nodes[arg][0] == op and uses[arg] == 1 and arg in varying:
+                stack += g.operands(arg)
+            else:
+                found.append(new[arg])
+        return found
+
+    inner = {
+        arg
+        for index in order
+        if g.nodes[index][0] in ("add", "mul") and index in varying
+        for arg in g.operands(index)
+        if g.nodes[arg][0] == g.nodes[index][0] and uses[arg] == 1 and arg in varying
+    }
+    for index in order:
+        op = g.nodes[index][0]
+        if index not in varying or op == "input":
+            new[index], ready[index] = index, int(index in varying)
+        elif op not in ("add", "mul"):
+            new[index] = make(op, *(new[arg] for arg in g.operands(index)))
+        elif index not in inner:
+            queue = sorted((ready.get(arg, 0), arg) for arg in operands(op, index))
+            while len(queue) > 1:
+                node = make(op, heapq.heappop(queue)[1], heapq.heappop(queue)[1])
+                heapq.heappush(queue, (ready[node], node))
+            new[index] = queue[0][1]
     return [new[index] for index in outputs]

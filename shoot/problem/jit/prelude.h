@@ -61,6 +61,15 @@ INLINE vec_circle vec_on_circle(vec x) {
     return (vec_circle){(vec)((mask)blend(odd, c, s) ^ sign), (vec)((mask)blend(odd, -s, c) ^ sign)};
 }
 
+/* Successive stages often share their time, so a function of t alone is kept among the constants,
+   which each thread has its own copy of. */
+#define REMEMBERED(place, call) ({                                                              \
+    double *slot_ = (double *)c + place;                                                        \
+    __typeof__(call) value_;                                                                    \
+    if (slot_[0] == t) __builtin_memcpy(&value_, slot_ + 1, sizeof value_);                     \
+    else slot_[0] = t, value_ = call, __builtin_memcpy(slot_ + 1, &value_, sizeof value_);      \
+    value_; })
+
 /* One component of the dense output. */
 INLINE vec horner(const double *column, int degree, int stride, vec s) {
     if (degree == 3)
