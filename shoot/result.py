@@ -12,7 +12,7 @@ import numpy as np
 from .arrays import Array
 from .errors import InputError
 from .formats import table
-from .formats.files import PathLike, beside
+from .formats.files import PathLike, beside, split_prefix
 from .formats.table import Table
 from .trajectory import Trajectory
 
@@ -94,14 +94,14 @@ class Solution:
                 raise InputError("give a prefix for the files, as this result was read from none")
             return self._prefix
         name = self._prefix.name if self._prefix else "result"
-        return Path(prefix) / name if Path(prefix).is_dir() else Path(prefix)
+        return Path(prefix) / name if Path(prefix).is_dir() else split_prefix(prefix, [".sol"])
 
     def save(self, prefix: PathLike | None = None) -> list[str]:
         """Write the output files under `prefix`; by default, beside the input."""
-        target = self._target(prefix)
-        if target.suffix == ".sol":
-            target = target.with_suffix("")
-        written = [str(table.write(beside(target, end), t)) for end, t in self._tables().items()]
+        target, tables = self._target(prefix), self._tables().items()
+        return self._noted([str(table.write(beside(target, end), t)) for end, t in tables])
+
+    def _noted(self, written: list[str]) -> list[str]:
         self.files = list(dict.fromkeys(self.files + written))
         return written
 
@@ -121,7 +121,7 @@ class Solution:
         from .figures import present
 
         drawn = self._figures()
-        self.files = list(dict.fromkeys(self.files + present(drawn, file)))
+        self._noted(present(drawn, file))
         return drawn
 
 

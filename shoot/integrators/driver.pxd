@@ -41,6 +41,8 @@ cdef class Driver:
     cdef readonly double start_time, stop_time  # of the last integration
 
     cdef readonly bint recording
+    cdef public long long grid  # if not 0, record this many equal intervals instead of the steps
+    cdef long long recorded
     cdef bint with_rate  # rows hold psi' too
     cdef readonly Rows rows  # t, x, p, u, psi, [psi'], objectives, side (0 if singular)
     cdef readonly Rows switchings  # t, which function, which check from the step's end
@@ -61,6 +63,7 @@ cdef class Driver:
     cdef int enter(self, double t, const double* y, int arc) except -1 nogil
     cdef int record(self, double t, const double* y) except -1 nogil
     cdef int record_inside(self, double end) except -1 nogil
+    cdef int record_grid(self, double t0, double t1) except -1 nogil
     cdef double detect(self) except? -1 nogil
     cdef int scan(self) except -1 nogil
     cdef double margin(self, double theta) except? -1 nogil

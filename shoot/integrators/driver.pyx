@@ -154,7 +154,7 @@ cdef class Driver:
         cdef long long done = 0
         cdef int outcome = OK, step_count = 0, switch_count = 0
         cdef bint detecting = self.enter(t0, y, arc)
-        self.start_time = t0
+        self.start_time, self.recorded = t0, 0
         self.stepper.reset()
         self.stepper.interpolating = detecting
         self.stepper.start(t0, y)
@@ -172,7 +172,9 @@ cdef class Driver:
             theta = self.detect() if detecting else NO_SWITCHING
             if theta == NO_SWITCHING:
                 t = self.stepper.t1
-                if self.recording:
+                if self.recording and self.grid:
+                    self.record_grid(t0, t1)
+                elif self.recording:
                     self.record_inside(1)
                     self.record(t, self.stepper.y1)
                 self.stepper.advance()
@@ -372,6 +374,22 @@ cdef class Driver:
             self.stepper.interpolate(theta, self.after, padded(self.rhs.base))
             self.record(self.stepper.t0 + theta * self.stepper.h, self.after)
         return 0
+
+    cdef int record_grid(self, double t0, double t1) except -1 nogil:
+        """Rows at the times of the grid that lie in the last step."""
+        cdef double t, theta
+        cdef bint ready = False
+        while self.recorded + 1 < self.grid:
+            t = t0 + (self.recorded + 1) * (t1 - t0) / self.grid
+            theta = (t - self.stepper.t0) / self.stepper.h
+            if theta > 1:
+                break
+            if not ready:
+                self.stepper.dense(self.rhs.n)
+            self.stepper.interpolate(theta, self.after, padded(self.rhs.base))
+            self.record(t, self.after)
+            self.recorded, ready = self.recorded + 1, True
+        return self.record(t1, self.stepper.y1) if self.stepper.t1 == t1 else 0
 
     cdef int record(self, double t, const double* y) except -1 nogil:
         cdef int ny = self.rhs.model.ny, m = self.rhs.model.m, count = self.rhs.model.switches

@@ -47,7 +47,8 @@ cdef class Stepper:
     cdef Rhs rhs
     cdef int n
     cdef public bint adaptive  # off, every step goes straight to its limit
-    cdef double atol, rtol
+    cdef double* atol  # for each component
+    cdef double rtol
     cdef int order  # the error estimate is O(h^order)
     cdef bint interpolating  # the dense output will be used, so its error counts too
 

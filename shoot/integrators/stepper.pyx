@@ -38,8 +38,10 @@ cdef class Stepper:
     def __init__(self, Rhs rhs, integration, int degree=3):
         self.rhs, self.n, self.degree = rhs, rhs.n, degree
         self.adaptive = integration.adaptive
-        self.atol, self.rtol = max(integration.atol, 1e-300), max(integration.rtol, MIN_RTOL)
         self.storage = []
+        self.atol, self.rtol = allocate(self.storage, rhs.base), max(integration.rtol, MIN_RTOL)
+        for i, scale in enumerate((*integration.scales, *[1] * rhs.base)[: rhs.base]):
+            self.atol[i] = max(integration.atol / abs(scale), 1e-300)
         self.y0 = allocate(self.storage, 4 * self.n)
         self.y1, self.f0, self.f1 = self.y0 + self.n, self.y0 + 2 * self.n, self.y0 + 3 * self.n
         self.polynomial = allocate(self.storage, (degree + 1) * self.n)
@@ -112,7 +114,7 @@ cdef class Stepper:
         cdef int i
         for i in range(self.rhs.base):
             before, after = fabs(self.y0[i]), fabs(self.y1[i])
-            term = values[i] / (self.atol + self.rtol * (after if after > before else before))
+            term = values[i] / (self.atol[i] + self.rtol * (after if after > before else before))
             total += term * term
         return sqrt(total / self.rhs.base)
 

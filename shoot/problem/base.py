@@ -67,7 +67,7 @@ class Problem:
         s = self.settings
         equations = self.model.boundaries or len(s.terminal)
         if equations != len(s.unknown):
-            source = "Boundary returns" if self.model.boundaries else "the input gives"
+            source = "the boundary routine returns" if self.model.boundaries else "the input gives"
             raise InputError(
                 f"there are {len(s.unknown)} IVP unknowns, but {source} {equations} terminal "
                 "conditions; the two numbers must be equal",

@@ -47,11 +47,14 @@ class PythonSource:
     file: str | None = None
     labels: dict[str, Any] = field(default_factory=dict)
     others: tuple[str, ...] = ()  # the other names that it defines
+    aliases: dict[str, str] = field(default_factory=dict)  # the user's names, where they differ
+
+    def called(self, name: str) -> str:
+        return self.aliases.get(name, name)
 
     def error(self, name: str, cause: str) -> InputError:
-        routine = inspect.unwrap(self.routines[name])
-        file, line = location(routine)
-        return InputError(f"{getattr(routine, '__name__', name)} {cause}", file or self.file, line)
+        file, line = location(self.routines[name])
+        return InputError(f"{self.called(name)} {cause}", file or self.file, line)
 
     def missing(self, signature: str) -> InputError:
         close = difflib.get_close_matches(signature.partition("(")[0], self.others, 1)

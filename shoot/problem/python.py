@@ -60,16 +60,20 @@ class NumericEquations(Equations):
             if differentiating:
                 raise
             if not is_domain_error(error):
-                raise describe(error, name, self.source.file) from None
+                raise describe(error, self.source.called(name), self.source.file) from None
             if self.suspects is not None:
-                self.suspects.append(f"{name} ({describe(error, 'it', self.source.file)})")
+                self.suspects.append(
+                    f"{self.source.called(name)} ({describe(error, 'it', self.source.file)})"
+                )
             result = np.full(size, np.nan)
         values = self.numbers(name, result, object if differentiating else float)
         if len(values) != size:
             raise self.source.error(name, f"returns {len(values)} values, not {size} ({what})")
         if self.suspects is not None and not differentiating and not np.isfinite(values).all():
             file, line = location(self.source.routines[name])
-            self.suspects.append(f"{name} ({file}, line {line})" if line else name)
+            self.suspects.append(
+                f"{self.source.called(name)} ({file}, line {line})" if line else name
+            )
         return values
 
     def numbers(self, name: str, result: Any, kind: type = float) -> Any:
@@ -153,7 +157,7 @@ class PythonProblem(Problem):
                 result = equations.raw(name, None, t, y[: self.settings.ns], y[self.settings.ns :])
             except Exception as error:
                 if not is_domain_error(error):
-                    raise describe(error, name, self.file) from None
+                    raise describe(error, self.source.called(name), self.file) from None
                 result = np.zeros(len(self.settings.unknown)) if name == "Boundary" else 0.0
             sizes = replace(equations.sizes, **{field: len(equations.numbers(name, result))})
             if name == "Switch":
@@ -187,7 +191,7 @@ class PythonProblem(Problem):
             with np.errstate(all="ignore"):
                 return self.source.routines[name](*args)
         except Exception as error:
-            raise describe(error, name, self.file) from None
+            raise describe(error, self.source.called(name), self.file) from None
 
     def constants(self, lam: float, z: Array, unused: Any = None) -> Array:
         self.init_par(1, z, lam)

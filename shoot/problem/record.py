@@ -24,7 +24,7 @@ from .python import PythonProblem
 class SymbolicEquations(Equations):
     def __init__(self, problem: PythonProblem, constants: Constants) -> None:
         super().__init__(set(problem.source.routines), problem.equations.sizes)
-        self.routines, self.mode = problem.source.routines, problem.singular_mode
+        self.source, self.mode = problem.source, problem.singular_mode
         self.graph = Recorder(constants.gather(problem.equations.lam).tolist())
         self.calls = Calls(self.graph)
         symbols = list(self.inputs("c", len(self.graph.constants)))
@@ -47,7 +47,7 @@ class SymbolicEquations(Equations):
         return self.graph.array(self.recorded[key])
 
     def _record(self, name: str, t: Any, vectors: list[list[int]]) -> list[int]:
-        routine, size = self.routines[name], self.sizes.returned_by(name)[0]
+        routine, size = self.source.routines[name], self.sizes.returned_by(name)[0]
         before = dict(vars(self.defs))
 
         def one_path() -> list[Any]:
@@ -76,7 +76,7 @@ class SymbolicEquations(Equations):
                 file, line = place or (where(error) if where(error)[0] else location(routine))
                 why = error.args[0] if isinstance(error, Unrecordable) else repr(error)
                 raise NotCompiled(
-                    located(f"{name} cannot be compiled: {why}", file, line)
+                    located(f"{self.source.called(name)} cannot be compiled: {why}", file, line)
                 ) from None
 
     def resolve(self, t: Any, y: Any, sides: Any) -> Any:
