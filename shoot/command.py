@@ -94,7 +94,9 @@ def add_run_options(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--threads", metavar="N", type=int, help="default: one for each core")
 
 
-def add_plot_command(program: Program, draw: Callable[[Path], dict[str, Any]]) -> None:
+def add_plot_command(
+    program: Program, draw: Callable[[Path], dict[str, Any]], default: str | None = None
+) -> None:
     def plot(args: argparse.Namespace) -> int:
         from .figures import has_screen, present
 
@@ -110,7 +112,7 @@ def add_plot_command(program: Program, draw: Callable[[Path], dict[str, Any]]) -
         return 0
 
     parser = program.add("plot", plot, "draw an output file, on the screen if there is one")
-    parser.add_argument("file", metavar="FILE", type=Path)
+    parser.add_argument("file", metavar="FILE", type=Path, nargs=default and "?", default=default)
     parser.add_argument("-o", "--output", metavar="PICTURE", type=Path, help=".png, .svg or .pdf")
     parser.add_argument("--output-dir", metavar="DIR", type=Path, help="default: beside the file")
     parser.add_argument("--format", choices=PICTURE_FORMATS)

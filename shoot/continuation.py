@@ -45,7 +45,7 @@ class Solver(Protocol):
 
 
 class Listener(Protocol):
-    def __call__(self, iteration: int, lam: float, shot: Shot, accepted: bool) -> None: ...
+    def __call__(self, iteration: int, lam: float, shot: Shot, accepted: bool, /) -> None: ...
 
 
 def follow(

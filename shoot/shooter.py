@@ -67,6 +67,7 @@ class Shooter:
         self.threads = threads if problem.thread_safe else 1
         self._systems: dict[tuple[Plan, Integration], Evaluator] = {}
         self.plan = plan
+        self.refuse: solver.Refusal = lambda z: ""  # the caller's own reasons against a root
 
     @classmethod
     def of(
@@ -143,7 +144,7 @@ class Shooter:
         if not self.problem.admissible(lam, z):
             return "Admissible refuses it"
         if not self.plan.free_times:
-            return ""
+            return self.refuse(z)
         return order_fault(self.boundaries(z, lam)) or sign_fault(self.record(z, lam).trajectory)
 
     def shoot(

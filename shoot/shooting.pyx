@@ -87,6 +87,11 @@ cdef class Formulation(Function):
         return to_array(self.y, self.rhs.model.ny), [self.time(i) for i in range(self.times)]
 
     @property
+    def final(self):
+        """(x, p) at the end of the last evaluation."""
+        return to_array(self.y, self.rhs.model.ny)
+
+    @property
     def objective(self):
         """The objectives of the last evaluation."""
         return to_array(self.y + self.rhs.model.ny, self.rhs.model.objectives)

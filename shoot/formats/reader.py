@@ -6,6 +6,7 @@ import contextlib
 import math
 import re
 from collections.abc import Iterable, Iterator
+from itertools import takewhile
 from pathlib import Path
 from typing import Any
 
@@ -69,7 +70,15 @@ class Reader:
         """How many numbers the line begins with."""
         return _leading_numbers(_tokens(self.lines[index])) if index < len(self.lines) else 0
 
-    def _only_numbers(self, index: int) -> bool:
+    def numbers_ahead(self, with_text: bool = False) -> list[int]:
+        """How many values each further line begins with; lines without any only `with_text`."""
+        counts = []
+        for line in self.lines[self.position :]:
+            numbers = takewhile(_is_number, (token for token in _tokens(line) if token != ","))
+            counts.append(sum(int(r[1]) if (r := _REPEAT.fullmatch(n)) else 1 for n in numbers))
+        return counts if with_text else [count for count in counts if count]
+
+    def only_numbers(self, index: int) -> bool:
         count = self.numbers_on(index)
         return count > 0 and count == sum(token != "," for token in _tokens(self.lines[index]))
 
@@ -78,7 +87,7 @@ class Reader:
         first = self._filled(self.position)
         second = self._filled(first + 1)
         label_is_blank = (
-            first > self.position and self._only_numbers(first) and not self.numbers_on(second)
+            first > self.position and self.only_numbers(first) and not self.numbers_on(second)
         )
         return first if label_is_blank else second
 
@@ -88,18 +97,18 @@ class Reader:
         if label == len(self.lines):
             raise self.error("the file is empty")
         while (below := self._filled(label + 1)) < len(self.lines):
-            if self.numbers_on(below) and not self._only_numbers(self._filled(below + 1)):
+            if self.numbers_on(below) and not self.only_numbers(self._filled(below + 1)):
                 break
-            if self._only_numbers(below):
+            if self.only_numbers(below):
                 break
             label = below
-        if below < len(self.lines) and not self._only_numbers(self._filled(0)):
+        if below < len(self.lines) and not self.only_numbers(self._filled(0)):
             self.position = label
 
     def record(self, what: str, kinds: str) -> list[Any]:
         """A label line, then one value for each letter of `kinds`: i integer, r real."""
         self.position = self.next_values()
-        if not kinds and self._only_numbers(self.position):
+        if not kinds and self.only_numbers(self.position):
             self.position += 1  # Fortran spent a line even on an empty list
         return self.values(what, kinds)
 
@@ -177,7 +186,7 @@ class Reader:
 
     def _surplus_line(self) -> bool:
         """Do numbers stand where the next label should?"""
-        return self._only_numbers(self._filled(self.position)) and not self.numbers_on(
+        return self.only_numbers(self._filled(self.position)) and not self.numbers_on(
             self._filled(self._filled(self.position) + 1)
         )
 
@@ -221,12 +230,12 @@ class Reader:
             raise self.error(error.cause, self._field_lines[error.field]) from None
 
 
-def format_records(records: Iterable[tuple[str, Iterable[Any] | None]]) -> str:
+def format_records(records: Iterable[tuple[str, Iterable[Any]]], width: int = 8) -> str:
     """Labels and values as the reader takes them back, exactly."""
     lines = []
     for label, values in records:
         if label:
             lines.append(label)
-        words = [repr(float(v)) if isinstance(v, float) else str(int(v)) for v in values or ()]
-        lines += [" ".join(words[i : i + 8]) for i in range(0, len(words), 8)]
+        words = [repr(float(v)) if isinstance(v, float) else str(int(v)) for v in values]
+        lines += [" ".join(words[i : i + width]) for i in range(0, len(words), width)]
     return "\n".join(lines) + "\n"

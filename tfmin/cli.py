@@ -1,0 +1,216 @@
+"""The `tfmin` command."""
+
+from __future__ import annotations
+
+import argparse
+import sys
+from collections.abc import Sequence
+from dataclasses import fields
+from pathlib import Path
+from typing import Any
+
+from shoot import command
+from shoot.errors import InputError
+from shoot.formats.files import check_writable, write_text
+from shoot.log import column, number
+from shoot.progress import Progress
+
+from . import formats, menu, solver, transfers
+from .arithmetic import evaluate
+from .defs import DEFAULT_GUESS, DEFAULT_INTERVALS, Transfer
+from .result import Result
+
+
+def _arithmetic(text: str) -> float:
+    try:
+        return evaluate(text)
+    except InputError as error:
+        raise argparse.ArgumentTypeError(str(error)) from None
+
+
+def _add_values(parser: argparse.ArgumentParser) -> None:
+    for item in fields(Transfer):
+        names = (
+            item.name,
+            item.metadata["prompt"],
+            item.name.lower(),
+            item.metadata["prompt"].lower(),
+        )
+        parser.add_argument(
+            *dict.fromkeys(f"--{name}" for name in names),
+            type=_arithmetic,
+            default=item.default,
+            metavar="X",
+            help=f"{item.metadata['meaning']} ({item.default:g})",
+        )
+
+
+def _values(args: argparse.Namespace) -> Transfer:
+    return Transfer(**{item.name: getattr(args, item.name) for item in fields(Transfer)})
+
+
+def _output(args: argparse.Namespace, folder: Path) -> Path:
+    target = (
+        (args.output_dir or Path()) / args.output
+        if args.output
+        else (args.output_dir or folder) / "out.dat"
+    )
+    check_writable(target.parent)
+    return Path(target)
+
+
+def _logged(args: argparse.Namespace, result: Result) -> Result:
+    if not (args.json or args.quiet):
+        print(f"Z =\n{column(result.z)}\n|S| = {number(result.norm)}\nTEXEC = {result.seconds:.6f}")
+        if result.tf is not None and result.success:
+            print(f"Transfer time: {result.tf:.6f} h, in {result.revolutions:.3f} revolutions")
+            print(result.message)
+    return result
+
+
+def _solve(args: argparse.Namespace) -> int:
+    path = solver.input_path(args.file)
+    options = {
+        name: getattr(args, name) for name in ("steps", "atol", "rtol", "interpret", "threads")
+    }
+    method = int(args.integrator) if args.integrator.isdigit() else args.integrator
+    if not formats.find(path, "").exists():
+        raise InputError("no such file; `tfmin create` writes one", path)
+    target = _output(args, path.parent)
+    if target.resolve() == path.resolve():
+        raise InputError("the output file would replace the input; choose another name", target)
+    return command.solve_and_report(
+        args,
+        lambda: _logged(args, solver.solve(path, args.problem, integrator=method, **options)),
+        target,
+    )
+
+
+def _create(args: argparse.Namespace) -> int:
+    guess = args.guess or [getattr(args, f"zi{i}") for i in range(1, 8)]
+    scale = args.scale or [getattr(args, f"scale{i}") for i in range(1, 15)]
+    intervals = int(args.nint) if args.nint % 1 == 0 else args.nint
+    text = formats.input_text(_values(args).settings(guess, intervals, scale))
+    print(f"Wrote {write_text((args.output_dir or Path()) / (args.output or args.file), text)}")
+    return 0
+
+
+def _progress(args: argparse.Namespace, total: float) -> Progress:
+    progress = Progress(total)
+    progress.enabled &= not (args.json or args.quiet)
+    return progress
+
+
+def _transfer(args: argparse.Namespace) -> int:
+    data, progress = _values(args), _progress(args, 1)
+
+    def find() -> Result:
+        try:
+            result = transfers.find_transfer(
+                data,
+                args.revolutions,
+                args.dry_mass,
+                args.interpret,
+                lambda: progress.show(0, "searching"),
+            )
+        finally:
+            progress.close()
+        return _logged(args, result)
+
+    return command.solve_and_report(args, find, _output(args, Path()))
+
+
+def _demo(args: argparse.Namespace) -> int:
+    folder, progress = args.output_dir or Path("out"), _progress(args, len(transfers.TABLE))
+    check_writable(folder)
+    runs: list[dict[str, Any]] = []
+    say = (lambda text: None) if args.json or args.quiet else progress.print
+    say(f"{'Tmax (N)':>8} {'tf (h)':>13} {'published':>10} {'revolutions':>12} {'|S|':>8}  status")
+
+    def report(row: transfers.Row, result: Result) -> None:
+        name = f"out-{row.thrust:g}N"
+        result.save(folder / f"{name}.dat")
+        if args.plot:
+            result.plot(folder / f"{name}.{args.format}")
+        runs.append(result.to_json() | {"published": float(row.published)})
+        say(
+            f"{row.thrust:8g} {result.z[0]:13.5f} {row.published:>10} {result.revolutions or 0:12.2f} "
+            f"{result.norm:8.0e}  {result.status}"
+        )
+
+    def tick() -> None:
+        progress.show(len(runs), f"{transfers.TABLE[len(runs)].thrust:g} N")
+
+    try:
+        transfers.demo(args.shortest, args.interpret, report, tick)
+    finally:
+        progress.close()
+    if args.shortest:
+        say("These are the shortest transfers found, not proven optima.")
+    say(f"Wrote the results into {folder}")
+    if args.json:
+        command.print_json({"runs": runs})
+    return 0 if all(run["status"] == "converged" for run in runs) else 1
+
+
+def _draw(file: Path) -> dict[str, Any]:
+    from .plots import figures
+
+    return figures(formats.read_output(file))
+
+
+def _program() -> command.Program:
+    program = command.Program(
+        "tfmin", "Minimum-time orbit transfer. With no argument, the manual's menu.", "solve"
+    )
+    solve = program.add("solve", _solve, "solve in.dat, and write out.dat and next.dat")
+    solve.add_argument("file", metavar="IN.DAT", nargs="?", default="in.dat")
+    solve.add_argument("--problem", metavar="FILE", help="a Python file, or a folder of Fortran")
+    solve.add_argument("--integrator", default="rkf45", help="a name or number of Shoot's (rkf45)")
+    solve.add_argument("--steps", type=int, default=solver.STEPS, help="of a fixed-step integrator")
+    solve.add_argument("--atol", type=_arithmetic, default=solver.ATOL)
+    solve.add_argument("--rtol", type=_arithmetic, default=solver.RTOL)
+    solve.add_argument("--threads", metavar="N", type=int, help="default: one for each core")
+
+    create = program.add(
+        "create", _create, "write the in.dat of a transfer; values take arithmetic"
+    )
+    create.add_argument("file", metavar="IN.DAT", nargs="?", default="in.dat", type=Path)
+    create.add_argument("--output-dir", metavar="DIR", type=Path)
+    _add_values(create)
+    for stem, whole, defaults in (("zi", "guess", DEFAULT_GUESS), ("scale", "scale", [1.0] * 14)):
+        text = f"all {len(defaults)}; or set one with --{stem}1 to --{stem}{len(defaults)}"
+        create.add_argument(
+            f"--{whole}", nargs=len(defaults), type=_arithmetic, metavar="X", help=text
+        )
+        for i, value in enumerate(defaults, 1):
+            create.add_argument(
+                f"--{stem}{i}", type=_arithmetic, default=value, help=argparse.SUPPRESS
+            )
+    create.add_argument("--nint", type=_arithmetic, default=DEFAULT_INTERVALS, help="output steps")
+
+    transfer = program.add("transfer", _transfer, "search for the shortest transfer, with no guess")
+    _add_values(transfer)
+    transfer.add_argument("--revolutions", type=_arithmetic, metavar="X", help="pick this extremal")
+    transfer.add_argument("--dry-mass", type=_arithmetic, default=0.0, metavar="KG")
+
+    demo = program.add("demo", _demo, "solve the 14 thrusts of the manual's Table 3.1")
+    demo.add_argument("--shortest", action="store_true", help="search for the shortest of each")
+    for parser in (solve, transfer, demo):
+        command.add_output_options(parser)
+        parser.add_argument("--interpret", action="store_true", help="do not compile the problem")
+    for parser in (solve, create, transfer):
+        parser.add_argument("-o", "--output", metavar="FILE", type=Path, help="the file to write")
+    command.add_plot_command(program, _draw, default="out.dat")
+    return program
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    words = sys.argv[1:] if argv is None else argv
+    program = _program()
+    if words:
+        return program.main(words)
+    try:
+        return menu.run(program.main)
+    except KeyboardInterrupt:
+        return 1

@@ -1,0 +1,205 @@
+"""The transfer with the longitude as its clock, in which the number of revolutions can be held.
+
+The unknowns are the span of longitude, the logarithm of the thrust, and six costates. The first
+five are multiplied by the thrust, which leaves them nearly the same at every thrust. Besides the
+final orbit and H = -1, two conditions are chosen at run time, so one compiled problem serves all.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from enum import IntEnum
+from typing import Any, NamedTuple, TypeVar
+
+import numpy as np
+
+from shoot import continuation, gradient
+from shoot.arrays import Array
+from shoot.defs import BoundaryProblem, Integration, Integrator, Scaling
+from shoot.problem import backends
+from shoot.problem.base import Needs, Problem
+from shoot.solver import Search, Shot
+
+from .defs import NEWTON, Transfer
+from .orbit import direction, rates
+from .solver import make_shooter
+
+T = TypeVar("T")
+
+TURN = 2 * math.pi
+SPAN, LOG_THRUST, COSTATES = 0, 1, slice(2, 8)
+# Loose enough to be quick, and tight enough to tell extremals a revolution apart.
+_INTEGRATION = Integration(integrator=Integrator.DOP853, atol=1e-9, rtol=1e-9)
+_SOLVED, _ACCEPTED = 1e-7, 1e-5
+_ITERATIONS = 60
+
+
+class Hold(IntEnum):
+    """The two conditions. pL = 0 at the end frees the longitude; on average, it frees its trend."""
+
+    SPAN_AND_THRUST = 0
+    THRUST_AND_FINAL_PL = 1
+    THRUST_AND_MEAN_PL = 2
+    SPAN_AND_MEAN_PL = 3
+
+
+class Goal(NamedTuple):
+    hold: int
+    span: float
+    log_thrust: float
+    beta: float
+    log_share: float = 0.0  # of the way from the initial orbit to the final one
+
+
+@dataclass(frozen=True)
+class Extremal:
+    z: Array
+    goal: Goal
+    hours: float
+    slope: float  # of the time against the final longitude, which is -pL at the end
+
+    @property
+    def revolutions(self) -> float:
+        return float(self.z[SPAN] / TURN)
+
+    @property
+    def thrust(self) -> float:
+        return math.exp(self.z[LOG_THRUST])
+
+    def holding(self, hold: Hold, **changes: float) -> Goal:
+        """The goal that keeps this span or thrust, with some changes."""
+        here = self.goal._replace(hold=hold, span=self.z[SPAN], log_thrust=self.z[LOG_THRUST])
+        return here._replace(**changes)
+
+    def time_guess(self) -> list[float]:
+        """The unknowns of the manual's form."""
+        return [self.hours, *(self.z[2:7] / self.thrust), self.z[7]]
+
+
+def unknowns(revolutions: float, thrust: float, costates: Array) -> Array:
+    return np.array([TURN * revolutions, math.log(thrust), *(thrust * costates[:5]), costates[5]])
+
+
+class Routines:
+    """x is (P, ex, ey, hx, hy, time, mean of pL, span, log thrust); the clock runs from 0 to 1."""
+
+    def __init__(self, goal: Goal) -> None:
+        self.goal = goal
+
+    def InitPar(self, mode: int, z: Array, lam: float, defs: Any) -> None:
+        defs.hold, defs.span, defs.log_thrust, defs.beta, log_share = map(float, self.goal)
+        defs.share = math.exp(log_share)
+        defs.mu, defs.mass, defs.start = defs.par[:3]
+        defs.target = defs.ci[:5] + defs.share * (defs.par[3:] - defs.ci[:5])
+        defs.target[0] = defs.ci[0] * (defs.par[3] / defs.ci[0]) ** defs.share
+        defs.distance = np.linalg.norm(
+            [math.log(defs.target[0] / defs.ci[0]), *(defs.target - defs.ci[:5])[1:]]
+        )
+
+    def point(self, s: Any, x: Any, p: Any, defs: Any) -> tuple[Any, Any, Any]:
+        """The elements, their true costates, and the acceleration."""
+        newtons = np.exp(x[8])
+        thrust = NEWTON * newtons
+        elements = np.array([*x[:5], defs.start + s * x[7]])
+        return (
+            elements,
+            np.array([*(p[:5] / newtons), p[5]]),
+            thrust / (defs.mass - defs.beta * thrust * x[5]),
+        )
+
+    def Control(self, lam: Any, s: Any, x: Any, p: Any, defs: Any) -> Any:
+        return direction(*self.point(s, x, p, defs)[:2])
+
+    def Dynamics(self, lam: Any, s: Any, x: Any, p: Any, u: Any, defs: Any) -> Any:
+        elements, costates, push = self.point(s, x, p, defs)
+        f = rates(elements, push * u, defs.mu)
+        slopes = gradient(lambda w: costates @ rates(w, push * u, defs.mu), elements)
+        pace = x[7] / f[5]
+        return pace * f[:5], pace, p[5], 0, 0, -pace * np.exp(x[8]) * slopes[:5], -pace * slopes[5]
+
+    def Boundary(self, lam: Any, s: Any, x: Any, p: Any, defs: Any) -> Any:
+        elements, costates, push = self.point(s, x, p, defs)
+        f = rates(elements, push * direction(elements, costates), defs.mu)
+        miss = np.array([x[0] / defs.target[0] - 1, *(x[1:5] - defs.target[1:])]) / defs.distance
+        motion = np.sqrt(defs.mu / defs.target[0] ** 3)
+        span, thrust = x[7] - defs.span, x[8] - defs.log_thrust
+        if defs.hold == Hold.SPAN_AND_THRUST:
+            held = span, thrust
+        elif defs.hold == Hold.THRUST_AND_FINAL_PL:
+            held = motion * p[5], thrust
+        elif defs.hold == Hold.THRUST_AND_MEAN_PL:
+            held = motion * x[6], thrust
+        else:
+            held = span, motion * x[6]
+        return miss, costates @ f + 1, held
+
+
+class Family:
+    """Solves the transfer's extremals for one pair of orbits, at any thrust."""
+
+    def __init__(self, problem: Problem, routines: Routines, tick: Callable[[], None]) -> None:
+        self.routines = routines
+        self.shooter = make_shooter(problem, _INTEGRATION, 1, tick)
+
+    def solve(self, z: Array, goal: Goal) -> Extremal | None:
+        """The extremal that the hybrid method finds from z."""
+        self.routines.goal, z = goal, z.copy()
+        if goal.hold in (Hold.SPAN_AND_THRUST, Hold.SPAN_AND_MEAN_PL):
+            z[SPAN] = goal.span
+        if goal.hold != Hold.SPAN_AND_MEAN_PL:
+            z[LOG_THRUST] = goal.log_thrust
+        search = Search(self.shooter.system, z, 0.0)
+        search.hybrid(enough=_SOLVED)
+        if search.norm > _ACCEPTED or search.z[SPAN] <= 0:
+            return None
+        function = self.shooter.system.function
+        function(search.z, 0.0)
+        end = function.final
+        return Extremal(search.z, goal, end[5], -end[14]) if end[5] > 0 else None
+
+    def move(self, start: Extremal, first: Goal, last: Goal) -> tuple[Extremal, bool]:
+        """Continuation from one goal to another. Returns how far it got, and if that is all."""
+        reached = [start]
+
+        def solve(z: Array, lam: float, persist: bool) -> Shot:
+            goal = Goal(
+                last.hold,
+                *((1 - lam) * a + lam * b for a, b in zip(first[1:], last[1:], strict=True)),
+            )
+            if len(reached) == 1:  # until there is a secant: the thrust goes with the distance
+                z = z + np.eye(len(z))[LOG_THRUST] * (goal.log_share - first.log_share)
+            found = self.solve(z, goal)
+            if found is None:
+                return Shot(z, math.inf)
+            reached.append(found)
+            return Shot(found.z, 0.0)
+
+        path = continuation.Path([0.0], [Shot(start.z, 0.0)])
+        end = continuation.follow(path, solve, 1.0, _ACCEPTED, _ITERATIONS, lambda *_: None)
+        return reached[-1], end == continuation.End.REACHED
+
+
+def with_family(
+    transfer: Transfer, job: Callable[[Family], T], interpret: bool, tick: Callable[[], None]
+) -> T:
+    conditions = BoundaryProblem(
+        ns=9,
+        nc=6,
+        m=3,
+        objectives=0,
+        initial=dict(enumerate((*transfer.initial, 0.0, 0.0))),
+        times=(0.0, 1.0),
+        guess=unknowns(1, transfer.thrust, np.ones(6)).tolist(),
+        par=(transfer.mu, transfer.mass, transfer.L0, *transfer.final),
+        scaling=Scaling.NONE,
+    )
+    routines = Routines(Goal(Hold.SPAN_AND_THRUST, TURN, 0.0, 0.0))
+    return backends.run(
+        routines,
+        conditions,
+        Needs(tangents=True),
+        lambda problem: job(Family(problem, routines, tick)),
+        interpret,
+    )

@@ -1,0 +1,80 @@
+"""What a TfMin solve returns."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from shoot.arrays import Array
+from shoot.errors import InputError
+from shoot.formats.files import PathLike, write_text
+from shoot.formats.table import Table
+from shoot.result import Solution, unlisted
+
+from . import formats
+from .defs import Settings
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+@dataclass(kw_only=True, eq=False)
+class Result(Solution):
+    """The result of `tfmin.solve` and `tfmin.transfer`. The last three are None off an orbit."""
+
+    tf: float | None = None
+    revolutions: float | None = None
+    thrust: float | None = None
+    residual: Array = unlisted()
+    _settings: Settings = unlisted()
+    _integrator: str = unlisted()
+
+    def to_json(self) -> dict[str, Any]:
+        transfer_only = ("tf", "revolutions", "thrust") if self.thrust is None else ()
+        return {key: value for key, value in super().to_json().items() if key not in transfer_only}
+
+    def _table(self) -> Table:
+        n, m = self.x.shape[1], self.u.shape[1]
+        computed = {
+            "Z": self.z,
+            "S": self.residual,
+            "|S|": self.norm,
+            "TEXEC": self.seconds,
+            "Nle Solver": "HYBRD",
+            "Ode Solver": self._integrator,
+            "STATUS": f"{self.status}: {self.message}",
+            "M": m,
+            "LABELS": self._labels,
+        }
+        rows = np.column_stack([self.t, self.x, self.p, self.u])
+        return Table("tfmin", formats.columns(n, m), rows, formats.header(self._settings, computed))
+
+    def _figures(self) -> dict[str, Figure]:
+        from .plots import figures
+
+        return figures(self._table())
+
+    def _target(self, prefix: PathLike | None) -> Path:
+        if prefix is None and self._prefix is None:
+            raise InputError("give a folder or a file name, as this result was read from no file")
+        path = Path(prefix if prefix is not None else self._prefix or "")
+        return path / "out.dat" if path.is_dir() or not path.suffix else path
+
+    def _picture_prefix(self) -> Path:
+        return self._target(None).with_suffix("")
+
+    def save(self, prefix: PathLike | None = None) -> list[str]:
+        """Write out.dat and next.dat into a folder; by default, beside the input.
+
+        Given a file such as out-60N.dat, write that and next-60N.dat.
+        """
+        out = self._target(prefix)
+        following = out.with_name(
+            "next" + out.name[3:] if out.name.startswith("out") else f"next-{out.name}"
+        )
+        text = formats.input_text(replace(self._settings, guess=self.z.tolist()))
+        written = formats.write_output(out, self._table()), write_text(following, text)
+        return self._noted([str(path) for path in written])

@@ -1,0 +1,254 @@
+"""Finds the transfer's extremals without a guess, and the shortest among them.
+
+At a fixed thrust, the least time is a wavy function of the final longitude: a wide valley, with a
+ripple that repeats each revolution. Every top and bottom of the ripple is an extremal. The search
+finds the floor of the valley, sweeps the ripple there, and follows each of its bottoms from one
+revolution to the next.
+"""
+
+from __future__ import annotations
+
+import math
+from itertools import pairwise
+
+import numpy as np
+
+from shoot.errors import InputError
+
+from .defs import NEWTON, Transfer
+from .longitude import LOG_THRUST, SPAN, TURN, Extremal, Family, Goal, Hold, unknowns
+from .orbit import gauss
+
+# The first extremal has this many revolutions, and is a small share of the transfer.
+_SEED_REVOLUTIONS, _FIRST_SHARE = (12, 24, 5), 0.02
+# Below this many revolutions, whole revolutions are too long a step, and the sweep is wide.
+_FEW = 3
+_WIDE_SWEEP_BELOW, _WIDE_SWEEP, _NARROW_SWEEP = 10, 1.6, 0.6
+_SWEEP_STEP, _LEAST_SWEEP_STEP = 1 / 16, 1 / 512
+MAX_REVOLUTIONS = 20_000
+_LEAST_MASS = 0.01  # share of the mass that must be left when no dry mass is given
+
+
+class NotFound(Exception):
+    """`last` is the nearest extremal that was reached, if any."""
+
+    def __init__(self, why: str, last: Extremal | None = None) -> None:
+        super().__init__(why)
+        self.last = last
+
+
+def _first_guess(transfer: Transfer, revolutions: int) -> tuple[np.ndarray, Goal]:
+    """A short transfer is linear: aim the costates through the mean Gramian of the first orbit."""
+    change = _FIRST_SHARE * np.subtract(transfer.final, transfer.initial)
+    change[0] = _FIRST_SHARE * transfer.P0 * math.log(transfer.Pf / transfer.P0)
+    points = [gauss([*transfer.initial, L], transfer.mu) for L in np.arange(64) * TURN / 64 + 0.05]
+    hours = np.array([TURN / 64 / kepler for kepler, _, _ in points]) * revolutions
+    matrices = np.array([factor * B[:5] for _, factor, B in points])
+    sizes = np.ones(len(points))
+    for _ in range(30):  # reweighting turns the least energy into the least acceleration
+        p = -np.linalg.solve(np.einsum("k,kij,klj->il", hours / sizes, matrices, matrices), change)
+        sizes = np.linalg.norm(p @ matrices, axis=1)
+        acceleration = sizes @ hours / hours.sum()
+        p, sizes = p / acceleration, sizes / acceleration + 1e-3
+    acceleration = -(p @ change) / hours.sum()
+    newtons = acceleration * transfer.mass / NEWTON
+    z = unknowns(revolutions, newtons, np.append(p / acceleration, 0))
+    return z, Goal(Hold.SPAN_AND_MEAN_PL, z[SPAN], z[LOG_THRUST], 0.0, math.log(_FIRST_SHARE))
+
+
+def seed(family: Family, transfer: Transfer, dry_mass: float = 0.0) -> Extremal:
+    """An extremal on the floor of the valley, at whatever thrust a dozen revolutions take."""
+    for revolutions in _SEED_REVOLUTIONS:
+        start = family.solve(*_first_guess(transfer, revolutions))
+        if start is None:
+            continue
+        light, whole = family.move(start, start.goal, start.goal._replace(log_share=0.0))
+        if not whole:
+            continue
+        speed = NEWTON * light.thrust / transfer.mass * light.hours
+        left = transfer.mass * math.exp(-transfer.beta * speed)
+        if left < max(0.9 * dry_mass, _LEAST_MASS * transfer.mass):
+            raise out_of_fuel(transfer, left, dry_mass)
+        found, whole = family.move(light, light.goal, light.goal._replace(beta=transfer.beta))
+        if whole:
+            return found
+    raise NotFound("no extremal joins these two orbits in a few revolutions")
+
+
+def out_of_fuel(transfer: Transfer, left: float, dry_mass: float) -> InputError:
+    needed = f"the dry mass of {dry_mass:g} kg" if dry_mass > left else "a hundredth of it"
+    return InputError(
+        f"the fuel runs out: about {left:.3g} kg of the {transfer.mass:g} kg would be left, which "
+        f"is less than {needed}; lower beta, or choose closer orbits"
+    )
+
+
+def hop(family: Family, start: Extremal, hold: Hold, turns: int) -> Extremal:
+    """The like extremal whole revolutions away, or the furthest that can be reached."""
+    step = turns
+    while turns:
+        size = min(
+            abs(step), abs(turns), max(1, round(start.revolutions * (1 if turns > 0 else 0.4)))
+        )
+        step = int(math.copysign(size, turns))
+        span, z = start.z[SPAN] + step * TURN, start.z.copy()
+        z[LOG_THRUST] -= math.log(max(span / z[SPAN], 1e-9))
+        found = family.solve(z, start.holding(hold, span=span)) if span > 0 else None
+        if found is not None:
+            start, turns, step = found, turns - step, 2 * step
+        elif size == 1:
+            break
+        else:
+            step = size // 2
+    return start
+
+
+def floor(family: Family, start: Extremal, thrust: float) -> list[Extremal]:
+    """Extremals at this thrust near the floor of the valley; several where there are few turns."""
+    for _ in range(2):
+        wanted = start.revolutions * start.thrust / thrust
+        if wanted > MAX_REVOLUTIONS:
+            raise InputError(
+                f"a thrust of {thrust:g} N would take about {wanted:.3g} revolutions, and the limit "
+                f"is {MAX_REVOLUTIONS}"
+            )
+        start = hop(
+            family, start, Hold.SPAN_AND_MEAN_PL, round(max(wanted, _FEW) - start.revolutions)
+        )
+
+    def at_thrust(origin: Extremal, hold: Hold) -> list[Extremal]:
+        goal = origin.holding(hold)
+        found, whole = family.move(origin, goal, goal._replace(log_thrust=math.log(thrust)))
+        return [found] if whole else []
+
+    if wanted >= _FEW and (found := at_thrust(start, Hold.SPAN_AND_THRUST)):
+        return found
+    # Follow the floor itself; and raise the thrust by steps, sweeping back to the lowest bottom.
+    found = at_thrust(start, Hold.THRUST_AND_MEAN_PL)
+    origin = start
+    while origin.thrust * 1.3 < thrust and (lowest := bottoms(family, origin, _NARROW_SWEEP * 2)):
+        goal = lowest[0].holding(Hold.THRUST_AND_FINAL_PL)
+        last = goal._replace(log_thrust=goal.log_thrust + math.log(1.3))
+        origin, whole = family.move(lowest[0], goal, last)
+        if not whole:
+            origin, whole = family.move(
+                lowest[0], *(g._replace(hold=Hold.SPAN_AND_THRUST) for g in (goal, last))
+            )
+        if not whole:
+            break
+    found += at_thrust(origin, Hold.SPAN_AND_THRUST)
+    if not found:
+        raise NotFound("the thrust could not be reached by continuation", start)
+    return found
+
+
+def sweep(family: Family, start: Extremal, turns: float) -> list[Extremal]:
+    """Extremals at closely spaced final longitudes, as far as `turns` from the start or a fold."""
+    points, end = [start], start.z[SPAN] + turns * TURN
+    longest = step = math.copysign(_SWEEP_STEP * TURN, turns)
+    while (last := points[-1]).z[SPAN] != end and abs(step) >= _LEAST_SWEEP_STEP * min(
+        TURN, last.z[SPAN]
+    ):
+        step = math.copysign(min(abs(step), last.z[SPAN] / 6), step)
+        span, z = end if abs(step) >= abs(end - last.z[SPAN]) else last.z[SPAN] + step, last.z
+        if len(points) > 1:
+            z = z + (z - points[-2].z) * (span - z[SPAN]) / (z[SPAN] - points[-2].z[SPAN])
+        found = family.solve(z, last.holding(Hold.SPAN_AND_THRUST, span=span))
+        if found is None:
+            step /= 2
+        else:
+            points.append(found)
+            step = math.copysign(min(1.5 * abs(step), abs(longest)), step)
+    return points
+
+
+def release(family: Family, start: Extremal, reach: float = 0.3) -> Extremal | None:
+    """The extremal with a free final longitude, within `reach` revolutions."""
+    found = family.solve(start.z, start.holding(Hold.THRUST_AND_FINAL_PL))
+    return found if found and abs(found.revolutions - start.revolutions) < reach else None
+
+
+def turning(family: Family, points: list[Extremal], tops: bool = False) -> list[Extremal]:
+    """The bottoms, and maybe the tops, that lie between the points of a sweep."""
+    found = []
+    for a, b in pairwise(points):
+        if not (a.slope <= 0 < b.slope or (tops and a.slope >= 0 > b.slope)):
+            continue
+        for _ in range(5):
+            share = a.slope / (a.slope - b.slope)
+            z = a.z + share * (b.z - a.z)
+            free = family.solve(z, a.holding(Hold.THRUST_AND_FINAL_PL))
+            if free and a.revolutions - 1e-6 <= free.revolutions <= b.revolutions + 1e-6:
+                found.append(free)
+                break
+            z = (a.z + b.z) / 2
+            if (middle := family.solve(z, a.holding(Hold.SPAN_AND_THRUST, span=z[SPAN]))) is None:
+                break
+            a, b = (middle, b) if middle.slope * a.slope > 0 else (a, middle)
+    return found
+
+
+def around(family: Family, start: Extremal, turns: float) -> list[Extremal]:
+    return sweep(family, start, -turns)[:0:-1] + sweep(family, start, turns)
+
+
+def bottoms(family: Family, start: Extremal, turns: float) -> list[Extremal]:
+    return sorted(turning(family, around(family, start, turns)), key=lambda e: e.hours)
+
+
+def _descend(family: Family, best: Extremal) -> Extremal:
+    """Follow one bottom of the ripple from revolution to revolution, while the time falls."""
+    for way in (-1, 1):
+        moved = False
+        while True:
+            near = hop(family, best, Hold.SPAN_AND_THRUST, way)
+            found = None if near is best else release(family, near)
+            if found is None or found.hours >= best.hours:
+                break
+            best, moved = found, True
+        if moved:
+            break
+    return best
+
+
+def shortest(family: Family, start: Extremal, thrust: float) -> Extremal:
+    found: list[Extremal] = []
+    origins = floor(family, start, thrust)
+    for origin in origins:
+        wide = origin.revolutions < _WIDE_SWEEP_BELOW
+        found += bottoms(family, origin, _WIDE_SWEEP if wide else _NARROW_SWEEP)
+    if not found:
+        found = bottoms(family, origins[0], 4 * _WIDE_SWEEP)
+    if not found:
+        raise NotFound("no extremal with a free final longitude was found", origins[0])
+    # Bottoms at the same phase belong to one family, of which the lowest is enough.
+    families: list[Extremal] = []
+    for item in sorted(found, key=lambda e: e.hours):
+        if all(abs(math.remainder(item.revolutions - e.revolutions, 1)) > 0.05 for e in families):
+            families.append(item)
+    return min((_descend(family, item) for item in families), key=lambda e: e.hours)
+
+
+def with_revolutions(
+    family: Family, start: Extremal, thrust: float, revolutions: float
+) -> Extremal:
+    """The extremal, top or bottom, that is nearest to this number of revolutions."""
+    origins = floor(family, start, thrust)
+    found = []
+    for origin in origins:
+        near = origin
+        if min(origin.revolutions, revolutions) >= _FEW:
+            near = hop(
+                family, origin, Hold.SPAN_AND_THRUST, round(revolutions - origin.revolutions)
+            )
+        if abs(revolutions - near.revolutions) < 2 * _FEW:
+            near = sweep(family, near, revolutions - near.revolutions)[-1]
+            found += turning(family, around(family, near, _NARROW_SWEEP), tops=True)
+    best = min(found, key=lambda e: abs(e.revolutions - revolutions), default=None)
+    if best is None or abs(best.revolutions - revolutions) > _NARROW_SWEEP:
+        raise NotFound(
+            f"no extremal was found near {revolutions:g} revolutions, and the shortest transfer "
+            f"takes about {origins[0].revolutions:.1f}",
+            origins[0],
+        )
+    return best

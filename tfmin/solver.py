@@ -1,0 +1,178 @@
+"""The general solver: single shooting on ffun, ufun and b2fun."""
+
+from __future__ import annotations
+
+import math
+import time
+from collections.abc import Callable
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from shoot.arcs import make_plan
+from shoot.arrays import Array, norm
+from shoot.defs import CONVERGED_NORM, BoundaryProblem, Integration, Integrator, Scaling
+from shoot.evaluator import available_threads
+from shoot.formats.files import PathLike
+from shoot.problem import backends
+from shoot.problem.base import Needs, Problem
+from shoot.result import Initial, Interrupted, Status
+from shoot.run import INTERRUPTED
+from shoot.scaling import residual_weights
+from shoot.shooter import Shooter
+from shoot.solver import Shot
+from shoot.trajectory import record
+
+from . import formats
+from .defs import Settings, Transfer
+from .problem import Source, control_size, find
+from .result import Result
+
+ATOL, RTOL, STEPS = 1e-14, 1e-11, 1000
+
+
+def solve(
+    prefix: PathLike | Settings = "in.dat",
+    problem: Any = None,
+    *,
+    integrator: Integrator | int | str = Integrator.RKF45,
+    steps: int = STEPS,
+    atol: float = ATOL,
+    rtol: float = RTOL,
+    interpret: bool = False,
+    threads: int | None = None,
+) -> Result:
+    """Solve the problem in an in.dat, or the one that a Settings states.
+
+    `problem` gives ffun, ufun and b2fun: a Python file, module or object, or a folder of Fortran.
+    By default it is the one such *Funs.py beside the input, or else the minimum-time transfer.
+    """
+    path = None if isinstance(prefix, Settings) else input_path(prefix)
+    source = find(problem, path and path.parent)
+    check = Transfer.of if source.is_transfer else lambda settings: None
+    if isinstance(prefix, Settings):
+        check(settings := prefix)
+    else:
+        settings = formats.read_input(input_path(prefix), source.n, source.parameters, check)
+    integration = Integration(integrator=integrator, steps=steps, atol=atol, rtol=rtol)
+    result = solve_settings(settings, source, integration, interpret=interpret, threads=threads)
+    result._prefix = path and path.parent
+    return result
+
+
+def input_path(file: PathLike) -> Path:
+    path = Path(file)
+    if path.is_dir():
+        return path / "in.dat"
+    return path if path.exists() or path.suffix else path.with_suffix(".dat")
+
+
+def make_shooter(
+    problem: Problem,
+    integration: Integration,
+    threads: int | None,
+    tick: Callable[[], None] = lambda: None,
+) -> Shooter:
+    s = problem.settings
+    return Shooter(
+        problem,
+        integration,
+        make_plan(s, (), False, integration.steps),
+        residual_weights(s),
+        variational=problem.needs.tangents,
+        threads=threads or available_threads(),
+        tick=tick,
+    )
+
+
+def solve_settings(
+    settings: Settings,
+    source: Source,
+    integration: Integration,
+    *,
+    variational: bool = False,
+    shoot: bool = True,
+    interpret: bool = False,
+    threads: int | None = None,
+) -> Result:
+    """With `shoot` off, the guess is only integrated."""
+    start = time.perf_counter()
+    conditions = BoundaryProblem(
+        ns=len(settings.guess),
+        m=control_size(source, settings),
+        objectives=0,
+        initial={i: value for i, value in enumerate(settings.y0) if i not in settings.free},
+        unknown=settings.free,
+        times=(settings.t0, settings.tf),
+        guess=settings.guess,
+        par=settings.par,
+        scaling=Scaling.NONE,
+    )
+    integration = replace(integration, scales=tuple(settings.scale))
+    transfer = Transfer.of(settings) if source.is_transfer else None
+
+    def job(problem: Problem) -> Result:
+        return _shoot(make_shooter(problem, integration, threads), settings, transfer, shoot)
+
+    result = backends.run(source.routines, conditions, Needs(tangents=variational), job, interpret)
+    result.seconds = time.perf_counter() - start
+    if result.message == INTERRUPTED:
+        raise Interrupted(result)
+    return result
+
+
+def _shoot(shooter: Shooter, settings: Settings, transfer: Transfer | None, shoot: bool) -> Result:
+    def refusal(z: Array) -> str:
+        if transfer is None or tuple(settings.free)[:1] != (6,):
+            return ""
+        if z[0] <= 0:
+            return "its transfer time is negative"
+        return "the fuel runs out before its end" if transfer.mass_after(z[0]) <= 0 else ""
+
+    shooter.refuse = refusal
+    z, norms = np.array(settings.guess), [math.nan]
+    try:
+        shot = shooter.first_shot(z, 1.0, norms.append) if shoot else Shot(z, math.inf)
+        status, message = Status.CONVERGED, "Converged."
+        if not shot.within(CONVERGED_NORM):
+            remedy = (
+                "try `tfmin transfer`, which needs no guess" if transfer else "try another guess"
+            )
+            status, message = (
+                Status.FAILED,
+                f"The shot failed: {shooter.why_not(shot, 1.0)}; {remedy}.",
+            )
+    except KeyboardInterrupt:
+        shot, status, message = Shot(z, norms[-1]), Status.STOPPED, INTERRUPTED
+    function, point = shooter.function(), None if status == Status.STOPPED else shot.z
+    residual = z * np.nan if point is None else function(point, 1.0)
+    function.driver.grid = settings.intervals
+    path = record(function, point, 1.0).trajectory
+    shooter.problem.verify(shot.z, 1.0, path.samples())
+    result = Result(
+        status=status,
+        message=message,
+        z=shot.z,
+        lam=1.0,
+        norm=shot.norm if point is None else norm(residual),
+        initial=Initial(norms[-1], shot.z, shot.norm),
+        objective=[],
+        switch_times=[],
+        junction_times=[],
+        evaluations=shooter.evaluations,
+        backend=shooter.problem.backend,
+        trajectory=path,
+        residual=residual,
+        _settings=settings,
+        _integrator=shooter.integration.method.name,
+        _labels=shooter.problem.labels,
+    )
+    if transfer is not None:
+        result.thrust = transfer.thrust
+        if len(path.t):
+            result.tf = float(path.x[0, 6])
+            result.revolutions = float(path.x[-1, 5] - path.x[0, 5]) / (2 * math.pi)
+            result.objective = [result.tf]
+    return result
