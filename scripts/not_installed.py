@@ -3,7 +3,7 @@
 import sys
 from pathlib import Path
 
-INSTALLED = {".py", ".pyi", ".typed", ".h", ".f90", ".F", ".in", ".cont", ".cfg", ".dat"}
+INSTALLED = {".py", ".pyi", ".typed", ".h", ".f90", ".F", ".F90", ".in", ".cont", ".cfg", ".dat"}
 
 folder = Path(sys.argv[1])
 for path in folder.rglob("*"):

@@ -14,6 +14,7 @@ from .formats.inputs import read_settings
 from .problem.gradient import gradient
 from .result import Interrupted, Result, Status
 from .run import solve
+from .sweeps.run import Sweep, sweep
 
 __all__ = [
     "InputError",
@@ -23,7 +24,9 @@ __all__ = [
     "Settings",
     "ShootWarning",
     "Status",
+    "Sweep",
     "gradient",
     "read_settings",
     "solve",
+    "sweep",
 ]

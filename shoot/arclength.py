@@ -56,8 +56,8 @@ class _Curve:
 
     def correct(self, w: Array, normal: Array, step: float) -> tuple[Array, float]:
         """The root in the plane through w, and its norm; infinite if it is not near w."""
-        search = Search(_Plane(self, w, normal), w, 0)  # type: ignore[arg-type]
-        search.hybrid(enough=1e-11)
+        search = Search(_Plane(self, w, normal), w, 0, enough=1e-11)  # type: ignore[arg-type]
+        search.hybrid()
         near = norm((search.z - w) / self.scale) < 0.7 * step + 1e-4
         return search.z, search.norm if near else np.inf
 

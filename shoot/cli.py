@@ -9,10 +9,11 @@ from typing import Any
 
 from . import command, samples
 from .defs import Settings
-from .formats.files import split_prefix
+from .formats.files import beside, split_prefix
 from .formats.inputs import EXTENSIONS
 from .log import Log, Silent
 from .run import Options, read_inputs, solve_settings
+from .sweeps import cli as sweeps
 
 
 def _inputs(args: argparse.Namespace) -> tuple[Settings, Any, Path]:
@@ -34,6 +35,40 @@ def _run(args: argparse.Namespace) -> int:
     )
 
 
+def _check(args: argparse.Namespace) -> int:
+    from .check import check_shoot
+
+    settings, source, _ = _inputs(args)
+    return check_shoot(settings, source, args.interpret)
+
+
+def _structure(args: argparse.Namespace) -> int:
+    from .structure import detect_structure
+
+    settings, source, prefix = _inputs(args)
+    target = beside(command.output_prefix(args, prefix), "-arcs")
+    options, shown = Options(args.interpret, args.threads), not (args.json or args.quiet)
+    return command.solve_and_report(
+        args, lambda: detect_structure(settings, source, options, shown), target
+    )
+
+
+def _sweep(args: argparse.Namespace) -> int:
+    return sweeps.run(args, *_inputs(args))
+
+
+def _draw(file: Path) -> dict[str, Any]:
+    from .plots import figures_of_file
+
+    return figures_of_file(file)
+
+
+def _new(args: argparse.Namespace) -> int:
+    written = samples.write_starter(args.folder)
+    print(f"Wrote {', '.join(map(str, written))}. Try: shoot {written[0].with_name('Problem')}")
+    return 0
+
+
 def _examples(args: argparse.Namespace) -> int:
     written = samples.write_examples(args.folder)
     print(f"Wrote {len(written)} files. Try: shoot {args.folder / 'orbital' / 'transfer-10N'}")
@@ -49,6 +84,16 @@ def main(argv: Sequence[str] | None = None) -> int:
     run.add_argument("--segments", metavar="N", type=int, help="multiple shooting, from the guess")
     run.add_argument("--continuation", choices=("discrete", "arclength"), default="discrete")
     run.add_argument("--conjugate", action="store_true", help="test local optimality")
+    check = program.add("check", _check, "say what the input states, and look for mistakes in it")
+    check.add_argument("prefix", metavar="PREFIX", nargs="?")
+    command.add_problem_options(check)
+    check.set_defaults(json=False, quiet=False)
+    structure = program.add("structure", _structure, "find the bang and singular arcs, and solve")
+    command.add_run_options(structure)
+    sweeps.add_options(program.add("sweep", _sweep, "solve many cases, or from many guesses"))
+    command.add_plot_command(program, _draw)
+    new = program.add("new", _new, "write a small, commented problem into a folder")
+    new.add_argument("folder", metavar="DIR", type=Path)
     examples = program.add("examples", _examples, "write the sample problems into a folder")
     examples.add_argument("folder", metavar="DIR", type=Path)
     return program.main(argv)

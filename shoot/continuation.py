@@ -49,7 +49,13 @@ class Listener(Protocol):
 
 
 def follow(
-    path: Path, solve: Solver, lam_end: float, tolerance: float, limit: int, listen: Listener
+    path: Path,
+    solve: Solver,
+    lam_end: float,
+    tolerance: float,
+    limit: int,
+    listen: Listener = lambda *_: None,
+    min_step: float = MIN_STEP,
 ) -> End:
     """Extend the path to `lam_end`. The first step tries to get there at once."""
     whole = step = lam_end - path.lams[-1]
@@ -64,7 +70,7 @@ def follow(
         if last_resort:
             step = lam_end - start
         lam = lam_end if abs(step) >= abs(lam_end - start) * (1 - 1e-9) else start + step
-        if abs(step) < MIN_STEP * abs(whole) or lam == start:
+        if abs(step) < min_step * abs(whole) or lam == start:
             return End.STALLED
         z = path.shots[-1].z
         if len(path.lams) > 1:

@@ -148,6 +148,7 @@ class Integration(Validated):
     atol: float = 1e-10
     rtol: float = 1e-10
     scales: tuple[float, ...] = ()  # atol applies to each component of y times its scale
+    step_limit: int = MAX_STEPS  # for an adaptive method, on each arc
     checks: int = 0
     equal_steps: bool = False  # even for a method that could choose its own
     fixed_point_progress: float = 0.0

@@ -44,6 +44,7 @@ class Evaluator:
         self.seconds = math.inf  # that the last evaluation took
         self.exact: Callable[[Array, float], Any] | None = None  # a Jacobian, if one is known
         self.jacobians = 0
+        self.latest = np.zeros(0)  # the point whose integration `function` still holds
 
     @property
     def evaluations(self) -> int:
@@ -52,13 +53,13 @@ class Evaluator:
     def __call__(self, z: Array, lam: float) -> Array:
         self.tick()
         start = time.perf_counter()
-        values = self.function(z, lam)
+        values, self.latest = self.function(z, lam), z.copy()
         self.seconds = time.perf_counter() - start
         return values
 
     def jacobian(self, z: Array, lam: float, values: Array, noise: float | None = None) -> Any:
         """The known Jacobian; or differences, if there is none or `noise` asks for them."""
-        self.jacobians += 1
+        self.jacobians, self.latest = self.jacobians + 1, np.zeros(0)
         self.tick()
         if self.exact is not None and noise is None:
             matrix = self.exact(z, lam)

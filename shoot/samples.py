@@ -25,3 +25,9 @@ def write_examples(target: Path) -> list[Path]:
     return write_new(
         {target / p.relative_to(folder()): p.read_bytes() for p in files if p.name not in _OUTPUTS}
     )
+
+
+def write_starter(target: Path) -> list[Path]:
+    """The problem that `shoot new` gives."""
+    files = (p for p in sorted((folder() / "starter").iterdir()) if p.suffix in _INPUTS)
+    return write_new({target / path.name: path.read_bytes() for path in files})

@@ -22,7 +22,7 @@ from .rhs import Kind
 from .scaling import Weights, residual_weights
 from .shooting import Shooting
 from .solver import Shot
-from .trajectory import Recording, explain_failure, record
+from .trajectory import Recording, Trajectory, explain_failure, record
 from .variational import Variational
 
 # A grid of at least this many steps is first solved with several times fewer, at a higher order
@@ -67,6 +67,8 @@ class Shooter:
         self.threads = threads if problem.thread_safe else 1
         self._systems: dict[tuple[Plan, Integration], Evaluator] = {}
         self.plan = plan
+        self.tangent_slack = 1.0  # widens the tolerances for Jacobians, which only steer the solver
+        self.enough = solver.NOISE_FLOOR
         self.refuse: solver.Refusal = lambda z: ""  # the caller's own reasons against a root
 
     @classmethod
@@ -105,7 +107,9 @@ class Shooter:
         if (plan, choice) not in self._systems:
 
             def driver(width: int = 0) -> Any:
-                return make_driver(self.problem, choice, width)
+                slack = self.tangent_slack if width else 1
+                loosened = replace(choice, atol=choice.atol * slack, rtol=choice.rtol * slack)
+                return make_driver(self.problem, loosened, width)
 
             def function() -> Any:
                 return Shooting(driver(), self.settings, self.weights, plan)
@@ -156,6 +160,7 @@ class Shooter:
                 z,
                 lam,
                 goal=self.goal,
+                enough=self.enough,
                 persist=persist,
                 refuse=lambda z: self.refusal(z, lam),
                 coarse=self._coarse(z, lam),
@@ -217,15 +222,20 @@ class Shooter:
         path, rhs = recording.trajectory, self.function().driver.rhs
         rhs.set_constants(z, lam)
         rows = np.flatnonzero(path.side == 0)
-        for i in rows[:: 1 + len(rows) // 500]:
-            y = np.concatenate([path.x[i], path.p[i]])
-            low, high = (rhs.value(Kind.CONTROL, path.t[i], y, [side]) for side in (-1, 1))
-            if (
-                abs((path.u[i] - low) @ (high - low) / ((high - low) @ (high - low)) - 0.5)
-                > 0.5 + 1e-6
-            ):
-                warn(
-                    f"the singular control leaves its bounds at t = {path.t[i]:.6g}, so this "
-                    "trajectory is not feasible; the arc structure may be wrong"
-                )
-                return
+        rows = rows[:: 1 + len(rows) // 500]
+        outside = np.abs(control_shares(rhs, path, rows) - 0.5) > 0.5 + 1e-6
+        if outside.any():
+            warn(
+                f"the singular control leaves its bounds at t = {path.t[rows][outside][0]:.6g}, so "
+                "this trajectory is not feasible; the arc structure may be wrong"
+            )
+
+
+def control_shares(rhs: Any, path: Trajectory, rows: Any) -> Array:
+    """Where the control of each row lies: 0 at that of the side -1, and 1 at that of +1."""
+    shares = np.empty(len(rows))
+    for k, i in enumerate(rows):
+        y = np.concatenate([path.x[i], path.p[i]])
+        low, high = (rhs.value(Kind.CONTROL, path.t[i], y, [side]) for side in (-1, 1))
+        shares[k] = (path.u[i] - low) @ (high - low) / ((high - low) @ (high - low))
+    return shares

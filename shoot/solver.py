@@ -19,7 +19,8 @@ from .evaluator import Evaluator
 _XTOL, _FACTOR = 1e-10, 100.0
 _CALLS_PER_UNKNOWN = 100
 # A norm below this is rounding noise for a function of ordinary size.
-_NOISE_FLOOR = 1e-13
+NOISE_FLOOR = 1e-13
+_NEAR_ENOUGH = 50  # within this factor of the wanted norm, a step that gains little is the last
 # A coarse system is solved only this far; a secant step below this share of z ends a solve.
 _ROUGH_NORM, _SETTLED = 1e-4, 1e-12
 _NEWTON_ITERATIONS, _HALVINGS = 40, 12
@@ -55,9 +56,14 @@ class Search:
     """Methods that lower the residual at one lambda. Each goes on from the best point so far."""
 
     def __init__(
-        self, system: Evaluator, z: Array, lam: float, values: Array | None = None
+        self,
+        system: Evaluator,
+        z: Array,
+        lam: float,
+        values: Array | None = None,
+        enough: float = NOISE_FLOOR,
     ) -> None:
-        self.system, self.lam = system, lam
+        self.system, self.lam, self.enough = system, lam, enough
         self.z = np.array(z, float)
         self.values = system(self.z, lam) if values is None else values
         self.norm = norm(self.values)
@@ -72,10 +78,8 @@ class Search:
             self.z, self.values, self.norm = z.copy(), values, norm(values)
         return values
 
-    def hybrid(
-        self, noise: float | None = None, factor: float = _FACTOR, enough: float = _NOISE_FLOOR
-    ) -> None:
-        if not enough < self.norm < math.inf:
+    def hybrid(self, noise: float | None = None, factor: float = _FACTOR, limit: int = 0) -> None:
+        if not self.enough < self.norm < math.inf:
             return
         if self.system.sparse:
             return self.newton(noise)
@@ -83,8 +87,10 @@ class Search:
         known: dict[bytes, Array] = {}
 
         def residual(z: Array) -> Array:
+            before, is_new = self.norm, not np.array_equal(z, self.z)
             values = self.residual(z)
-            if self.norm <= enough:
+            in_noise = is_new and before / 2 < self.norm <= _NEAR_ENOUGH * self.enough
+            if self.norm <= self.enough or in_noise:
                 raise _Enough
             if not np.isfinite(values).all():
                 # This reads as an overshoot, so the next trial is a shorter step the same way.
@@ -98,14 +104,14 @@ class Search:
             if key not in known:
                 known.clear()
                 values = latest[key] if key in latest else self.residual(z)
-                known[key] = self.system.jacobian(z.copy(), self.lam, values, noise)
+                known[key] = self.matrix = self.system.jacobian(z.copy(), self.lam, values, noise)
             return known[key].copy()
 
         # MINPACK's first trust region is proportional to z, which a guess near zero would close.
         reach = norm(np.linalg.norm(jacobian(self.z), axis=0) * self.z)
         if 0 < _FACTOR * reach < self.norm:
             factor *= min(self.norm / reach, 1e300)
-        limit = _CALLS_PER_UNKNOWN * (len(self.z) + 1)
+        limit = limit or _CALLS_PER_UNKNOWN * (len(self.z) + 1)
         self.flag = 1
         with contextlib.suppress(_Enough):
             self.flag, self.matrix = minpack.hybrid(
@@ -116,7 +122,7 @@ class Search:
         """Newton's method with step halving."""
         for _ in range(_NEWTON_ITERATIONS):
             before, z = self.norm, self.z
-            if not _NOISE_FLOOR < before < math.inf:
+            if not self.enough < before < math.inf:
                 return
             step = solve_linear(self.system.jacobian(z, self.lam, self.values, noise), -self.values)
             for halving in range(_HALVINGS if before > CONVERGED_NORM else 1):
@@ -130,7 +136,7 @@ class Search:
         """Secant steps from a good estimate of the Jacobian, for as long as they pay."""
         z, values, self.matrix = self.z, self.values, matrix.copy()
         scale = np.linalg.norm(matrix, axis=0)
-        while _NOISE_FLOOR < self.norm < math.inf and patience >= 0:
+        while self.enough < self.norm < math.inf and patience >= 0:
             before = self.norm
             step = solve_linear(self.matrix, -values)
             if norm(scale * step) <= _SETTLED * norm(scale * z) and self.norm < 1e-10:
@@ -165,12 +171,13 @@ def shoot(
     lam: float,
     *,
     goal: float = CONVERGED_NORM,
+    enough: float = NOISE_FLOOR,
     persist: bool = True,
     refuse: Refusal = lambda z: "",
     coarse: Sequence[Evaluator] = (),
     values: Array | None = None,
 ) -> Shot:
-    """Solve at one lambda. `persist` retries until the norm is within `goal`.
+    """Solve at one lambda. `persist` retries until the norm is within `goal`; `enough` ends all work.
 
     `coarse` holds cheaper versions of the system, the cheapest first. Their roots and Jacobian
     only start the real solve.
@@ -184,7 +191,7 @@ def shoot(
     shots: list[Shot] = []
 
     def done(search: Search) -> bool:
-        if search.norm <= CONVERGED_NORM and search.matrix is not None:
+        if search.norm <= CONVERGED_NORM and isinstance(search.matrix, np.ndarray):
             search.broyden(search.matrix)
         shots.append(Shot(search.z, search.norm, search.flag, refusal=refuse(search.z)))
         return shots[-1].within(goal)
@@ -192,8 +199,8 @@ def shoot(
     def from_coarse() -> bool:
         if not coarse or (values is not None and not _ROUGH_NORM < norm(values) < math.inf):
             return False
-        search = Search(coarse[0], z, lam)
-        search.hybrid(enough=_ROUGH_NORM)
+        search = Search(coarse[0], z, lam, enough=_ROUGH_NORM)
+        search.hybrid()
         if search.norm > _ROUGH_NORM:
             return False
         matrix = coarse[0].jacobian(search.z, lam, search.values)
@@ -206,7 +213,7 @@ def shoot(
         return done(search)
 
     def directly(noise: float | None = None, factor: float = _FACTOR) -> bool:
-        search = Search(system, z, lam, values)
+        search = Search(system, z, lam, values, enough)
         search.hybrid(noise, factor)
         while persist and goal < search.norm < math.inf:
             stalled = search.norm
@@ -216,7 +223,7 @@ def shoot(
         return done(search)
 
     def by_newton() -> bool:
-        search = Search(system, z, lam, values)
+        search = Search(system, z, lam, values, enough)
         search.newton()
         search.hybrid()
         return done(search)

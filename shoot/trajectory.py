@@ -67,6 +67,7 @@ class Trajectory:
 @dataclass(frozen=True)
 class Recording:
     trajectory: Trajectory
+    residual: Array
     objective: list[float]
     switchings: Array  # rows of t, which function, which check from the step's end
     steps: int
@@ -77,10 +78,12 @@ def record(function: Any, z: Array | None, lam: float, with_rate: bool = False) 
     """Evaluate a new Formulation at z, keeping its rows; with no z, there are none."""
     driver = function.driver
     driver.start_recording(with_rate)
-    whole = z is not None and np.isfinite(function(z, lam)).all()
+    residual = np.full(function.size, np.nan) if z is None else function(z, lam)
+    whole = np.isfinite(residual).all()
     model = driver.rhs.model
     return Recording(
         Trajectory.from_rows(driver.rows.take(), model, with_rate),
+        residual,
         function.objective.tolist() if whole else [np.nan] * model.objectives,
         driver.switchings.take(),
         driver.stepper.accepted,

@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable, Iterator
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -17,6 +19,10 @@ from .scaling import Weights
 
 # Some rows of the Jacobian: the first of them, the columns that may be non-zero, and the values.
 Block = tuple[int, Array, Array]
+
+
+_LANES = 4
+_SPLIT_SECONDS = 1e-3  # an evaluation this long pays for integrating y once on each thread
 
 
 class IntegrationFailed(Exception):
@@ -67,7 +73,7 @@ class Variational:
         has_nodes = any(node >= 0 for node in plan.nodes)
         self.width = (settings.ny if has_nodes else len(settings.unknown)) + self.free
         self.make_driver = make_driver
-        self.drivers: dict[int, Any] = {}
+        self.drivers: dict[tuple[int, int], Any] = {}
 
     def __call__(self, z: Array, lam: float) -> Any:
         """The Jacobian, or None if the tangents cannot be integrated."""
@@ -75,26 +81,39 @@ class Variational:
         boundaries = self.plan.boundaries(z, times)
         # An arc that begins at a node does not depend on those before it.
         starts = [0, *(i + 1 for i, node in enumerate(self.plan.nodes) if node >= 0)]
-        chains = list(zip(starts, [*starts[1:], len(self.plan.kinds)], strict=True))
-        batches = [chains[i :: self.system.threads] for i in range(self.system.threads)]
+        chains = [(*arcs, slice(None)) for arcs in pairwise([*starts, len(self.plan.kinds)])]
+        threads, width = self.system.threads, self.width
+        if not self.plan.nodes and threads > 1 and self.system.seconds > _SPLIT_SECONDS:
+            # A single arc is shared out by directions, in whole vectors.
+            width = _LANES * math.ceil(width / _LANES / threads)
+            chains = [(0, 1, slice(j, j + width)) for j in range(0, self.width, width)]
 
-        def work(function: Any, batch: list[tuple[int, int]]) -> list[Block]:
-            if id(function) not in self.drivers:
-                self.drivers[id(function)] = self.make_driver(self.width)
-                self.drivers[id(function)].watchdog = function.driver.watchdog
-            driver = self.drivers[id(function)]
+        def work(function: Any, batch: list[tuple[int, int, slice]]) -> list[Block]:
+            key = id(function), width
+            if key not in self.drivers:
+                self.drivers[key] = self.make_driver(width)
+                self.drivers[key].watchdog = function.driver.watchdog
+            driver = self.drivers[key]
             driver.rhs.set_constants(z, lam)
-            return [b for arcs in batch for b in self._chain(driver, z, y0, boundaries, *arcs)]
+            return [b for part in batch for b in self._chain(driver, z, y0, boundaries, *part)]
 
+        batches = [chains[i::threads] for i in range(min(threads, len(chains)))]
         try:
-            parts = self.system.share(work, [b for b in batches if b], 4 * self.system.seconds)
+            parts = self.system.share(work, batches, 4 * self.system.seconds)
         except IntegrationFailed:
             return None
         blocks = [block for part in parts for block in part]
         return assemble(self._with_init_par(blocks, z, lam), len(z), self.system.sparse)
 
     def _chain(
-        self, driver: Any, z: Array, y: Array, boundaries: list[float], first: int, last: int
+        self,
+        driver: Any,
+        z: Array,
+        y: Array,
+        boundaries: list[float],
+        first: int,
+        last: int,
+        lanes: slice,
     ) -> Iterator[Block]:
         plan, ny, rhs = self.plan, self.settings.ny, driver.rhs
         identity = np.eye(ny)
@@ -106,6 +125,7 @@ class Variational:
                 np.arange(len(self.settings.unknown)),
                 identity[:, self.settings.unknown],
             )
+        own, tangents = own[lanes], tangents[:, lanes]
         time_columns = np.arange(len(z) - self.free, len(z))
         columns = np.concatenate([own, time_columns])
         tangents = np.pad(tangents, ((0, 0), (0, self.free)))

@@ -9,10 +9,12 @@ from pathlib import Path
 from typing import Any
 
 from shoot import command
-from shoot.formats.files import split_prefix
+from shoot.defs import MAX_DIMENSION
+from shoot.errors import InputError
+from shoot.formats.files import beside, find, split_prefix, write_new
 
 from . import formats
-from .defs import JunctionForm, Settings
+from .defs import MAX_UNKNOWNS, Algorithm, JunctionForm, Settings
 from .run import read_inputs, solve_settings
 
 
@@ -31,6 +33,61 @@ def _run(args: argparse.Namespace) -> int:
         lambda: solve_settings(settings, source, prefix, args.interpret, args.threads, shown),
         command.output_prefix(args, prefix),
     )
+
+
+def _check(args: argparse.Namespace) -> int:
+    from .check import check_simplicial
+
+    settings, source, _ = _inputs(args)
+    return check_simplicial(settings, source, args.interpret)
+
+
+def _draw(*files: Path) -> dict[str, Any]:
+    from .plots import figures_of_files
+
+    return figures_of_files(files)
+
+
+def _write(args: argparse.Namespace, extension: str, text: str) -> int:
+    path = beside(split_prefix(args.prefix, formats.EXTENSIONS), extension)
+    print(f"Wrote {write_new({path: text.encode()})[0]}")
+    return 0
+
+
+def _init(args: argparse.Namespace) -> int:
+    """A rest-to-rest move of the first state; with two states, the demo."""
+    ns, kind = args.states, 1 if args.problem_class is None else args.problem_class
+    nodes = args.nodes or (1 if kind in (2, 3) else 20)
+    if (
+        not 0 < ns <= MAX_DIMENSION
+        or not 0 < nodes * max(2 * ns + 1, args.controls) <= MAX_UNKNOWNS
+    ):
+        raise InputError(
+            f"the states and nodes must be positive, and give at most {MAX_UNKNOWNS} unknowns"
+        )
+    extra = [0.0] * nodes * (2 * ns, 0, 2 * ns, 0, args.controls)[kind]
+    settings = Settings(
+        ns=ns,
+        m=args.controls,
+        homotop=args.homotopy or 1,
+        problem_class=kind,
+        initial=dict.fromkeys(range(ns), 0.0),
+        terminal=dict.fromkeys(range(ns), 0.0) | {0: 0.5},
+        times=(0, 2),
+        guess=[*[-1.0] * ns, *extra, *[2 / (nodes + 1)] * (nodes * (kind in (2, 3)))],
+        steps=1 if kind in (0, 4) else 1000,
+        par=(-1, 1) if kind == 4 else (),
+    )
+    return _write(args, ".in", formats.problem_text(settings))
+
+
+def _config(args: argparse.Namespace) -> int:
+    """The default options, with the homotopy and class of the .in file if there is one."""
+    path = find(split_prefix(args.prefix, formats.EXTENSIONS), ".in")
+    known = formats.read_problem(path).fields if path.exists() else {}
+    kind = known.get("problem_class", 1) if args.problem_class is None else args.problem_class
+    homotop = args.homotopy or known.get("homotop", 1)
+    return _write(args, ".cfg", formats.configuration_text(Algorithm(), homotop, kind))
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -54,4 +111,20 @@ def main(argv: Sequence[str] | None = None) -> int:
         type=float,
         help="that step (0.001), or the mesh's divisor (10)",
     )
+    check = program.add("check", _check, "say what the input states, and look for mistakes in it")
+    check.add_argument("prefix", metavar="PREFIX", nargs="?")
+    command.add_problem_options(check)
+    check.set_defaults(json=False, quiet=False)
+    command.add_plot_command(program, _draw, several=True)
+    for name, handler, kind in (("init", _init, ".in"), ("config", _config, ".cfg")):
+        starter = program.add(name, handler, f"write a starter PREFIX{kind}")
+        starter.add_argument("prefix", metavar="PREFIX", nargs="?", default="Problem")
+        starter.add_argument("--class", dest="problem_class", type=int, choices=range(5))
+        starter.add_argument("--homotopy", type=int, metavar="N")
+        if name == "init":
+            starter.add_argument("--states", type=int, default=2, metavar="N")
+            starter.add_argument("--controls", type=int, default=1, metavar="N")
+            starter.add_argument(
+                "--nodes", type=int, metavar="N", help="or junctions, or intervals"
+            )
     return program.main(argv)

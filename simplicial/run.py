@@ -185,8 +185,8 @@ class _Run:
         if not reached:
             solution = self.path
         hurry = ending is None and follower.pace > PROMPT_SECONDS / 10
-        residual = math.nan if hurry else norm(solution.function()(z, lam))
         recording = solution.record(None if hurry else z, lam)
+        residual = norm(recording.residual)
         self.problem.verify(z, lam, recording.trajectory.samples())
         status, message = judge(
             follower,

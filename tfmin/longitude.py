@@ -9,7 +9,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from enum import IntEnum
 from typing import Any, NamedTuple, TypeVar
 
@@ -18,8 +18,10 @@ import numpy as np
 from shoot import continuation, gradient
 from shoot.arrays import Array
 from shoot.defs import BoundaryProblem, Integration, Integrator, Scaling
+from shoot.evaluator import Evaluator
 from shoot.problem import backends
 from shoot.problem.base import Needs, Problem
+from shoot.shooter import Shooter
 from shoot.solver import Search, Shot
 
 from .defs import NEWTON, Transfer
@@ -32,8 +34,8 @@ TURN = 2 * math.pi
 SPAN, LOG_THRUST, COSTATES = 0, 1, slice(2, 8)
 # Loose enough to be quick, and tight enough to tell extremals a revolution apart.
 _INTEGRATION = Integration(integrator=Integrator.DOP853, atol=1e-9, rtol=1e-9)
-_SOLVED, _ACCEPTED = 1e-7, 1e-5
-_ITERATIONS = 60
+_SOLVED, _ACCEPTED = 1e-6, 5e-5
+_ITERATIONS, _CALLS, _STEPS_A_REVOLUTION = 60, 80, 200
 
 
 class Hold(IntEnum):
@@ -136,27 +138,50 @@ class Routines:
         return miss, costates @ f + 1, held
 
 
+def _is_near(a: Goal, b: Goal) -> bool:
+    """Near enough to share a Jacobian. With few revolutions, the phase matters too much."""
+    return a[2:] == b[2:] and abs(a.span - b.span) < 0.05 * b.span and b.span > 10 * TURN
+
+
 class Family:
     """Solves the transfer's extremals for one pair of orbits, at any thrust."""
 
     def __init__(self, problem: Problem, routines: Routines, tick: Callable[[], None]) -> None:
-        self.routines = routines
-        self.shooter = make_shooter(problem, _INTEGRATION, 1, tick)
+        self.problem, self.routines, self.tick = problem, routines, tick
+        self._shooters: dict[int, Shooter] = {}
+        self._last: tuple[Goal, Array] | None = None  # a Jacobian, and the goal that it is for
 
-    def solve(self, z: Array, goal: Goal) -> Extremal | None:
-        """The extremal that the hybrid method finds from z."""
+    @property
+    def evaluations(self) -> int:
+        return sum(shooter.evaluations for shooter in self._shooters.values())
+
+    def _system(self, span: float) -> Evaluator:
+        """A trial that takes far more steps than its revolutions need is not worth finishing."""
+        size = 2 ** math.ceil(math.log2(abs(span) / TURN + 2))
+        if size not in self._shooters:
+            integration = replace(_INTEGRATION, step_limit=_STEPS_A_REVOLUTION * size)
+            self._shooters[size] = make_shooter(self.problem, integration, None, self.tick)
+        return self._shooters[size].system
+
+    def solve(self, z: Array, goal: Goal, enough: float = _SOLVED) -> Extremal | None:
+        """The extremal that is found from z."""
         self.routines.goal, z = goal, z.copy()
         if goal.hold in (Hold.SPAN_AND_THRUST, Hold.SPAN_AND_MEAN_PL):
             z[SPAN] = goal.span
         if goal.hold != Hold.SPAN_AND_MEAN_PL:
             z[LOG_THRUST] = goal.log_thrust
-        search = Search(self.shooter.system, z, 0.0)
-        search.hybrid(enough=_SOLVED)
-        if search.norm > _ACCEPTED or search.z[SPAN] <= 0:
+        system = self._system(z[SPAN])
+        search = Search(system, z, 0.0, enough=enough)
+        if self._last and self._last[0].hold == goal.hold and _is_near(self._last[0], goal):
+            search.broyden(self._last[1], patience=1)
+        search.hybrid(limit=_CALLS)
+        if search.norm > enough * (_ACCEPTED / _SOLVED) or search.z[SPAN] <= 0:
             return None
-        function = self.shooter.system.function
-        function(search.z, 0.0)
-        end = function.final
+        if search.matrix is not None:
+            self._last = goal, search.matrix
+        if not np.array_equal(system.latest, search.z):
+            system(search.z, 0.0)
+        end = system.function.final
         return Extremal(search.z, goal, end[5], -end[14]) if end[5] > 0 else None
 
     def move(self, start: Extremal, first: Goal, last: Goal) -> tuple[Extremal, bool]:
@@ -177,7 +202,7 @@ class Family:
             return Shot(found.z, 0.0)
 
         path = continuation.Path([0.0], [Shot(start.z, 0.0)])
-        end = continuation.follow(path, solve, 1.0, _ACCEPTED, _ITERATIONS, lambda *_: None)
+        end = continuation.follow(path, solve, 1.0, _ACCEPTED, _ITERATIONS)
         return reached[-1], end == continuation.End.REACHED
 
 

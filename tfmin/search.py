@@ -121,7 +121,9 @@ def floor(family: Family, start: Extremal, thrust: float) -> list[Extremal]:
         found, whole = family.move(origin, goal, goal._replace(log_thrust=math.log(thrust)))
         return [found] if whole else []
 
-    if wanted >= _FEW and (found := at_thrust(start, Hold.SPAN_AND_THRUST)):
+    # Between near-circular orbits the valley is too narrow to hold the span anywhere but its floor.
+    holds = Hold.THRUST_AND_MEAN_PL, Hold.SPAN_AND_THRUST
+    if wanted >= _FEW and (found := at_thrust(start, holds[0]) or at_thrust(start, holds[1])):
         return found
     # Follow the floor itself; and raise the thrust by steps, sweeping back to the lowest bottom.
     found = at_thrust(start, Hold.THRUST_AND_MEAN_PL)
@@ -217,6 +219,7 @@ def shortest(family: Family, start: Extremal, thrust: float) -> Extremal:
     for origin in origins:
         wide = origin.revolutions < _WIDE_SWEEP_BELOW
         found += bottoms(family, origin, _WIDE_SWEEP if wide else _NARROW_SWEEP)
+        found += filter(None, [release(family, origin, reach=math.inf)])
     if not found:
         found = bottoms(family, origins[0], 4 * _WIDE_SWEEP)
     if not found:

@@ -14,6 +14,7 @@ import numpy as np
 from shoot.arcs import make_plan
 from shoot.arrays import Array, norm
 from shoot.defs import CONVERGED_NORM, BoundaryProblem, Integration, Integrator, Scaling
+from shoot.errors import SettingError
 from shoot.evaluator import available_threads
 from shoot.formats.files import PathLike
 from shoot.problem import backends
@@ -31,6 +32,8 @@ from .problem import Source, control_size, find
 from .result import Result
 
 ATOL, RTOL, STEPS = 1e-14, 1e-11, 1000
+_TANGENT_SLACK = 1e3
+_QUICK_NORM = 1e-8  # rounding alone comes near this over hundreds of revolutions
 
 
 def solve(
@@ -76,7 +79,7 @@ def make_shooter(
     tick: Callable[[], None] = lambda: None,
 ) -> Shooter:
     s = problem.settings
-    return Shooter(
+    shooter = Shooter(
         problem,
         integration,
         make_plan(s, (), False, integration.steps),
@@ -85,6 +88,8 @@ def make_shooter(
         threads=threads or available_threads(),
         tick=tick,
     )
+    shooter.tangent_slack = _TANGENT_SLACK
+    return shooter
 
 
 def solve_settings(
@@ -92,13 +97,19 @@ def solve_settings(
     source: Source,
     integration: Integration,
     *,
-    variational: bool = False,
+    quick: bool = False,
     shoot: bool = True,
     interpret: bool = False,
     threads: int | None = None,
 ) -> Result:
-    """With `shoot` off, the guess is only integrated."""
+    """`quick` suits a guess next to the root. With `shoot` off, the guess is only integrated."""
     start = time.perf_counter()
+    for stated, given, name in (
+        (source.n, settings.guess, "guess"),
+        (source.parameters, settings.par, "par"),
+    ):
+        if stated not in (None, len(given)):
+            raise SettingError(f"the problem takes {stated} values, not {len(given)}", name)
     conditions = BoundaryProblem(
         ns=len(settings.guess),
         m=control_size(source, settings),
@@ -114,9 +125,11 @@ def solve_settings(
     transfer = Transfer.of(settings) if source.is_transfer else None
 
     def job(problem: Problem) -> Result:
-        return _shoot(make_shooter(problem, integration, threads), settings, transfer, shoot)
+        shooter = make_shooter(problem, integration, threads)
+        shooter.enough = _QUICK_NORM if quick else shooter.enough
+        return _shoot(shooter, settings, transfer, shoot)
 
-    result = backends.run(source.routines, conditions, Needs(tangents=variational), job, interpret)
+    result = backends.run(source.routines, conditions, Needs(tangents=quick), job, interpret)
     result.seconds = time.perf_counter() - start
     if result.message == INTERRUPTED:
         raise Interrupted(result)
@@ -147,9 +160,9 @@ def _shoot(shooter: Shooter, settings: Settings, transfer: Transfer | None, shoo
     except KeyboardInterrupt:
         shot, status, message = Shot(z, norms[-1]), Status.STOPPED, INTERRUPTED
     function, point = shooter.function(), None if status == Status.STOPPED else shot.z
-    residual = z * np.nan if point is None else function(point, 1.0)
     function.driver.grid = settings.intervals
-    path = record(function, point, 1.0).trajectory
+    recording = record(function, point, 1.0)
+    path, residual = recording.trajectory, recording.residual
     shooter.problem.verify(shot.z, 1.0, path.samples())
     result = Result(
         status=status,

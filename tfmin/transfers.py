@@ -56,15 +56,13 @@ def _finish(data: Transfer, extremal: Extremal, interpret: bool) -> Result:
         max(DEFAULT_INTERVALS, round(_ROWS_A_REVOLUTION * extremal.revolutions)), MAX_INTERVALS
     )
     settings = data.settings(extremal.time_guess(), rows)
-    return solve_settings(
-        settings, find(orbit, None), _FINISH, variational=True, interpret=interpret
-    )
+    return solve_settings(settings, find(orbit, None), _FINISH, quick=True, interpret=interpret)
 
 
 def _searched(
     data: Transfer, family: Family, locate: Callable[[], Extremal], note: str, interpret: bool
 ) -> Result:
-    start, before = time.perf_counter(), family.shooter.evaluations
+    start, before = time.perf_counter(), family.evaluations
     try:
         result = _finish(data, locate(), interpret)
         result.message = note if result.success else result.message
@@ -82,7 +80,7 @@ def _searched(
         result.message = (
             f"The search failed: {failure}; try other --revolutions, or `tfmin solve` from a guess."
         )
-    result.evaluations += family.shooter.evaluations - before
+    result.evaluations += family.evaluations - before
     result.seconds = time.perf_counter() - start
     return result
 
@@ -147,7 +145,7 @@ def demo(
 
     def job(family: Family) -> None:
         result = solve_settings(
-            data.settings(), find(orbit, None), _FINISH, variational=True, interpret=interpret
+            data.settings(), find(orbit, None), _FINISH, quick=True, interpret=interpret
         )
         start = search.seed(family, data) if shortest else None
         for row in TABLE:
@@ -172,7 +170,9 @@ def _continued(family: Family, data: Transfer, before: Result, row: Row) -> Extr
     assert before.thrust is not None
     z = unknowns(row.revolutions, before.thrust, before.z[1:])
     z[[4, 6]] *= row.thrust / before.thrust  # by symmetry, pey and phy do not grow as 1/thrust
-    held = family.solve(z, Goal(Hold.SPAN_AND_THRUST, z[0], math.log(row.thrust), data.beta))
+    held = family.solve(
+        z, Goal(Hold.SPAN_AND_THRUST, z[0], math.log(row.thrust), data.beta), enough=1e-3
+    )
     found = held and search.release(family, held, reach=0.05)
     return found or search.with_revolutions(
         family, search.seed(family, data), row.thrust, row.revolutions

@@ -36,6 +36,7 @@ cdef class Driver:
     cdef readonly Stepper stepper
     cdef public Watchdog watchdog
     cdef int checks
+    cdef long long step_limit
     cdef public int singular_mode
     cdef public double horizon  # how far ahead singular modes 1 and 2 look
     cdef readonly double start_time, stop_time  # of the last integration

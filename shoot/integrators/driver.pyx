@@ -92,6 +92,7 @@ cdef class Driver:
         self.stepper = make_stepper(self.rhs, integration)
         self.watchdog = Watchdog()
         self.checks = integration.checks if model.switches else 0
+        self.step_limit = integration.step_limit
         self.storage = storage = []
         self.psi = allocate(storage, model.switches * padded(self.checks))
         self.values = allocate(storage, model.switches)
@@ -151,8 +152,8 @@ cdef class Driver:
     ) except -1 nogil:
         """After a switching, a fixed-step method finishes the same step of its grid."""
         cdef double span = t1 - t0, t = t0, limit = t1, theta, step_mark = t0, switch_mark = t0
-        cdef long long done = 0
-        cdef int outcome = OK, step_count = 0, switch_count = 0
+        cdef long long done = 0, step_count = 0, switch_count = 0
+        cdef int outcome = OK
         cdef bint detecting = self.enter(t0, y, arc)
         self.start_time, self.recorded = t0, 0
         self.stepper.reset()
@@ -189,10 +190,12 @@ cdef class Driver:
                     switch_mark = t
             done += t == limit
             step_count += self.stepper.adaptive
-            if step_count == STEP_WINDOW:
+            if step_count > self.step_limit:
+                outcome = RUNAWAY
+            elif step_count and step_count % STEP_WINDOW == 0:
                 if fabs(t - step_mark) < STEP_PROGRESS * fabs(span):
                     outcome = RUNAWAY
-                step_count, step_mark = 0, t
+                step_mark = t
         self.stop_time = t
         memcpy(y, self.stepper.y0, self.rhs.n * sizeof(double))
         return outcome

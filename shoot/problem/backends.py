@@ -11,7 +11,8 @@ from ..defs import BoundaryProblem
 from ..errors import warn
 from .base import Needs, NotCompiled, Problem
 from .compiled import CompiledProblem
-from .load import python_source
+from .fortran.isolate import Native
+from .load import is_fortran, python_source
 from .python import PythonProblem
 
 T = TypeVar("T")
@@ -26,6 +27,12 @@ def run(
 ) -> T:
     """`source` is what `load.find` returns. The job starts again if compiled code proves wrong."""
     with np.errstate(all="ignore"):  # a trial point may overflow; the residual tells
+        if is_fortran(source) or isinstance(source, list):
+            from .fortran.problem import compile_problem
+
+            source = compile_problem(source if isinstance(source, list) else [source])
+        if isinstance(source, Native):
+            return source.run(settings, needs, job)
         python = PythonProblem(python_source(source), settings, needs)
         if not interpret:
             try:

@@ -21,6 +21,7 @@ from pathlib import Path
 
 import platformdirs
 
+IS_LINUX = platform.system() == "Linux"
 NATIVE = "-mcpu=native" if platform.machine() in ("arm64", "aarch64") else "-march=native"
 _C_FLAGS = ("-O2", "-shared", "-fPIC", "-fno-math-errno", "-fno-trapping-math", "-w", NATIVE)
 
@@ -40,6 +41,10 @@ def find_compiler(variable: str, names: Iterable[str]) -> list[str] | None:
         if path := shutil.which(command[0]):
             return [os.path.abspath(path), *command[1:]]
     return None
+
+
+def as_named(variable: str) -> str:
+    return f" as {variable}={os.environ[variable]}" if os.environ.get(variable) else ""
 
 
 def run_compiler(command: list[str], folder: Path) -> str:
@@ -135,8 +140,9 @@ def load(compiler: list[str], inputs: Iterable[bytes], make: Callable[[Path], Pa
 def load_c(source: str) -> ctypes.CDLL:
     compiler = find_compiler("CC", ("cc", "gcc", "clang"))
     if compiler is None:
-        named = f" as CC={os.environ['CC']}" if os.environ.get("CC") else ""
-        raise BuildError(f"no C compiler was found{named} (install gcc or clang, or set CC)")
+        raise BuildError(
+            f"no C compiler was found{as_named('CC')} (install gcc or clang, or set CC)"
+        )
     return _load_c(source, tuple(compiler), os.environ.get("SHOOT_CACHE_DIR"))
 
 

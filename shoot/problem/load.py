@@ -68,6 +68,11 @@ def find(problem: Any, folder: Path | None) -> Any:
         if folder is None:
             raise InputError("settings built in Python need a problem: a module, object or file")
         return _only_problem_in(folder)
+    if isinstance(problem, list | tuple):
+        paths = [Path(item) for item in problem]
+        if not paths or not all(map(is_fortran, paths)):
+            raise InputError("added sources and their problem file must all be Fortran files")
+        return paths
     if not isinstance(problem, str | os.PathLike):
         return problem
     path = Path(problem)

@@ -1,0 +1,1 @@
+"""Parameter sweeps and multi-start, on local processes or any executor."""
