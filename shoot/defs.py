@@ -265,8 +265,9 @@ class Settings(BoundaryProblem):
         self._code("jacobian", "Jacobian mode", Jacobian)
         self._code("junction_conditions", "kind of singular conditions", JunctionConditions)
         self._code("singular_mode", "singular control mode", SingularMode)
+        integration = self.integration
         for name in ("integrator", "steps", "atol", "rtol", "checks"):
-            self._store(name, getattr(self.integration, name))
+            self._store(name, getattr(integration, name))
         if int(self.integrator) > Integrator.RADAU5:
             raise SettingError("Shoot's integrators are 0 to 9", "integrator")
         if self.scaling == Scaling.SOFT:

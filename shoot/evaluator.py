@@ -11,12 +11,12 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from .arrays import Array
+from .arrays import Array, norm
 
 T = TypeVar("T")
 
 # Below this much work, starting threads costs more than they save.
-_THREAD_SECONDS = 2e-3
+_THREAD_SECONDS = 8e-3
 # A difference below this, relative to the residual or to 1, is mostly rounding.
 _RESOLVED = 1e-10
 
@@ -68,7 +68,15 @@ class Evaluator:
         return self.differences(z, lam, values, noise or self.noise)
 
     def differences(self, z: Array, lam: float, values: Array, noise: float) -> Any:
+        resolved = _RESOLVED * max(1, np.abs(values).max())
+
         def column(function: Any, j: int) -> Array:
+            if step := math.sqrt(noise) * abs(z[j]):  # the usual case, without perturb's overhead
+                moved = z.copy()
+                moved[j] += step
+                change = function(moved, lam) - values
+                if norm(change) < math.inf and (abs(z[j]) >= 1 or norm(change) > resolved):
+                    return change / (moved[j] - z[j])
             change, steps = perturb(function, z, lam, values, [j], noise)
             return change / steps[0]
 

@@ -19,15 +19,17 @@ from .formats.files import PathLike, replacing
 
 # From Okabe and Ito's palette, which readers with a colour deficiency can tell apart.
 BLUE, RED, GREEN, AMBER, GREY = "#0072B2", "#D55E00", "#009E73", "#E69F00", "#777777"
-# Beyond this many points, a curve is drawn as pixels even in SVG and PDF.
 MANY_POINTS = 5000
+# A curve that sweeps its range this many times is an envelope, taken over this many intervals.
+_SWINGS, _BINS = 300, 100
 _DPI = 150
 
 
-def new_figure(width: float, height: float, title: str = "") -> Figure:
-    figure = Figure(figsize=(width, height), layout="constrained")
+def new_figure(width: float, height: float, title: str = "", arranged: bool = True) -> Figure:
+    """Unless `arranged`, the caller places the axes, which is much faster when there are many."""
+    figure = Figure(figsize=(width, height), layout="constrained" if arranged else "none")
     if title:
-        figure.suptitle(text(title), fontsize=11)
+        figure.suptitle(text(title), fontsize=11, y=None if arranged else 1 - 0.08 / height)
     return figure
 
 
@@ -64,7 +66,7 @@ def label(labels: Mapping[str, Any], stem: str, index: int | None = None, count:
 def style(axes: Any, x: str = "", y: str = "") -> None:
     axes.set_xlabel(x, fontsize=10)
     axes.set_ylabel(y, fontsize=10)
-    axes.tick_params(labelsize=8)
+    axes.tick_params(which="both", labelsize=8)
     axes.spines[["top", "right"]].set_visible(False)
     for axis, scale in ((axes.xaxis, axes.get_xscale()), (axes.yaxis, axes.get_yscale())):
         axis.get_offset_text().set_fontsize(8)
@@ -73,13 +75,27 @@ def style(axes: Any, x: str = "", y: str = "") -> None:
 
 
 def curve(axes: Any, x: Array, y: Array, colour: str = BLUE, **options: Any) -> None:
-    """A line that stays legible when dense, and does not magnify the rounding of a constant."""
+    """A line; one that oscillates faster than the eye can follow is drawn as its envelope."""
     y = np.where(np.abs(y) < 1e150, y, np.nan)
-    dense = len(x) > MANY_POINTS
-    axes.plot(x, y, color=colour, **{"lw": 0.35 if dense else 1.2, "rasterized": dense} | options)
     finite = y[np.isfinite(y)]
-    if len(finite) and np.ptp(finite) < 1e-7 * abs(finite[0]) and len(axes.lines) == 1:
-        axes.set_ylim(sorted((0.9 * finite[0], 1.1 * finite[0])))
+    in_order = len(x) > MANY_POINTS and (np.diff(x) >= 0).all()
+    if in_order and len(finite) == len(y) and np.abs(np.diff(y)).sum() > _SWINGS * np.ptp(y):
+        starts = np.unique(np.searchsorted(x, np.linspace(x[0], x[-1], _BINS, endpoint=False)))
+        low, high = (
+            np.append(e, e[-1]) for e in (f.reduceat(y, starts) for f in (np.minimum, np.maximum))
+        )
+        edges = np.append(x[starts], x[-1])
+        axes.fill_between(edges, low, high, color=colour, alpha=0.3, lw=0)
+        axes.plot(edges, low, edges, high, color=colour, lw=0.8)
+    else:
+        axes.plot(x, y, color=colour, **{"lw": 1.2} | options)
+    steady(axes, finite)
+
+
+def steady(axes: Any, values: Array) -> None:
+    """Keep the axis from magnifying the rounding errors of a constant."""
+    if len(values) and np.ptp(values) < 1e-7 * abs(values[0]) and len(axes.lines) == 1:
+        axes.set_ylim(sorted((0.9 * values[0], 1.1 * values[0])))
 
 
 def has_screen() -> bool:

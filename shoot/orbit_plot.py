@@ -39,7 +39,7 @@ def orbit_figure(table: Table, longitude: str, note: str = "") -> Figure:
     points = positions(np.column_stack([np.interp(L, given, column) for column in elements.T]), L)
     throttle = np.interp((L[1:] + L[:-1]) / 2, given, np.linalg.norm(table.block("u"), axis=1))
     shown = (L[:-1] - given[0]) // math.tau % every == 0
-    title = f"{turns:.1f} revolutions{note}" + (f" (one in {every} is drawn)" if every > 1 else "")
+    title = f"{turns:.2f} revolutions{note}" + (f" (one in {every} is drawn)" if every > 1 else "")
 
     figure = new_figure(11, 5.2, title)
     flat, space = figure.add_subplot(1, 2, 1), figure.add_subplot(1, 2, 2, projection="3d")

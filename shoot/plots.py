@@ -20,6 +20,7 @@ from .orbit_plot import orbit_figure
 
 MAX_PANELS = 12  # in one column or grid; further components are left out
 _MAX_MARKS = 60  # more switchings than this would hide the curves
+_DETAIL_MARKS = 16
 
 Series = tuple[str, Array]
 
@@ -41,10 +42,15 @@ def columns_figure(
     """A titled column of panels for each group of series."""
     columns = [(heading, items[:MAX_PANELS]) for heading, items in columns if items]
     rows = max(len(items) for _, items in columns)
-    figure = new_figure(3.7 * len(columns), max(3.6, 1.05 * rows + 1.3), title)
-    outer = figure.add_gridspec(1, len(columns))
+    width, height = 3.9 * len(columns), max(3.8, 1.05 * rows + 1.4)
+    figure = new_figure(width, height, title, arranged=False)
+    margins = {"left": 0.95 / width, "right": 1 - 0.15 / width, "wspace": 0.36}
+    outer = figure.add_gridspec(
+        1, len(columns), top=1 - 0.65 / height, bottom=0.8 / height, **margins
+    )
     for place, (heading, items) in enumerate(columns):
-        stack = outer[place].subgridspec(len(items), 1).subplots(sharex=True, squeeze=False)[:, 0]
+        grid = outer[place].subgridspec(len(items), 1, hspace=0.25)
+        stack = grid.subplots(sharex=True, squeeze=False)[:, 0]
         for axes, (name, values) in zip(stack, items, strict=True):
             is_switch = "psi" in name
             curve(axes, t, values, GREEN if is_switch else RED if "ontrol" in heading else BLUE)
@@ -52,8 +58,9 @@ def columns_figure(
                 axes.axhline(0, color="black", lw=0.5)
             axes.margins(x=0)
             style(axes, time_label if axes is stack[-1] else "", name)
-        stack[0].set_title(heading, fontsize=10)
-        figure.align_ylabels(stack)
+            axes.yaxis.set_label_coords(-0.22, 0.5)
+            axes.locator_params(nbins=5)
+        stack[0].set_title(heading, fontsize=10, y=1)
     return figure
 
 
@@ -62,18 +69,27 @@ def singular_spans(table: Table) -> list[tuple[float, float]]:
     return [(table.column("t")[a], table.column("t")[b - 1]) for a, b in edges]
 
 
-def solution_figure(table: Table) -> Figure:
+def detail(table: Table) -> Table:
+    """A stretch of a solution that has too many switchings to see, from late in its course."""
+    times = table.header["switch_times"]
+    first = (len(times) - _DETAIL_MARKS) * 9 // 10
+    shown, t = times[first : first + _DETAIL_MARKS], table.column("t")
+    rows = table.rows[(t - shown[0]) * (t - shown[-1]) <= 0]
+    return Table(table.kind, table.columns, rows, table.header | {"switch_times": shown})
+
+
+def solution_figure(table: Table, note: str = "") -> Figure:
     header, t = table.header, table.column("t")
     labels, switchings = header.get("labels", {}), header.get("switch_times", [])
     title = f"Solution at $\\lambda$ = {header['lambda']:.6g}"
     if header.get("status") in ("failed", "stopped"):
         title = f"Last accepted point, at $\\lambda$ = {header['lambda']:.6g} ({header['status']})"
     if len(switchings) > _MAX_MARKS:
-        title += f", with {len(switchings)} switchings"
+        note = f", with {len(switchings)} switchings; a band is the range of a fast oscillation"
     controls = with_norm(series(table, "u", labels)) + series(table, "psi", labels)
     groups = [("State", series(table, "x", labels)), ("Costate", series(table, "p", labels))]
     heading = "Control and switching function" if table.names("psi") else "Control"
-    figure = columns_figure(t, label(labels, "t"), [*groups, (heading, controls)], title)
+    figure = columns_figure(t, label(labels, "t"), [*groups, (heading, controls)], title + note)
     marks, spans = switchings if len(switchings) <= _MAX_MARKS else [], singular_spans(table)
     dotted: dict[str, Any] = {"color": GREY, "lw": 0.5, "ls": ":"}
     shaded: dict[str, Any] = {"color": AMBER, "alpha": 0.18, "lw": 0}
@@ -84,7 +100,7 @@ def solution_figure(table: Table) -> Figure:
             axes.axvspan(*span, **shaded)
     keys = [Line2D([], [], label="switching", **dotted | {"lw": 1})] * bool(marks)
     if handles := [*keys, *[Patch(label="singular arc", **shaded)] * bool(spans)]:
-        figure.legend(handles=handles, loc="outside lower center", ncols=2, frameon=False)
+        figure.legend(handles=handles, loc="lower center", ncols=2, frameon=False)
     return figure
 
 
@@ -102,7 +118,8 @@ def path_figure(table: Table, title: str, marker: str = "o") -> Figure:
         if name == "norm" and (values > 0).any():
             axes.set_yscale("log")
             values = np.where(values > 0, values, np.nan)
-        curve(axes, lam, values, BLUE if name in unknowns else RED, marker=marker, ms=3)
+        joined = "" if name == "norm" and marker else "-"
+        curve(axes, lam, values, BLUE if name in unknowns else RED, marker=marker, ms=3, ls=joined)
         for turn in table.header.get("turning_points", ()):
             axes.axvline(turn, color=GREY, lw=0.6, ls=":")
         shown = (
@@ -133,6 +150,8 @@ def figures(table: Table) -> dict[str, Figure]:
     if table.kind != "sol":
         raise InputError(f"a .{table.kind} file is drawn by `simplicial plot`")
     drawn = {"sol": solution_figure(table)}
+    if len(table.header.get("switch_times", ())) > _MAX_MARKS and len(table.rows):
+        drawn["detail"] = solution_figure(detail(table), f": {_DETAIL_MARKS} of its switchings")
     longitude = table.header.get("labels", {}).get("orbit")
     if longitude in table.columns and len(table.names("x")) >= 5 and len(table.rows) > 1:
         drawn["orbit"] = orbit_figure(table, longitude)

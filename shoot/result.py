@@ -111,7 +111,8 @@ class Solution:
     def _figures(self) -> dict[str, Figure]:
         from .plots import figures
 
-        return {name: f for t in self._tables().values() for name, f in figures(t).items()}
+        tables = (t for t in self._tables().values() if t.kind == "sol" or len(t.rows) > 1)
+        return {name: figure for t in tables for name, figure in figures(t).items()}
 
     def plot(self, file: PathLike | None = None) -> dict[str, Figure]:
         """The figures, by name. They are saved if `file` is given, else shown if there is a screen.

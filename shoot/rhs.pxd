@@ -49,7 +49,8 @@ cdef class Model:
     cdef Tangent tangents[10]
     cdef Scan scan
     cdef public int sides_matter  # index of a constant that is 0 if FLOW ignores the sides, or -1
-    cdef public bint lambda_alone  # the constants depend on lambda alone, so they may be kept
+    cdef public bint ignores_unknown  # the constants do not depend on z
+    cdef public bint repeatable  # nor would preparing them again, at one lambda, do anything
     cdef list owners  # keeps callbacks and libraries alive
 
 
@@ -63,7 +64,6 @@ cdef class Rhs:
     cdef double* c
     cdef double* a
     cdef public double probe  # time step of the differences that stand in for psi' and psi''
-    cdef public bint reuse  # skip InitPar where it could change nothing
     cdef public bint watch  # remember the last call that turned finite input into NaN
     cdef readonly long long calls
     cdef double* spare  # the constants for the lambda before

@@ -105,7 +105,7 @@ cdef class Rhs:
 
     cdef int prepare(self, const double* z, double lam) except -1 nogil:
         """Set the constants for one evaluation of the shooting function."""
-        if self.reuse and self.model.lambda_alone:
+        if self.model.repeatable:
             if lam != self.lam:
                 self.c, self.spare = self.spare, self.c
                 self.lam, self.spare_lam = self.spare_lam, self.lam

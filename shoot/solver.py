@@ -21,8 +21,10 @@ _CALLS_PER_UNKNOWN = 100
 # A norm below this is rounding noise for a function of ordinary size.
 NOISE_FLOOR = 1e-13
 _NEAR_ENOUGH = 50  # within this factor of the wanted norm, a step that gains little is the last
-# A coarse system is solved only this far; a secant step below this share of z ends a solve.
-_ROUGH_NORM, _SETTLED = 1e-4, 1e-12
+# A coarse system is solved only this far. Below the second norm, secant steps end once they are
+# as short as MINPACK's last, or gain little.
+_ROUGH_NORM, _SETTLED_NORM = 1e-4, 1e-10
+_WILD = 1e6  # a residual this many times the best would wreck the estimate of the Jacobian
 _NEWTON_ITERATIONS, _HALVINGS = 40, 12
 # The retries' (noise, factor): differences over longer steps, and a smaller first trust region.
 _RETRIES = ((1e-8, _FACTOR), (None, 1.0), (1e-4, _FACTOR))
@@ -71,11 +73,11 @@ class Search:
         self.matrix: Any = None  # the latest estimate of the Jacobian
 
     def residual(self, z: Array) -> Array:
-        if np.array_equal(z, self.z):
+        if z.tobytes() == self.z.tobytes():
             return self.values
-        values = self.system(z, self.lam) if np.isfinite(z).all() else z * np.nan
-        if norm(values) < self.norm:
-            self.z, self.values, self.norm = z.copy(), values, norm(values)
+        values = self.system(z, self.lam) if norm(z) < math.inf else z * np.nan
+        if (size := norm(values)) < self.norm:
+            self.z, self.values, self.norm = z.copy(), values, size
         return values
 
     def hybrid(self, noise: float | None = None, factor: float = _FACTOR, limit: int = 0) -> None:
@@ -87,12 +89,12 @@ class Search:
         known: dict[bytes, Array] = {}
 
         def residual(z: Array) -> Array:
-            before, is_new = self.norm, not np.array_equal(z, self.z)
+            before, is_new = self.norm, z.tobytes() != self.z.tobytes()
             values = self.residual(z)
             in_noise = is_new and before / 2 < self.norm <= _NEAR_ENOUGH * self.enough
             if self.norm <= self.enough or in_noise:
                 raise _Enough
-            if not np.isfinite(values).all():
+            if not norm(values) < _WILD * before:
                 # This reads as an overshoot, so the next trial is a shorter step the same way.
                 return -3 * self.values
             latest.clear()
@@ -139,12 +141,13 @@ class Search:
         while self.enough < self.norm < math.inf and patience >= 0:
             before = self.norm
             step = solve_linear(self.matrix, -values)
-            if norm(scale * step) <= _SETTLED * norm(scale * z) and self.norm < 1e-10:
+            if norm(scale * step) <= _XTOL * norm(scale * z) and self.norm < _SETTLED_NORM:
                 return
             z, values = z + step, self.residual(z + step)
             if not np.isfinite(values).all() or not step.any():
                 return
-            patience -= self.norm > before / 2
+            if self.norm > before / 2:
+                patience = -1 if self.norm < _SETTLED_NORM else patience - 1
             self.matrix += np.outer(values, scale**2 * step) / norm(scale * step) ** 2
 
 
@@ -201,7 +204,7 @@ def shoot(
             return False
         search = Search(coarse[0], z, lam, enough=_ROUGH_NORM)
         search.hybrid()
-        if search.norm > _ROUGH_NORM:
+        if search.norm > _NEAR_ENOUGH * _ROUGH_NORM:
             return False
         matrix = coarse[0].jacobian(search.z, lam, search.values)
         for finer in systems[1:]:

@@ -13,7 +13,7 @@ from .integrators.stepper import Outcome
 from .problem.base import Problem
 from .rhs import Kind
 
-_VERIFIED_POINTS = 7
+_VERIFIED_POINTS = 4
 
 _REASONS = {
     Outcome.NOT_FINITE: "the solution overflows near t = {t:.6g}",

@@ -168,7 +168,7 @@ class Variational:
     def _with_init_par(self, blocks: list[Block], z: Array, lam: float) -> list[Block]:
         """An unknown that InitPar reads acts outside the equations: difference its column."""
         rhs = self.system.function.driver.rhs
-        if rhs.model.lambda_alone:
+        if rhs.model.ignores_unknown:
             return blocks
         constants, values = rhs.set_constants(z, lam), None
         for j in range(len(self.settings.unknown) if self.system.sparse else len(z)):

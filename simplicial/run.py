@@ -138,10 +138,8 @@ class _Run:
         self.follower = self._follower(np.array(s.guess))
 
     def _follower(self, z: Array) -> Follower:
-        function = self.path.function()
-        function.driver.rhs.reuse = True
         s = self.settings
-        return Follower(function, s, scaling(s)[0], z, s.lam_start, self.log)
+        return Follower(self.path.function(), s, scaling(s)[0], z, s.lam_start, self.log)
 
     def _follow(self) -> Ending:
         s, log, z = self.settings, self.log, self.follower.start

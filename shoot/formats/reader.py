@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import contextlib
+import functools
 import math
 import re
 from collections.abc import Iterable, Iterator
@@ -22,13 +23,14 @@ _TOKEN = re.compile(r"[,/]|[^\s,/]+")
 _DECIMAL_COMMA = re.compile(r"(?<![0-9.])[0-9]+,[0-9]+(?![0-9]*\.)")
 
 
+@functools.lru_cache(maxsize=1024)
 def parse_real(token: str) -> float | None:
     match = _REAL.fullmatch(token.lower())
     return None if match is None else float(f"{match[1]}e{match[2] or match[3] or 0}")
 
 
 def _tokens(line: str) -> list[str]:
-    return _TOKEN.findall(re.split("[!#]", line, maxsplit=1)[0])
+    return _TOKEN.findall(line.partition("!")[0].partition("#")[0])
 
 
 def _is_number(token: str) -> bool:

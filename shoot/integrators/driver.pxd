@@ -60,6 +60,10 @@ cdef class Driver:
     cdef int integrate(
         self, double t0, double t1, double* y, long long steps, int arc
     ) except -1 nogil
+    cdef int march(
+        self, double t0, double t1, double* y, long long steps, bint detecting, bint probing
+    ) except -1 nogil
+    cdef int sides_differ(self, double t, const double* y) except -1 nogil
     cdef bint has_switchings(self) noexcept nogil
     cdef int enter(self, double t, const double* y, int arc) except -1 nogil
     cdef int record(self, double t, const double* y) except -1 nogil

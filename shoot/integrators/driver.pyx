@@ -5,7 +5,7 @@ from cpython.exc cimport PyErr_CheckSignals
 from libc.float cimport DBL_EPSILON
 from libc.math cimport fabs, fmax
 from libc.stdlib cimport free, realloc
-from libc.string cimport memcpy, memset
+from libc.string cimport memcmp, memcpy, memset
 from posix.time cimport CLOCK_MONOTONIC, clock_gettime, timespec
 
 from ..rhs cimport (
@@ -37,6 +37,8 @@ cdef double SAME_RATES = 1e-9
 cdef int ROWS_A_STEP = 4
 cdef double SECONDS_BETWEEN_SIGNAL_CHECKS = 0.05
 cdef double NO_SWITCHING = 2
+cdef int SIDES_DIFFER = 100  # not an Outcome
+cdef long long PROBE_GAP = 32  # the most fixed steps between two comparisons of the sides
 cdef double AT_ONCE = 1e-12  # a fraction of a step that counts as no time at all
 
 
@@ -150,11 +152,45 @@ cdef class Driver:
     cdef int integrate(
         self, double t0, double t1, double* y, long long steps, int arc
     ) except -1 nogil:
+        """Integrate y in place, and return an Outcome.
+
+        Compiled code says whether its sides differ at all. Other code is integrated without
+        detection while they are seen to agree, and from the start again if they ever do not.
+        """
+        cdef bint detecting = self.enter(t0, y, arc)
+        cdef Py_ssize_t rows = self.rows.count if self.recording else 0
+        cdef int outcome
+        if detecting and self.rhs.model.sides_matter < 0 and not self.sides_differ(t0, y):
+            outcome = self.march(t0, t1, y, steps, False, True)
+            if outcome != SIDES_DIFFER:
+                return outcome
+            if self.recording:
+                self.rows.count = rows
+        if detecting and self.rhs.model.sides_matter < 0:
+            self.enter(t0, y, arc)
+        return self.march(t0, t1, y, steps, detecting, False)
+
+    cdef int sides_differ(self, double t, const double* y) except -1 nogil:
+        """Whether any side changes the rates here. Leaves the sides to the sign of psi."""
+        cdef int count = self.rhs.model.switches, i
+        cdef bint differ = False
+        for i in range(count):
+            self.rhs.a[i] = 1
+        for i in range(count):
+            self.flip(i, t, y)
+            differ |= memcmp(self.before, self.after, self.rhs.base * sizeof(double)) != 0
+        for i in range(count):
+            self.rhs.a[i] = 0
+        return differ
+
+    cdef int march(
+        self, double t0, double t1, double* y, long long steps, bint detecting, bint probing
+    ) except -1 nogil:
         """After a switching, a fixed-step method finishes the same step of its grid."""
         cdef double span = t1 - t0, t = t0, limit = t1, theta, step_mark = t0, switch_mark = t0
         cdef long long done = 0, step_count = 0, switch_count = 0
         cdef int outcome = OK
-        cdef bint detecting = self.enter(t0, y, arc)
+        cdef long long gap = 1 if self.stepper.adaptive else 1 + min(steps // 100, PROBE_GAP)
         self.start_time, self.recorded = t0, 0
         self.stepper.reset()
         self.stepper.interpolating = detecting
@@ -170,6 +206,8 @@ cdef class Driver:
             outcome = self.stepper.step(limit)
             if outcome != OK:
                 break
+            if probing and done % gap == 0 and self.sides_differ(self.stepper.t1, self.stepper.y1):
+                return SIDES_DIFFER
             theta = self.detect() if detecting else NO_SWITCHING
             if theta == NO_SWITCHING:
                 t = self.stepper.t1

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import functools
 from collections.abc import Iterable
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -14,6 +15,8 @@ from ..rhs import Kind, Rhs
 from . import build
 from .base import NotCompiled, Problem
 from .constants import Constants
+from .fingerprint import fingerprint
+from .jit.calls import names_in
 from .jit.emit import Library
 from .jit.graph import Graph, Node
 from .jit.optimize import depends_on_sides, split_on_side
@@ -25,6 +28,7 @@ from .record import record
 _AGREEMENT = 1e-9
 # Interpreted derivatives may come from differences, which a nearby kink spoils.
 _DERIVED_AGREEMENT = 1e-6
+_OUTPUT = {"print", "open", "write", "info", "debug"}
 _FLOWS = (Kind.FLOW, Kind.SINGULAR_FLOW)
 _WITH_TANGENTS = (*_FLOWS, Kind.SWITCH, Kind.SWITCH_DOT, Kind.BOUNDARY)
 
@@ -33,6 +37,7 @@ class _Code(NamedTuple):
     source: str
     constants: int
     sides_matter: int
+    kinds: tuple[int, ...]
 
 
 @functools.lru_cache(maxsize=32)  # keyed by the whole graph, so it cannot be stale
@@ -57,7 +62,34 @@ def _generate(
             library.tangent(f"tangent{kind:d}", outputs, rows, with_time=kind not in _FLOWS)
         if kind == Kind.SWITCH:
             library.scan("scan", outputs)
-    return _Code(library.source(), library.size, sides_matter)
+    return _Code(library.source(), library.size, sides_matter, tuple(dict(routines)))
+
+
+class _Recordable:
+    """A bound problem, equal to another if recording them must give the same graph."""
+
+    def __init__(self, python: PythonProblem, constants: Constants) -> None:
+        self.parts: tuple[PythonProblem, Constants] | None = python, constants
+        state = fingerprint((python.source.routines, constants.shape()))
+        needs = replace(python.needs, lam_end=None)
+        self.key = state or object(), python.equations.sizes, needs, python.singular_mode
+
+    def __hash__(self) -> int:
+        return hash(self.key)
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, _Recordable) and self.key == other.key
+
+
+@functools.lru_cache(maxsize=32)
+def _translate(problem: _Recordable) -> tuple[_Code, dict[int, float]]:
+    """The C code, and the constants that it holds as plain numbers."""
+    assert problem.parts is not None
+    (python, constants), problem.parts = problem.parts, None  # the cache keeps the key alone
+    graph, outputs = record(python, constants)
+    routines = tuple((kind, tuple(nodes)) for kind, nodes in outputs.items())
+    sizes = python.settings.ny, len(graph.constants)
+    return _generate(tuple(graph.nodes), routines, *sizes, python.needs.tangents), graph.pinned
 
 
 class CompiledProblem(Problem):
@@ -68,35 +100,51 @@ class CompiledProblem(Problem):
         super().__init__(python.settings, python.needs)
         self.python, self.file, self.labels = python, python.file, python.labels
         self.constants = Constants(python.defs)
-        graph, outputs = record(python, self.constants)
-        self.pinned = graph.pinned
-        routines = tuple((kind, tuple(nodes)) for kind, nodes in outputs.items())
-        given, tangents = len(graph.constants), self.needs.tangents
-        code = _generate(tuple(graph.nodes), routines, self.settings.ny, given, tangents)
+        code, self.pinned = _translate(_Recordable(python, self.constants))
+        if not self._pins_hold(self.constants.gather(python.equations.lam)):
+            code, self.pinned = _translate.__wrapped__(_Recordable(python, self.constants))
+        tangents = self.needs.tangents
         try:
             library = build.load_c(code.source)
         except build.BuildError as error:
             raise NotCompiled(located(str(error).splitlines()[0], self.file, None)) from None
 
         self.model = model = python.new_model(code.constants, self._prepare)
-        model.sides_matter, model.lambda_alone = code.sides_matter, python.ignores_unknown
+        model.sides_matter, model.ignores_unknown = code.sides_matter, python.ignores_unknown
         model.set_native(Kind.HOIST, library, build.address(library, "hoist"))
-        for kind in outputs:
+        for kind in code.kinds:
             names = ["routine", "tangent"] if tangents and kind in _WITH_TANGENTS else ["routine"]
             model.set_native(
                 kind, library, *(build.address(library, f"{n}{kind:d}") for n in names)
             )
-        if Kind.SWITCH in outputs:
+        if Kind.SWITCH in code.kinds:
             model.set_scan(build.address(library, "scan"))
         for lam in dict.fromkeys((self.needs.lam_end, self.settings.lam0)):
             if lam is not None:
                 self.verify(python.guess, lam, [python.first_point(python.guess, lam)])
 
+        model.repeatable = python.ignores_unknown and self._init_par_is_repeatable()
+
+    def _init_par_is_repeatable(self) -> bool:
+        """Whether one more call at the same lambda changes nothing and prints nothing."""
+        init_par: Any = self.python.source.routines.get("InitPar")
+        if init_par is None:
+            return True
+        states = []
+        for _ in range(2):
+            self._prepare(self.settings.lam0, self.python.guess, None)
+            states.append(fingerprint((init_par, vars(self.python.defs))))
+        talks = not _OUTPUT.isdisjoint(names_in(init_par.__code__)) if states[0] else True
+        return not talks and states[0] == states[1]
+
+    def _pins_hold(self, values: Array) -> bool:
+        return all(values[place] == value for place, value in self.pinned.items())
+
     def _prepare(self, lam: float, z: Array, unused: Any) -> Array:
         with self.python.lock:
             self.python.init_par(1, z, lam)
             values = self.constants.gather(lam)
-        if any(values[place] != value for place, value in self.pinned.items()):
+        if self.pinned and not self._pins_hold(values):
             cause = "a value that InitPar changes is used as an index, a count or a plain number"
             raise NotCompiled(located(cause, *location(self.python.source.routines["InitPar"])))
         return values
@@ -116,8 +164,8 @@ class CompiledProblem(Problem):
             if name in e.names and self.model.has(kind) and python.model.has(kind):
                 checks.append((name, kind, routine, np.ones(count)))
         for number, (t, y) in enumerate(points):
-            # Both sides at the first point, then the side that each point is on.
-            sides = [-1, 1] if number == 0 and count else [0]
+            both = count and self.model.sides_matter >= 0 and rhs.constants[self.model.sides_matter]
+            sides = [-1, 1] if both and number == 0 else [0]  # else the side that the point is on
             flows = [(dynamics, Kind.FLOW, e.flow, np.full(count, side)) for side in sides]
             for name, kind, routine, a in checks + flows:
                 if not self._agrees(rhs, kind, t, y, a, routine(t, y, a)):

@@ -40,6 +40,16 @@ def _refill(value: Any, supply: Iterator[Any]) -> Any:
     return value
 
 
+def _blank(value: Any) -> Any:
+    if isinstance(value, NUMBERS):
+        return 0.0
+    if isinstance(value, np.ndarray) and value.dtype.kind in "fiub":
+        return np.zeros(value.shape, bool)
+    if type(value) is dict:
+        return {key: _blank(item) for key, item in value.items()}
+    return type(value)(map(_blank, value)) if type(value) in (list, tuple) else value
+
+
 class Constants:
     """Lays the attributes out in one vector: lambda, ci, cf, times, par, then the user's own."""
 
@@ -52,12 +62,24 @@ class Constants:
 
     def gather(self, lam: float) -> Array:
         values = [lam]
-        for name, value in self._attributes():
+        for name, value in vars(self.defs).items():
+            if name in _FIXED:
+                continue
             before = len(values)
-            values += _numbers(value)
+            if isinstance(value, float):  # this runs before every evaluation
+                values.append(value)
+            elif type(value) is np.ndarray and value.dtype == float and value.ndim == 1:
+                values += value.tolist()
+            else:
+                values += _numbers(value)
             if len(values) - before != self.sizes.get(name):
                 raise NotCompiled(f"InitPar changes the size or kind of defs.{name} during the run")
         return np.array(values)
+
+    def shape(self) -> dict[str, Any]:
+        """The attributes, with zeros for the numbers that stay inputs."""
+        fixed = {name: getattr(self.defs, name) for name in _FIXED[:-1]}
+        return fixed | {name: _blank(value) for name, value in self._attributes()}
 
     def symbolic(self, symbols: list[Any]) -> Any:
         """A copy of `defs` that holds these symbols in place of its numbers, lambda apart."""

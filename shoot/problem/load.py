@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import contextlib
 import difflib
+import functools
 import importlib.machinery
 import importlib.util
 import inspect
@@ -113,7 +114,12 @@ class _SourceLoader(importlib.machinery.SourceFileLoader):
 
     def get_code(self, fullname: str) -> CodeType:
         linecache.cache.pop(self.path, None)
-        return compile(self.get_data(self.path), self.path, "exec", dont_inherit=True)
+        return _compile(self.get_data(self.path), self.path)
+
+
+@functools.lru_cache(maxsize=32)
+def _compile(source: bytes, file: str) -> CodeType:
+    return compile(source, file, "exec", dont_inherit=True)
 
 
 @contextlib.contextmanager

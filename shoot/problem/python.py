@@ -3,10 +3,12 @@
 from __future__ import annotations
 
 import dis
+import functools
 import inspect
 import threading
 from collections.abc import Callable
 from dataclasses import replace
+from types import CodeType
 from typing import Any
 
 import numpy as np
@@ -79,6 +81,8 @@ class NumericEquations(Equations):
     def numbers(self, name: str, result: Any, kind: type = float) -> Any:
         if result is None:
             raise self.source.error(name, "returns nothing; it must return its result")
+        if type(result) is np.ndarray and result.dtype == kind:
+            return result.flatten()
         try:
             values = list(flatten(result))
             if any(isinstance(value, complex | np.complexfloating) for value in values):
@@ -110,9 +114,11 @@ def _reads_unknown(function: Callable[..., Any]) -> bool:
     """Whether InitPar may look at z."""
     code = getattr(function, "__code__", None)
     first = 2 if inspect.ismethod(function) else 1
-    if code is None or code.co_argcount <= first:
-        return True
-    name = code.co_varnames[first]
+    return code is None or code.co_argcount <= first or _reads(code, code.co_varnames[first])
+
+
+@functools.lru_cache(maxsize=32)
+def _reads(code: CodeType, name: str) -> bool:
     return any(
         name == step.argval or (isinstance(step.argval, tuple) and name in step.argval)
         for step in dis.get_instructions(code)
@@ -179,7 +185,14 @@ class PythonProblem(Problem):
         self._call("InitPar", mode, z.copy(), self.equations.lam, self.defs)
         s = self.settings
         for name, given in (("ci", s.initial), ("cf", s.terminal), ("times", s.times)):
-            values = self.equations.numbers("InitPar", getattr(self.defs, name, ()))
+            values = getattr(self.defs, name, ())
+            if (
+                type(values) is np.ndarray
+                and values.shape == (len(given),)
+                and values.dtype == float
+            ):
+                continue
+            values = self.equations.numbers("InitPar", values)
             if len(values) != len(given):
                 raise self.source.error(
                     "InitPar", f"leaves {len(values)} values in defs.{name}, not {len(given)}"
@@ -188,8 +201,7 @@ class PythonProblem(Problem):
 
     def _call(self, name: str, *args: Any) -> Any:
         try:
-            with np.errstate(all="ignore"):
-                return self.source.routines[name](*args)
+            return self.source.routines[name](*args)
         except Exception as error:
             raise describe(error, self.source.called(name), self.file) from None
 

@@ -8,7 +8,7 @@ import numpy as np
 from matplotlib import colormaps
 from matplotlib.figure import Figure
 
-from ..figures import BLUE, RED, new_figure, style
+from ..figures import BLUE, RED, new_figure, steady, style
 from . import table
 from .run import SOLVED
 from .table import Row
@@ -34,6 +34,7 @@ def figures(columns: list[str], rows: list[Row]) -> dict[str, Figure]:
         axes.plot(
             *np.transpose(sorted(points)), f"o{joined}", color=colour, ms=3, lw=1.2, label=key
         )
+    steady(axes, np.array([row[measure] for row in solved]))
     if failed := [row[across] for row in rows if row["status"] not in SOLVED]:
         along_bottom = axes.get_xaxis_transform()
         axes.plot(

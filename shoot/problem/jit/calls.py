@@ -22,12 +22,16 @@ from .symbols import Unrecordable, objects
 _LIBRARIES = {"numpy", "scipy", "shoot", *sys.stdlib_module_names}
 
 
+def is_library(module: object) -> bool:
+    return str(module).partition(".")[0] in _LIBRARIES
+
+
 def _is_users(function: FunctionType) -> bool:
-    return str(function.__globals__.get("__name__")).partition(".")[0] not in _LIBRARIES
+    return not is_library(function.__globals__.get("__name__"))
 
 
-def _names(code: CodeType) -> set[str]:
-    inner = (_names(c) for c in code.co_consts if isinstance(c, CodeType))
+def names_in(code: CodeType) -> set[str]:
+    inner = (names_in(c) for c in code.co_consts if isinstance(c, CodeType))
     return set(code.co_names).union(*inner)
 
 
@@ -56,7 +60,7 @@ class Calls:
         if isinstance(function, FunctionType) and _is_users(function):
             adapted = self._adapt(function)
             cells = function.__closure__ or ()
-            reach = (args, options, [_contents(cell) for cell in cells])
+            reach = (args, options, [cell_contents(cell) for cell in cells])
             return self.recorder.explore(
                 function.__code__, lambda: adapted(*args, **options), reach
             )
@@ -73,7 +77,7 @@ class Calls:
         return StatementFork(self.recorder, site, names, scope)
 
     def merged(self, site: Hashable, thunk: FunctionType) -> Any:
-        return self.recorder.explore(site, thunk, map(_contents, thunk.__closure__ or ()))
+        return self.recorder.explore(site, thunk, map(cell_contents, thunk.__closure__ or ()))
 
     def refuse(self, why: str) -> None:
         raise Unrecordable(why)
@@ -112,11 +116,11 @@ class Calls:
 
     def _stand_in_scope(self, code: CodeType, scope: dict[str, Any]) -> dict[str, Any]:
         visible = {"min": builtins.min, "max": builtins.max, **scope}
-        used = _names(code) & visible.keys()
+        used = names_in(code) & visible.keys()
         return scope | {name: self.stand_in(visible[name]) for name in used}
 
     def _stand_in_cell(self, cell: CellType) -> CellType:
-        value = _contents(cell)
+        value = cell_contents(cell)
         return cell if self.stand_in(value) is value else CellType(self.stand_in(value))
 
     def stand_in(self, value: Any) -> Any:
@@ -127,7 +131,7 @@ class Calls:
         return value
 
 
-def _contents(cell: CellType) -> Any:
+def cell_contents(cell: CellType) -> Any:
     try:
         return cell.cell_contents
     except ValueError:

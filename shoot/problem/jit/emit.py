@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 import math
+from collections import Counter
 from collections.abc import Iterator
 from itertools import groupby
 from pathlib import Path
 
 from .derive import forward
 from .graph import Graph
-from .optimize import VARYING, lower
+from .optimize import VARYING, cycles, lower
 
 # The tests, each with its answer, without which a node is not needed.
 Guard = frozenset[tuple[int, bool]]
@@ -30,6 +31,7 @@ _FORMS = {
     ".sin": "{}.sin",
     ".cos": "{}.cos",
 }
+_WORTH_A_BRANCH = 80  # cycles
 _TESTS = ("lt", "le", "eq", "not", "and", "or")
 _ARGUMENTS = "const double *c, double t, const double *y, const double *a, double *restrict out"
 
@@ -150,7 +152,12 @@ class _Body:
                 if branches and position:
                     guard = guard | {(args[0], position == 1)}
                 guards[arg] = guards[arg] & guard if arg in guards else guard
-        return guards
+        # A branch costs more than a little arithmetic, whose unused result does no harm.
+        saved: Counter[tuple[int, bool]] = Counter()
+        for index in self.local:
+            saved.update(dict.fromkeys(guards[index], cycles(self.graph.nodes[index][0])))
+        kept = frozenset(test for test, count in saved.items() if count >= _WORTH_A_BRANCH)
+        return {index: guard & kept for index, guard in guards.items()}
 
     def _order(self, outputs: list[int]) -> list[int]:
         """Depth first, so that a test comes before what it guards; outputs alike go together."""

@@ -15,6 +15,10 @@ _CYCLES = {"add": 4, "sub": 4, "mul": 4, "div": 14, "sqrt": 20, "neg": 0, "fabs"
 _CYCLES |= dict.fromkeys((*TESTS, ".sin", ".cos"), 0)
 
 
+def cycles(op: str) -> int:
+    return _CYCLES.get(op, 80)
+
+
 def split_on_side(g: Graph, outputs: list[int]) -> list[int]:
     """Give a side its own code if knowing the control removes much of the work, as on a coast."""
     order = g.needed(outputs)
@@ -102,7 +106,7 @@ def balance(g: Graph, outputs: list[int]) -> list[int]:
     def make(op: str, *args: int) -> int:
         node = g.make(op, *args)
         latest = max(ready.get(arg, 0) for arg in args)
-        ready.setdefault(node, latest and latest + _CYCLES.get(op, 40))
+        ready.setdefault(node, latest and latest + cycles(op))
         return node
 
     def operands(op: str, index: int) -> list[int]:
