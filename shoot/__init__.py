@@ -1,6 +1,7 @@
 """Optimal control by shooting, with switching detection, singular arcs and continuation."""
 
 import importlib.util
+from typing import TYPE_CHECKING
 
 if importlib.util.find_spec(f"{__name__}.rhs") is None:
     raise ImportError(
@@ -14,7 +15,9 @@ from .formats.inputs import read_settings
 from .problem.gradient import gradient
 from .result import Interrupted, Result, Status
 from .run import solve
-from .sweeps.run import Sweep, sweep
+
+if TYPE_CHECKING:
+    from .sweeps.run import Sweep, sweep
 
 __all__ = [
     "InputError",
@@ -30,3 +33,10 @@ __all__ = [
     "solve",
     "sweep",
 ]
+
+
+def __getattr__(name: str) -> object:
+    """A plain solve should not wait for the modules that a sweep needs."""
+    if name in ("Sweep", "sweep"):
+        return getattr(importlib.import_module(f"{__name__}.sweeps.run"), name)
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")

@@ -65,13 +65,13 @@ cdef class Rhs:
     cdef double* a
     cdef public double probe  # time step of the differences that stand in for psi' and psi''
     cdef public bint watch  # remember the last call that turned finite input into NaN
-    cdef readonly long long calls
     cdef double* spare  # the constants for the lambda before
     cdef double lam, spare_lam  # NaN until prepared
     cdef double* work
     cdef int row  # length of a row of the work space
     cdef double* bad  # routine, t, y and a of the watched call
     cdef object storage
+    cdef char[128] apart  # keeps the objects of two threads off one cache line
 
     cdef int prepare(self, const double* z, double lam) except -1 nogil
     cdef int rate(self, double t, const double* y, double* f) except -1 nogil

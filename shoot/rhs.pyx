@@ -121,7 +121,6 @@ cdef class Rhs:
         return 0
 
     cdef int rate(self, double t, const double* y, double* f) except -1 nogil:
-        self.calls += 1
         if self.width == 0:
             return self.call(self.flow, t, y, self.a, f)
         return self.linearize(

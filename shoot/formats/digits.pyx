@@ -2,8 +2,9 @@
 
 from cpython.bytes cimport PyBytes_FromStringAndSize
 from libc.float cimport LDBL_MANT_DIG
-from libc.math cimport fabs, frexp, isfinite, powl, signbit
+from libc.math cimport fabs, powl
 from libc.stdio cimport snprintf
+from libc.string cimport memcpy
 
 cdef enum:
     WIDTH = 25  # sign, 17 digits, point, e-308, separator
@@ -15,42 +16,45 @@ if LDBL_MANT_DIG >= 64:
         POWERS[_k] = powl(10, _k - OFFSET)
 
 
+cdef char[200] PAIRS
+PAIRS[:] = "".join([f"{pair:02d}" for pair in range(100)]).encode()
+
+
+cdef inline void put_eight(unsigned int value, char* out) noexcept nogil:
+    cdef unsigned int high = value // 10000, low = value % 10000
+    memcpy(out, &PAIRS[2 * (high // 100)], 2)
+    memcpy(out + 2, &PAIRS[2 * (high % 100)], 2)
+    memcpy(out + 4, &PAIRS[2 * (low // 100)], 2)
+    memcpy(out + 6, &PAIRS[2 * (low % 100)], 2)
+
+
 cdef inline int put(double value, char* out) noexcept nogil:
     """Write like %.16e. Extended precision errs by 1e-19, and a round trip allows 5e-18."""
-    cdef int exponent = 0, i, size = 0
-    cdef unsigned long long digits = 0
-    cdef unsigned int high, low
-    cdef long double magnitude = fabs(value)
-    if LDBL_MANT_DIG < 64 or not isfinite(value):
+    cdef unsigned long long bits, digits = 0
+    cdef long double scaled
+    cdef double rough
+    memcpy(&bits, &value, sizeof(double))
+    cdef int binary = (bits >> 52) & 0x7FF, size = bits >> 63, exponent = 0
+    if LDBL_MANT_DIG < 64 or binary == 0x7FF or (binary == 0 and value != 0):
         return snprintf(out, WIDTH, "%.16e", value)
-    if signbit(value):
-        out[0] = c"-"
-        size = 1
+    out[0] = c"-"
     if value != 0:
-        frexp(value, &exponent)
-        exponent = <int>((exponent - 1) * 0.30102999566398120 + 400) - 400
-        digits = <long long>(magnitude * POWERS[OFFSET + 16 - exponent] + 0.5)
+        exponent = <int>((binary - 1023) * 0.30102999566398120 + 400) - 400
+        exponent += fabs(value) * POWERS[OFFSET + 16 - exponent] >= 1e17
+        scaled = fabs(value) * POWERS[OFFSET + 16 - exponent]
+        rough = scaled  # two conversions from double are faster than one from long double
+        digits = <long long>rough + <long long>(<double>(scaled - rough) + 16.5) - 16
         if digits >= 100000000000000000ULL:
-            exponent += 1
-            digits = <long long>(magnitude * POWERS[OFFSET + 16 - exponent] + 0.5)
-    high, low = digits // 100000000, digits % 100000000
-    for i in range(8):
-        out[size + 17 - i] = c"0" + low % 10
-        out[size + 9 - i] = c"0" + high % 10
-        low //= 10
-        high //= 10
-    out[size] = c"0" + high
-    out[size + 1] = c"."
-    out[size + 18] = c"e"
-    out[size + 19] = c"-" if exponent < 0 else c"+"
-    size += 20
-    low = -exponent if exponent < 0 else exponent
-    if low >= 100:
-        out[size] = c"0" + low // 100
-        size += 1
-    out[size] = c"0" + low // 10 % 10
-    out[size + 1] = c"0" + low % 10
-    return size + 2
+            return snprintf(out, WIDTH, "%.16e", value)
+    out += size
+    out[0], out[1] = c"0" + digits // 10000000000000000ULL, c"."
+    put_eight(digits // 100000000 % 100000000, out + 2)
+    put_eight(digits % 100000000, out + 10)
+    out[18], out[19] = c"e", c"-" if exponent < 0 else c"+"
+    exponent = -exponent if exponent < 0 else exponent
+    out[20] = c"0" + exponent // 100
+    memcpy(out + 20 + (exponent >= 100), &PAIRS[2 * (exponent % 100)], 2)
+    return size + 22 + (exponent >= 100)
 
 
 def format_rows(const double[:, ::1] rows):

@@ -26,6 +26,7 @@ cdef class Watchdog:
     cdef public bint cancelled
     cdef int countdown
     cdef double due
+    cdef char[128] apart  # see Rhs
 
     cdef int tick(self) except -1 nogil
 

@@ -71,6 +71,7 @@ cdef class Stepper:
     cdef int forced  # steps in a row that were taken at the smallest size despite their error
     cdef readonly long long accepted, rejected
     cdef list storage
+    cdef char[128] apart  # see Rhs
 
     cdef void reset(self) noexcept nogil
     cdef void start(self, double t, const double* y) noexcept nogil

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import contextlib
-import difflib
 import functools
 import importlib.machinery
 import importlib.util
@@ -58,6 +57,8 @@ class PythonSource:
         return InputError(f"{self.called(name)} {cause}", file or self.file, line)
 
     def missing(self, signature: str) -> InputError:
+        import difflib
+
         close = difflib.get_close_matches(signature.partition("(")[0], self.others, 1)
         hint = f"; is {close[0]} a misspelling?" if close else ""
         return InputError(f"the problem must define {signature}{hint}", self.file)

@@ -5,13 +5,15 @@ from __future__ import annotations
 import argparse
 import sys
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from .. import command
 from ..defs import Settings
 from ..formats.files import beside
-from .run import SOLVED, Sweep, sweep
-from .table import Row
+from .table import SOLVED, Row
+
+if TYPE_CHECKING:
+    from .run import Sweep
 
 _PASSED_ON = (
     *("vary", "warm", "starts", "seed", "spread", "maximize", "workers", "scheduler", "timeout"),
@@ -73,6 +75,8 @@ def _summarise(result: Sweep, starts: int) -> None:
 
 
 def run(args: argparse.Namespace, settings: Settings, source: Any, prefix: Path) -> int:
+    from .run import sweep
+
     shown = not (args.json or args.quiet)
     table = args.table or beside(command.output_prefix(args, prefix), "-sweep.csv")
     options = {name: getattr(args, name) for name in _PASSED_ON}

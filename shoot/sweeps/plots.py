@@ -10,8 +10,7 @@ from matplotlib.figure import Figure
 
 from ..figures import BLUE, RED, new_figure, steady, style
 from . import table
-from .run import SOLVED
-from .table import Row
+from .table import SOLVED, Row
 
 _MAX_NAMED = 10  # curves in the legend
 

@@ -27,7 +27,7 @@ from . import table as tables
 from . import worker
 from .bundle import pack
 from .cases import MAX_CASES, Case, Grid, guesses, parse_vary
-from .table import Row
+from .table import SOLVED, Row
 from .worker import Job, Outcome
 
 if TYPE_CHECKING:
@@ -36,7 +36,6 @@ if TYPE_CHECKING:
 _IN_FLIGHT = 256  # cases handed to an executor at a time, which keeps memory flat
 _MAX_WORKERS = 1024
 _SAME_ROOT = 1e-5  # relative, in each unknown
-SOLVED = ("converged", "approximate")
 
 
 @dataclass(frozen=True)

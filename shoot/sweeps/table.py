@@ -14,6 +14,7 @@ from ..errors import InputError
 from ..formats.files import write_text
 
 VERSION = 1
+SOLVED = ("converged", "approximate")
 _TEXT, _WHOLE = ("status", "message", "inputs"), ("case", "start", "rank")
 
 Row = dict[str, Any]
