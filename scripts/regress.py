@@ -33,7 +33,13 @@ class Skipped(Exception):
 def lookup(result: Any, path: str) -> float:
     """The number at a path such as `initial.z[0]`; `count` gives a length."""
     for step in re.findall(r"\w+", path):
-        result = result[int(step)] if step.isdigit() else len(result) if step == "count" else getattr(result, step)
+        result = (
+            result[int(step)]
+            if step.isdigit()
+            else len(result)
+            if step == "count"
+            else getattr(result, step)
+        )
     return math.nan if result is None else float(result)
 
 
@@ -127,7 +133,9 @@ def check(runs: Runs, run: dict[str, Any]) -> Iterator[dict[str, Any]]:
 
 
 def show(row: dict[str, Any]) -> None:
-    published = row["published"] if isinstance(row["published"], str) else f"{row['published']:.12g}"
+    published = (
+        row["published"] if isinstance(row["published"], str) else f"{row['published']:.12g}"
+    )
     print(
         f"{row['source']:22} {row['case'] + ': ' + row['what']:54} {published:>17} "
         f"{row['computed']:17.12g} {row['tolerance']:>14}  {row['verdict']}",
@@ -156,7 +164,9 @@ def main() -> int:
             cases += tomllib.loads(file.read_text(encoding="utf-8-sig"))["run"]
         runs = Runs(cases, inputs)
         if not args.json:
-            print(f"{'source':22} {'case':54} {'published':>17} {'computed':>17} {'tolerance':>14}  verdict")
+            print(
+                f"{'source':22} {'case':54} {'published':>17} {'computed':>17} {'tolerance':>14}  verdict"
+            )
         for run in cases:
             sources = [item.get("source", "") for item in (run, *run.get("rows", ()))]
             chosen = args.filter.lower() in " ".join([run["name"], *sources]).lower()
@@ -169,7 +179,9 @@ def main() -> int:
     if not rows:
         parser.error(f"no case matches {args.filter!r}")
     verdicts = [row["verdict"] for row in rows]
-    counts = {name: verdicts.count(name) for name in ("ok", "known difference", "MISMATCH", "skipped")}
+    counts = {
+        name: verdicts.count(name) for name in ("ok", "known difference", "MISMATCH", "skipped")
+    }
     summary = ", ".join(f"{count} {name.lower()}" for name, count in counts.items())
     print(json.dumps(plain({"rows": rows, "counts": counts})) if args.json else summary)
     return 1 if counts["MISMATCH"] else 0

@@ -1,0 +1,38 @@
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+from hypothesis import settings
+
+settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=60)
+settings.load_profile("seeded")
+
+ROOT = Path(__file__).parent.parent
+
+
+@pytest.fixture(autouse=True, scope="session")
+def private_cache(tmp_path_factory):
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setenv("SHOOT_CACHE_DIR", str(tmp_path_factory.mktemp("cache")))
+        patch.setenv("MPLBACKEND", "Agg")
+        yield
+
+
+@pytest.fixture
+def inputs(tmp_path):
+    """A copy of the samples that a test may change."""
+    return shutil.copytree(ROOT / "inputs", tmp_path / "inputs")
+
+
+@pytest.fixture
+def command(tmp_path):
+    """Runs `shoot`, `simplicial` or `tfmin` in the test's own folder."""
+
+    def run(program, *arguments, **options):
+        options = {"cwd": tmp_path, "timeout": 300, **options}
+        words = [sys.executable, "-m", program, *map(str, arguments)]
+        return subprocess.run(words, capture_output=True, text=True, **options)
+
+    return run
