@@ -35,8 +35,9 @@ def _describe(s: Settings) -> Iterator[str]:
         f"{s.lam_mesh:g} for lambda, {words(Labelling(int(s.labelling)))} labelling"
     )
     yield (
-        f"Path: lambda from {s.lam_start:g} to {s.lam_upper:g}, {words(FollowMode(int(s.follow_mode)))}, "
-        f"at most {s.max_simplices} simplices and {s.max_junction_simplices} in a junction"
+        f"Path: lambda from {s.lam_start:g} to {s.lam_upper:g}, "
+        f"{words(FollowMode(int(s.follow_mode)))}, at most {s.max_simplices} simplices and "
+        f"{s.max_junction_simplices} in a junction"
     )
     yield f"Refinement: {Refinement(int(s.refinement)).name}"
     calls = ["initial"] * s.initial_shot + ["final"] * s.final_shot

@@ -6,6 +6,8 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
+from shoot.rhs import Kind
+from shoot.shooting import Shooting
 
 from shoot import solver
 from shoot.arcs import Plan, make_plan
@@ -13,9 +15,7 @@ from shoot.arrays import Array, norm
 from shoot.defs import Integration, Integrator, Junction
 from shoot.evaluator import Evaluator
 from shoot.problem.base import Needs, Problem
-from shoot.rhs import Kind
 from shoot.shooter import Shooter, make_driver, noise_of
-from shoot.shooting import Shooting
 from shoot.solver import Shot
 from shoot.trajectory import Recording, Trajectory, record
 

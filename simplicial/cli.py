@@ -57,7 +57,7 @@ def _write(args: argparse.Namespace, extension: str, text: str) -> int:
 def _init(args: argparse.Namespace) -> int:
     """A rest-to-rest move of the first state; with two states, the demo."""
     ns, kind = args.states, 1 if args.problem_class is None else args.problem_class
-    nodes = args.nodes or (1 if kind in (2, 3) else 20)
+    nodes = (1 if kind in (2, 3) else 20) if args.nodes is None else args.nodes
     if (
         not 0 < ns <= MAX_DIMENSION
         or not 0 < nodes * max(2 * ns + 1, args.controls) <= MAX_UNKNOWNS
@@ -69,13 +69,13 @@ def _init(args: argparse.Namespace) -> int:
     settings = Settings(
         ns=ns,
         m=args.controls,
-        homotop=args.homotopy or 1,
+        homotop=1 if args.homotopy is None else args.homotopy,
         problem_class=kind,
         initial=dict.fromkeys(range(ns), 0.0),
         terminal=dict.fromkeys(range(ns), 0.0) | {0: 0.5},
         times=(0, 2),
         guess=[*[-1.0] * ns, *extra, *[2 / (nodes + 1)] * (nodes * (kind in (2, 3)))],
-        steps=1 if kind in (0, 4) else 1000,
+        steps=(1, 1) if kind in (0, 4) else (1000, 1000),
         par=(-1, 1) if kind == 4 else (),
     )
     return _write(args, ".in", formats.problem_text(settings))
@@ -86,7 +86,7 @@ def _config(args: argparse.Namespace) -> int:
     path = find(split_prefix(args.prefix, formats.EXTENSIONS), ".in")
     known = formats.read_problem(path).fields if path.exists() else {}
     kind = known.get("problem_class", 1) if args.problem_class is None else args.problem_class
-    homotop = args.homotopy or known.get("homotop", 1)
+    homotop = known.get("homotop", 1) if args.homotopy is None else args.homotopy
     return _write(args, ".cfg", formats.configuration_text(Algorithm(), homotop, kind))
 
 

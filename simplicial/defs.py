@@ -233,7 +233,10 @@ class Settings(BoundaryProblem, Algorithm):
             fits, wanted = extra == 0, "nothing more"
         else:
             size = self._node_size
-            fits, wanted = size and extra > 0 and extra % size == 0, f"{size} more for each node"
+            fits, wanted = (
+                size > 0 and extra > 0 and extra % size == 0,
+                f"{size} more for each node",
+            )
         if not fits:
             raise SettingError(
                 f"the unknown has dimension {len(self.guess)}, but problem class "

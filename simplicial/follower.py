@@ -9,21 +9,21 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+from shoot.integrators.driver import Rows
 
 from shoot.arrays import Array, norm
 from shoot.errors import warn
-from shoot.integrators.driver import Rows
 
-from . import pivot
 from .cell import Stop
 from .defs import MAX_HALVINGS, REFINING, Algorithm, FollowMode, Refinement, Triangulation
 from .levels import NoFace, find_face, new_mesh
+from .pivot import J3
 
 # The walk returns to Python, for the progress bar, in batches that grow to about this long.
 _FIRST_BATCH, _BATCH_SECONDS = 16, 0.1
 _MAX_KEPT = 30_000_000  # numbers, for each of the path and the simplices
 _MIN_LEVEL = 1e-6  # the least height of an adaptive level
-_J3_GAP = 1e-9  # J3 stops this close to the last lambda
+_J3_GAP = 1e-6  # J3 stops this close to the last lambda, which gives the thesis's simplex count
 
 
 class Events:
@@ -128,7 +128,7 @@ class Follower:
         gap = a.lam_upper - lam
         up = self._levels(gap)
         if kind in REFINING:
-            cell.start_refining(pivot.J3)
+            cell.start_refining(J3)
             if kind == Triangulation.J3:
                 up = max(1, math.ceil(math.log2(gap / self.span / _J3_GAP)))
                 down = math.ceil(math.log2(self.span / gap) - 1e-9)
@@ -157,9 +157,10 @@ class Follower:
         while True:
             cell, point = self.cell, self.point
             refining = a.refinement in (Refinement.J3, Refinement.J4)
-            # A refinement branches off at the last level that is not past its bound.
+            # A refinement branches off at the last level that is not past its bound, or else at
+            # the start.
             ahead = refining and (a.lam_refine - point[-1]) / self.span >= -1e-9
-            if ahead:
+            if ahead or (refining and self.branch is None):
                 self.branch = point, self.mesh
             goal = cell.level + 1 if ahead or a.follow_mode != FollowMode.UNCHECKED else cell.top
             stop = self._walk(cell, goal, a.max_simplices - self.simplices, "simplices")
@@ -206,8 +207,10 @@ class Follower:
                     self.cell = self._face(point, mesh, int(a.triangulation))
                     residual = norm(self.function(self.point[:-1], a.lam_upper))
                     self.events.note(f"Refinement {attempt}: norm {residual:.6E}")
-                except NoFace:
+                except NoFace as failure:
                     self.events.note(f"Refinement {attempt}: the junction failed")
+                    if failure.stop == Stop.COUNT:
+                        break  # a finer mesh would need still more simplices
         elif self.branch is not None:
             kind = Triangulation.J3 if a.refinement == Refinement.J3 else Triangulation.J4
             point, mesh = self.branch

@@ -49,11 +49,14 @@ def follow(
 
     def values(point: Array, lam: float) -> Array:
         try:
-            result = np.array(H(point, lam), float).ravel()
+            returned = H(point, lam)
         except Exception as error:
             if not is_domain_error(error):
                 raise
             return np.full(len(point), np.nan)
+        if returned is None:
+            raise InputError("H returns nothing; it must return its values")
+        result = np.array(returned, float).ravel()
         if len(result) != len(point):
             raise InputError(f"H returns {len(result)} values for {len(point)} unknowns")
         return result

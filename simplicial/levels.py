@@ -9,10 +9,10 @@ import numpy as np
 
 from shoot.arrays import Array
 
-from . import pivot
 from .cell import Cell, Stop
 from .defs import Algorithm, FollowMode, JunctionForm, Labelling, Triangulation
 from .lexicographic import IntegerLabels, VectorLabels
+from .pivot import D1, J1, K1
 
 # The steps that did best on the thesis's transfers, where none is given.
 _UNIFORM_STEP, _MESH_DIVISOR = 1e-3, 10.0
@@ -20,7 +20,7 @@ _UNIFORM_STEP, _MESH_DIVISOR = 1e-3, 10.0
 # on a singular arc, would otherwise shrink it without end.
 _FINEST, _COARSEST = 2.0**-4, 2.0**10
 
-_SIMPLICES = {Triangulation.K1: pivot.K1, Triangulation.D1: pivot.D1}
+_SIMPLICES = {Triangulation.K1: K1, Triangulation.D1: D1}
 
 
 class NoFace(Exception):
@@ -42,14 +42,17 @@ def find_face(
     walk: Callable[[Any], int],
 ) -> Any:
     """A Cell with a completely labelled face near z. `walk` runs a junction to its top level."""
-    simplex = _SIMPLICES.get(Triangulation(kind), pivot.J1)(len(z))
+    simplex = _SIMPLICES.get(Triangulation(kind), J1)(len(z))
     cell = Cell(function, simplex, z, mesh, lam)
     points = cell.points[:-1]
     values = np.array([function(point[:-1], lam) for point in points])
     if not np.isfinite(values).all():
         raise NoFace(Stop.UNDEFINED, points[np.isnan(values).any(axis=1)][0])
     offsets = points[:, :-1] - z
-    slope = np.linalg.solve(offsets[1:] - offsets[0], values[1:] - values[0]).T
+    try:
+        slope = np.linalg.solve(offsets[1:] - offsets[0], values[1:] - values[0]).T
+    except np.linalg.LinAlgError:  # the mesh is below the precision of z
+        raise NoFace(Stop.LOST, points[0]) from None
 
     def label(values: Array) -> bool:
         integer = algorithm.labelling == Labelling.INTEGER

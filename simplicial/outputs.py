@@ -62,7 +62,7 @@ def path_tables(follower: Follower, z: Array, lam: float, hurry: bool) -> dict[s
 
 
 def _offsets(count: int, step: float) -> Array:
-    return step * np.arange(-count, count + 1)
+    return step * np.arange(-count, count + 1, dtype=np.float64)
 
 
 def _valley(function: Callable[..., Any], zeros: Array, offsets: Array, scale: Array) -> Table:

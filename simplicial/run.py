@@ -118,8 +118,8 @@ def judge(
         return Status.FAILED, f"At lambda = {lam:g}, {cause}; try another start or a finer mesh."
     if follower.cell is None:
         return Status.FAILED, (
-            f"There is no path to follow, and the norm at lambda = {lam:g} is {residual:.3g}; try a "
-            "solver call, or a better starting point."
+            f"There is no path to follow, and the norm at lambda = {lam:g} is {residual:.3g}; "
+            "try a solver call, or a better starting point."
         )
     return Status.APPROXIMATE, (
         f"The path reached lambda = {lam:g} with the norm {residual:.3g}; for a precise solution, "

@@ -28,6 +28,17 @@ def _arithmetic(text: str) -> float:
         raise argparse.ArgumentTypeError(str(error)) from None
 
 
+def _shielded(word: str) -> str:
+    """argparse takes -1e-2 or -pi/2 for an option, unless a space stands before it."""
+    if not word.startswith("-") or word.startswith("--"):
+        return word
+    try:
+        evaluate(word)
+    except InputError:
+        return word
+    return f" {word}"
+
+
 def _add_values(parser: argparse.ArgumentParser) -> None:
     for item in fields(Transfer):
         names = (
@@ -56,7 +67,7 @@ def _output(args: argparse.Namespace, folder: Path) -> Path:
         else (args.output_dir or folder) / "out.dat"
     )
     check_writable(target.parent)
-    return Path(target)
+    return Path(target if target.suffix or target.is_dir() else target.with_suffix(".dat"))
 
 
 def _logged(args: argparse.Namespace, result: Result) -> Result:
@@ -134,8 +145,8 @@ def _demo(args: argparse.Namespace) -> int:
             result.plot(folder / f"{name}.{args.format}")
         runs.append(result.to_json() | {"published": float(row.published)})
         say(
-            f"{row.thrust:8g} {result.z[0]:13.5f} {row.published:>10} {result.revolutions or 0:12.2f} "
-            f"{result.norm:8.0e}  {result.status}"
+            f"{row.thrust:8g} {result.z[0]:13.5f} {row.published:>10} "
+            f"{result.revolutions or 0:12.2f} {result.norm:8.0e}  {result.status}"
         )
 
     def tick() -> None:
@@ -156,7 +167,7 @@ def _demo(args: argparse.Namespace) -> int:
 def _draw(file: Path) -> dict[str, Any]:
     from .plots import figures
 
-    return figures(formats.read_output(file))
+    return figures(formats.read_output(solver.input_path(file, "out.dat")))
 
 
 def _program() -> command.Program:
@@ -209,7 +220,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     words = sys.argv[1:] if argv is None else argv
     program = _program()
     if words:
-        return program.main(words)
+        return program.main([_shielded(word) for word in words])
     try:
         return menu.run(program.main)
     except KeyboardInterrupt:

@@ -70,7 +70,7 @@ class Extremal:
     def thrust(self) -> float:
         return math.exp(self.z[LOG_THRUST])
 
-    def holding(self, hold: Hold, **changes: float) -> Goal:
+    def holding(self, hold: Hold, **changes: Any) -> Goal:
         """The goal that keeps this span or thrust, with some changes."""
         here = self.goal._replace(hold=hold, span=self.z[SPAN], log_thrust=self.z[LOG_THRUST])
         return here._replace(**changes)

@@ -57,9 +57,9 @@ def find(problem: Any, folder: Path | None) -> Source:
     for name, signature in SIGNATURES.items():
         if name not in user.routines:
             raise user.missing(f"{name}({signature})")
-    n, m, parameters = (getattr(problem, name, None) for name in ("N", "M", "LPAR"))
-    sizes = [size if isinstance(size, int) else None for size in (n, m, parameters)]
-    return Source(_adapted(user), *sizes, is_transfer=problem is orbit)  # type: ignore[misc]
+    sizes = (getattr(problem, name, None) for name in ("N", "M", "LPAR"))
+    n, m, parameters = (size if isinstance(size, int) else None for size in sizes)
+    return Source(_adapted(user), n, m, parameters, is_transfer=problem is orbit)
 
 
 def _python_file_in(folder: Path) -> Path | None:
@@ -83,7 +83,7 @@ def _adapted(user: PythonSource) -> PythonSource:
         return b2fun(np.concatenate([x, p]), defs.par)
 
     aliases = dict(zip(("StateDynamics", "Control", "Boundary"), SIGNATURES, strict=True))
-    routines = {
+    routines: dict[str, Any] = {
         name: functools.update_wrapper(
             adapter, user.routines[aliases[name]], assigned=(), updated=()
         )

@@ -78,7 +78,7 @@ def seed(family: Family, transfer: Transfer, dry_mass: float = 0.0) -> Extremal:
 def out_of_fuel(transfer: Transfer, left: float, dry_mass: float) -> InputError:
     needed = f"the dry mass of {dry_mass:g} kg" if dry_mass > left else "a hundredth of it"
     return InputError(
-        f"the fuel runs out: about {left:.3g} kg of the {transfer.mass:g} kg would be left, which "
+        f"the fuel runs out: about {left:.1f} kg of the {transfer.mass:g} kg would be left, which "
         f"is less than {needed}; lower beta, or choose closer orbits"
     )
 
@@ -109,8 +109,8 @@ def floor(family: Family, start: Extremal, thrust: float) -> list[Extremal]:
         wanted = start.revolutions * start.thrust / thrust
         if wanted > MAX_REVOLUTIONS:
             raise InputError(
-                f"a thrust of {thrust:g} N would take about {wanted:.3g} revolutions, and the limit "
-                f"is {MAX_REVOLUTIONS}"
+                f"a thrust of {thrust:g} N would take about {wanted:.3g} revolutions, "
+                f"and the limit is {MAX_REVOLUTIONS}"
             )
         start = hop(
             family, start, Hold.SPAN_AND_MEAN_PL, round(max(wanted, _FEW) - start.revolutions)

@@ -14,7 +14,7 @@ import numpy as np
 from shoot.arcs import make_plan
 from shoot.arrays import Array, norm
 from shoot.defs import CONVERGED_NORM, BoundaryProblem, Integration, Integrator, Scaling
-from shoot.errors import SettingError
+from shoot.errors import InputError, SettingError
 from shoot.evaluator import available_threads
 from shoot.formats.files import PathLike
 from shoot.problem import backends
@@ -52,6 +52,8 @@ def solve(
     `problem` gives ffun, ufun and b2fun: a Python file, module or object, or a folder of Fortran.
     By default it is the one such *Funs.py beside the input, or else the minimum-time transfer.
     """
+    if threads is not None and threads < 1:
+        raise InputError(f"the number of threads must be at least 1, not {threads}")
     path = None if isinstance(prefix, Settings) else input_path(prefix)
     source = find(problem, path and path.parent)
     check = Transfer.of if source.is_transfer else lambda settings: None
@@ -65,10 +67,11 @@ def solve(
     return result
 
 
-def input_path(file: PathLike) -> Path:
+def input_path(file: PathLike, name: str = "in.dat") -> Path:
+    """A folder stands for the file of this name in it, and .dat may be left out."""
     path = Path(file)
     if path.is_dir():
-        return path / "in.dat"
+        return path / name
     return path if path.exists() or path.suffix else path.with_suffix(".dat")
 
 
