@@ -82,10 +82,10 @@ def follow(page, folder):
 
 
 def test_readme(checkout):
+    solution = checkout / "inputs/orbital/transfer-10N.sol"
+    solution.unlink(missing_ok=True)
     follow("README.md", checkout)
-    assert (
-        "# objective: [121.211831078" in (checkout / "inputs/orbital/transfer-10N.sol").read_text()
-    )
+    assert "# objective: [121.211831078" in solution.read_text()
     calls = (checkout / "calls.txt").read_text().splitlines()
     assert [call.split()[0] for call in calls[:-1]] == list(CHECKERS)
     assert calls[-1] == "pip install ."
