@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+from shoot.rhs import Kind, Model
 
 from shoot.arrays import Array
 from shoot.defs import BoundaryProblem
@@ -19,7 +20,6 @@ from shoot.problem.fortran.compiler import Unit, compile_units, user_unit
 from shoot.problem.fortran.isolate import Native
 from shoot.problem.fortran.problem import doubles
 from shoot.problem.load import FORTRAN_EXTENSIONS
-from shoot.rhs import Kind, Model
 from shoot.scaling import initial_point
 
 from .problem import Source

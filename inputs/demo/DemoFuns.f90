@@ -17,6 +17,8 @@ subroutine Control(lambda, t, x, p, u, psi)
   psi(1) = 1 - abs(p(2))
   if (homotop == 1 .and. lambda < 1) then
     throttle = min(1d0, max(0d0, (abs(p(2)) - lambda)/(2*(1 - lambda))))
+  else if (switchflag /= 0) then  ! switching detection holds the side
+    throttle = merge(1d0, 0d0, switchflag < 0)
   else
     throttle = merge(1d0, 0d0, psi(1) < 0)
   end if

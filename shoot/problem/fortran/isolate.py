@@ -89,7 +89,8 @@ def isolated(job: Callable[[], T], file: str | None) -> T:
         os.close(reading)
         _child(job, writing, parent)
     os.close(writing)
-    chunks, interrupted = [], False
+    chunks: list[bytes] = []
+    interrupted = False
     killer = threading.Timer(_GRACE_SECONDS, os.kill, (child, signal.SIGKILL))
     try:
         while not chunks or chunks[-1]:
@@ -117,7 +118,7 @@ def isolated(job: Callable[[], T], file: str | None) -> T:
         warnings.warn(message, stacklevel=2)
     if error is not None:
         raise error
-    return value  # type: ignore[no-any-return]
+    return value
 
 
 def _cause(status: int) -> str:

@@ -4,10 +4,9 @@ from __future__ import annotations
 
 import ctypes
 import functools
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from collections.abc import Sequence
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Any
 
 import numpy as np
 
@@ -52,7 +51,7 @@ def compile_problem(paths: Sequence[Path]) -> Native:
         Unit((here / "interface.F90").read_text(), ".F90"),
     ]
     macros = {f"{name.upper()}_ARGUMENTS": count for name, count in counts.items()}
-    library = compile_units(units, macros, _ADVICE)
+    library = compile_units(units, macros, _ADVICE, externals=main.externals())
     bind = functools.partial(FortranProblem, library, main, counts)
     return Native(str(main.path), bind, library.shoot_finish)
 

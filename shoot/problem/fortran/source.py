@@ -139,6 +139,12 @@ class SourceFile:
             lines.append("      end module SpecFuns")
         return "\n".join(lines) + "\n"
 
+    def externals(self) -> list[str]:
+        """The bare routines that `completed` wraps, and that a caller may declare as external."""
+        if "specfuns" in self.modules:
+            return []
+        return [name for name, (_, header) in self.procedures.items() if header in self.bare]
+
     @property
     def wraps(self) -> bool:
         """Whether the bare routines can be put in a module: no other module follows them."""
