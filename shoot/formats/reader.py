@@ -20,7 +20,10 @@ _INTEGER = re.compile(r"[+-]?[0-9]{1,18}")
 _REAL = re.compile(r"([+-]?(?:[0-9]+(?:\.[0-9]*)?|\.[0-9]+))(?:[edq]([+-]?[0-9]+)|([+-][0-9]+))?")
 _REPEAT = re.compile(r"([0-9]{1,18})\*(.*)")
 _TOKEN = re.compile(r"[,/]|[^\s,/]+")
-_DECIMAL_COMMA = re.compile(r"(?<![0-9.])[0-9]+,[0-9]+(?![0-9]*\.)")
+# Two numbers with only a comma between them, which would make one with a point in its place.
+_DECIMAL_COMMA = re.compile(r"(?<![\w.])(?<![edqEDQ][+-])[0-9]+,[0-9]+(?![0-9]*[.*])")
+_COMMA_NUMBER = re.compile(r"(?i)(?:[0-9]+\*)?[+-]?[0-9]+,[0-9]+(?:[edq][+-]?[0-9]+)?[,;]?")
+_HINT_LINES = 100  # searched below an error
 
 
 @functools.lru_cache(maxsize=1024)
@@ -29,13 +32,28 @@ def parse_real(token: str) -> float | None:
     return None if match is None else float(f"{match[1]}e{match[2] or match[3] or 0}")
 
 
+def _uncommented(line: str) -> str:
+    return line.partition("!")[0].partition("#")[0]
+
+
 def _tokens(line: str) -> list[str]:
-    return _TOKEN.findall(line.partition("!")[0].partition("#")[0])
+    return _TOKEN.findall(_uncommented(line))
+
+
+def _numeric_words(line: str) -> list[str]:
+    """The blank-separated words that the line begins with, up to its remark."""
+    words = _uncommented(line).replace(";", "; ").split()
+    return list(takewhile(lambda word: word[0] in "0123456789+-.,", words))
 
 
 def _is_number(token: str) -> bool:
     repeat = _REPEAT.fullmatch(token)
     return parse_real(repeat[2] if repeat else token) is not None
+
+
+def _count_values(text: str) -> int:
+    numbers = takewhile(_is_number, (token for token in _tokens(text) if token != ","))
+    return sum(int(repeat[1]) if (repeat := _REPEAT.fullmatch(n)) else 1 for n in numbers)
 
 
 def _leading_numbers(tokens: Iterable[str]) -> int:
@@ -46,6 +64,13 @@ def _leading_numbers(tokens: Iterable[str]) -> int:
                 break
             count += 1
     return count
+
+
+def _comma_advice(word: str) -> str:
+    return (
+        f"'{word[:40]}' looks like a decimal comma; write a decimal point, or a blank after a "
+        "comma that separates two values"
+    )
 
 
 class Reader:
@@ -60,7 +85,18 @@ class Reader:
         self._field_lines: dict[str, int] = {}
 
     def error(self, cause: str, line: int | None = None) -> InputError:
-        return InputError(cause, self.path, line or self.line)
+        line = line or self.line
+        hint = "" if "decimal comma" in cause else self._comma_hint(line)
+        return InputError(cause + hint, self.path, line)
+
+    def _comma_hint(self, line: int) -> str:
+        """A decimal comma shifts the values, so the error that it causes may be elsewhere."""
+        for number, text in enumerate(self.lines[: line + _HINT_LINES], 1):
+            words = _numeric_words(text) if "," in text else []
+            for word in words if len(words) > 1 or number == line else ():
+                if _COMMA_NUMBER.fullmatch(word):
+                    return f" (on line {number}, {_comma_advice(word)})"
+        return ""
 
     def _filled(self, start: int) -> int:
         """The index of the first line from `start` on that is not blank."""
@@ -74,10 +110,7 @@ class Reader:
 
     def numbers_ahead(self, with_text: bool = False) -> list[int]:
         """How many values each further line begins with; lines without any only `with_text`."""
-        counts = []
-        for line in self.lines[self.position :]:
-            numbers = takewhile(_is_number, (token for token in _tokens(line) if token != ","))
-            counts.append(sum(int(r[1]) if (r := _REPEAT.fullmatch(n)) else 1 for n in numbers))
+        counts = [_count_values(line) if line else 0 for line in self.lines[self.position :]]
         return counts if with_text else [count for count in counts if count]
 
     def only_numbers(self, index: int) -> bool:
@@ -126,6 +159,7 @@ class Reader:
             if self.position >= len(self.lines):
                 raise self.error(f"the file ends before {self._lacking(what, kinds, found)}")
             rest = _tokens(self.lines[self.position])[::-1]
+            self._refuse_mixed_commas(what, kinds, len(found))
             self.position += 1
             while rest and len(found) < len(kinds):
                 token = rest.pop()
@@ -159,7 +193,10 @@ class Reader:
             if real is None:
                 cause = "values are separated by blanks or commas"
                 if ";" not in token:
-                    cause = "a value is missing or mistyped, or a line is out of place"
+                    cause = (
+                        "a value is missing or mistyped, a line is out of place, or a remark "
+                        "between values lacks its '!'"
+                    )
             elif kind == "i" and not _INTEGER.fullmatch(token):
                 cause = "a whole number is needed"
             elif not math.isfinite(real):
@@ -178,13 +215,17 @@ class Reader:
             raise self.error(f"{what}: write a fraction as a decimal number", self.position)
         if _leading_numbers(rest) or self._surplus_line():
             for index in range(first, self.position):
-                numbers = re.split(r"[!#]|\s[^\s0-9+.,-]", self.lines[index], maxsplit=1)[0]
-                if "." not in numbers and (comma := _DECIMAL_COMMA.search(numbers)):
-                    raise self.error(
-                        f"{what}: '{comma[0][:40]}' looks like a decimal comma, and leaves values "
-                        "over; write a decimal point",
-                        index + 1,
-                    )
+                if comma := _DECIMAL_COMMA.search(" ".join(_numeric_words(self.lines[index]))):
+                    raise self.error(f"{what}: {_comma_advice(comma[0])}", index + 1)
+
+    def _refuse_mixed_commas(self, what: str, kinds: str, place: int) -> None:
+        """Where blanks separate the values of a line, a comma inside a real is a decimal one."""
+        line = self.lines[self.position]
+        words = _numeric_words(line) if "," in line else []
+        for word in words if len(words) > 1 else ():
+            if kinds[place : place + 1] == "r" and _COMMA_NUMBER.fullmatch(word):
+                raise self.error(f"{what}: {_comma_advice(word)}", self.position + 1)
+            place += _count_values(word.rstrip(";"))
 
     def _surplus_line(self) -> bool:
         """Do numbers stand where the next label should?"""
