@@ -30,7 +30,8 @@ def parse_values(name: str, text: str) -> list[float]:
         elif (
             len(numbers) == len(parts) == 3 and numbers[2] % 1 == 0 and 2 <= numbers[2] <= MAX_CASES
         ):
-            values += [float(f"{x:.15g}") for x in np.linspace(*numbers[:2], int(numbers[2]))]
+            first, last, count = numbers
+            values += [float(f"{x:.15g}") for x in np.linspace(first, last, int(count))]
         else:
             raise InputError(
                 f"{name}: {item!r} is neither a number nor a range FIRST:LAST:COUNT with a count "

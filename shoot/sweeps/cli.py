@@ -69,7 +69,10 @@ def _summarise(result: Sweep, starts: int) -> None:
         _print(result.roots, [*varied, "rank", "count", *objective, *unknowns])
     else:
         _print(result.rows, [*varied, "status", *objective, "norm"])
-    solved = sum(row["status"] in SOLVED for row in result.rows)
+    unsolved = [row for row in result.rows if row["status"] not in SOLVED]
+    solved = len(result.rows) - len(unsolved)
+    if unsolved and (starts == 1 or not solved):
+        print(f"Case {unsolved[0]['case']}: {unsolved[0]['message']}")
     roots = f" Distinct roots: {len(result.roots)}." * (starts > 1)
     print(f"Solved {solved} of {len(result.rows)} cases.{roots}")
 

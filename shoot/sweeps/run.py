@@ -35,6 +35,7 @@ if TYPE_CHECKING:
 
 _IN_FLIGHT = 256  # cases handed to an executor at a time, which keeps memory flat
 _MAX_WORKERS = 1024
+_CLOSING_SECONDS = 5
 _SAME_ROOT = 1e-5  # relative, in each unknown
 
 
@@ -198,11 +199,19 @@ def _executor(
 ) -> Iterator[futures.Executor]:
     with contextlib.ExitStack() as stack:
         if scheduler:
-            given = stack.enter_context(_dask_client(scheduler)).get_executor(pure=False)
+            client = stack.enter_context(_dask_client(scheduler))
+            stack.callback(_close_on_workers, client, job)
+            given = client.get_executor(pure=False)
         elif given is None:
             given = stack.enter_context(futures.ThreadPoolExecutor(workers))
         stack.callback(worker.close, job)
         yield given
+
+
+def _close_on_workers(client: Any, job: Job) -> None:
+    """Cancelling a task does not stop a case that has started."""
+    with contextlib.suppress(Exception):  # the cluster may have gone, and its solvers with it
+        client.run(worker.close, job, on_error="ignore", callback_timeout=_CLOSING_SECONDS)
 
 
 def _dask_client(address: str) -> Any:

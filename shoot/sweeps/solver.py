@@ -7,6 +7,7 @@ problem is compiled, and then with an Outcome.
 from __future__ import annotations
 
 import os
+import shutil
 import sys
 import tempfile
 import threading
@@ -80,6 +81,7 @@ def main() -> None:
     def end_with_parent() -> None:
         while os.getppid() == parent:
             time.sleep(0.5)
+        shutil.rmtree(sys.argv[3], ignore_errors=True)
         os._exit(1)
 
     threading.Thread(target=end_with_parent, daemon=True).start()

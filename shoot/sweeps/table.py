@@ -47,7 +47,7 @@ def read(path: Path) -> tuple[list[str], list[Row]]:
     except OSError as error:
         raise InputError(f"cannot be read: {error.strerror}", path) from None
     columns = next(csv.reader(lines[:1]), [])
-    if not {"case", *_TEXT} <= set(columns):
+    if not {*_WHOLE, *_TEXT, "z1"} <= set(columns):
         raise InputError("this is not the table of a sweep; choose another file", path, 1)
     rows = []
     for number, line in enumerate(lines[1:-1], 2):

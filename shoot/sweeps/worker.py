@@ -80,7 +80,7 @@ class _Solver:
         answer, self.fresh = self._receive(_STARTUP_SECONDS), False
         if isinstance(answer, InputError):
             raise answer
-        return self._receive(0) if answer == READY else answer  # type: ignore[no-any-return]
+        return self._receive(0) if answer == READY else answer
 
     def kill(self) -> None:
         if self.process.poll() is None:
