@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Iterator
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -57,7 +58,8 @@ def _describe(s: Settings) -> Iterator[str]:
     if s.junctions:
         names = (f"{'light ' * (c < 0)}{'entry' if abs(c) == 2 else 'exit'}" for c in s.junctions)
         times = s.guess[-len(s.junctions) :]
-        yield f"Singular arcs: {_listing(f'{n} near {t:g}' for n, t in zip(names, times, strict=True))}"
+        places = (f"{name} near {t:g}" for name, t in zip(names, times, strict=True))
+        yield f"Singular arcs: {_listing(places)}"
     yield f"Integrator: {in_words(s.integration)}"
     yield f"Switching detection: {f'{s.checks} checks a step' if s.checks else 'off'}"
     yield f"Jacobian: {'variational equations' if s.jacobian else 'finite differences'}"
@@ -110,7 +112,7 @@ def check(
         found = [f"the guess cannot be integrated: {failure}"] * bool(failure)
         return [*found, *probe.costate_faults(), *findings(problem, probe)]
 
-    needs = Needs(**vars(needs) | {"given_control": True})
+    needs = replace(needs, given_control=True)
     found = backends.run(source, s, needs, job, interpret)
     for text in found:
         warn(text)
@@ -136,7 +138,7 @@ class Probe:
         flows = (
             [self.rhs.value(Kind.FLOW, t, y, k * sides) for k in (-1, 1)] for t, y in self.points
         )
-        return any(not np.array_equal(*pair, equal_nan=True) for pair in flows)
+        return any(not np.array_equal(low, high, equal_nan=True) for low, high in flows)
 
     def costate_faults(self) -> Iterator[str]:
         """Compare each written costate rate with -dH/dx, taking the first objective as the cost."""
@@ -160,8 +162,9 @@ class Probe:
                     wrong.setdefault(i, (t, written[i], -terms.sum()))
         if wrong:
             i, (t, written, derived) = min(wrong.items())
+            names = _listing(f"p{k + 1}" for k in sorted(wrong))
             yield (
-                f"the costate equation is not -dH/dx for {_listing(f'p{k + 1}' for k in sorted(wrong))} "
+                f"the costate equation is not -dH/dx for {names} "
                 f"(at t = {t:.6g}, Dynamics gives {written:.6g} for p{i + 1}, and -dH/dx is "
                 f"{derived:.6g}); this is as it should be if the first objective is not the cost, "
                 "or the states and costates do not pair up"

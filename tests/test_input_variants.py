@@ -40,6 +40,7 @@ def with_repeats(line):
 
 VARIANTS = {
     "CRLF": lambda text: text.replace("\n", "\r\n"),
+    "CRLF converted twice": lambda text: text.replace("\n", "\r\r\n"),
     "CR": lambda text: text.replace("\n", "\r"),
     "no last line end": str.rstrip,
     "DOS end mark": lambda text: text + "\x1a",

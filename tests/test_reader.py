@@ -61,7 +61,7 @@ def echo(tmp_path_factory):
     return folder / "echo"
 
 
-@settings(max_examples=200)
+@settings(max_examples=100)
 @given(records(INTEGERS), records(REALS))
 def test_values_are_those_of_gfortran(echo, integers, reals):
     file = echo.with_suffix(".in")

@@ -66,6 +66,7 @@ def test_each_warm_case_has_one_neighbour_to_start_from():
         ({"starts": 0}, "from 1 to"),
         ({"workers": 0}, "number of workers"),
         ({"timeout": -1}, "timeout"),
+        ({"segments": -2}, "number of segments"),
     ],
 )
 def test_bad_options_are_refused(starter, options, cause):
@@ -73,9 +74,12 @@ def test_bad_options_are_refused(starter, options, cause):
         shoot.sweep(starter, **options)
 
 
-def test_a_broken_problem_file_is_refused_with_its_line(starter):
-    starter.with_name("ProblemFuns.py").write_text("\ndef Control(:\n")
-    with pytest.raises(shoot.InputError, match=r"ProblemFuns\.py, line 2"):
+@pytest.mark.parametrize(
+    ("text", "cause"), [("\ndef Control(:\n", ", line 2"), ("", ": .* must define Control")]
+)
+def test_a_broken_problem_file_is_refused(starter, text, cause):
+    starter.with_name("ProblemFuns.py").write_text(text)
+    with pytest.raises(shoot.InputError, match=rf"ProblemFuns\.py{cause}"):
         shoot.sweep(starter, vary="cf1=0.4,0.5")
 
 

@@ -68,7 +68,7 @@ def read_lines(path: Path) -> list[str]:
     text = _decode(data)
     if text is None or "\0" in text:
         raise InputError("this is not a text file; save it as plain text", path)
-    return re.split(r"\r*\n|\r", text.translate(_PLAIN))
+    return re.split(r"\r{0,2}\n|\r", text.translate(_PLAIN))
 
 
 def _decode(data: bytes) -> str | None:

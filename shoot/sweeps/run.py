@@ -21,6 +21,7 @@ from ..errors import InputError, warn
 from ..formats.files import PathLike
 from ..formats.inputs import input_files
 from ..formats.table import numbered
+from ..multiple import with_segments
 from ..progress import Progress
 from ..run import Options, read_inputs
 from . import table as tables
@@ -114,13 +115,14 @@ def sweep(
         Options(interpret, 1, segments, continuation),
         timeout,
     )
-    size = len(settings.guess) + settings.ny * max(0, (segments or 1) - 1)
+    size = len((settings if segments is None else with_segments(settings, segments)).guess)
     results = [*numbered("objective", settings.objectives), *numbered("z", size)]
     columns = ["case", *axes, "start", "status", "norm", *results, "rank", "message", "inputs"]
     fingerprint = _fingerprint(job, grid, warm)
     path = None if table is None else Path(table)
     rows = tables.resume(path, columns, fingerprint) if path else {}
-    bar, warned = Progress(len(grid)), set()
+    warned: set[str] = set()
+    bar = Progress(len(grid))
     bar.enabled &= progress
 
     def finished(case: Case, outcome: Outcome) -> None:

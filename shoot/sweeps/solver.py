@@ -21,6 +21,8 @@ from typing import Any
 from ..errors import InputError
 from ..log import Silent
 from ..problem import backends
+from ..problem.load import PythonSource
+from ..problem.python import PythonProblem
 from ..run import needs_of, solve_settings
 from .cases import Case, varied
 from .worker import IDLE_SECONDS, READY, Job, Outcome
@@ -44,6 +46,14 @@ def _solve(job: Job, source: Any, case: Case) -> Outcome:
     )
 
 
+def _refuse_incomplete(job: Job, source: Any) -> None:
+    """A routine that is missing is a fault of the whole sweep, not of one case."""
+    if isinstance(source, PythonSource):
+        names = source.routines.keys()
+        if not names & {"Dynamics", "StateDynamics"} or (job.settings.m and "Control" not in names):
+            PythonProblem(source, job.settings, needs_of(job.settings))  # says which
+
+
 def _serve(inbox: Connection, outbox: Connection, folder: Path) -> None:
     job, compiled = inbox.recv(), False
 
@@ -52,6 +62,7 @@ def _serve(inbox: Connection, outbox: Connection, folder: Path) -> None:
 
     try:
         source = job.bundle.unpack(folder)
+        _refuse_incomplete(job, source)
     except Exception as error:
         inbox.recv()
         outbox.send(InputError(portable(error)))
