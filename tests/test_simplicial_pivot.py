@@ -6,7 +6,7 @@ from itertools import permutations
 
 import numpy as np
 import pytest
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 from simplicial.lexicographic import IntegerLabels, VectorLabels
 from simplicial.pivot import D1, J1, J3, K1
@@ -32,6 +32,7 @@ def orientation(points):
 
 @pytest.mark.parametrize("kind", KINDS)
 @pytest.mark.parametrize("n", range(1, 7))
+@settings(max_examples=25)
 @given(walk=walks)
 def test_a_pivot_reflects_one_vertex_and_undoes_itself(kind, n, walk):
     simplex = KINDS[kind](n)

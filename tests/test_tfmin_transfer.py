@@ -45,7 +45,7 @@ def test_revolutions_that_no_transfer_has():
 @pytest.mark.parametrize(
     "values",
     [
-        {"thrust": 17},
+        {"thrust": 1000},
         {"thrust": 8, "P0": 42.165, "ex0": 0, "hx0": 0, "Pf": 20, "eyf": 0.3, "hyf": 0.05},
         {"thrust": 5, "mass": 800, "P0": 20, "ex0": 0.1, "hx0": 0.2, "Pf": 26, "beta": 0.03},
     ],

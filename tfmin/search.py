@@ -25,6 +25,7 @@ _SEED_REVOLUTIONS, _FIRST_SHARE = (12, 24, 5), 0.02
 _FEW = 3
 _WIDE_SWEEP_BELOW, _WIDE_SWEEP, _NARROW_SWEEP = 10, 1.6, 0.6
 _SWEEP_STEP, _LEAST_SWEEP_STEP = 1 / 16, 1 / 512
+_SWEEP_RATIO = 8  # a sweep changes the span by at most this factor, which bounds a short one
 MAX_REVOLUTIONS = 20_000
 _LEAST_MASS = 0.01  # share of the mass that must be left when no dry mass is given
 
@@ -191,7 +192,9 @@ def turning(family: Family, points: list[Extremal], tops: bool = False) -> list[
 
 
 def around(family: Family, start: Extremal, turns: float) -> list[Extremal]:
-    return sweep(family, start, -turns)[:0:-1] + sweep(family, start, turns)
+    back = min(turns, start.revolutions * (1 - 1 / _SWEEP_RATIO))
+    ahead = min(turns, start.revolutions * (_SWEEP_RATIO - 1))
+    return sweep(family, start, -back)[:0:-1] + sweep(family, start, ahead)
 
 
 def bottoms(family: Family, start: Extremal, turns: float) -> list[Extremal]:
