@@ -135,7 +135,9 @@ def _refuse_unset(command: list[str], folder: Path, text: str) -> None:
             return str(error)
         return ""
 
-    implicit = re.findall(r"'(\w+)' at \(1\) has no IMPLICIT", report("-fimplicit-none", "-O0"))
+    implicit = re.findall(
+        r"'(\w+)' at \(1\) has no IMPLICIT", report("-fimplicit-none", "-fsyntax-only")
+    )
     unset = {n for n in implicit if not re.search(rf"(?i)\b{n}\s*(\(.*\))?\s*=(?!=)", text)}
     if not unset:
         return
