@@ -165,7 +165,8 @@ def main() -> int:
         runs = Runs(cases, inputs)
         if not args.json:
             print(
-                f"{'source':22} {'case':54} {'published':>17} {'computed':>17} {'tolerance':>14}  verdict"
+                f"{'source':22} {'case':54} {'published':>17} {'computed':>17} "
+                f"{'tolerance':>14}  verdict"
             )
         for run in cases:
             sources = [item.get("source", "") for item in (run, *run.get("rows", ()))]

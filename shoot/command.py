@@ -47,7 +47,7 @@ class Program:
         args = self.parser.parse_args(words)
         with warnings.catch_warnings():
             warnings.simplefilter("default", ShootWarning)
-            warnings.showwarning = lambda message, *_: self._say(f"warning: {message}")  # type: ignore[assignment]
+            warnings.showwarning = lambda message, *_: self._say(f"warning: {message}")
             try:
                 return int(args.handler(args))
             except InputError as error:

@@ -132,7 +132,7 @@ class _Fields:
     def test(self) -> Conjugacy:
         if not self._classify():
             return Conjugacy(
-                "Not optimal: the control does not minimise the Hamiltonian (Legendre's condition).",
+                "Not optimal: the control does not minimise the Hamiltonian (Legendre's test).",
                 [],
                 False,
             )
@@ -188,7 +188,7 @@ class _Fields:
             def frame(lag: float, start: float = start, state: Any = states[i - 1]) -> Array:
                 end = start + lag
                 return self._frame(
-                    end, *propagate(self.driver, (start, end), *state, self.steps, 0)
+                    end, *propagate(self.driver, (start, end), state[0], state[1], self.steps, 0)
                 )
 
             if crossing:

@@ -27,7 +27,7 @@ _DPI = 150
 
 def new_figure(width: float, height: float, title: str = "", arranged: bool = True) -> Figure:
     """Unless `arranged`, the caller places the axes, which is much faster when there are many."""
-    figure = Figure(figsize=(width, height), layout="constrained" if arranged else "none")
+    figure = Figure(figsize=(width, height), layout="constrained" if arranged else None)
     if title:
         figure.suptitle(text(title), fontsize=11, y=None if arranged else 1 - 0.08 / height)
     return figure
@@ -118,7 +118,8 @@ def present(figures: Mapping[str, Figure], file: PathLike | None) -> list[str]:
         if has_screen():
             _show(figures)
         return []
-    path, written = Path(file), []
+    path = Path(file)
+    written: list[str] = []
     if path.suffix.lower() not in (".png", ".svg", ".pdf"):
         raise InputError("a figure is saved as .png, .svg or .pdf", path)
     for name, figure in figures.items():

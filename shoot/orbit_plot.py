@@ -72,6 +72,6 @@ def orbit_figure(table: Table, longitude: str, note: str = "") -> Figure:
     space.tick_params(labelsize=8)
     space.locator_params(nbins=5)
     space.view_init(22, -55)
-    space.set_box_aspect((1.2, 1, 0.55), zoom=0.9)  # type: ignore[arg-type,call-arg]
+    space.set_box_aspect((1.2, 1, 0.55), zoom=0.9)
     figure.legend(loc="outside lower center", ncols=4, frameon=False)
     return figure

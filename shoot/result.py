@@ -143,7 +143,7 @@ class Result(Solution):
 
     def _tables(self) -> dict[str, Table]:
         names = ["lambda", "norm", *table.numbered("z", len(self.z))]
-        header = {"status": self.status, "turning_points": self.turning_points}
+        header: dict[str, Any] = {"status": self.status, "turning_points": self.turning_points}
         tables = super()._tables() | {".contpath": Table("contpath", names, self.path, header)}
         if len(self._determinant):
             header = {"verdict": self.verdict, "conjugate_times": self.conjugate_times}

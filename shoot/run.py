@@ -170,7 +170,7 @@ class Run:
             z=shot.z,
             lam=lam,
             norm=shot.norm,
-            initial=self.first and Initial(self.guess_norm, self.first.z, self.first.norm),
+            initial=Initial(self.guess_norm, self.first.z, self.first.norm) if self.first else None,
             objective=recording.objective,
             switch_times=recording.switchings[:, 0].tolist(),
             junction_times=shooter.boundaries(shot.z, lam)[1:-1] if s.junctions else [],

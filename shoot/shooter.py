@@ -200,7 +200,7 @@ class Shooter:
             return self.shoot(z, lam, values=values)
         tried = []
         for persist in (False, True):
-            for self.plan in choices:  # noqa: B020
+            for self.plan in choices:
                 tried.append((self.shoot(z, lam, persist), self.plan))
                 if tried[-1][0].within(self.goal):
                     return tried[-1][0]

@@ -21,9 +21,10 @@ _CALLS_PER_UNKNOWN = 100
 # A norm below this is rounding noise for a function of ordinary size.
 NOISE_FLOOR = 1e-13
 _NEAR_ENOUGH = 50  # within this factor of the wanted norm, a step that gains little is the last
-# A coarse system is solved only this far. Below the second norm, secant steps end once they are
-# as short as MINPACK's last, or gain little.
+# A coarse system is solved only this far. Below the second norm, secant steps end once they leave
+# ten digits of each unknown alone, or gain little.
 _ROUGH_NORM, _SETTLED_NORM = 1e-4, 1e-10
+_SMALL_SHARE = 1e-6  # an unknown below this share of z counts as zero, with no digits to refine
 _WILD = 1e6  # a residual this many times the best would wreck the estimate of the Jacobian
 _NEWTON_ITERATIONS, _HALVINGS = 40, 12
 # The retries' (noise, factor): differences over longer steps, and a smaller first trust region.
@@ -141,7 +142,8 @@ class Search:
         while self.enough < self.norm < math.inf and patience >= 0:
             before = self.norm
             step = solve_linear(self.matrix, -values)
-            if norm(scale * step) <= _XTOL * norm(scale * z) and self.norm < _SETTLED_NORM:
+            sizes = scale * abs(z) + _SMALL_SHARE * norm(scale * z)
+            if (scale * abs(step) <= _XTOL * sizes).all() and self.norm < _SETTLED_NORM:
                 return
             z, values = z + step, self.residual(z + step)
             if not np.isfinite(values).all() or not step.any():
@@ -151,7 +153,7 @@ class Search:
             self.matrix += np.outer(values, scale**2 * step) / norm(scale * step) ** 2
 
 
-def solve_linear(matrix: Any, right: Array) -> Array:
+def solve_linear(matrix: Any, right: Array) -> Any:
     """The solution; for a singular dense matrix, the shortest least-squares one."""
     if not isinstance(matrix, np.ndarray):
         from scipy.sparse.linalg import splu
@@ -180,7 +182,7 @@ def shoot(
     coarse: Sequence[Evaluator] = (),
     values: Array | None = None,
 ) -> Shot:
-    """Solve at one lambda. `persist` retries until the norm is within `goal`; `enough` ends all work.
+    """Solve at one lambda. `persist` retries until the norm is within `goal`; `enough` ends it.
 
     `coarse` holds cheaper versions of the system, the cheapest first. Their roots and Jacobian
     only start the real solve.

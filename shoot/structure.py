@@ -123,7 +123,7 @@ def _read(shooter: Shooter, s: Settings, lam: float, z: Array) -> Reading:
 
 def _structured(s: Settings, reading: Reading, arcs: tuple[tuple[float, float], ...]) -> Settings:
     """The settings that start from this reading, with these singular arcs."""
-    final = {"lam0": s.lam_end, "tolerance": min(s.tolerance, CONVERGED_NORM)}
+    final: dict[str, Any] = {"lam0": s.lam_end, "tolerance": min(s.tolerance, CONVERGED_NORM)}
     if not arcs:
         return replace(s, guess=reading.z.tolist(), checks=s.checks or _CHECKS, **final)
     path, forward = reading.path, reading.path.t[-1] > reading.path.t[0]
@@ -181,9 +181,7 @@ def detect_structure(s: Settings, source: Any, options: Options, shown: bool) ->
     )
     for reading, candidate in _candidates(s, readings):
         structure = " ".join(f"{code:d}" for code in candidate.structure)
-        say(
-            f"From the solution at lambda = {reading.lam:.6g}, trying the times structure {structure}"
-        )
+        say(f"From the solution at lambda = {reading.lam:.6g}, trying the structure {structure}")
         result = solve_settings(candidate, source, options, Silent())
         if result.status == Status.CONVERGED:
             solved = replace(candidate, guess=result.z.tolist())

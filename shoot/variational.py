@@ -18,7 +18,7 @@ from .rhs import Kind
 from .scaling import Weights
 
 # Some rows of the Jacobian: the first of them, the columns that may be non-zero, and the values.
-Block = tuple[int, Array, Array]
+Block = tuple[int, Any, Array]
 
 
 _LANES = 4

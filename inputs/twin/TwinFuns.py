@@ -1,4 +1,4 @@
-"""A mass in the plane, with one thruster on each axis and the least fuel: two switching functions."""
+"""A mass in the plane, with a thruster on each axis, at least fuel: two switching functions."""
 
 import numpy as np
 

@@ -82,7 +82,7 @@ def against_scipy(bench: Bench) -> Iterator[Row]:
 
         L, y = start, np.array([*START, *z, 0])
         on = switch(L, y, True) < 0
-        while L < end:
+        while end > L:
             vars(switch).update(terminal=True, direction=1 if on else -1)
             try:
                 arc = solve_ivp(

@@ -24,7 +24,8 @@ _FOLLOW = """
 import dataclasses, simplicial
 settings = simplicial.read_settings(sys.argv[1])
 changes = dict(follow_mode=-1, refinement=0, mesh=0.001, max_simplices=int(sys.argv[2]))
-assert simplicial.solve(dataclasses.replace(settings, **changes), 'fishing').simplices == int(sys.argv[2])
+result = simplicial.solve(dataclasses.replace(settings, **changes), 'fishing')
+assert result.simplices == int(sys.argv[2])
 """
 _SWEEP = """
 import shoot

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterator
 from dataclasses import replace
+from functools import partial
 from typing import Any, TypeVar
 
 import shoot
@@ -55,9 +56,7 @@ def evaluations(bench: Bench) -> Iterator[Row]:
 
     def each(shooter: Shooter) -> list[float]:
         """The mean of several, as the baseline's figure is."""
-        return [
-            sum(seconds(lambda p=p: shooter.system(*p)) for _ in range(10)) / 10 for p in points
-        ]  # type: ignore[misc]
+        return [sum(seconds(partial(shooter.system, *p)) for _ in range(10)) / 10 for p in points]
 
     rounds = [
         [

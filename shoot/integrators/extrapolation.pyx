@@ -1,7 +1,8 @@
 """Gragg-Bulirsch-Stoer extrapolation with variable order (Hairer, Norsett and Wanner, II.9).
 
-Line j of the table takes 4j + 2 midpoint steps. Each then has an odd number of steps up to the
-middle, so the values and derivatives there can be extrapolated too, for the dense output.
+For dense output, line j of the table takes 4j + 2 midpoint steps. Each then has an odd number of
+steps up to the middle, so the values and derivatives there can be extrapolated too. Otherwise it
+takes 2j + 2: all the lines of 4j + 2 agree on a jump near a quarter of the step, and so hide it.
 """
 
 cimport cython
@@ -20,18 +21,10 @@ cdef double MIN_GROWTH = 0.05, MAX_GROWTH = 4
 cdef double DENSE_ALLOWANCE = 5
 
 
-cdef inline int substeps(int line) noexcept nogil:
-    return 4 * line + 2
-
-
-cdef inline int cost(int line) noexcept nogil:
-    """Slopes up to and including this line."""
-    return 2 * (line + 1) * (line + 1) + 1
-
-
 @cython.final
 cdef class Extrapolation(Stepper):
     cdef public int target  # the line expected to converge, of order 2 target + 2
+    cdef int stride  # more midpoint steps in each line
     cdef int used  # the last line of the last step
     cdef bint has_polynomial
     cdef double* table
@@ -47,7 +40,14 @@ cdef class Extrapolation(Stepper):
         self.work = allocate(self.storage, (LINES + 3) * self.n)
         cdef int line
         for line in range(LINES):
-            self.slopes[line] = allocate(self.storage, (substeps(line) + 1) * self.n)
+            self.slopes[line] = allocate(self.storage, (4 * line + 3) * self.n)
+
+    cdef inline int substeps(self, int line) noexcept nogil:
+        return self.stride * line + 2
+
+    cdef inline int cost(self, int line) noexcept nogil:
+        """Slopes up to and including this line."""
+        return (line + 1) * (self.substeps(line) + 2) // 2 + 1
 
     cdef void reset(self) noexcept nogil:
         Stepper.reset(self)
@@ -56,7 +56,7 @@ cdef class Extrapolation(Stepper):
 
     cdef int midpoint(self, int line) except -1 nogil:
         """Gragg's smoothed midpoint rule. It sums increments, which keeps rounding small."""
-        cdef int n = self.n, count = substeps(line), i, k
+        cdef int n = self.n, count = self.substeps(line), i, k
         cdef double h = self.h / count
         cdef double* before = self.work
         cdef double* now = self.work + n
@@ -85,7 +85,7 @@ cdef class Extrapolation(Stepper):
         cdef int n = self.n, i, j
         cdef double ratio
         for j in range(line - 1, first - 1, -1):
-            ratio = <double>substeps(line) / substeps(j)
+            ratio = <double>self.substeps(line) / self.substeps(j)
             ratio = 1 / (ratio * ratio - 1)
             for i in range(j * n, (j + 1) * n):
                 table[i] = table[i + n] + ratio * (table[i + n] - table[i])
@@ -94,7 +94,7 @@ cdef class Extrapolation(Stepper):
         cdef double[LINES] growth
         cdef double hope
         cdef int n = self.n, i, j, line = 0
-        self.has_polynomial = False
+        self.has_polynomial, self.stride = False, 4 if self.interpolating else 2
         for line in range(self.target + 1 + self.adaptive):
             self.midpoint(line)
             self.neville(self.table, 0, line)
@@ -111,7 +111,7 @@ cdef class Extrapolation(Stepper):
             if line >= self.target - 1:
                 hope = 1  # by how much the remaining lines can reduce the error
                 for j in range(line + 1, self.target + 2):
-                    hope *= substeps(j) * substeps(j) / 4.0
+                    hope *= self.substeps(j) * self.substeps(j) / 4.0
                 if self.error <= 1 or self.error > hope:
                     break
         self.used = line
@@ -120,13 +120,14 @@ cdef class Extrapolation(Stepper):
 
         # The next order is the one with the least work for each unit of time.
         self.target, self.growth = min(line, LINES - 2), growth[min(line, LINES - 2)]
-        if line > 1 and cost(line - 1) / growth[line - 1] < 0.8 * cost(line) / growth[line]:
+        cdef double work = self.cost(line) / growth[line]
+        if line > 1 and self.cost(line - 1) / growth[line - 1] < 0.8 * work:
             self.target, self.growth = line - 1, growth[line - 1]
         elif self.error <= 1 and line < LINES - 2 and (
-            line == 1 or cost(line) / growth[line] < 0.9 * cost(line - 1) / growth[line - 1]
+            line == 1 or work < 0.9 * self.cost(line - 1) / growth[line - 1]
         ):
             self.target = line + 1
-            self.growth = fmin(MAX_GROWTH, growth[line] * cost(line + 1) / cost(line))
+            self.growth = fmin(MAX_GROWTH, growth[line] * self.cost(line + 1) / self.cost(line))
         if self.interpolating and self.error <= 1:
             self.limit_by_dense_error()
         return 0
@@ -154,11 +155,11 @@ cdef class Extrapolation(Stepper):
             else:
                 weight = self.h
                 for k in range(2, order + 1):
-                    weight *= substeps(line) / (2.0 * k)
+                    weight *= self.substeps(line) / (2.0 * k)
                 for i in range(n):
                     row[i] = 0
                 for k in range(order):
-                    f = self.slopes[line] + (substeps(line) // 2 + order - 1 - 2 * k) * n
+                    f = self.slopes[line] + (self.substeps(line) // 2 + order - 1 - 2 * k) * n
                     for i in range(n):
                         row[i] += weight * f[i]
                     weight *= -(order - 1.0 - k) / (k + 1)
@@ -173,6 +174,11 @@ cdef class Extrapolation(Stepper):
         cdef double* rows = self.polynomial
         cdef double[2] value, slope
         cdef double s, part, rate, scale = pow(2, mu + 1)
+        if self.stride != 4:
+            self.stride = 4
+            for k in range(self.used + 1):
+                self.midpoint(k)
+                self.neville(self.table, 0, k)
         self.end_slope()
         self.degree, self.has_polynomial = mu + 4, True
         for k in range(mu + 1):

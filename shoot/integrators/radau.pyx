@@ -177,7 +177,7 @@ cdef class Radau(Stepper):
                 return 0
             ratio = change / before if count > 1 else 0.5
             if change <= goal or (ratio < 1 and change * ratio / (1 - ratio) <= goal):
-                for i in range(TANGENT_ITERATIONS if self.rhs.width else 0):
+                for _ in range(TANGENT_ITERATIONS if self.rhs.width else 0):
                     self.iterate()
                 return count
             if ratio >= 1:

@@ -45,7 +45,7 @@ def _names(code: CodeType) -> frozenset[str]:
 def _walk(value: Any, seen: dict[int, int]) -> Hashable:
     kind = type(value)
     if kind in _PLAIN or isinstance(value, float | np.number | enum.Enum):
-        return kind, repr(value)
+        return id(kind), repr(value)
     if kind in (tuple, list):
         return kind, *(_walk(item, seen) for item in value)
     if kind is dict:
@@ -65,5 +65,5 @@ def _walk(value: Any, seen: dict[int, int]) -> Hashable:
         return value.__code__, _walk(held, seen)
     unbound = kind is not BuiltinFunctionType or isinstance(value.__self__, ModuleType)
     if unbound and kind in (FunctionType, BuiltinFunctionType, np.ufunc, type(np.clip)):
-        return value  # type: ignore[no-any-return]
+        return value
     raise _Opaque

@@ -165,7 +165,8 @@ class PythonProblem(Problem):
                 if not is_domain_error(error):
                     raise describe(error, self.source.called(name), self.file) from None
                 result = np.zeros(len(self.settings.unknown)) if name == "Boundary" else 0.0
-            sizes = replace(equations.sizes, **{field: len(equations.numbers(name, result))})
+            found: dict[str, Any] = {field: len(equations.numbers(name, result))}
+            sizes = replace(equations.sizes, **found)
             if name == "Switch":
                 sizes = replace(sizes, flag_is_sequence=np.ndim(result) > 0)
             equations.sizes = sizes
@@ -282,7 +283,8 @@ class PythonProblem(Problem):
         }.get(kind)
         if routine is None:
             return "the rate of Switch" if kind == Kind.SWITCH_DOT else "the singular control"
-        e.suspects = suspects = []
+        suspects: list[Any] = []
+        e.suspects = suspects
         routine(t, y, a)
         e.suspects = None
         return suspects[0] if suspects else "the derivative of StateDynamics or RunningCost"

@@ -166,7 +166,7 @@ def rewritten(code: CodeType, file: str) -> CodeType | None:
         node
         for node in ast.walk(ast.parse(source))
         if isinstance(node, ast.FunctionDef)
-        and min(n.lineno for n in (node, *node.decorator_list)) == code.co_firstlineno
+        and min([node.lineno, *(n.lineno for n in node.decorator_list)]) == code.co_firstlineno
     )
     node.name, node.decorator_list = "_routine_", []
     node.args.defaults, node.args.kw_defaults = [], [None] * len(node.args.kwonlyargs)

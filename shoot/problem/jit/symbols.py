@@ -60,7 +60,7 @@ class Symbol:
     __pow__, __rpow__ = _binary("pow"), _binary("pow", swap=True)
     __lt__, __gt__ = _binary("lt"), _binary("lt", swap=True)
     __le__, __ge__ = _binary("le"), _binary("le", swap=True)
-    __eq__, __ne__ = _binary("eq"), _via("not_equal")  # type: ignore[assignment]
+    __eq__, __ne__ = _binary("eq"), _via("not_equal")
     __mod__, __rmod__ = _via("remainder"), _via("remainder", swap=True)
     __floordiv__, __rfloordiv__ = _via("floor_divide"), _via("floor_divide", swap=True)
     __and__ = __rand__ = _via("logical_and")
