@@ -102,7 +102,7 @@ def add_plot_command(
 
         drawn, file = draw(args.file, *(args.more if several else ())), args.output
         if file is None and (args.format or args.output_dir or not has_screen()):
-            plain_name = args.file.suffix in (".sol", ".dat")
+            plain_name = args.file.suffix in ("", ".sol", ".dat")
             name = args.file.stem if plain_name else f"{args.file.stem}-{args.file.suffix[1:]}"
             file = (args.output_dir or args.file.parent) / f"{name}.{args.format or 'png'}"
         for written in present(drawn, file):

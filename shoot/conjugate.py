@@ -89,8 +89,7 @@ class _Fields:
             size = np.abs(values).max(initial=0)
             ranks.add(np.linalg.matrix_rank(answer, rtol=1e-7) if answer.any() and size else 0)
             legendre &= values.max(initial=0) <= 1e-6 * size
-        stuck = (np.ptp(self.path.u, axis=0) == 0) & (self.path.u[0] != 0) & ~answer.any(axis=1)
-        if len(ranks) > 1 or 0 in ranks or (stuck.any() and max(ranks) < s.m - 1 + (s.m == 2)):
+        if len(ranks) > 1 or 0 in ranks or self._has_stuck_control():
             raise _DoesNotApply("the control is saturated or bang-bang")
         self.moving = [i for i in range(s.ns) if moves[i]]
         free = [i for i in range(s.ns) if not moves[i] and i not in s.initial]
@@ -102,6 +101,13 @@ class _Fields:
         self.parameters = [i for i in free if s.ns + i in s.initial]
         self.free_time |= len(free) > len(self.parameters)
         return legendre
+
+    def _has_stuck_control(self) -> bool:
+        """Whether a component keeps one value, not zero, that a finite change of p leaves alone."""
+        s, u, y = self.settings, self.path.u, self.y[0].copy()
+        y[s.ns :] += 1e-4 * np.abs(y[s.ns :]).max() * np.cos(np.arange(s.nc))
+        moved = self.rhs.value(Kind.CONTROL, self.path.t[0], y)
+        return bool(((np.ptp(u, axis=0) == 0) & (u[0] != 0) & (moved == u[0])).any())
 
     def _frame(self, t: float, y: Array, fields: Array) -> Array:
         """The square matrix that is singular at a conjugate time."""

@@ -98,7 +98,7 @@ def solution_figure(table: Table, note: str = "") -> Figure:
             axes.vlines(marks, 0, 1, transform=axes.get_xaxis_transform(), zorder=0, **dotted)
         for span in spans:
             axes.axvspan(*span, **shaded)
-    keys = [Line2D([], [], label="switching", **(dotted | {"lw": 1}))] * bool(marks)
+    keys = [Line2D([], [], label="switching", color=GREY, lw=1, ls=":")] * bool(marks)
     if handles := [*keys, *[Patch(label="singular arc", **shaded)] * bool(spans)]:
         figure.legend(handles=handles, loc="lower center", ncols=2, frameon=False)
     return figure

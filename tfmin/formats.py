@@ -67,7 +67,7 @@ def read_input(
         start += 1
     # ZI ends with a line, and FREE0 has as many values.
     ends = np.unique(np.cumsum(counts[start:])).tolist()
-    sizes = [n] if n else [k for k in ends if 2 * k in ends and 0 < k <= MAX_DIMENSION] or ends[:1]
+    sizes = [n] if n else [k for k in ends if 0 < k <= MAX_DIMENSION and 2 * k in ends] or ends[:1]
     found, errors = [], []
     for size in sizes:
         reader = Reader(path, lines)

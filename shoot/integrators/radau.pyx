@@ -3,7 +3,7 @@
 cimport cython
 from libc.float cimport DBL_EPSILON
 from libc.math cimport NAN, fabs, fmax, fmin, isnan, sqrt
-from libc.string cimport memcpy
+from libc.string cimport memcpy, memset
 
 import numpy as np
 
@@ -65,6 +65,7 @@ cdef void substitute(const double* a, const double* pivots, int n, double* x) no
 cdef class Radau(Stepper):
     cdef int size  # of the Jacobian: (x, p, objectives)
     cdef bint has_jacobian, is_current
+    cdef double last_h  # of the step before; 0 at a start, and after a failed attempt
     cdef double* jacobian
     cdef double* stage_lu
     cdef double* error_lu
@@ -89,11 +90,12 @@ cdef class Radau(Stepper):
 
     cdef void start(self, double t, const double* y) noexcept nogil:
         Stepper.start(self, t, y)
-        self.has_jacobian = False
+        self.has_jacobian, self.last_h = False, 0
 
     cdef void advance(self) noexcept nogil:
+        self.fit(self.n)
         Stepper.advance(self)
-        self.is_current = False
+        self.is_current, self.last_h = False, self.h
 
     cdef int differentiate(self) except -1 nogil:
         cdef int size = self.size, i, j
@@ -160,15 +162,25 @@ cdef class Radau(Stepper):
             change += self.scaled(self.column + r * self.size) / 3
         return change
 
+    cdef void predict(self) noexcept nogil:
+        """Start the stages on the cubic of the step before, if there is one."""
+        cdef int r, i
+        for r in range(3):
+            if self.last_h == 0:
+                memset(self.z[r], 0, self.n * sizeof(double))
+                continue
+            self.interpolate(1 + NODES[r] * self.h / self.last_h, self.z[r], self.n)
+            for i in range(self.n):
+                self.z[r][i] -= self.y0[i]
+
     cdef int solve_stages(self) except -1 nogil:
         """Returns the number of iterations, or 0 if they diverge."""
-        cdef double goal = fmax(10 * DBL_EPSILON / self.rtol, fmin(0.03, sqrt(self.rtol)))
+        # What the iteration leaves has one sign and adds up, so it must be far below the tolerance.
+        cdef double goal = fmin(0.03, sqrt(self.rtol)), rounding = 10 * DBL_EPSILON / self.rtol
         cdef double change, before = 0, ratio
-        cdef int r, i, count
+        cdef int count
         self.decompose()
-        for r in range(3):
-            for i in range(self.n):
-                self.z[r][i] = 0
+        self.predict()
         self.error = 2
         for count in range(1, (MAX_ITERATIONS if self.adaptive else 10 * MAX_ITERATIONS) + 1):
             change = self.iterate()
@@ -176,7 +188,7 @@ cdef class Radau(Stepper):
                 self.error = NAN
                 return 0
             ratio = change / before if count > 1 else 0.5
-            if change <= goal or (ratio < 1 and change * ratio / (1 - ratio) <= goal):
+            if change <= fmax(goal, rounding) or (ratio < 1 and change * ratio / (1 - ratio) <= goal):
                 for _ in range(TANGENT_ITERATIONS if self.rhs.width else 0):
                     self.iterate()
                 return count
@@ -190,7 +202,8 @@ cdef class Radau(Stepper):
         if not self.has_jacobian:
             self.differentiate()
         count = self.solve_stages()
-        if count == 0 and not self.is_current:
+        if count == 0 and (self.last_h or not self.is_current):
+            self.last_h = 0
             self.differentiate()
             count = self.solve_stages()
         if count == 0:
@@ -199,20 +212,25 @@ cdef class Radau(Stepper):
         combine(self.n, self.point, self.f0, 1 / self.h, 3, ERROR_WEIGHTS, self.z)
         substitute(self.error_lu, self.error_lu + size * size, size, self.point)
         self.judge(self.scaled(self.point))
-        if self.error > 1:
-            # On stiff components the estimate tends to a constant; a second pass damps it.
+        if self.error > 1 and self.last_h == 0:
+            # Off the slow solution, a stiff estimate tends to a constant; a second pass damps it.
             for i in range(size):
                 self.point[i] += self.y0[i]
             self.rhs.call(self.rhs.flow, self.t0, self.point, self.rhs.a, self.column)
             combine(self.n, self.point, self.column, 1 / self.h, 3, ERROR_WEIGHTS, self.z)
             substitute(self.error_lu, self.error_lu + size * size, size, self.point)
             self.judge(self.scaled(self.point))
+        if self.error > 1:
+            self.last_h = 0
         self.has_jacobian = count <= 3 or (self.error > 1 and self.is_current)
         return 0
 
     cdef int dense(self, int count) except -1 nogil:
+        self.fit(count)
+        return 0
+
+    cdef void fit(self, int count) noexcept nogil:
         cdef int k
         memcpy(self.polynomial, self.y0, count * sizeof(double))
         for k in range(3):
             combine(count, self.polynomial + (k + 1) * self.n, NULL, 1, 3, &CUBIC[3 * k], self.z)
-        return 0

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
@@ -25,12 +26,12 @@ class Sizes:
     def ny(self) -> int:
         return self.ns + self.nc
 
-    def returned_by(self, name: str) -> tuple[int, str]:
-        """How many values a routine returns, and what they are."""
-        if name == "Dynamics":
-            parts = f"{self.ns} state, {self.nc} costate and {self.objectives} objective rates"
-            return self.ny + self.objectives, parts
+    @functools.cached_property
+    def returns(self) -> dict[str, tuple[int, str]]:
+        """How many values each routine returns, and what they are."""
+        parts = f"{self.ns} state, {self.nc} costate and {self.objectives} objective rates"
         return {
+            "Dynamics": (self.ny + self.objectives, parts),
             "Control": (self.m, "the control dimension"),
             "SingularControl": (self.m, "the control dimension"),
             "StateDynamics": (self.ns, "the state dimension"),
@@ -38,7 +39,7 @@ class Sizes:
             "Switch": (self.switches, "as in its first call"),
             "SwitchDot": (self.switches, "one for each switching function"),
             "Boundary": (self.boundaries, "as in its first call"),
-        }[name]
+        }
 
 
 def flatten(value: Any) -> Iterator[Any]:

@@ -21,6 +21,8 @@ from .equations import Equations, Sizes, flatten
 from .load import PythonSource
 from .mistakes import describe, is_domain_error, location
 
+_REAL = frozenset((float, int, np.float64))
+
 
 class Defs:
     """What the Fortran kept in globals. InitPar may add to it."""
@@ -54,7 +56,7 @@ class NumericEquations(Equations):
         return self.source.routines[name](self.lam, t, *arguments, self.defs)
 
     def user(self, name: str, flag: Any, t: Any, *vectors: Any) -> Any:
-        size, what = self.sizes.returned_by(name)
+        size, what = self.sizes.returns[name]
         differentiating = vectors[0].dtype == object
         try:
             result = self.raw(name, flag, t, *vectors)
@@ -83,6 +85,10 @@ class NumericEquations(Equations):
             raise self.source.error(name, "returns nothing; it must return its result")
         if type(result) is np.ndarray and result.dtype == kind:
             return result.flatten()
+        if kind is float and isinstance(result, float | int):
+            return np.array([result], float)
+        if kind is float and type(result) is tuple and _REAL.issuperset(map(type, result)):
+            return np.array(result, float)
         try:
             values = list(flatten(result))
             if any(isinstance(value, complex | np.complexfloating) for value in values):
@@ -94,14 +100,15 @@ class NumericEquations(Equations):
     def resolve(self, t: Any, y: Any, sides: Any) -> Any:
         if not self.sizes.switches:
             return None
-        if sides is not None and sides.all():
+        if sides is not None and 0 not in sides.tolist():
             return sides.astype(int)
         return np.where(self.switch(t, y) < 0, -1, 1)
 
     def switch_dot(self, t: Any, y: Any, sides: Any) -> Any:
         if "SwitchDot" in self.names:
             return self.on_point("SwitchDot", self.resolve(t, y, sides), t, y)
-        point, direction = np.append(y, t), np.append(self.flow(t, y, sides)[: len(y)], 1)
+        point = np.concatenate((y, [t]))
+        direction = np.concatenate((self.flow(t, y, sides)[: len(y)], [1.0]))
         return np.array(
             [
                 self.gradient(lambda w, i=i: self.switch(w[-1], w[:-1])[i], point) @ direction

@@ -47,7 +47,7 @@ class SymbolicEquations(Equations):
         return self.graph.array(self.recorded[key])
 
     def _record(self, name: str, t: Any, vectors: list[list[int]]) -> list[int]:
-        routine, size = self.source.routines[name], self.sizes.returned_by(name)[0]
+        routine, size = self.source.routines[name], self.sizes.returns[name][0]
         before = dict(vars(self.defs))
 
         def one_path() -> list[Any]:

@@ -127,6 +127,16 @@ def _interp(x: Any, xp: Any, fp: Any, left: Any = None, right: Any = None) -> An
     return _elementwise(value, x)
 
 
+def _select(condlist: Any, choicelist: Any, default: Any = 0) -> Any:
+    for test, choice in reversed(list(zip(condlist, choicelist, strict=True))):
+        default = _elementwise(choose, test, choice, default)
+    return default
+
+
+def _sinc(x: Any) -> Any:
+    return choose(x == 0, 1.0, apply("div", apply("sin", math.pi * x), math.pi * x))
+
+
 def _scalar(function: Callable[..., Any]) -> Callable[..., Any]:
     return lambda *args: function(*map(_float, args))
 
@@ -149,6 +159,8 @@ REPLACEMENTS: dict[Any, Callable[..., Any]] = {
     np.float64: _float,
     np.clip: _clip,
     np.where: lambda *args: _elementwise(choose, *args),
+    np.select: _select,
+    np.sinc: lambda x: _elementwise(_sinc, x),
     np.interp: _interp,
     np.round: lambda x, decimals=0: _elementwise(lambda v: round(v, decimals), x),
     np.isclose: lambda a, b, rtol=1e-5, atol=1e-8: abs(a - b) <= atol + rtol * abs(b),

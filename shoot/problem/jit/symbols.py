@@ -14,6 +14,8 @@ if TYPE_CHECKING:
     from .branches import Recorder
 
 NUMBERS = (float, int, np.floating, np.integer, np.bool_)
+# Zero times a value is dropped, but not where the value may be marking the edge of a domain.
+_PARTIAL = {"sqrt", "log", "log1p", "log2", "log10", "asin", "acos", "acosh", "atanh", "pow"}
 
 
 class Unrecordable(BaseException):
@@ -26,6 +28,8 @@ def _binary(op: str, swap: bool = False) -> Callable[[Symbol, Any], Any]:
         if type(other) is Symbol:
             node = other.node
         elif isinstance(other, NUMBERS):
+            if op == "mul" and other == 0 and graph.nodes[self.node][0] in _PARTIAL:
+                return choose(self == self, 0.0, math.nan)
             node = graph.const(float(other))
         else:
             return NotImplemented
@@ -69,6 +73,10 @@ class Symbol:
     __floor__, __ceil__, __trunc__ = _via("floor"), _via("ceil"), _via("trunc")
     __pos__ = item = copy = conjugate = _via("positive")
     clip = _via("clip")
+    real = property(_via("positive"))
+
+    def __divmod__(self, other: Any) -> tuple[Any, Any]:
+        return self // other, self % other
 
     def __neg__(self) -> Any:
         return apply("neg", self)
@@ -184,13 +192,29 @@ class SymbolArray(np.ndarray):
     def __array_ufunc__(self, ufunc: np.ufunc, method: str, *inputs: Any, **options: Any) -> Any:
         return call_ufunc(ufunc, method, inputs, options)
 
+    def __getitem__(self, key: Any) -> Any:
+        return super().__getitem__(_decided(key))
+
     def __setitem__(self, key: Any, value: Any) -> None:
         if isinstance(key, SymbolArray) and np.ndim(value) == 0:
             key, value = ..., np.frompyfunc(choose, 3, 1)(*map(objects, (key, value, self)))
-        super().__setitem__(key, value)
+        super().__setitem__(_decided(key), value)
 
     def astype(self, dtype: Any, *args: Any, **options: Any) -> Any:
         return self.copy() if dtype in (float, np.float64) else objects(self).astype(dtype)
+
+
+def _decided(key: Any) -> Any:
+    """A mask of tests selects a varying number of values, so each of its tests is a branch."""
+    if not isinstance(key, SymbolArray):
+        return key
+    if not all(map(_is_test, key.flat)):
+        raise Unrecordable("an index depends on a value that varies")
+    return objects(key).astype(bool)
+
+
+def _is_test(x: Any) -> bool:
+    return x.graph.truth(x.node) == x.node if type(x) is Symbol else isinstance(x, bool | np.bool_)
 
 
 def objects(value: Any) -> Any:
@@ -207,6 +231,8 @@ def as_symbolic(value: Any) -> Any:
 
 def call_ufunc(ufunc: np.ufunc, method: str, inputs: Any, options: dict[str, Any]) -> Any:
     name = ufunc.__name__
+    # A numpy scalar would hand its operation with a symbol straight back to this function.
+    inputs = [x.item() if isinstance(x, np.generic) else x for x in inputs]
     if name in ELEMENTWISE:
         if not options and not any(isinstance(x, np.ndarray | list | tuple) for x in inputs):
             return ELEMENTWISE[name](*inputs)

@@ -1,0 +1,61 @@
+import pytest
+from helpers import INPUTS, sample
+from pytest import approx
+
+import shoot
+
+both_forms = pytest.mark.parametrize("form", ["", "-light"])
+
+
+@both_forms
+@pytest.mark.parametrize("jacobian", [0, 1])
+def test_fishery(form, jacobian):
+    result = sample(f"fishing/fishing-arc{form}", jacobian=jacobian)
+    entry, leave = result.junction_times
+    assert result.status == "converged"
+    assert [result.z[0], entry, leave - entry] == approx(
+        [-0.462254744, 2.370414785, 4.618365140], abs=1e-9
+    )
+
+
+@pytest.mark.parametrize(("form", "interpret"), [("", False), ("-light", False), ("-light", True)])
+def test_regulator(form, interpret):
+    result = sample(f"regulator/regulator-arc{form}", {"interpret": interpret})
+    assert result.backend == ("interpreted" if interpret else "compiled")
+    assert [*result.z[:2], *result.junction_times] == approx(
+        [0.942173346, 1.441910176, 1.413764088], abs=1e-9
+    )
+
+
+@pytest.mark.parametrize("conditions", [1, 2])
+def test_goddard(conditions):
+    result = sample("goddard/g3d-arc", junction_conditions=conditions)
+    assert result.norm < 1e-9
+    assert result.objective[0] == approx(0.3997242, abs=5e-8)
+
+
+@pytest.mark.parametrize("mode", [1, 2])
+def test_look_ahead_controls_come_near_the_exact_one(mode):
+    result = sample("fishing/fishing-arc", singular_mode=mode, junction_conditions=2)
+    assert result.status == "converged"
+    assert result.junction_times == approx([2.370414785, 6.988779925], abs=1e-4)
+
+
+def test_goddard_continuation_keeps_the_final_time_positive():
+    assert shoot.solve(INPUTS / "goddard/g3d-atm").z[0] == approx(0.2640799154711, abs=1e-11)
+
+
+@pytest.mark.parametrize(
+    ("prefix", "objective"),
+    [
+        ("goddard/g3d-reg", approx(0.3997242, abs=5e-8)),
+        ("fishing/fishing-reg", approx(1.06905997911e8, rel=1e-8)),
+        ("regulator/regulator-reg", approx(0.37699193029464, rel=1e-7)),
+    ],
+)
+def test_structure_is_found_and_its_files_run(prefix, objective, inputs, command):
+    run = command("shoot", "structure", inputs / prefix)
+    assert run.returncode == 0, run.stdout + run.stderr
+    result = shoot.solve(inputs / f"{prefix}-arcs")
+    assert (result.status, result.objective[0]) == ("converged", objective)
+    assert result.junction_times
