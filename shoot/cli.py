@@ -27,7 +27,7 @@ def _run(args: argparse.Namespace) -> int:
     options = Options(
         args.interpret, args.threads, args.segments, args.continuation, args.conjugate
     )
-    log = Silent() if args.json or args.quiet else Log(settings)
+    log = Silent() if args.json or args.quiet else Log(settings, args.continuation)
     return command.solve_and_report(
         args,
         lambda: solve_settings(settings, source, options, log),

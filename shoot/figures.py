@@ -59,7 +59,7 @@ def label(labels: Mapping[str, Any], stem: str, index: int | None = None, count:
     given = [given] if isinstance(given, str) else list(given or ())
     if (index or 0) < len(given):
         return text(given[index or 0])
-    symbol = {"psi": r"\psi", "objective": "J"}.get(stem, stem)
+    symbol = r"\psi" if stem == "psi" else stem
     return f"${symbol}$" if index is None or count == 1 else f"${symbol}_{{{index + 1}}}$"
 
 

@@ -43,8 +43,8 @@ class Silent:
 
 
 class Log(Silent):
-    def __init__(self, settings: Settings) -> None:
-        self.settings = settings
+    def __init__(self, settings: Settings, continuation: str = "discrete") -> None:
+        self.settings, self.continuation = settings, continuation
         self.progress = Progress()
         self.print = self.progress.print
         self.lam, self.ticks = settings.lam0, 0
@@ -69,7 +69,7 @@ class Log(Silent):
         self.print(f"Solution:\n{column([*shot.z, self.settings.lam0])}")
         self.print(f"Shooting function norm at the solution: {number(shot.norm)}")
         if continuing:
-            self.print("Starting discrete homotopy...")
+            self.print(f"Starting {self.continuation} homotopy...")
 
     def iteration(self, iteration: int, lam: float, shot: Shot, accepted: bool) -> None:
         s = self.settings
@@ -90,7 +90,7 @@ class Log(Silent):
             self.print(f"Turning point at lambda= {number(lam)}")
         if r.iterations:
             if r.success:
-                self.print("Discrete Homotopy successfull...")
+                self.print(f"{self.continuation.title()} Homotopy successfull...")
             elif r.status == Status.STOPPED and r.iterations >= self.settings.max_iterations:
                 self.print(f"Maximum number of iterations reached... {r.iterations}")
             heading = "Final Shoot...\nSolution:" if r.iterations > 1 else "Final point:"

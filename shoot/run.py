@@ -68,7 +68,8 @@ def solve(
     """
     settings, source, path = read_inputs(prefix, problem)
     options = Options(interpret, threads, segments, continuation, conjugate)
-    return solve_settings(settings, source, options, Log(settings) if log else Silent(), path)
+    events = Log(settings, continuation) if log else Silent()
+    return solve_settings(settings, source, options, events, path)
 
 
 def read_inputs(prefix: PathLike | Settings, problem: Any) -> tuple[Settings, Any, FilePath | None]:

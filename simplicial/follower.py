@@ -23,7 +23,8 @@ from .pivot import J3
 _FIRST_BATCH, _BATCH_SECONDS = 16, 0.1
 _MAX_KEPT = 30_000_000  # numbers, for each of the path and the simplices
 _MIN_LEVEL = 1e-6  # the least height of an adaptive level
-_J3_GAP = 1e-6  # J3 stops this close to the last lambda, which gives the thesis's simplex count
+# As in the thesis, J3 stops this close to the last lambda: on a whole path, and in a refinement.
+_J3_GAP, _J3_REFINED_GAP = 1e-6, 1e-9
 
 
 class Events:
@@ -64,6 +65,7 @@ class Follower:
         self.first_mesh = np.append(algorithm.mesh / scale, algorithm.lam_mesh)
         self.mesh = self.first_mesh
         self.main_zeros: int | None = None  # how many of the kept zeros precede the refinement
+        self.orientation = 0.0  # of the first face
         self.pace = math.inf  # seconds for each simplex
         self.full = False  # nothing more is kept
         self.branch: tuple[Array, Array] | None = None  # the point and mesh to refine from
@@ -111,18 +113,21 @@ class Follower:
             self.full = True
             warn("the saved path is too long and ends early; raise the ratio for saved paths")
 
-    def _face(self, point: Array, mesh: Array, kind: int) -> Any:
+    def _face(self, point: Array, mesh: Array, kind: int, oriented: bool = False) -> Any:
         def junction(cell: Any) -> int:
             return self._walk(
                 cell, cell.top, self.algorithm.max_junction_simplices, "junction_simplices"
             )
 
         z, lam = point[:-1], point[-1]
-        return find_face(
-            self.function, z, lam, mesh[:-1], self.scale, self.algorithm, kind, junction
+        wanted = self.orientation if oriented else 0
+        cell, sign = find_face(
+            self.function, z, lam, mesh[:-1], self.scale, self.algorithm, kind, junction, wanted
         )
+        self.orientation = self.orientation or sign
+        return cell
 
-    def _aim(self, cell: Any, lam: float, kind: int, ratio: int) -> None:
+    def _aim(self, cell: Any, lam: float, kind: int, ratio: int, close: float = _J3_GAP) -> None:
         """Lay the levels from this face's lambda to both bounds."""
         a = self.algorithm
         gap = a.lam_upper - lam
@@ -130,7 +135,7 @@ class Follower:
         if kind in REFINING:
             cell.start_refining(J3)
             if kind == Triangulation.J3:
-                up = max(1, math.ceil(math.log2(gap / self.span / _J3_GAP)))
+                up = max(1, math.ceil(math.log2(gap / self.span / close)))
                 down = math.ceil(math.log2(self.span / gap) - 1e-9)
             else:
                 up = min(self._levels(self.span), MAX_HALVINGS)
@@ -189,7 +194,7 @@ class Follower:
             return
         if (mesh[:-1] != self.mesh[:-1]).any():
             try:
-                self.cell = self._face(point, mesh, kind)
+                self.cell = self._face(point, mesh, kind, oriented=True)
             except NoFace:
                 return
         self.mesh = mesh
@@ -216,7 +221,7 @@ class Follower:
             point, mesh = self.branch
             try:
                 cell = self._face(point, mesh, kind)
-                self._aim(cell, point[-1], kind, a.refinement_ratio)
+                self._aim(cell, point[-1], kind, a.refinement_ratio, _J3_REFINED_GAP)
                 stop = self._walk(cell, cell.top, a.max_simplices, "refinement_simplices")
             except NoFace as failure:
                 stop = failure.stop

@@ -40,8 +40,13 @@ def find_face(
     algorithm: Algorithm,
     kind: int,
     walk: Callable[[Any], int],
-) -> Any:
-    """A Cell with a completely labelled face near z. `walk` runs a junction to its top level."""
+    orientation: float = 0,
+) -> tuple[Any, float]:
+    """A Cell with a completely labelled face near z, and the sign of its Jacobian's determinant.
+
+    `walk` runs a junction to its top level. A path rises through faces of one sign and falls
+    through the others, so a face that is not of the given `orientation` would lead back along it.
+    """
     simplex = _SIMPLICES.get(Triangulation(kind), J1)(len(z))
     cell = Cell(function, simplex, z, mesh, lam)
     points = cell.points[:-1]
@@ -59,20 +64,23 @@ def find_face(
         cell.labels = IntegerLabels(values, slope) if integer else VectorLabels(values)
         return bool(cell.labels.reset())
 
-    if _is_regular(slope * mesh) and label(values):
-        return cell
+    def sign() -> float:
+        return float(np.linalg.slogdet(slope * mesh)[0])
+
+    if _is_regular(slope * mesh) and sign() != -orientation and label(values):
+        return cell, sign()
     if algorithm.junction_form == JunctionForm.UNIFORM:
         slope = _differences(function, z, lam, (algorithm.junction_step or _UNIFORM_STEP) / scale)
     elif algorithm.junction_form == JunctionForm.MESH:
         slope = _differences(function, z, lam, mesh / (algorithm.junction_step or _MESH_DIVISOR))
     if not _is_regular(slope * mesh):
         slope = np.diag(scale)  # H is flat here; any regular slope starts a junction
-    if not label(offsets @ slope.T):
+    if sign() == -orientation or not label(offsets @ slope.T):  # a junction keeps the sign
         raise NoFace(Stop.LOST, points[0])
     cell.set_junction(slope, lam)
     if (stop := walk(cell)) != Stop.LEVEL:
         raise NoFace(stop, cell.points[-1])
-    return cell
+    return cell, sign()
 
 
 def _is_regular(matrix: Array) -> bool:

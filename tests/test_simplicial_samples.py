@@ -182,3 +182,11 @@ def test_a_discretised_bvp_has_the_order_of_its_formula(integrator, order):
         return abs(simplicial.solve(settings, Decay()).p[-1, 0] - 1 / math.sinh(1))
 
     assert math.log2(error(8) / error(16)) == pytest.approx(order, abs=0.15)
+
+
+def test_an_adaptive_junction_never_turns_the_path_back(inputs):
+    """Here a junction meets a face of the other orientation, which leads back to lambda = 0."""
+    settings = simplicial.read_settings(inputs / "orbital/simplicial-10N")
+    changes = {"follow_mode": 3, "lam_mesh": 0.01, "junction_form": "mesh"}
+    result = simplicial.solve(replace(settings, **changes), "orbital")
+    assert result.objective[0] == pytest.approx(121.211831145, rel=1e-9)

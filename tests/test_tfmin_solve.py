@@ -9,6 +9,7 @@ import pytest
 from scipy.integrate import solve_ivp
 
 import tfmin
+from shoot import InputError
 from tfmin import formats
 from tfmin.cli import main
 from tfmin.defs import Transfer
@@ -186,3 +187,11 @@ def test_the_three_figures_of_a_transfer(folder):
 
 def test_a_problem_that_is_no_transfer_has_no_orbit(inputs):
     assert set(tfmin.solve(inputs / "zermelo").plot(inputs / "a.svg")) == {"states", "costates"}
+
+
+def test_a_missing_initial_value_is_refused_without_a_count_of_parameters(folder):
+    lines = (folder / "in.dat").read_text().splitlines()
+    lines[2] = lines[2].rsplit(maxsplit=1)[0]
+    (folder / "in.dat").write_text("\n".join(lines))
+    with pytest.raises(InputError, match="value missing"):
+        tfmin.read_settings("in.dat")

@@ -29,6 +29,8 @@ def _parse(reader: Reader, n: int, parameters: int | None) -> Settings:
         t0, tf = reader.values("T0 and TF", "rr")
     else:
         (t0,), (tf,) = reader.values("T0", "r"), reader.values("TF", "r")
+        if parameters is None and reader.numbers_on(reader.position - 1) > 1:
+            raise reader.error("TF must stand alone on its line; is a value missing above?")
     reader.keep(t0=t0, tf=tf)
     if parameters is None:
         parameters = reader.limited(

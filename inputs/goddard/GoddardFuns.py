@@ -14,7 +14,6 @@ LABELS = {
     "t": "$t/t_f$",
     "x": [f"${name}$" for name in NAMES],
     "p": [f"$p_{{{name}}}$" for name in NAMES],
-    "objective": "fuel",
 }
 
 

@@ -23,7 +23,6 @@ LABELS = {
         "$p_{t_f}$",
     ],
     "u": ["radial", "transverse", "normal"],
-    "objective": "fuel (kg)",
     "orbit": "t",
 }
 
