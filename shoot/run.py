@@ -22,7 +22,7 @@ from .multiple import fill_nodes, with_segments
 from .problem import backends, load
 from .problem.base import Needs, Problem
 from .result import Initial, Interrupted, Result, Status
-from .shooter import Shooter
+from .shooter import Shooter, coarsens
 from .solver import Shot
 
 # After Ctrl-C, the trajectory is left out if one evaluation takes longer than this.
@@ -81,11 +81,12 @@ def read_inputs(prefix: PathLike | Settings, problem: Any) -> tuple[Settings, An
 
 def needs_of(settings: Settings, conjugate: bool = False) -> Needs:
     singular = bool(settings.junctions)
+    coarse = coarsens(settings.integration) and not singular
     return Needs(
         switch="a singular arc" if singular else "switching detection" if settings.checks else "",
         rate=singular or settings.dimpsi > 1,
         singular=singular,
-        tangents=conjugate or settings.jacobian == Jacobian.VARIATIONAL,
+        tangents=conjugate or coarse or settings.jacobian == Jacobian.VARIATIONAL,
         lam_end=settings.lam_end,
     )
 

@@ -43,6 +43,10 @@ def make_driver(problem: Problem, integration: Integration, width: int = 0) -> A
     return driver
 
 
+def coarsens(integration: Integration) -> bool:
+    return not integration.adaptive and integration.steps >= _FINE_STEPS
+
+
 def noise_of(integration: Integration) -> float:
     """The relative error that differences of the shooting function have to allow for."""
     return min(max(integration.rtol, 1e-12), 1e-6) if integration.adaptive else 1e-12
@@ -102,8 +106,8 @@ class Shooter:
         """A new shooting function, for the caller to watch or record."""
         return self.system.make()
 
-    def _system(self, plan: Plan, integration: Integration | None = None) -> Evaluator:
-        choice = integration or self.integration
+    def _system(self, plan: Plan, coarse: Integration | None = None) -> Evaluator:
+        choice = coarse or self.integration
         if (plan, choice) not in self._systems:
 
             def driver(width: int = 0) -> Any:
@@ -119,14 +123,18 @@ class Shooter:
                 system: Evaluator = Segments(plan, self.weights.matching, *common)
             else:
                 system = Evaluator(*common)
-            if self.variational:
+            if self.variational or (coarse and self._has_cheap_tangents()):
                 system.exact = Variational(system, self.settings, plan, self.weights, driver)
             self._systems[plan, choice] = system
         return self._systems[plan, choice]
 
+    def _has_cheap_tangents(self) -> bool:
+        """A coarse system only starts the solve, so it need not follow the file's Jacobian mode."""
+        return self.problem.backend == "compiled" and self.problem.needs.tangents
+
     def _coarse(self, z: Array, lam: float) -> list[Evaluator]:
         fine, steps = self.integration, self.plan.steps[0]
-        if fine.adaptive or self.plan.nodes or steps < _FINE_STEPS:
+        if self.plan.nodes or not coarsens(fine):
             return []
         light = replace(fine, checks=min(fine.checks, _LIGHT_CHECKS))
         rough = light

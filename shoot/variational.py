@@ -46,17 +46,18 @@ def propagate(
 
 def assemble(blocks: list[Block], size: int, sparse: bool) -> Any:
     """The sum of the blocks."""
+    if not sparse:
+        matrix = np.zeros((size, size))
+        for first, where, block in blocks:
+            matrix[first : first + len(block), where] += block
+        return matrix
+    from scipy.sparse import csc_array
+
     rows = [np.repeat(first + np.arange(len(v)), len(c)) for first, c, v in blocks]
     columns = [np.tile(c, len(v)) for _, c, v in blocks]
     where = np.concatenate(rows), np.concatenate(columns).astype(int)
     values = np.concatenate([v.ravel() for _, _, v in blocks])
-    if sparse:
-        from scipy.sparse import csc_array
-
-        return csc_array((values, where), shape=(size, size))
-    matrix = np.zeros((size, size))
-    np.add.at(matrix, where, values)
-    return matrix
+    return csc_array((values, where), shape=(size, size))
 
 
 class Variational:
@@ -128,7 +129,7 @@ class Variational:
         own, tangents = own[lanes], tangents[:, lanes]
         time_columns = np.arange(len(z) - self.free, len(z))
         columns = np.concatenate([own, time_columns])
-        tangents = np.pad(tangents, ((0, 0), (0, self.free)))
+        tangents = np.hstack([tangents, np.zeros((ny, self.free))])
 
         def moving(boundary: int) -> Array:
             """How this boundary's time depends on the columns."""

@@ -14,16 +14,20 @@ cdef extern from *:
     static inline __attribute__((always_inline)) void
     combine_rows(int n, double *restrict out, const double *base, double h, int count,
                  const double *restrict weights, double *const *restrict rows) {
-        for (int i = 0; i < n; i += 4) {
-            pair low = weights[0] * *(pair *)(rows[0] + i);
-            pair high = weights[0] * *(pair *)(rows[0] + i + 2);
-            for (int j = 1; j < count; j++) {
-                low += weights[j] * *(pair *)(rows[j] + i);
-                high += weights[j] * *(pair *)(rows[j] + i + 2);
+        /* The last row was just written, a number at a time, and a wider load would stall. */
+        const volatile double *last = rows[count - 1];
+        double weight = h * weights[count - 1];
+        for (int k = 0; k < n; k += 4)
+            for (int i = k; i < k + 4; i += 2) {
+                pair sum = weight * (pair){last[i], last[i + 1]};
+                if (count > 1) {
+                    pair older = weights[0] * *(pair *)(rows[0] + i);
+                    for (int j = 1; j < count - 1; j++) older += weights[j] * *(pair *)(rows[j] + i);
+                    sum += h * older;
+                }
+                if (base) sum += *(pair *)(base + i);
+                *(pair *)(out + i) = sum;
             }
-            *(pair *)(out + i) = base ? *(pair *)(base + i) + h * low : h * low;
-            *(pair *)(out + i + 2) = base ? *(pair *)(base + i + 2) + h * high : h * high;
-        }
     }
 
     /* out = base + h sum(weights[j] rows[j]), for n a multiple of 4; base may be NULL.

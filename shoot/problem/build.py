@@ -137,23 +137,30 @@ def load(compiler: list[str], inputs: Iterable[bytes], make: Callable[[Path], Pa
         raise BuildError(f"the library cannot be built or loaded: {error}") from None
 
 
-def load_c(source: str) -> ctypes.CDLL:
+def load_c(key: bytes, source: Callable[[], str]) -> ctypes.CDLL:
+    """The library of a C source, which is asked for only if none is cached under its key."""
+    slot = _slot(key, *map(os.environ.get, ("CC", "PATH", "SHOOT_CACHE_DIR")))
+    if slot:
+        return slot[0]
     compiler = find_compiler("CC", ("cc", "gcc", "clang"))
     if compiler is None:
         raise BuildError(
             f"no C compiler was found{as_named('CC')} (install gcc or clang, or set CC)"
         )
-    return _load_c(source, tuple(compiler), os.environ.get("SHOOT_CACHE_DIR"))
 
-
-@functools.lru_cache(maxsize=64)  # a process without a cache folder still compiles only once
-def _load_c(source: str, compiler: tuple[str, ...], cache: str | None) -> ctypes.CDLL:
     def make(folder: Path) -> Path:
-        (folder / "problem.c").write_text(source)
+        (folder / "problem.c").write_text(source())
         run_compiler([*compiler, *_C_FLAGS, "problem.c", "-o", "problem.so", "-lm"], folder)
         return folder / "problem.so"
 
-    return load(list(compiler), [source.encode(), repr(_C_FLAGS).encode()], make)
+    slot.append(load(compiler, [key, repr(_C_FLAGS).encode()], make))
+    return slot[0]
+
+
+@functools.lru_cache(maxsize=64)
+def _slot(*key: object) -> list[ctypes.CDLL]:
+    """Where a library is kept once loaded, so a process without a cache compiles only once."""
+    return []
 
 
 def address(library: ctypes.CDLL, name: str) -> int:

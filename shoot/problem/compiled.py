@@ -5,22 +5,20 @@ from __future__ import annotations
 import functools
 from collections.abc import Iterable
 from dataclasses import replace
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
 from ..arrays import Array
 from ..errors import located
 from ..rhs import Kind, Rhs
-from . import build
 from .base import NotCompiled, Problem
+from .build import BuildError
 from .constants import Constants
 from .fingerprint import fingerprint
 from .jit.calls import names_in
-from .jit.emit import Library
-from .jit.graph import Graph, Node
-from .jit.optimize import depends_on_sides, split_on_side
 from .mistakes import location
+from .program import Program
 from .python import PythonProblem
 from .record import record
 
@@ -29,40 +27,6 @@ _AGREEMENT = 1e-9
 # Interpreted derivatives may come from differences, which a nearby kink spoils.
 _DERIVED_AGREEMENT = 1e-6
 _OUTPUT = {"print", "open", "write", "info", "debug"}
-_FLOWS = (Kind.FLOW, Kind.SINGULAR_FLOW)
-_WITH_TANGENTS = (*_FLOWS, Kind.SWITCH, Kind.SWITCH_DOT, Kind.BOUNDARY)
-
-
-class _Code(NamedTuple):
-    source: str
-    constants: int
-    sides_matter: int
-    kinds: tuple[int, ...]
-
-
-@functools.lru_cache(maxsize=32)  # keyed by the whole graph, so it cannot be stale
-def _generate(
-    nodes: tuple[Node, ...],
-    routines: tuple[tuple[int, tuple[int, ...]], ...],
-    ny: int,
-    constants: int,
-    tangents: bool,
-) -> _Code:
-    graph = Graph(nodes)
-    library = Library(graph, constants)
-    sides_matter = -1
-    for kind, recorded in routines:
-        outputs = graph.substitute(list(recorded), {})
-        if kind == Kind.FLOW:
-            sides_matter = library.hoist(depends_on_sides(graph, outputs))
-            outputs = split_on_side(graph, outputs)
-        library.routine(f"routine{kind:d}", outputs)
-        if tangents and kind in _WITH_TANGENTS:
-            rows = ny if kind in _FLOWS else len(outputs)
-            library.tangent(f"tangent{kind:d}", outputs, rows, with_time=kind not in _FLOWS)
-        if kind == Kind.SWITCH:
-            library.scan("scan", outputs)
-    return _Code(library.source(), library.size, sides_matter, tuple(dict(routines)))
 
 
 class _Recordable:
@@ -82,14 +46,13 @@ class _Recordable:
 
 
 @functools.lru_cache(maxsize=32)
-def _translate(problem: _Recordable) -> tuple[_Code, dict[int, float]]:
-    """The C code, and the constants that it holds as plain numbers."""
+def _recorded(problem: _Recordable) -> tuple[Program, dict[int, float]]:
+    """The program, and the constants that it holds as plain numbers."""
     assert problem.parts is not None
     (python, constants), problem.parts = problem.parts, None  # the cache keeps the key alone
     graph, outputs = record(python, constants)
-    routines = tuple((kind, tuple(nodes)) for kind, nodes in outputs.items())
     sizes = python.settings.ny, len(graph.constants)
-    return _generate(tuple(graph.nodes), routines, *sizes, python.needs.tangents), graph.pinned
+    return Program(graph.nodes, outputs, *sizes, python.needs.tangents), graph.pinned
 
 
 class CompiledProblem(Problem):
@@ -100,25 +63,14 @@ class CompiledProblem(Problem):
         super().__init__(python.settings, python.needs)
         self.python, self.file, self.labels = python, python.file, python.labels
         self.constants = Constants(python.defs)
-        code, self.pinned = _translate(_Recordable(python, self.constants))
+        program, self.pinned = _recorded(_Recordable(python, self.constants))
         if not self._pins_hold(self.constants.gather(python.equations.lam)):
-            code, self.pinned = _translate.__wrapped__(_Recordable(python, self.constants))
-        tangents = self.needs.tangents
+            program, self.pinned = _recorded.__wrapped__(_Recordable(python, self.constants))
         try:
-            library = build.load_c(code.source)
-        except build.BuildError as error:
+            self.model = model = program.link(lambda size: python.new_model(size, self._prepare))
+        except BuildError as error:
             raise NotCompiled(located(str(error).splitlines()[0], self.file, None)) from None
-
-        self.model = model = python.new_model(code.constants, self._prepare)
-        model.sides_matter, model.ignores_unknown = code.sides_matter, python.ignores_unknown
-        model.set_native(Kind.HOIST, library, build.address(library, "hoist"))
-        for kind in code.kinds:
-            names = ["routine", "tangent"] if tangents and kind in _WITH_TANGENTS else ["routine"]
-            model.set_native(
-                kind, library, *(build.address(library, f"{n}{kind:d}") for n in names)
-            )
-        if Kind.SWITCH in code.kinds:
-            model.set_scan(build.address(library, "scan"))
+        model.ignores_unknown = python.ignores_unknown
         for lam in dict.fromkeys((self.needs.lam_end, self.settings.lam0)):
             if lam is not None:
                 self.verify(python.guess, lam, [python.first_point(python.guess, lam)])

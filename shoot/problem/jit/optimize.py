@@ -13,6 +13,7 @@ _WORTH_SPLITTING = 0.25
 # Typical latencies; any other operation is a function call.
 _CYCLES = {"add": 4, "sub": 4, "mul": 4, "div": 14, "sqrt": 20, "neg": 0, "fabs": 1, "select": 2}
 _CYCLES |= dict.fromkeys((*TESTS, ".sin", ".cos"), 0)
+_SLACK = 8  # a divisor that is ready this long before its dividend is inverted meanwhile
 
 
 def cycles(op: str) -> int:
@@ -109,6 +110,9 @@ def balance(g: Graph, outputs: list[int]) -> list[int]:
         ready.setdefault(node, latest and latest + cycles(op))
         return node
 
+    def lead(late: int, early: int) -> int:
+        return ready.get(new[late], 0) - ready.get(new[early], 0)
+
     def operands(op: str, index: int) -> list[int]:
         found, stack = [], list(g.operands(index))
         while stack:
@@ -130,6 +134,9 @@ def balance(g: Graph, outputs: list[int]) -> list[int]:
         op = g.nodes[index][0]
         if index not in varying or op == "input":
             new[index], ready[index] = index, int(index in varying)
+        elif op == "div" and lead(*g.operands(index)) > _SLACK:
+            top, bottom = (new[arg] for arg in g.operands(index))
+            new[index] = make("mul", top, make("div", g.one, bottom))
         elif op not in ("add", "mul"):
             new[index] = make(op, *(new[arg] for arg in g.operands(index)))
         elif index not in inner:

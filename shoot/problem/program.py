@@ -1,0 +1,76 @@
+"""A recorded graph as a library of machine code, which is written out only if it is not cached."""
+
+from __future__ import annotations
+
+import ctypes
+import functools
+import hashlib
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+from ..rhs import Kind
+from . import build
+from .jit.graph import Graph, Node
+
+_FLOWS = (Kind.FLOW, Kind.SINGULAR_FLOW)
+_WITH_TANGENTS = (*_FLOWS, Kind.SWITCH, Kind.SWITCH_DOT, Kind.BOUNDARY)
+
+
+@functools.cache
+def _generator() -> bytes:
+    """The code that turns a graph into C: another release must not get this one's libraries."""
+    files = [Path(__file__), *sorted(Path(__file__).with_name("jit").glob("*.*"))]
+    return b"".join(file.read_bytes() for file in files)
+
+
+class Program:
+    def __init__(
+        self,
+        nodes: list[Node],
+        routines: dict[int, list[int]],
+        ny: int,
+        constants: int,
+        tangents: bool,
+    ) -> None:
+        self.nodes, self.routines = nodes, routines
+        self.ny, self.constants, self.tangents = ny, constants, tangents
+        self.key = hashlib.sha256(_generator() + repr(vars(self)).encode()).digest()
+
+    def _has_tangent(self, kind: int) -> bool:
+        return self.tangents and kind in _WITH_TANGENTS
+
+    def source(self) -> str:
+        from .jit.emit import Library
+        from .jit.optimize import depends_on_sides, split_on_side
+
+        graph = Graph(self.nodes)
+        library = Library(graph, self.constants)
+        sides_matter = -1
+        for kind, recorded in self.routines.items():
+            outputs = graph.substitute(recorded, {})
+            if kind == Kind.FLOW:
+                sides_matter = library.hoist(depends_on_sides(graph, outputs))
+                outputs = split_on_side(graph, outputs)
+            library.routine(f"routine{kind:d}", outputs)
+            if self._has_tangent(kind):
+                rows = self.ny if kind in _FLOWS else len(outputs)
+                library.tangent(f"tangent{kind:d}", outputs, rows, with_time=kind not in _FLOWS)
+            if kind == Kind.SWITCH:
+                library.scan("scan", outputs)
+        text = library.source()
+        return f"{text}const int constants = {library.size}, sides_matter = {sides_matter};\n"
+
+    def link(self, new_model: Callable[[int], Any]) -> Any:
+        """A Model of these routines. `new_model` makes an empty one with that many constants."""
+        library = build.load_c(self.key, self.source)
+        address = functools.partial(build.address, library)
+        model = new_model(ctypes.c_int.in_dll(library, "constants").value)
+        model.sides_matter = ctypes.c_int.in_dll(library, "sides_matter").value
+        model.set_native(Kind.HOIST, library, address("hoist"))
+        for kind in self.routines:
+            tangent = address(f"tangent{kind:d}") if self._has_tangent(kind) else 0
+            model.set_native(kind, library, address(f"routine{kind:d}"), tangent)
+        if Kind.SWITCH in self.routines:
+            model.set_scan(address("scan"))
+        return model
