@@ -18,6 +18,7 @@ extensions = [
   'shoot/formats/digits',
   'shoot/integrators/driver',
   'shoot/integrators/extrapolation',
+  'shoot/integrators/loops',
   'shoot/integrators/radau',
   'shoot/integrators/runge_kutta',
   'shoot/integrators/stepper',

@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 import argparse
+import atexit
 import contextlib
+import gc
 import json
 import os
 import sys
@@ -36,6 +38,8 @@ class Program:
         return parser
 
     def main(self, argv: Sequence[str] | None) -> int:
+        if argv is None:  # the process ends with the command, and sooner without a last collection
+            atexit.register(gc.freeze)
         words = list(sys.argv[1:] if argv is None else argv)
         if words == ["--version"]:
             from importlib.metadata import version

@@ -23,7 +23,7 @@ NOISE_FLOOR = 1e-13
 _NEAR_ENOUGH = 50  # within this factor of the wanted norm, a step that gains little is the last
 # A coarse system is solved only this far. Below the second norm, secant steps end once they leave
 # ten digits of each unknown alone, or gain little.
-_ROUGH_NORM, _SETTLED_NORM = 1e-4, 1e-10
+_ROUGH_NORM, _SETTLED_NORM = 1e-3, 1e-10
 _SMALL_SHARE = 1e-6  # an unknown below this share of z counts as zero, with no digits to refine
 _WILD = 1e6  # a residual this many times the best would wreck the estimate of the Jacobian
 _NEWTON_ITERATIONS, _HALVINGS = 40, 12

@@ -6,7 +6,7 @@ from libc.string cimport memcpy, memset
 
 import numpy as np
 
-from shoot.integrators.driver cimport Rows, Watchdog
+from shoot.integrators.loops cimport Rows, Watchdog
 from shoot.integrators.stepper cimport OK
 from shoot.shooting cimport Function
 

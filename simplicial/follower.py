@@ -9,7 +9,7 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from shoot.integrators.driver import Rows
+from shoot.integrators.loops import Rows
 
 from shoot.arrays import Array, norm
 from shoot.errors import warn

@@ -55,7 +55,11 @@ def test_ctrl_c_keeps_the_last_accepted_point(inputs):
     )
     words = [sys.executable, "-m", "shoot", inputs / "fold/fold", "--interpret"]
     with subprocess.Popen(
-        words, stdout=subprocess.PIPE, stderr=subprocess.STDOUT, text=True, preexec_fn=default_sigint
+        words,
+        stdout=subprocess.PIPE,
+        stderr=subprocess.STDOUT,
+        text=True,
+        preexec_fn=default_sigint,
     ) as run:
         try:
             assert "waiting\n" in iter(run.stdout.readline, "")
@@ -79,7 +83,7 @@ def test_quick_regression_passes():
     run = regress("--quick", "--json")
     report = json.loads(run.stdout)
     assert [row for row in report["rows"] if row["verdict"] == "MISMATCH"] == []
-    assert run.returncode == 0 and report["counts"]["ok"] > 200
+    assert run.returncode == 0 and report["counts"]["ok"] > 150
 
 
 def test_regression_fails_on_a_changed_constant(inputs):

@@ -1,6 +1,7 @@
 cimport cython
 
 from ..rhs cimport Rhs
+from .loops cimport Rows, Watchdog
 from .stepper cimport Stepper
 
 # What an arc's control follows. -1 and +1 hold that side throughout.
@@ -8,27 +9,6 @@ cpdef enum Arc:
     FREE = 0  # the sign of the switching function, with detection if there are checks
     SINGULAR = 2
     GIVEN = 3  # the control that the caller has put in rhs.a
-
-
-@cython.final
-cdef class Rows:
-    """A growing table."""
-    cdef double* data
-    cdef readonly Py_ssize_t count, columns
-    cdef Py_ssize_t capacity
-
-    cdef double* append(self) except NULL nogil
-
-
-@cython.final
-cdef class Watchdog:
-    """Lets Ctrl-C, or another thread, stop a loop that runs without the GIL."""
-    cdef public bint cancelled
-    cdef int countdown
-    cdef double due
-    cdef char[128] apart  # see Rhs
-
-    cdef int tick(self) except -1 nogil
 
 
 @cython.final

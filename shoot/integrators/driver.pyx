@@ -1,12 +1,9 @@
 """Integration over one arc, with switching detection, for any stepper."""
 
 cimport cython
-from cpython.exc cimport PyErr_CheckSignals
 from libc.float cimport DBL_EPSILON
 from libc.math cimport fabs, fmax
-from libc.stdlib cimport free, realloc
 from libc.string cimport memcmp, memcpy, memset
-from posix.time cimport CLOCK_MONOTONIC, clock_gettime, timespec
 
 from ..rhs cimport (
     CONTROL,
@@ -21,8 +18,8 @@ from ..rhs cimport (
     all_finite,
     allocate,
     padded,
-    to_array,
 )
+from .loops cimport Rows, Watchdog
 from .stepper cimport NOT_FINITE, OK, RUNAWAY, SLIDING
 
 from .methods import make_stepper
@@ -35,56 +32,10 @@ cdef double STEP_PROGRESS = 2e-3, SWITCH_PROGRESS = 1e-5
 cdef double SAME_RATES = 1e-9
 # Adaptive steps are long, so a recorded one gives this many rows.
 cdef int ROWS_A_STEP = 4
-cdef double SECONDS_BETWEEN_SIGNAL_CHECKS = 0.05
 cdef double NO_SWITCHING = 2
 cdef int SIDES_DIFFER = 100  # not an Outcome
 cdef long long PROBE_GAP = 32  # the most fixed steps between two comparisons of the sides
 cdef double AT_ONCE = 1e-12  # a fraction of a step that counts as no time at all
-
-
-@cython.final
-cdef class Rows:
-    def __init__(self, Py_ssize_t columns):
-        self.columns = columns
-
-    def __dealloc__(self):
-        free(self.data)
-
-    cdef double* append(self) except NULL nogil:
-        cdef void* grown
-        if self.count == self.capacity:
-            grown = realloc(self.data, (2 * self.count + 64) * self.columns * sizeof(double))
-            if grown == NULL:
-                with gil:
-                    raise MemoryError
-            self.data, self.capacity = <double*>grown, 2 * self.count + 64
-        self.count += 1
-        return self.data + (self.count - 1) * self.columns
-
-    def take(self):
-        """The rows so far, which are then forgotten."""
-        array = to_array(self.data, self.count * self.columns).reshape(-1, self.columns)
-        free(self.data)
-        self.data, self.count, self.capacity = NULL, 0, 0
-        return array
-
-
-@cython.final
-cdef class Watchdog:
-    cdef int tick(self) except -1 nogil:
-        cdef timespec now
-        self.countdown -= 1
-        if self.countdown > 0:
-            return 0
-        self.countdown = 32
-        clock_gettime(CLOCK_MONOTONIC, &now)
-        if self.cancelled or now.tv_sec + 1e-9 * now.tv_nsec > self.due:
-            self.due = now.tv_sec + 1e-9 * now.tv_nsec + SECONDS_BETWEEN_SIGNAL_CHECKS
-            with gil:
-                if self.cancelled:
-                    raise KeyboardInterrupt
-                PyErr_CheckSignals()
-        return 0
 
 
 @cython.final

@@ -188,7 +188,7 @@ cdef class Radau(Stepper):
                 self.error = NAN
                 return 0
             ratio = change / before if count > 1 else 0.5
-            if change <= fmax(goal, rounding) or (ratio < 1 and change * ratio / (1 - ratio) <= goal):
+            if change <= rounding or (ratio < 1 and change * ratio / (1 - ratio) <= goal):
                 for _ in range(TANGENT_ITERATIONS if self.rhs.width else 0):
                     self.iterate()
                 return count

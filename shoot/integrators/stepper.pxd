@@ -22,7 +22,8 @@ cdef extern from *:
                 pair sum = weight * (pair){last[i], last[i + 1]};
                 if (count > 1) {
                     pair older = weights[0] * *(pair *)(rows[0] + i);
-                    for (int j = 1; j < count - 1; j++) older += weights[j] * *(pair *)(rows[j] + i);
+                    for (int j = 1; j < count - 1; j++)
+                        older += weights[j] * *(pair *)(rows[j] + i);
                     sum += h * older;
                 }
                 if (base) sum += *(pair *)(base + i);
