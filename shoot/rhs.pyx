@@ -121,6 +121,9 @@ cdef class Rhs:
         return 0
 
     cdef int rate(self, double t, const double* y, double* f) except -1 nogil:
+        cdef Routine routine = self.model.routines[self.flow]
+        if self.width == 0 and routine != NULL and not self.watch:
+            return routine(self.model.contexts[self.flow], self.c, t, y, self.a, f)
         if self.width == 0:
             return self.call(self.flow, t, y, self.a, f)
         return self.linearize(

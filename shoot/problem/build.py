@@ -23,7 +23,9 @@ import platformdirs
 
 IS_LINUX = platform.system() == "Linux"
 NATIVE = "-mcpu=native" if platform.machine() in ("arm64", "aarch64") else "-march=native"
-_C_FLAGS = ("-O2", "-shared", "-fPIC", "-fno-math-errno", "-fno-trapping-math", "-w", NATIVE)
+_C_FLAGS = ["-O2", "-shared", "-fPIC", "-fno-math-errno", "-fno-trapping-math", "-w", NATIVE]
+if platform.machine() == "x86_64":
+    _C_FLAGS += ["-mtune=generic"]  # Intel's tuning parks doubles in integer registers, slowly
 
 
 class BuildError(Exception):

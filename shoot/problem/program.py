@@ -42,20 +42,20 @@ class Program:
 
     def source(self) -> str:
         from .jit.emit import Library
-        from .jit.optimize import depends_on_sides, split_on_side
+        from .jit.optimize import depends_on_sides, special_side
 
         graph = Graph(self.nodes)
         library = Library(graph, self.constants)
         sides_matter = -1
         for kind, recorded in self.routines.items():
-            outputs = graph.substitute(recorded, {})
+            outputs, special = graph.substitute(recorded, {}), None
             if kind == Kind.FLOW:
                 sides_matter = library.hoist(depends_on_sides(graph, outputs))
-                outputs = split_on_side(graph, outputs)
-            library.routine(f"routine{kind:d}", outputs)
+                special = special_side(graph, outputs)
+            library.routine(f"routine{kind:d}", outputs, special)
             if self._has_tangent(kind):
                 rows = self.ny if kind in _FLOWS else len(outputs)
-                library.tangent(f"tangent{kind:d}", outputs, rows, with_time=kind not in _FLOWS)
+                library.tangent(f"tangent{kind:d}", outputs, special, rows, kind not in _FLOWS)
             if kind == Kind.SWITCH:
                 library.scan("scan", outputs)
         text = library.source()

@@ -4,13 +4,13 @@ from __future__ import annotations
 
 import math
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from itertools import groupby
 from pathlib import Path
 
 from .derive import forward
 from .graph import Graph
-from .optimize import VARYING, cycles, lower
+from .optimize import VARYING, Case, cycles, lower
 
 # The tests, each with its answer, without which a node is not needed.
 Guard = frozenset[tuple[int, bool]]
@@ -56,14 +56,35 @@ class Library:
         self.size += 3
         return self.size - 3
 
-    def routine(self, name: str, outputs: list[int]) -> None:
+    def _cases(
+        self, lines_of: Callable[[list[int]], list[str]], outputs: list[int], special: Case | None
+    ) -> list[str]:
+        """The two cases share no code, so that neither waits for work that the other needs."""
+        if special is None:
+            return lines_of(outputs)
+        test = _Body(self, [special[0]], ())
+        lines = [*test.declarations(), *test.statements(lanes=False)]
+        lines += [f"if ({test.name(special[0])} != 0.0) {{", *lines_of(special[1])]
+        return [*lines, "} else {", *lines_of(outputs), "}"]
+
+    def routine(self, name: str, outputs: list[int], special: Case | None) -> None:
+        lines = self._cases(self._values, outputs, special)
+        self._add(f"int {name}(void *context, {_ARGUMENTS})", [*lines, "return 0;"])
+
+    def _values(self, outputs: list[int]) -> list[str]:
         outputs = lower(self.graph, outputs)
         body = _Body(self, outputs, ())
         lines = [*body.declarations(), *body.statements(lanes=False)]
-        lines += [f"out[{i}] = {body.name(node)};" for i, node in enumerate(outputs)]
-        self._add(f"int {name}(void *context, {_ARGUMENTS})", [*lines, "return 0;"])
+        return lines + [f"out[{i}] = {body.name(node)};" for i, node in enumerate(outputs)]
 
-    def tangent(self, name: str, outputs: list[int], rows: int, with_time: bool) -> None:
+    def tangent(
+        self, name: str, outputs: list[int], special: Case | None, rows: int, with_time: bool
+    ) -> None:
+        lines = self._cases(lambda nodes: self._changes(nodes, rows, with_time), outputs, special)
+        tangents = "const double *dy, const double *dt, double *restrict dout, int width"
+        self._add(f"void {name}({_ARGUMENTS}, {tangents})", lines)
+
+    def _changes(self, outputs: list[int], rows: int, with_time: bool) -> list[str]:
         g = self.graph
         names = {"y": "dy", "t": "dt"} if with_time else {"y": "dy"}
         inputs = [(i, g.nodes[i]) for i in g.needed(outputs) if g.nodes[i][0] == "input"]
@@ -78,8 +99,7 @@ class Library:
             f"*(vec *)(dout + {i} * width + j) = {body.vector(node)};"
             for i, node in enumerate(changes)
         ]
-        tangents = "const double *dy, const double *dt, double *restrict dout, int width"
-        self._add(f"void {name}({_ARGUMENTS}, {tangents})", [*lines, "}"])
+        return [*lines, "}"]
 
     def scan(self, name: str, outputs: list[int]) -> None:
         """Interpolates only the components that the switching functions read."""

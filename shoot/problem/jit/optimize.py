@@ -7,6 +7,8 @@ from collections import Counter
 
 from .graph import TESTS, Graph
 
+Case = tuple[int, list[int]]  # a test, and the outputs where it holds
+
 VARYING = ("t", "y", "a", "dy", "dt")
 # A split on the side repeats the code that follows the control, so it must save this share.
 _WORTH_SPLITTING = 0.25
@@ -20,8 +22,8 @@ def cycles(op: str) -> int:
     return _CYCLES.get(op, 80)
 
 
-def split_on_side(g: Graph, outputs: list[int]) -> list[int]:
-    """Give a side its own code if knowing the control removes much of the work, as on a coast."""
+def special_side(g: Graph, outputs: list[int]) -> Case | None:
+    """A side whose control removes much of the work, as on a coast, and so earns its own code."""
     order = g.needed(outputs)
     moving = g.depending(order, ("t", "y"))
     tests = {g.nodes[i][1] for i in order if g.nodes[i][0] == "select"} - moving
@@ -30,9 +32,7 @@ def split_on_side(g: Graph, outputs: list[int]) -> list[int]:
         special = g.substitute(outputs, case[1])
         if len(order) - len(g.needed(special)) > saving:
             best, saving = (case[0], special), len(order) - len(g.needed(special))
-    if best is None:
-        return outputs
-    return [g.select(best[0], *pair) for pair in zip(best[1], outputs, strict=True)]
+    return best
 
 
 def _cases(g: Graph, tests: list[int], side: int) -> list[tuple[int, dict[int, int]]]:
