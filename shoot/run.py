@@ -27,6 +27,8 @@ from .solver import Shot
 
 # After Ctrl-C, the trajectory is left out if one evaluation takes longer than this.
 PROMPT_SECONDS = 0.1
+# For more states and costates, compiling tangents that only a coarse grid uses takes seconds.
+_QUICK_TANGENTS = 32
 INTERRUPTED = "Interrupted: this is the last accepted point, from which a new run can start."
 
 
@@ -81,7 +83,7 @@ def read_inputs(prefix: PathLike | Settings, problem: Any) -> tuple[Settings, An
 
 def needs_of(settings: Settings, conjugate: bool = False) -> Needs:
     singular = bool(settings.junctions)
-    coarse = coarsens(settings.integration) and not singular
+    coarse = coarsens(settings.integration) and not singular and settings.ny <= _QUICK_TANGENTS
     return Needs(
         switch="a singular arc" if singular else "switching detection" if settings.checks else "",
         rate=singular or settings.dimpsi > 1,

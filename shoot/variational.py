@@ -22,7 +22,7 @@ Block = tuple[int, Any, Array]
 
 
 _LANES = 4
-_SPLIT_SECONDS = 1e-3  # an evaluation this long pays for integrating y once on each thread
+_SPLIT_SECONDS = 2e-2  # an evaluation this long pays for integrating y once on each thread
 
 
 class IntegrationFailed(Exception):

@@ -19,7 +19,6 @@ from .files import replacing
 VERSION = 1
 _SIGNATURE = "indirect-shooting"
 _ROWS_AT_ONCE = 2048  # bounds the memory that the text takes
-_BLOCKS_FOR_A_THREAD = 8
 
 
 @dataclass(frozen=True)
@@ -68,22 +67,8 @@ def write(path: Path, table: Table) -> Path:
 
 
 def write_rows(stream: Any, rows: Array) -> None:
-    """A long table is formatted on a second thread, one block ahead of the writing."""
-
-    def text(start: int) -> bytes:
-        return format_rows(np.ascontiguousarray(rows[start : start + _ROWS_AT_ONCE], float))
-
-    starts = range(0, len(rows), _ROWS_AT_ONCE)
-    if len(starts) < _BLOCKS_FOR_A_THREAD:
-        stream.writelines(map(text, starts))
-        return
-    from concurrent.futures import ThreadPoolExecutor
-
-    with ThreadPoolExecutor(1) as pool:
-        ahead = pool.submit(text, 0)
-        for start in starts:
-            block, ahead = ahead, pool.submit(text, start + _ROWS_AT_ONCE)
-            stream.write(block.result())
+    for start in range(0, len(rows), _ROWS_AT_ONCE):
+        stream.write(format_rows(np.ascontiguousarray(rows[start : start + _ROWS_AT_ONCE], float)))
 
 
 def read(path: Path) -> Table:
