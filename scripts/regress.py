@@ -99,6 +99,8 @@ def judge(row: dict[str, Any], value: float) -> tuple[str, bool]:
         low, high = row["between"]
         return f"in [{low:g}, {high:g}]", low <= value <= high
     wanted = row.get("independent", row["published"])
+    if isinstance(wanted, list):
+        wanted = min(wanted, key=lambda choice: abs(value - choice))
     if "cut_to" in row:
         return f"cut to {row['cut_to']:g}", wanted <= value < wanted + row["cut_to"]
     if "relative" in row:
@@ -142,7 +144,7 @@ def show(row: dict[str, Any]) -> None:
         flush=True,
     )
     if row["note"]:
-        held = "" if row["independent"] is None else f"held to {row['independent']:.12g}: "
+        held = "" if row["independent"] is None else f"held to {row['independent']}: "
         print(f"{'':23}  {held}{row['note']}")
 
 
