@@ -3,7 +3,7 @@
 import importlib.util
 from typing import TYPE_CHECKING
 
-if importlib.util.find_spec(f"{__name__}.rhs") is None:
+if importlib.util.find_spec(f"{__name__}.integrators.rhs") is None:
     raise ImportError(
         f"{__path__[0]} is the source folder, without the compiled modules, and it hides any "
         "installed copy. Start Python in another folder, or use `scripts/run python` here."
@@ -12,12 +12,12 @@ if importlib.util.find_spec(f"{__name__}.rhs") is None:
 from .defs import Integrator, Settings
 from .errors import InputError, ShootWarning
 from .formats.inputs import read_settings
-from .problem.gradient import gradient
 from .result import Interrupted, Result, Status
 from .run import solve
+from .symbolic.gradient import gradient
 
 if TYPE_CHECKING:
-    from .sweeps.run import Sweep, sweep
+    from .sweeps.dispatch import Sweep, sweep
 
 __all__ = [
     "InputError",
@@ -38,5 +38,5 @@ __all__ = [
 def __getattr__(name: str) -> object:
     """A plain solve should not wait for the modules that a sweep needs."""
     if name in ("Sweep", "sweep"):
-        return getattr(importlib.import_module(f"{__name__}.sweeps.run"), name)
+        return getattr(importlib.import_module(f"{__name__}.sweeps.dispatch"), name)
     raise AttributeError(f"module {__name__!r} has no attribute {name!r}")

@@ -14,7 +14,7 @@ from .errors import InputError
 from .formats import table
 from .formats.files import PathLike, beside, split_prefix
 from .formats.table import Table
-from .trajectory import Trajectory
+from .shooting.trajectory import Trajectory
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -109,7 +109,7 @@ class Solution:
         return self._target(None)
 
     def _figures(self) -> dict[str, Figure]:
-        from .plots import figures
+        from .report.plots import figures
 
         tables = (t for t in self._tables().values() if t.kind == "sol" or len(t.rows) > 1)
         return {name: figure for t in tables for name, figure in figures(t).items()}
@@ -119,7 +119,7 @@ class Solution:
 
         The first takes the file's name, and the others add their own name to it.
         """
-        from .figures import present
+        from .report.figures import present
 
         drawn = self._figures()
         self._noted(present(drawn, file))

@@ -10,20 +10,21 @@ from typing import Any
 
 import numpy as np
 
-from . import arclength, continuation
-from .continuation import End, Path
+from .continuation import arclength
+from .continuation import discrete as continuation
+from .continuation.discrete import End, Path
 from .defs import CONVERGED_NORM, Jacobian, JunctionConditions, Settings
 from .errors import InputError, warn
-from .evaluator import available_threads
 from .formats.files import PathLike, split_prefix
 from .formats.inputs import EXTENSIONS, read_settings
-from .log import Log, Silent
-from .multiple import fill_nodes, with_segments
 from .problem import backends, load
 from .problem.base import Needs, Problem
+from .report.log import Log, Silent
 from .result import Initial, Interrupted, Result, Status
-from .shooter import Shooter, coarsens
-from .solver import Shot
+from .roots.search import Shot
+from .shooting.segments import fill_nodes, with_segments
+from .shooting.shot import Shooter, coarsens
+from .shooting.system import available_threads
 
 # After Ctrl-C, the trajectory is left out if one evaluation takes longer than this.
 PROMPT_SECONDS = 0.1
@@ -201,7 +202,7 @@ class Run:
         if self.options.conjugate and status != Status.CONVERGED:
             result.verdict = "No verdict: the conjugate point test needs a converged solution."
         elif self.options.conjugate:
-            from .conjugate import conjugate_test
+            from .analysis.conjugate import conjugate_test
 
             test = conjugate_test(shooter, shot.z, lam, recording)
             result.conjugate_times, result.locally_optimal = test.times, test.locally_optimal

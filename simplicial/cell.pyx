@@ -8,7 +8,7 @@ import numpy as np
 
 from shoot.integrators.loops cimport Rows, Watchdog
 from shoot.integrators.stepper cimport OK
-from shoot.shooting cimport Function
+from shoot.shooting.function cimport Function
 
 from .lexicographic cimport Labels
 from .pivot cimport Simplex

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from dataclasses import replace
 from typing import Any
 
-from shoot.check import check, describe_conditions, in_words
+from shoot.analysis.check import check, describe_conditions, in_words
 
 from .classes import Homotopy, needs_of
 from .defs import (

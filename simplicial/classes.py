@@ -6,18 +6,18 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
-from shoot.rhs import Kind
-from shoot.shooting import Shooting
+from shoot.integrators.rhs import Kind
+from shoot.shooting.function import Shooting
 
-from shoot import solver
-from shoot.arcs import Plan, make_plan
 from shoot.arrays import Array, norm
 from shoot.defs import Integration, Integrator, Junction
-from shoot.evaluator import Evaluator
 from shoot.problem.base import Needs, Problem
-from shoot.shooter import Shooter, make_driver, noise_of
-from shoot.solver import Shot
-from shoot.trajectory import Recording, Trajectory, record
+from shoot.roots import search as solver
+from shoot.roots.search import Shot
+from shoot.shooting.arcs import Plan, make_plan
+from shoot.shooting.shot import Shooter, make_driver, noise_of
+from shoot.shooting.system import Evaluator
+from shoot.shooting.trajectory import Recording, Trajectory, record
 
 from .defs import ProblemClass, Settings
 from .homotopy import DiscretisedBVP, DiscretisedControl

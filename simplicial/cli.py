@@ -8,7 +8,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from shoot import command
+from shoot.commands import program as command
 from shoot.defs import MAX_DIMENSION
 from shoot.errors import InputError
 from shoot.formats.files import beside, find, split_prefix, write_new

@@ -8,13 +8,13 @@ from typing import Any
 
 import numpy as np
 
-from shoot import solver
 from shoot.arrays import Array, norm
 from shoot.errors import InputError, warn
-from shoot.evaluator import Evaluator
 from shoot.problem.mistakes import is_domain_error
 from shoot.result import Initial, Interrupted
-from shoot.trajectory import Trajectory
+from shoot.roots import search as solver
+from shoot.shooting.system import Evaluator
+from shoot.shooting.trajectory import Trajectory
 
 from .cell import Stop
 from .defs import MAX_UNKNOWNS, Algorithm, reconciled

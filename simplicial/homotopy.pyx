@@ -1,4 +1,4 @@
-"""The problem classes as H(z, lambda). Those that shoot are shoot.shooting.Shooting."""
+"""The problem classes as H(z, lambda). Those that shoot are shoot.shooting.function.Shooting."""
 
 cimport cython
 from libc.string cimport memcpy
@@ -7,8 +7,8 @@ import numpy as np
 
 from shoot.integrators.driver cimport FREE, GIVEN, Driver
 from shoot.integrators.stepper cimport OK
-from shoot.rhs cimport CONTROL, FLOW, SWITCH, SWITCH_DOT, allocate, to_array
-from shoot.shooting cimport Formulation, Function
+from shoot.integrators.rhs cimport CONTROL, FLOW, SWITCH, SWITCH_DOT, allocate, to_array
+from shoot.shooting.function cimport Formulation, Function
 
 
 @cython.final

@@ -2,9 +2,9 @@
 
 from __future__ import annotations
 
-from shoot.log import column, number
-from shoot.progress import Progress
-from shoot.solver import Shot
+from shoot.report.log import column, number
+from shoot.report.progress import Progress
+from shoot.roots.search import Shot
 
 from .defs import Algorithm
 from .follower import Events

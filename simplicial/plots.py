@@ -14,10 +14,10 @@ from matplotlib.colors import LogNorm
 from matplotlib.figure import Figure
 from mpl_toolkits.mplot3d.art3d import Line3DCollection
 
-from shoot import plots
 from shoot.errors import InputError
-from shoot.figures import BLUE, MANY_POINTS, RED, curve, label, new_figure, panels, style
 from shoot.formats.table import Table
+from shoot.report import plots
+from shoot.report.figures import BLUE, MANY_POINTS, RED, curve, label, new_figure, panels, style
 
 _LAMBDA = r"$\lambda$"
 _MAX_EDGES = 200_000

@@ -14,15 +14,15 @@ import numpy as np
 from shoot.arrays import Array, norm
 from shoot.defs import CONVERGED_NORM
 from shoot.errors import InputError, warn
-from shoot.evaluator import available_threads
 from shoot.formats.files import PathLike, find, read_lines, split_prefix
-from shoot.log import number
 from shoot.problem import backends, load
 from shoot.problem.base import Problem
+from shoot.report.log import number
 from shoot.result import Initial, Interrupted, Status
+from shoot.roots.search import Shot
 from shoot.run import INTERRUPTED, PROMPT_SECONDS
-from shoot.solver import Shot
-from shoot.trajectory import explain_failure
+from shoot.shooting.system import available_threads
+from shoot.shooting.trajectory import explain_failure
 
 from . import formats
 from .cell import Stop

@@ -9,11 +9,11 @@ from dataclasses import fields
 from pathlib import Path
 from typing import Any
 
-from shoot import command
+from shoot.commands import program as command
 from shoot.errors import InputError
 from shoot.formats.files import check_writable, write_text
-from shoot.log import column, number
-from shoot.progress import Progress
+from shoot.report.log import column, number
+from shoot.report.progress import Progress
 
 from . import formats, menu, solver, transfers
 from .arithmetic import evaluate

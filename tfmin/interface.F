@@ -1,4 +1,4 @@
-C     Calls ffun, ufun and b2fun in the form of shoot/rhs.pxd. The
+C     Calls ffun, ufun and b2fun in the form of shoot/integrators/rhs.pxd. The
 C     costate rates are central differences of order 6 of p . f, with
 C     the control held fixed.
 

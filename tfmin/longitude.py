@@ -15,14 +15,15 @@ from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
-from shoot import continuation, gradient
+from shoot import gradient
 from shoot.arrays import Array
+from shoot.continuation import discrete as continuation
 from shoot.defs import BoundaryProblem, Integration, Integrator, Scaling
-from shoot.evaluator import Evaluator
 from shoot.problem import backends
 from shoot.problem.base import Needs, Problem
-from shoot.shooter import Shooter
-from shoot.solver import Search, Shot
+from shoot.roots.search import Search, Shot
+from shoot.shooting.shot import Shooter
+from shoot.shooting.system import Evaluator
 
 from .defs import NEWTON, Transfer
 from .orbit import direction, rates

@@ -5,10 +5,10 @@ from __future__ import annotations
 import numpy as np
 from matplotlib.figure import Figure
 
-from shoot.figures import label
 from shoot.formats.table import Table
-from shoot.orbit_plot import orbit_figure
-from shoot.plots import columns_figure, series
+from shoot.report.figures import label
+from shoot.report.orbit_plot import orbit_figure
+from shoot.report.plots import columns_figure, series
 
 from . import orbit
 from .defs import Transfer

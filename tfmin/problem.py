@@ -10,9 +10,8 @@ from typing import Any
 
 import numpy as np
 
-from shoot import samples
 from shoot.errors import InputError
-from shoot.problem import load
+from shoot.problem import load, samples
 from shoot.problem.equations import flatten
 from shoot.problem.load import PythonSource
 from shoot.problem.mistakes import describe

@@ -11,20 +11,20 @@ from typing import Any
 
 import numpy as np
 
-from shoot.arcs import make_plan
 from shoot.arrays import Array, norm
 from shoot.defs import CONVERGED_NORM, BoundaryProblem, Integration, Integrator, Scaling
 from shoot.errors import InputError, SettingError
-from shoot.evaluator import available_threads
 from shoot.formats.files import PathLike
 from shoot.problem import backends
 from shoot.problem.base import Needs, Problem
 from shoot.result import Initial, Interrupted, Status
+from shoot.roots.search import Shot
 from shoot.run import INTERRUPTED
-from shoot.scaling import residual_weights
-from shoot.shooter import Shooter
-from shoot.solver import Shot
-from shoot.trajectory import record
+from shoot.shooting.arcs import make_plan
+from shoot.shooting.shot import Shooter
+from shoot.shooting.system import available_threads
+from shoot.shooting.trajectory import record
+from shoot.shooting.weights import residual_weights
 
 from . import formats
 from .defs import Settings, Transfer

@@ -1,6 +1,6 @@
 cimport cython
 
-from ..rhs cimport Rhs
+from .rhs cimport Rhs
 from .loops cimport Rows, Watchdog
 from .stepper cimport Stepper
 

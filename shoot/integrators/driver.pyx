@@ -5,7 +5,7 @@ from libc.float cimport DBL_EPSILON
 from libc.math cimport fabs, fmax
 from libc.string cimport memcmp, memcpy, memset
 
-from ..rhs cimport (
+from .rhs cimport (
     CONTROL,
     DYNAMICS,
     FLOW,

@@ -9,7 +9,7 @@ cimport cython
 from libc.math cimport fmax, fmin, isnan, pow
 from libc.string cimport memcpy
 
-from ..rhs cimport Rhs, allocate
+from .rhs cimport Rhs, allocate
 from .stepper cimport Stepper
 
 cdef enum:

@@ -7,7 +7,7 @@ from libc.string cimport memcpy, memset
 
 import numpy as np
 
-from ..rhs cimport Rhs, allocate
+from .rhs cimport Rhs, allocate
 from .stepper cimport Stepper, combine
 
 cdef double ROOT = sqrt(6)

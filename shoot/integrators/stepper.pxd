@@ -1,4 +1,4 @@
-from ..rhs cimport Rhs
+from .rhs cimport Rhs
 
 cpdef enum Outcome:
     OK

@@ -4,7 +4,7 @@ from libc.float cimport DBL_EPSILON
 from libc.math cimport copysign, fabs, fmax, fmin, isnan, pow, sqrt
 from libc.string cimport memcpy
 
-from ..rhs cimport Rhs, all_finite, allocate
+from .rhs cimport Rhs, all_finite, allocate
 
 # Aim below the tolerance, and change the step gradually, so that few steps are rejected.
 cdef double SAFETY = 0.9, MIN_GROWTH = 0.2, MAX_GROWTH = 6.0

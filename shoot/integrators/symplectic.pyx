@@ -4,7 +4,7 @@ cimport cython
 from libc.math cimport INFINITY, fabs, sqrt
 from libc.string cimport memcpy
 
-from ..rhs cimport Rhs, allocate
+from .rhs cimport Rhs, allocate
 from .stepper cimport Stepper, combine
 
 cdef double SPREAD = sqrt(3) / 6

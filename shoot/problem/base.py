@@ -33,7 +33,7 @@ class Problem:
     """A problem file bound to the settings of one run."""
 
     backend: str
-    model: Any  # a shoot.rhs.Model
+    model: Any  # a shoot.integrators.rhs.Model
     file: str | None
     labels: dict[str, Any]
     thread_safe = False

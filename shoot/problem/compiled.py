@@ -11,12 +11,12 @@ import numpy as np
 
 from ..arrays import Array
 from ..errors import located
-from ..rhs import Kind, Rhs
+from ..integrators.rhs import Kind, Rhs
+from ..symbolic.build import BuildError
+from ..symbolic.calls import names_in
 from .base import NotCompiled, Problem
-from .build import BuildError
 from .constants import Constants
 from .fingerprint import fingerprint
-from .jit.calls import names_in
 from .mistakes import location
 from .program import Program
 from .python import PythonProblem

@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 
 from ..arrays import Array
+from ..symbolic.symbols import NUMBERS, as_symbolic, objects
 from .base import NotCompiled
-from .jit.symbols import NUMBERS, as_symbolic, objects
 
 # These decide the shape of the code, and the solver sets switchflag.
 _FIXED = ("homotop", "ns", "nc", "m", "switchflag")

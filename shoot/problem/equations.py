@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from .gradient import gradient
+from ..symbolic.gradient import gradient
 
 
 @dataclass(frozen=True)
@@ -57,7 +57,7 @@ def flatten(value: Any) -> Iterator[Any]:
 
 
 class Equations:
-    """Each method takes (t, y, a), as shoot/rhs.pxd describes."""
+    """Each method takes (t, y, a), as shoot/integrators/rhs.pxd describes."""
 
     def __init__(self, names: set[str], sizes: Sizes) -> None:
         self.names, self.sizes = names, sizes

@@ -17,8 +17,8 @@ from pathlib import Path
 from types import CodeType, ModuleType
 from typing import Any
 
-from .. import samples
 from ..errors import InputError
+from . import samples
 from .mistakes import describe, location
 
 SIGNATURES = {

@@ -9,9 +9,9 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
-from ..rhs import Kind
-from . import build
-from .jit.graph import Graph, Node
+from ..integrators.rhs import Kind
+from ..symbolic import build
+from ..symbolic.graph import Graph, Node
 
 _FLOWS = (Kind.FLOW, Kind.SINGULAR_FLOW)
 _WITH_TANGENTS = (*_FLOWS, Kind.SWITCH, Kind.SWITCH_DOT, Kind.BOUNDARY)
@@ -20,7 +20,7 @@ _WITH_TANGENTS = (*_FLOWS, Kind.SWITCH, Kind.SWITCH_DOT, Kind.BOUNDARY)
 @functools.cache
 def _generator() -> bytes:
     """The code that turns a graph into C: another release must not get this one's libraries."""
-    files = [Path(__file__), *sorted(Path(__file__).with_name("jit").glob("*.*"))]
+    files = [Path(__file__), *sorted((Path(__file__).parents[1] / "symbolic").glob("*.[ph]*"))]
     return b"".join(file.read_bytes() for file in files)
 
 
@@ -41,8 +41,8 @@ class Program:
         return self.tangents and kind in _WITH_TANGENTS
 
     def source(self) -> str:
-        from .jit.emit import Library
-        from .jit.optimize import depends_on_sides, special_side
+        from ..symbolic.emit import Library
+        from ..symbolic.passes import depends_on_sides, special_side
 
         graph = Graph(self.nodes)
         library = Library(graph, self.constants)

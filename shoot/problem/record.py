@@ -9,14 +9,14 @@ import numpy as np
 
 from ..defs import SingularMode
 from ..errors import located
-from ..rhs import Kind
+from ..integrators.rhs import Kind
+from ..symbolic.branches import Recorder, Restart
+from ..symbolic.calls import Calls
+from ..symbolic.derive import forward, reverse
+from ..symbolic.symbols import ELEMENTWISE, Unrecordable, choose
 from .base import NotCompiled
 from .constants import Constants
 from .equations import Equations, flatten
-from .jit.branches import Recorder, Restart
-from .jit.calls import Calls
-from .jit.derive import forward, reverse
-from .jit.symbols import ELEMENTWISE, Unrecordable, choose
 from .mistakes import location, raised_on_purpose, where
 from .python import PythonProblem
 

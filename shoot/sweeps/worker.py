@@ -58,7 +58,7 @@ class _Solver:
         (its_inbox, self.outbox), (self.inbox, its_outbox) = Pipe(False), Pipe(False)
         ends = its_inbox.fileno(), its_outbox.fileno()
         self.process = subprocess.Popen(
-            [sys.executable, "-P", "-m", "shoot.sweeps.solver", *map(str, ends), self.folder.name],
+            [sys.executable, "-P", "-m", "shoot.sweeps.process", *map(str, ends), self.folder.name],
             stdin=subprocess.DEVNULL,
             stdout=2,
             pass_fds=ends,

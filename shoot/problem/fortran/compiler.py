@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from ...errors import InputError
-from .. import build
+from ...symbolic import build
 from .source import is_fixed_form, read_source
 
 _INCLUDE = re.compile(r"""(?im)^(\s*#?\s*include\s*)["']([^"'\n]+)["']""")

@@ -1,4 +1,4 @@
-! Calls a problem file's routines in the form of shoot/rhs.pxd. The macros say what the file has.
+! Calls a problem file's routines in the form of shoot/integrators/rhs.pxd. The macros say what the file has.
 module shoot_interface_
   use iso_c_binding
   use shoot_globals_

@@ -13,9 +13,9 @@ import numpy as np
 from ...arrays import Array
 from ...defs import BoundaryProblem, Settings
 from ...errors import InputError
-from ...rhs import Kind, Model
+from ...integrators.rhs import Kind, Model
+from ...symbolic.build import address
 from ..base import Needs, Problem
-from ..build import address
 from .compiler import Unit, compile_units, user_unit
 from .isolate import Native
 from .source import GLOBALS, SIGNATURES, SourceFile

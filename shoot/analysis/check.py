@@ -1,0 +1,171 @@
+"""`check`: what the input says, in words, and the usual mistakes, found without solving."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from ..arrays import Array
+from ..defs import BoundaryProblem, Integration, Jacobian, ProblemClass, Settings
+from ..errors import warn
+from ..integrators.rhs import Kind
+from ..problem import backends
+from ..problem.base import Needs, Problem
+from ..problem.python import PythonProblem
+from ..run import needs_of
+from ..shooting.shot import Shooter
+from ..shooting.trajectory import explain_failure, record
+
+_MISMATCH = 1e-5  # relative, between a costate rate and the differences of H
+_LISTED = 12
+
+
+def _name(s: BoundaryProblem, index: int) -> str:
+    return f"x{index + 1}" if index < s.ns else f"p{index - s.ns + 1}"
+
+
+def _listing(words: Iterable[str]) -> str:
+    words = list(words)
+    more = f", and {len(words) - _LISTED} more" if len(words) > _LISTED else ""
+    return (", ".join(words[:_LISTED]) or "none") + more
+
+
+def in_words(integration: Integration) -> str:
+    if integration.adaptive:
+        return f"{integration.method.name}, atol {integration.atol:g} and rtol {integration.rtol:g}"
+    return f"{integration.method.name}, {integration.steps} steps"
+
+
+def describe_conditions(s: BoundaryProblem) -> Iterator[str]:
+    def values(given: Iterable[tuple[int, float]]) -> str:
+        return _listing(f"{_name(s, i)} = {value:.10g}" for i, value in given)
+
+    yield f"Dimensions: {s.ns} states, {s.nc} costates, {s.m} controls, {len(s.guess)} unknowns"
+    yield f"Time: from {s.times[0]:.10g} to {s.times[-1]:.10g}"
+    yield f"Initial values: {values(s.initial.items())}"
+    yield f"Terminal values: {values(s.terminal.items())}"
+    yield f"Initial unknowns, guessed: {values(zip(s.unknown, s.guess, strict=False))}"
+    yield f"Parameters: {_listing(f'{value:.10g}' for value in s.par)}"
+
+
+def _describe(s: Settings) -> Iterator[str]:
+    kind = "Multiple" if s.problem_class == ProblemClass.MULTIPLE else "Single"
+    yield f"{kind} shooting, homotopy {s.homotop}"
+    yield from describe_conditions(s)
+    if s.junctions:
+        names = (f"{'light ' * (c < 0)}{'entry' if abs(c) == 2 else 'exit'}" for c in s.junctions)
+        times = s.guess[-len(s.junctions) :]
+        places = (f"{name} near {t:g}" for name, t in zip(names, times, strict=True))
+        yield f"Singular arcs: {_listing(places)}"
+    yield f"Integrator: {in_words(s.integration)}"
+    yield f"Switching detection: {f'{s.checks} checks a step' if s.checks else 'off'}"
+    yield f"Jacobian: {'variational equations' if s.jacobian else 'finite differences'}"
+    yield (
+        f"Continuation: lambda from {s.lam0:g} to {s.lam_end:g}, tolerance {s.tolerance:g}, "
+        f"at most {s.max_iterations} iterations"
+    )
+
+
+def check_shoot(s: Settings, source: Any, interpret: bool) -> int:
+    def findings(problem: Problem, probe: Probe) -> Iterator[str]:
+        if (s.checks or s.junctions) and not probe.sides_matter(s.lam_end):
+            yield (
+                f"Control gives the same for both values of switchflag at lambda = {s.lam_end:g}, "
+                "so no switching can be detected or held; choose the control by switchflag, not by "
+                "the sign of the switching function"
+            )
+        variational = s.jacobian == Jacobian.VARIATIONAL and not s.checks and not s.junctions
+        if variational and probe.sides_matter(s.lam_end):
+            yield "Jacobian mode 1 misses the switchings unless switching detection is on"
+
+    def function(problem: Problem) -> Any:
+        shooter = Shooter.of(problem, s)
+        shooter.plan = shooter.side_choices(np.array(s.guess), s.lam0)[0]
+        return shooter.function
+
+    return check(_describe(s), s, source, needs_of(s), interpret, function, findings)
+
+
+def check(
+    description: Iterable[str],
+    s: BoundaryProblem,
+    source: Any,
+    needs: Needs,
+    interpret: bool,
+    maker: Callable[[Problem], Callable[[], Any]],
+    findings: Callable[[Problem, Probe], Iterable[str]],
+) -> int:
+    """Print the description, then look at the problem along the guess's trajectory."""
+    print(*description, sep="\n", flush=True)
+
+    def job(problem: Problem) -> list[str]:
+        make, z = maker(problem), np.array(s.guess)
+        print(f"Problem file: {problem.file} ({problem.backend})")
+        failure = explain_failure(problem, make(), z, s.lam0)
+        recording = record(make(), z, s.lam0)
+        probe = Probe(problem, make().driver.rhs, recording.trajectory.samples())
+        if not failure:
+            print(f"Norm at the guess: {np.linalg.norm(recording.residual):.10g}")
+        found = [f"the guess cannot be integrated: {failure}"] * bool(failure)
+        return [*found, *probe.costate_faults(), *findings(problem, probe)]
+
+    needs = replace(needs, given_control=True)
+    found = backends.run(source, s, needs, job, interpret)
+    for text in found:
+        warn(text)
+    print(f"{len(found)} warning{'s' * (len(found) > 1)}." if found else "No mistakes found.")
+    return 0
+
+
+class Probe:
+    """Calls a problem's routines at points of the guess's trajectory, and at points near them."""
+
+    def __init__(self, problem: Problem, rhs: Any, points: list[tuple[float, Array]]) -> None:
+        self.problem, self.rhs, self.settings = problem, rhs, problem.settings
+        self.z, random = np.array(self.settings.guess), np.random.default_rng(0)
+        # A guess is often all zeros, where any wrong equation holds.
+        self.points = [
+            (t, y + np.where(np.abs(y) > 0, 0.01 * y, 0.3) * random.uniform(-1, 1, len(y)))
+            for t, y in points
+        ]
+
+    def sides_matter(self, lam: float) -> bool:
+        self.rhs.set_constants(self.z, lam)
+        sides = np.ones(self.rhs.model.switches)
+        flows = (
+            [self.rhs.value(Kind.FLOW, t, y, k * sides) for k in (-1, 1)] for t, y in self.points
+        )
+        return any(not np.array_equal(low, high, equal_nan=True) for low, high in flows)
+
+    def costate_faults(self) -> Iterator[str]:
+        """Compare each written costate rate with -dH/dx, taking the first objective as the cost."""
+        s, python = self.settings, getattr(self.problem, "python", self.problem)
+        if s.nc > s.ns or (
+            isinstance(python, PythonProblem) and "Dynamics" not in python.source.routines
+        ):
+            return
+        self.rhs.set_constants(self.z, s.lam0)
+        wrong: dict[int, tuple[float, float, float]] = {}
+        for t, y in self.points:
+            u = self.rhs.value(Kind.CONTROL, t, y)
+            written = self.rhs.value(Kind.DYNAMICS, t, y, u)[s.ns : s.ny]
+            for i in range(s.nc):
+                step = 1e-6 * max(abs(y[i]), 1e-1) * np.eye(s.ny)[i]
+                ahead, behind = (self.rhs.value(Kind.DYNAMICS, t, y + k * step, u) for k in (1, -1))
+                weights = np.concatenate([y[s.ns :], np.zeros(s.ns), [1] * min(1, s.objectives)])
+                terms = weights * (ahead - behind)[: len(weights)] / (2 * step[i])
+                noise = 1e-12 * np.abs(weights * ahead[: len(weights)]).sum() / step[i]
+                if abs(written[i] + terms.sum()) > _MISMATCH * np.abs(terms).sum() + noise:
+                    wrong.setdefault(i, (t, written[i], -terms.sum()))
+        if wrong:
+            i, (t, written, derived) = min(wrong.items())
+            names = _listing(f"p{k + 1}" for k in sorted(wrong))
+            yield (
+                f"the costate equation is not -dH/dx for {names} "
+                f"(at t = {t:.6g}, Dynamics gives {written:.6g} for p{i + 1}, and -dH/dx is "
+                f"{derived:.6g}); this is as it should be if the first objective is not the cost, "
+                "or the states and costates do not pair up"
+            )

@@ -1,0 +1,175 @@
+"""The figures of Shoot's outputs: the solution, the orbit, the path and the conjugate test."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+from matplotlib.patches import Patch
+
+from ..arrays import Array
+from ..errors import InputError
+from ..formats import table as tables
+from ..formats.table import Table
+from .figures import AMBER, BLUE, GREEN, GREY, RED, curve, label, new_figure, panels, style
+from .orbit_plot import orbit_figure
+
+MAX_PANELS = 12  # in one column or grid; further components are left out
+_MAX_MARKS = 60  # more switchings than this would hide the curves
+_DETAIL_MARKS = 16
+
+Series = tuple[str, Array]
+
+
+def series(table: Table, stem: str, labels: Any) -> list[Series]:
+    names = table.names(stem)
+    return [(label(labels, stem, i, len(names)), table.column(n)) for i, n in enumerate(names)]
+
+
+def with_norm(controls: list[Series]) -> list[Series]:
+    if len(controls) < 2:
+        return controls
+    return [*controls, ("$|u|$", np.linalg.norm([values for _, values in controls], axis=0))]
+
+
+def columns_figure(
+    t: Array, time_label: str, columns: Sequence[tuple[str, list[Series]]], title: str
+) -> Figure:
+    """A titled column of panels for each group of series."""
+    columns = [(heading, items[:MAX_PANELS]) for heading, items in columns if items]
+    rows = max(len(items) for _, items in columns)
+    width, height = 3.9 * len(columns), max(3.8, 1.05 * rows + 1.4)
+    figure = new_figure(width, height, title, arranged=False)
+    margins = {"left": 0.95 / width, "right": 1 - 0.15 / width, "wspace": 0.36}
+    outer = figure.add_gridspec(
+        1, len(columns), top=1 - 0.65 / height, bottom=0.8 / height, **margins
+    )
+    for place, (heading, items) in enumerate(columns):
+        grid = outer[place].subgridspec(len(items), 1, hspace=0.25)
+        stack = grid.subplots(sharex=True, squeeze=False)[:, 0]
+        for axes, (name, values) in zip(stack, items, strict=True):
+            is_switch = "psi" in name
+            curve(axes, t, values, GREEN if is_switch else RED if "ontrol" in heading else BLUE)
+            if is_switch:
+                axes.axhline(0, color="black", lw=0.5)
+            axes.margins(x=0)
+            style(axes, time_label if axes is stack[-1] else "", name)
+            axes.yaxis.set_label_coords(-0.22, 0.5)
+            axes.locator_params(nbins=5)
+        stack[0].set_title(heading, fontsize=10, y=1)
+    return figure
+
+
+def singular_spans(table: Table) -> list[tuple[float, float]]:
+    edges = np.flatnonzero(np.diff(np.pad(table.column("side") == 0, 1))).reshape(-1, 2)
+    return [(table.column("t")[a], table.column("t")[b - 1]) for a, b in edges]
+
+
+def detail(table: Table) -> Table:
+    """A stretch of a solution that has too many switchings to see, from late in its course."""
+    times = table.header["switch_times"]
+    first = (len(times) - _DETAIL_MARKS) * 9 // 10
+    shown, t = times[first : first + _DETAIL_MARKS], table.column("t")
+    rows = table.rows[(t - shown[0]) * (t - shown[-1]) <= 0]
+    return Table(table.kind, table.columns, rows, table.header | {"switch_times": shown})
+
+
+def solution_figure(table: Table, note: str = "") -> Figure:
+    header, t = table.header, table.column("t")
+    labels, switchings = header.get("labels", {}), header.get("switch_times", [])
+    title = f"Solution at $\\lambda$ = {header['lambda']:.6g}"
+    if header.get("status") in ("failed", "stopped"):
+        title = f"Last accepted point, at $\\lambda$ = {header['lambda']:.6g} ({header['status']})"
+    if len(switchings) > _MAX_MARKS:
+        note = f", with {len(switchings)} switchings; a band is the range of a fast oscillation"
+    controls = with_norm(series(table, "u", labels)) + series(table, "psi", labels)
+    groups = [("State", series(table, "x", labels)), ("Costate", series(table, "p", labels))]
+    heading = "Control and switching function" if table.names("psi") else "Control"
+    figure = columns_figure(t, label(labels, "t"), [*groups, (heading, controls)], title + note)
+    marks, spans = switchings if len(switchings) <= _MAX_MARKS else [], singular_spans(table)
+    dotted: dict[str, Any] = {"color": GREY, "lw": 0.5, "ls": ":"}
+    shaded: dict[str, Any] = {"color": AMBER, "alpha": 0.18, "lw": 0}
+    for axes in figure.axes:
+        if marks:
+            axes.vlines(marks, 0, 1, transform=axes.get_xaxis_transform(), zorder=0, **dotted)
+        for span in spans:
+            axes.axvspan(*span, **shaded)
+    keys = [Line2D([], [], label="switching", color=GREY, lw=1, ls=":")] * bool(marks)
+    if handles := [*keys, *[Patch(label="singular arc", **shaded)] * bool(spans)]:
+        figure.legend(handles=handles, loc="lower center", ncols=2, frameon=False)
+    return figure
+
+
+def path_figure(table: Table, title: str, marker: str = "o") -> Figure:
+    """Each unknown against lambda, then the other columns."""
+    unknowns = table.names("z")
+    others = [name for name in table.columns if name not in (*unknowns, "lambda")]
+    if len(unknowns) > MAX_PANELS - len(others):
+        title += f" (the first {MAX_PANELS - len(others)} of {len(unknowns)} unknowns)"
+    names = [*unknowns[: MAX_PANELS - len(others)], *others]
+    figure, grid = panels(len(names), title)
+    lam = table.column("lambda")
+    for axes, name in zip(grid, names, strict=True):
+        values = table.column(name)
+        if name == "norm" and (values > 0).any():
+            axes.set_yscale("log")
+            values = np.where(values > 0, values, np.nan)
+        joined = "" if name == "norm" and marker else "-"
+        curve(axes, lam, values, BLUE if name in unknowns else RED, marker=marker, ms=3, ls=joined)
+        for turn in table.header.get("turning_points", ()):
+            axes.axvline(turn, color=GREY, lw=0.6, ls=":")
+        shown = (
+            f"$z_{{{name[1:]}}}$" if name in unknowns else name.replace("objective", "objective ")
+        )
+        style(axes, r"$\lambda$", shown)
+    return figure
+
+
+def conjugate_figure(table: Table) -> Figure:
+    figure, grid = panels(2, table.header["verdict"])
+    figure.set_figwidth(8)
+    for axes, name in zip(grid, table.columns[1:], strict=True):
+        curve(axes, table.column("t"), table.column(name))
+        axes.axhline(0, color="black", lw=0.5)
+        if times := table.header["conjugate_times"]:
+            axes.plot(times, np.zeros(len(times)), "o", color=RED, label="conjugate time")
+            axes.legend(frameon=False, fontsize=8)
+        style(axes, label(table.header["labels"], "t"), name.replace("_", " "))
+    return figure
+
+
+def figures(table: Table) -> dict[str, Figure]:
+    if table.kind == "contpath":
+        return {"contpath": path_figure(table, "Continuation path")}
+    if table.kind == "conj":
+        return {"conjugate": conjugate_figure(table)}
+    if table.kind != "sol":
+        raise InputError(f"a .{table.kind} file is drawn by `simplicial plot`")
+    drawn = {"sol": solution_figure(table)}
+    if len(table.header.get("switch_times", ())) > _MAX_MARKS and len(table.rows):
+        drawn["detail"] = solution_figure(detail(table), f": {_DETAIL_MARKS} of its switchings")
+    longitude = table.header.get("labels", {}).get("orbit")
+    if longitude in table.columns and len(table.names("x")) >= 5 and len(table.rows) > 1:
+        drawn["orbit"] = orbit_figure(table, longitude)
+    return drawn
+
+
+def read_table(file: Path) -> Table:
+    """A prefix stands for its solution."""
+    solution = file.with_name(f"{file.name}.sol")
+    return tables.read(solution if not file.is_file() and solution.is_file() else file)
+
+
+def figures_of_file(file: Path) -> dict[str, Figure]:
+    if file.suffix.lower() == ".csv":
+        from .sweep_plot import figures_of_table
+
+        return figures_of_table(file)
+    try:
+        return figures(read_table(file))
+    except (KeyError, TypeError) as error:
+        raise InputError(f"the file's header is damaged: {error}", file) from None

@@ -1,0 +1,249 @@
+"""The shooting problem of one run: its functions, and a shot that respects its arcs."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from ..arrays import Array, norm
+from ..defs import CONVERGED_NORM, BoundaryProblem, Integration, Integrator, Jacobian, Settings
+from ..errors import warn
+from ..integrators.driver import Driver
+from ..integrators.rhs import Kind
+from ..problem.base import Problem
+from ..roots import search as solver
+from ..roots.search import Shot
+from .arcs import Plan, order_fault, plan_for, sign_fault
+from .function import Shooting
+from .segments import Segments
+from .system import Evaluator
+from .trajectory import Recording, Trajectory, explain_failure, record
+from .variational import Variational
+from .weights import Weights, residual_weights
+
+# A grid of at least this many steps is first solved with several times fewer, at a higher order
+# for RK4, and then with no more sign checks than one vector holds.
+_FINE_STEPS, _COARSENING, _COARSENING_WITH_SWITCHINGS, _LIGHT_CHECKS = 400, 8, 5, 4
+# Differences of psi, and the look-ahead of singular modes 1 and 2, as shares of the interval.
+_PROBE, _HORIZON = 2e-3, 1e-2
+
+
+def make_driver(problem: Problem, integration: Integration, width: int = 0) -> Any:
+    s = problem.settings
+    driver = Driver(problem.model, integration, width)
+    span = s.times[-1] - s.times[0]
+    step = _HORIZON if integration.adaptive else 1 / integration.steps
+    driver.rhs.probe = span * min(_PROBE, step)
+    driver.horizon = span * max(_HORIZON, step)
+    driver.singular_mode = s.singular_mode if isinstance(s, Settings) else 0
+    return driver
+
+
+def coarsens(integration: Integration) -> bool:
+    return not integration.adaptive and integration.steps >= _FINE_STEPS
+
+
+def noise_of(integration: Integration) -> float:
+    """The relative error that differences of the shooting function have to allow for."""
+    return min(max(integration.rtol, 1e-12), 1e-6) if integration.adaptive else 1e-12
+
+
+class Shooter:
+    def __init__(
+        self,
+        problem: Problem,
+        integration: Integration,
+        plan: Plan,
+        weights: Weights,
+        *,
+        variational: bool = False,
+        goal: float = CONVERGED_NORM,
+        threads: int = 1,
+        tick: Callable[[], None] = lambda: None,
+    ) -> None:
+        self.problem, self.integration, self.weights = problem, integration, weights
+        self.settings: BoundaryProblem = problem.settings
+        self.variational, self.goal, self.tick = variational, goal, tick
+        self.threads = threads if problem.thread_safe else 1
+        self._systems: dict[tuple[Plan, Integration], Evaluator] = {}
+        self.plan = plan
+        self.tangent_slack = 1.0  # widens the tolerances for Jacobians, which only steer the solver
+        self.enough = solver.NOISE_FLOOR
+        self.refuse: solver.Refusal = lambda z: ""  # the caller's own reasons against a root
+
+    @classmethod
+    def of(
+        cls,
+        problem: Problem,
+        s: Settings,
+        threads: int = 1,
+        tick: Callable[[], None] = lambda: None,
+    ) -> Shooter:
+        return cls(
+            problem,
+            s.integration,
+            plan_for(s),
+            residual_weights(s),
+            variational=s.jacobian == Jacobian.VARIATIONAL,
+            goal=min(s.tolerance, CONVERGED_NORM),
+            threads=threads,
+            tick=tick,
+        )
+
+    @property
+    def system(self) -> Evaluator:
+        return self._system(self.plan)
+
+    @property
+    def evaluations(self) -> int:
+        return sum(system.evaluations for system in self._systems.values())
+
+    def function(self) -> Any:
+        """A new shooting function, for the caller to watch or record."""
+        return self.system.make()
+
+    def _system(self, plan: Plan, coarse: Integration | None = None) -> Evaluator:
+        choice = coarse or self.integration
+        if (plan, choice) not in self._systems:
+
+            def driver(width: int = 0) -> Any:
+                slack = self.tangent_slack if width else 1
+                loosened = replace(choice, atol=choice.atol * slack, rtol=choice.rtol * slack)
+                return make_driver(self.problem, loosened, width)
+
+            def function() -> Any:
+                return Shooting(driver(), self.settings, self.weights, plan)
+
+            common = function, noise_of(choice), self.threads, self.tick
+            if plan.nodes and not plan.free_times:
+                system: Evaluator = Segments(plan, self.weights.matching, *common)
+            else:
+                system = Evaluator(*common)
+            if self.variational or (coarse and self._has_cheap_tangents()):
+                system.exact = Variational(system, self.settings, plan, self.weights, driver)
+            self._systems[plan, choice] = system
+        return self._systems[plan, choice]
+
+    def _has_cheap_tangents(self) -> bool:
+        """A coarse system only starts the solve, so it need not follow the file's Jacobian mode."""
+        return self.problem.backend == "compiled" and self.problem.needs.tangents
+
+    def _coarse(self, z: Array, lam: float) -> list[Evaluator]:
+        fine, steps = self.integration, self.plan.steps[0]
+        if self.plan.nodes or not coarsens(fine):
+            return []
+        light = replace(fine, checks=min(fine.checks, _LIGHT_CHECKS))
+        rough = light
+        if fine.method == Integrator.RK4:
+            rough = replace(light, integrator=Integrator.DOPRI5, equal_steps=True)
+        driver = self.system.function.driver
+        driver.rhs.set_constants(z, lam)
+        share = _COARSENING_WITH_SWITCHINGS if driver.detects() else _COARSENING
+        levels = [self._system(replace(self.plan, steps=(steps // share,)), rough)]
+        if light != fine and driver.detects():
+            levels.append(self._system(self.plan, light))
+        return levels
+
+    def boundaries(self, z: Array, lam: float) -> list[float]:
+        return self.plan.boundaries(z, self.system.function.start(z, lam)[1])
+
+    def refusal(self, z: Array, lam: float) -> str:
+        """Why z is no solution even if its residual is zero, or an empty string."""
+        if not self.problem.admissible(lam, z):
+            return "Admissible refuses it"
+        if not self.plan.free_times:
+            return self.refuse(z)
+        return order_fault(self.boundaries(z, lam)) or sign_fault(self.record(z, lam).trajectory)
+
+    def shoot(
+        self, z: Array, lam: float, persist: bool = True, values: Array | None = None
+    ) -> Shot:
+        def attempt(z: Array, values: Array | None) -> Shot:
+            return solver.shoot(
+                self.system,
+                z,
+                lam,
+                goal=self.goal,
+                enough=self.enough,
+                persist=persist,
+                refuse=lambda z: self.refusal(z, lam),
+                coarse=self._coarse(z, lam),
+                values=values,
+            )
+
+        shot = attempt(z, values)
+        if self.plan.free_times and not self.integration.adaptive and shot.within(self.goal):
+            # The arcs have new lengths, so they get new shares of the steps.
+            before = self.plan
+            self.plan = before.with_steps(self.integration.steps, self.boundaries(shot.z, lam))
+            again = attempt(shot.z, None)
+            if again.within(self.goal):
+                return replace(shot, z=again.z, norm=again.norm)
+            self.plan = before
+        return shot
+
+    def side_choices(self, z: Array, lam: float) -> list[Plan]:
+        """The ways to hold the bang arcs, those that the guess suggests first."""
+        if not self.plan.free_times:
+            return [self.plan]
+        y, times = self.system.function.start(z, lam)
+        psi = self.system.function.driver.rhs.value(Kind.SWITCH, times[0], y)[0]
+        plan = self.plan.with_steps(self.integration.steps, self.plan.boundaries(z, times))
+        return sorted(
+            plan.side_choices(),
+            key=lambda p: (p.kinds[0] == (1 if psi < 0 else -1), norm(self._system(p)(z, lam))),
+        )
+
+    def first_shot(self, z: Array, lam: float, tested: Callable[[float], None]) -> Shot:
+        """The shot from the guess, which also settles the sides. `tested` gets the guess's norm."""
+        choices = self.side_choices(z, lam)
+        self.plan = choices[0]
+        values = self.system(z, lam)
+        tested(norm(values))
+        if len(choices) == 1:
+            return self.shoot(z, lam, values=values)
+        tried = []
+        for persist in (False, True):
+            for self.plan in choices:
+                tried.append((self.shoot(z, lam, persist), self.plan))
+                if tried[-1][0].within(self.goal):
+                    return tried[-1][0]
+        shot, self.plan = min(tried, key=lambda item: (item[0].norm > self.goal, *item[0].rank))
+        return shot
+
+    def record(self, z: Array | None, lam: float, with_rate: bool = False) -> Recording:
+        return record(self.function(), z, lam, with_rate)
+
+    def why_not(self, shot: Shot, lam: float) -> str:
+        """A clause on why this shot is no solution."""
+        if shot.norm == math.inf:
+            return explain_failure(self.problem, self.function(), shot.z, lam) or "no root is near"
+        if shot.refusal and shot.norm <= self.goal:
+            return f"it found a root, but {shot.refusal}"
+        return f"the solver stalls at the norm {shot.norm:.3g}"
+
+    def check_singular_bounds(self, recording: Recording, z: Array, lam: float) -> None:
+        path, rhs = recording.trajectory, self.function().driver.rhs
+        rhs.set_constants(z, lam)
+        rows = np.flatnonzero(path.side == 0)
+        rows = rows[:: 1 + len(rows) // 500]
+        outside = np.abs(control_shares(rhs, path, rows) - 0.5) > 0.5 + 1e-6
+        if outside.any():
+            warn(
+                f"the singular control leaves its bounds at t = {path.t[rows][outside][0]:.6g}, so "
+                "this trajectory is not feasible; the arc structure may be wrong"
+            )
+
+
+def control_shares(rhs: Any, path: Trajectory, rows: Any) -> Array:
+    """Where the control of each row lies: 0 at that of the side -1, and 1 at that of +1."""
+    shares = np.empty(len(rows))
+    for k, i in enumerate(rows):
+        y = np.concatenate([path.x[i], path.p[i]])
+        low, high = (rhs.value(Kind.CONTROL, path.t[i], y, [side]) for side in (-1, 1))
+        shares[k] = (path.u[i] - low) @ (high - low) / ((high - low) @ (high - low))
+    return shares

@@ -1,0 +1,153 @@
+"""A shooting function as the solvers see it: values, difference Jacobians, and threads."""
+
+from __future__ import annotations
+
+import math
+import os
+import threading
+import time
+from collections.abc import Callable, Sequence
+from typing import Any, TypeVar
+
+import numpy as np
+
+from ..arrays import Array, norm
+
+T = TypeVar("T")
+
+# Below this much work, starting threads costs more than they save.
+_THREAD_SECONDS = 8e-3
+# A difference below this, relative to the residual or to 1, is mostly rounding.
+_RESOLVED = 1e-10
+
+
+def available_threads() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+class Evaluator:
+    """`make` builds a shoot.shooting.function.Function; each thread gets its own."""
+
+    sparse = False
+
+    def __init__(
+        self,
+        make: Callable[[], Any],
+        noise: float = 1e-12,
+        threads: int = 1,
+        tick: Callable[[], None] = lambda: None,
+    ) -> None:
+        self.make, self.threads, self.tick = make, threads, tick
+        self.noise = noise  # the relative error of the function, MINPACK's epsfcn
+        self.function = make()
+        self.functions = [self.function]
+        self.seconds = math.inf  # that the last evaluation took
+        self.exact: Callable[[Array, float], Any] | None = None  # a Jacobian, if one is known
+        self.jacobians = 0
+        self.latest = np.zeros(0)  # the point whose integration `function` still holds
+
+    @property
+    def evaluations(self) -> int:
+        return sum(function.evaluations for function in self.functions)
+
+    def __call__(self, z: Array, lam: float) -> Array:
+        self.tick()
+        start = time.perf_counter()
+        values, self.latest = self.function(z, lam), z.copy()
+        self.seconds = time.perf_counter() - start
+        return values
+
+    def jacobian(self, z: Array, lam: float, values: Array, noise: float | None = None) -> Any:
+        """The known Jacobian; or differences, if there is none or `noise` asks for them."""
+        self.jacobians, self.latest = self.jacobians + 1, np.zeros(0)
+        self.tick()
+        if self.exact is not None and noise is None:
+            matrix = self.exact(z, lam)
+            if matrix is not None:
+                return matrix
+        return self.differences(z, lam, values, noise or self.noise)
+
+    def differences(self, z: Array, lam: float, values: Array, noise: float) -> Any:
+        resolved = _RESOLVED * max(1, np.abs(values).max())
+
+        def column(function: Any, j: int) -> Array:
+            if step := math.sqrt(noise) * abs(z[j]):  # the usual case, without perturb's overhead
+                moved = z.copy()
+                moved[j] += step
+                change = function(moved, lam) - values
+                if norm(change) < math.inf and (abs(z[j]) >= 1 or norm(change) > resolved):
+                    return change / (moved[j] - z[j])
+            change, steps = perturb(function, z, lam, values, [j], noise)
+            return change / steps[0]
+
+        return np.column_stack(self.share(column, range(len(z)), len(z) * self.seconds))
+
+    def share(self, work: Callable[[Any, Any], T], items: Sequence[Any], seconds: float) -> list[T]:
+        """`work(function, item)` for each item, on threads if that many seconds warrant it."""
+        count = min(self.threads, len(items)) if seconds > _THREAD_SECONDS else 1
+        if count == 1:
+            return [work(self.function, item) for item in items]
+        self.functions += [self.make() for _ in range(count - len(self.functions))]
+        queue = iter(list(enumerate(items)))
+        results: dict[int, T] = {}
+        errors: list[BaseException] = []
+
+        def serve(function: Any) -> None:
+            try:
+                with np.errstate(all="ignore"):
+                    for index, item in queue:
+                        results[index] = work(function, item)
+            except BaseException as error:
+                stop(error)
+
+        def stop(error: BaseException) -> None:
+            errors.append(error)
+            for function in self.functions:
+                function.driver.watchdog.cancelled = True
+
+        helpers = [threading.Thread(target=serve, args=[f]) for f in self.functions[1:count]]
+        for helper in helpers:
+            helper.start()
+        serve(self.function)
+        for helper in helpers:
+            try:
+                helper.join()
+            except KeyboardInterrupt as error:
+                stop(error)
+                helper.join()
+        for function in self.functions:
+            function.driver.watchdog.cancelled = False
+        if errors:
+            raise errors[0]
+        return [results[index] for index in range(len(items))]
+
+
+def perturb(
+    function: Any,
+    z: Array,
+    lam: float,
+    values: Array,
+    columns: Any,
+    noise: float,
+    floor: float = 0.0,
+) -> tuple[Array, Array]:
+    """Move these unknowns together. Returns the change of the residual, and their steps.
+
+    The step is MINPACK's, sqrt(noise) |z|. It turns back at the edge of the domain, and it grows
+    when an unknown is so near zero that rounding would swallow the change.
+    """
+    size = np.maximum(np.abs(z[columns]), floor)
+    size[size == 0] = 1
+    sign = 1
+    while True:
+        moved = z.copy()
+        moved[columns] += sign * math.sqrt(noise) * size
+        change = function(moved, lam) - values
+        if not np.isfinite(change).all():
+            if sign < 0:
+                return np.zeros_like(values), np.ones_like(size)
+            sign = -1
+        elif size.min() < 1 and np.abs(change).max() < _RESOLVED * max(1, np.abs(values).max()):
+            size = np.where(size < 1, np.clip(1e4 * size, 1e-4, 1), size)
+        else:
+            return change, moved[columns] - z[columns]

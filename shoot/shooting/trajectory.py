@@ -1,0 +1,107 @@
+"""A solution over time: recording it, and saying why an integration failed."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ..arrays import Array
+from ..formats.table import Table, numbered
+from ..integrators.rhs import Kind
+from ..integrators.stepper import Outcome
+from ..problem.base import Problem
+
+_VERIFIED_POINTS = 4
+
+_REASONS = {
+    Outcome.NOT_FINITE: "the solution overflows near t = {t:.6g}",
+    Outcome.UNDERFLOW: "the step size underflows at t = {t:.6g}, where the solution may blow up",
+    Outcome.RUNAWAY: (
+        "the integrator makes too little progress near t = {t:.6g} (a stiff problem needs "
+        "integrator 9, and a discontinuous one switching detection)"
+    ),
+    Outcome.SLIDING: (
+        "the control is sliding or chattering at t = {t:.6g}, where both sides push the switching "
+        "function back to zero (this may be a singular arc)"
+    ),
+}
+
+
+@dataclass(frozen=True, repr=False)
+class Trajectory:
+    """One row for each time. A switching or junction has two rows: before and after."""
+
+    t: Array
+    x: Array
+    p: Array
+    u: Array
+    psi: Array
+    psi_dot: Array
+    objectives: Array
+    side: Array  # of the first switching function: -1 or +1, and 0 on a singular arc
+
+    @classmethod
+    def from_rows(cls, rows: Array, model: Any, with_rate: bool) -> Trajectory:
+        widths = [1, model.ns, model.ny - model.ns, model.m, model.switches]
+        widths += [model.switches * with_rate, model.objectives]
+        t, x, p, u, psi, rate, objectives, side = np.split(rows, np.cumsum(widths), axis=1)
+        return cls(t[:, 0], x, p, u, psi, rate, objectives, side[:, 0])
+
+    def table(self, header: dict[str, Any]) -> Table:
+        blocks = {"x": self.x, "p": self.p, "u": self.u, "psi": self.psi}
+        blocks |= {"dpsi": self.psi_dot, "objective": self.objectives}
+        names = [name for stem, block in blocks.items() for name in numbered(stem, block.shape[1])]
+        rows = np.column_stack([self.t, *blocks.values(), self.side])
+        return Table("sol", ["t", *names, "side"], rows, header)
+
+    def samples(self) -> list[tuple[float, Array]]:
+        """A few points (t, y), away from the switchings, where rounding would pick the side."""
+        inner = np.flatnonzero((np.diff(self.t)[1:] != 0) & (np.diff(self.t)[:-1] != 0)) + 1
+        rows = inner if len(inner) else np.arange(len(self.t))
+        rows = rows[np.linspace(0, len(rows) - 1, min(len(rows), _VERIFIED_POINTS), dtype=int)]
+        return [(self.t[i], np.concatenate([self.x[i], self.p[i]])) for i in rows]
+
+
+@dataclass(frozen=True)
+class Recording:
+    trajectory: Trajectory
+    residual: Array
+    objective: list[float]
+    switchings: Array  # rows of t, which function, which check from the step's end
+    steps: int
+    rejected: int
+
+
+def record(function: Any, z: Array | None, lam: float, with_rate: bool = False) -> Recording:
+    """Evaluate a new Formulation at z, keeping its rows; with no z, there are none."""
+    driver = function.driver
+    driver.start_recording(with_rate)
+    residual = np.full(function.size, np.nan) if z is None else function(z, lam)
+    whole = np.isfinite(residual).all()
+    model = driver.rhs.model
+    return Recording(
+        Trajectory.from_rows(driver.rows.take(), model, with_rate),
+        residual,
+        function.objective.tolist() if whole else [np.nan] * model.objectives,
+        driver.switchings.take(),
+        driver.stepper.accepted,
+        driver.stepper.rejected,
+    )
+
+
+def explain_failure(problem: Problem, function: Any, z: Array, lam: float) -> str:
+    """Why a new Formulation has no value at z, or an empty string if it has one."""
+    rhs = function.driver.rhs
+    rhs.watch = True
+    function(z, lam)
+    watched = rhs.watched()
+    if function.outcome == Outcome.OK:
+        return ""
+    if function.outcome == Outcome.NOT_FINITE and watched is not None:
+        kind, t, y, _ = watched
+        problem.verify(z, lam, [(t, y)])
+        if np.abs(y).max() < 1e100 or kind == Kind.BOUNDARY:
+            return f"{problem.culprit(rhs, *watched)} gives NaN or infinity at t = {t:.6g}"
+    return _REASONS[function.outcome].format(t=function.driver.stop_time)

@@ -1,0 +1,146 @@
+"""Routes each call that recorded code makes: to a rewritten function, or to a stand-in."""
+
+from __future__ import annotations
+
+import builtins
+import dis
+import functools
+import sys
+from collections.abc import Callable, Hashable, Mapping, Sequence
+from types import BuiltinFunctionType, CellType, CodeType, FunctionType, MethodType, ModuleType
+from typing import Any
+
+import numpy as np
+
+from .branches import Recorder, StatementFork
+from .derive import reverse
+from .gradient import gradient
+from .library import call_library, has_symbols
+from .rewrite import HOOK, rewritten
+from .symbols import Unrecordable, objects
+
+_LIBRARIES = {"numpy", "scipy", "shoot", *sys.stdlib_module_names}
+
+
+def is_library(module: object) -> bool:
+    return str(module).partition(".")[0] in _LIBRARIES
+
+
+def _is_users(function: FunctionType) -> bool:
+    return not is_library(function.__globals__.get("__name__"))
+
+
+def names_in(code: CodeType) -> set[str]:
+    inner = (names_in(c) for c in code.co_consts if isinstance(c, CodeType))
+    return set(code.co_names).union(*inner)
+
+
+@functools.lru_cache(maxsize=512)
+def _global_store(code: CodeType) -> tuple[str, int | None] | None:
+    for step in dis.get_instructions(code):
+        if step.opname == "STORE_GLOBAL":
+            return step.argval, step.positions.lineno if step.positions else None
+    return None
+
+
+class Calls:
+    """The hook that rewritten code calls."""
+
+    def __init__(self, recorder: Recorder) -> None:
+        self.recorder = recorder
+        self._adapted: dict[FunctionType, FunctionType] = {}
+
+    def call(self, function: Any, /, *args: Any, **options: Any) -> Any:
+        if function is gradient:
+            return self._gradient(*args, **options)
+        if isinstance(function, functools.partial):
+            return self.call(function.func, *function.args, *args, **function.keywords | options)
+        if isinstance(function, MethodType):
+            return self.call(function.__func__, function.__self__, *args, **options)
+        if isinstance(function, FunctionType) and _is_users(function):
+            adapted = self._adapt(function)
+            cells = function.__closure__ or ()
+            reach = (args, options, [cell_contents(cell) for cell in cells])
+            return self.recorder.explore(
+                function.__code__, lambda: adapted(*args, **options), reach
+            )
+        method = type(function).__call__
+        if isinstance(method, FunctionType) and _is_users(method):
+            return self.call(method, function, *args, **options)
+        if isinstance(function, functools._lru_cache_wrapper) and has_symbols(args):
+            return self.call(function.__wrapped__, *args, **options)
+        if function is map:
+            args = (functools.partial(self.call, args[0]), *args[1:])
+        return call_library(function, args, options)
+
+    def fork(self, site: Hashable, names: Sequence[str], scope: Mapping[str, Any]) -> StatementFork:
+        return StatementFork(self.recorder, site, names, scope)
+
+    def merged(self, site: Hashable, thunk: FunctionType) -> Any:
+        return self.recorder.explore(site, thunk, map(cell_contents, thunk.__closure__ or ()))
+
+    def refuse(self, why: str) -> None:
+        raise Unrecordable(why)
+
+    def _gradient(self, f: Callable[[Any], Any], x: Any) -> Any:
+        recorder = self.recorder
+        variables = [recorder.alias(value) for value in objects(x).flat]
+        point = recorder.array(variables).reshape(np.shape(x))
+        value = self.call(f, point if point.ndim else point.item())
+        slopes = recorder.array(reverse(recorder, recorder.node_of(value), variables))
+        return slopes.reshape(point.shape) if point.ndim else slopes.item()
+
+    def _adapt(self, function: FunctionType) -> FunctionType:
+        code = function.__code__
+        if HOOK in code.co_freevars:
+            return function
+        if function not in self._adapted:
+            if store := _global_store(code):
+                raise Unrecordable(
+                    f"the global variable {store[0]} outlives the call", code.co_filename, store[1]
+                )
+            cells = dict(zip(code.co_freevars, function.__closure__ or (), strict=True))
+            scope = function.__globals__
+            if new := rewritten(code, code.co_filename):
+                code, cells[HOOK] = new, CellType(self)
+            else:
+                scope = self._stand_in_scope(code, scope)
+                cells = {name: self._stand_in_cell(cell) for name, cell in cells.items()}
+            closure = tuple(cells[name] for name in code.co_freevars)
+            adapted = FunctionType(code, scope, None, function.__defaults__, closure)
+            adapted.__kwdefaults__ = function.__kwdefaults__
+            self._adapted[function] = adapted
+        return self._adapted[function]
+
+    # A function without source, typed at a prompt, gets its calls routed through its names.
+
+    def _stand_in_scope(self, code: CodeType, scope: dict[str, Any]) -> dict[str, Any]:
+        visible = {"min": builtins.min, "max": builtins.max, **scope}
+        used = names_in(code) & visible.keys()
+        return scope | {name: self.stand_in(visible[name]) for name in used}
+
+    def _stand_in_cell(self, cell: CellType) -> CellType:
+        value = cell_contents(cell)
+        return cell if self.stand_in(value) is value else CellType(self.stand_in(value))
+
+    def stand_in(self, value: Any) -> Any:
+        if isinstance(value, ModuleType):
+            return _Module(self, value)
+        if isinstance(value, FunctionType | BuiltinFunctionType | np.ufunc | type(np.clip)):
+            return functools.partial(self.call, value)
+        return value
+
+
+def cell_contents(cell: CellType) -> Any:
+    try:
+        return cell.cell_contents
+    except ValueError:
+        return None
+
+
+class _Module:
+    def __init__(self, calls: Calls, module: ModuleType) -> None:
+        self._calls, self._module = calls, module
+
+    def __getattr__(self, name: str) -> Any:
+        return self._calls.stand_in(getattr(self._module, name))
