@@ -3,21 +3,21 @@
 import importlib.util
 from typing import TYPE_CHECKING
 
-if importlib.util.find_spec(f"{__name__}.integrators.rhs") is None:
+if not importlib.util.find_spec(f"{__name__}._cyutility"):
     raise ImportError(
         f"{__path__[0]} is the source folder, without the compiled modules, and it hides any "
         "installed copy. Start Python in another folder, or use `scripts/run python` here."
     )
 
-from .defs import Integrator, Settings
+from .api import solve
+from .defs import Integrator, Settings, Status
 from .errors import InputError, ShootWarning
-from .formats.inputs import read_settings
-from .result import Interrupted, Result, Status
-from .run import solve
-from .symbolic.gradient import gradient
+from .formats import read_settings
+from .result import Interrupted, Result
+from .symbolic import gradient
 
 if TYPE_CHECKING:
-    from .sweeps.dispatch import Sweep, sweep
+    from .sweeps import Sweep, sweep
 
 __all__ = [
     "InputError",

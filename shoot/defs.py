@@ -6,7 +6,7 @@ import math
 import operator
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from enum import IntEnum
+from enum import IntEnum, StrEnum
 from itertools import pairwise
 from typing import Any, TypeVar
 
@@ -22,6 +22,13 @@ MAX_CHECKS = 10_000
 CONVERGED_NORM = 1e-6
 
 Code = TypeVar("Code", bound=IntEnum)
+
+
+class Status(StrEnum):
+    CONVERGED = "converged"
+    APPROXIMATE = "approximate"
+    STOPPED = "stopped"
+    FAILED = "failed"
 
 
 class Integrator(IntEnum):

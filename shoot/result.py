@@ -3,18 +3,17 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, field, fields
-from enum import StrEnum
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
 from .arrays import Array
+from .defs import Status
 from .errors import InputError
-from .formats import table
-from .formats.files import PathLike, beside, split_prefix
+from .formats import PathLike, beside, split_prefix, table
 from .formats.table import Table
-from .shooting.trajectory import Trajectory
+from .shooting import Trajectory
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -23,13 +22,6 @@ if TYPE_CHECKING:
 def unlisted(**default: Any) -> Any:
     """A field that is left out of the JSON object and the repr."""
     return field(metadata={"json": False}, repr=False, **default)
-
-
-class Status(StrEnum):
-    CONVERGED = "converged"
-    APPROXIMATE = "approximate"
-    STOPPED = "stopped"
-    FAILED = "failed"
 
 
 class Initial(NamedTuple):

@@ -4,27 +4,23 @@ from __future__ import annotations
 
 import math
 import time
+from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path as FilePath
 from typing import Any
 
 import numpy as np
 
-from .continuation import arclength
-from .continuation import discrete as continuation
+from .continuation import arclength, discrete
 from .continuation.discrete import End, Path
-from .defs import CONVERGED_NORM, Jacobian, JunctionConditions, Settings
+from .defs import CONVERGED_NORM, Jacobian, JunctionConditions, Settings, Status
 from .errors import InputError, warn
-from .formats.files import PathLike, split_prefix
-from .formats.inputs import EXTENSIONS, read_settings
-from .problem import backends, load
-from .problem.base import Needs, Problem
-from .report.log import Log, Silent
-from .result import Initial, Interrupted, Result, Status
-from .roots.search import Shot
-from .shooting.segments import fill_nodes, with_segments
-from .shooting.shot import Shooter, coarsens
-from .shooting.system import available_threads
+from .formats import EXTENSIONS, PathLike, read_settings, split_prefix
+from .problem import Needs, Problem, backends, load
+from .report import Silent
+from .result import Initial, Interrupted, Result
+from .roots import Shot
+from .shooting import Recording, Shooter, available_threads, coarsens, fill_nodes, with_segments
 
 # After Ctrl-C, the trajectory is left out if one evaluation takes longer than this.
 PROMPT_SECONDS = 0.1
@@ -41,7 +37,8 @@ class Options:
     threads: int | None = None
     segments: int | None = None
     continuation: str = "discrete"
-    conjugate: bool = False
+    # A test of local optimality, which writes its verdict into the result.
+    second_order: Callable[[Result, Shooter, Recording], None] | None = None
 
     def __post_init__(self) -> None:
         if self.continuation not in ("discrete", "arclength"):
@@ -50,29 +47,6 @@ class Options:
             )
         if self.threads is not None and self.threads < 1:
             raise InputError(f"the number of threads must be at least 1, not {self.threads}")
-
-
-def solve(
-    prefix: PathLike | Settings,
-    problem: Any = None,
-    *,
-    interpret: bool = False,
-    threads: int | None = None,
-    segments: int | None = None,
-    continuation: str = "discrete",
-    conjugate: bool = False,
-    log: bool = False,
-) -> Result:
-    """Solve the problem in PREFIX.in and PREFIX.cont, or the one that a Settings states.
-
-    `problem` is a file, a sample's name, or a module or object with the routines; by default, the
-    problem file beside the input. The keywords are the command's options; `log` prints its log.
-    Nothing is written until `save` is called. Bad input raises InputError.
-    """
-    settings, source, path = read_inputs(prefix, problem)
-    options = Options(interpret, threads, segments, continuation, conjugate)
-    events = Log(settings, continuation) if log else Silent()
-    return solve_settings(settings, source, options, events, path)
 
 
 def read_inputs(prefix: PathLike | Settings, problem: Any) -> tuple[Settings, Any, FilePath | None]:
@@ -110,7 +84,7 @@ def solve_settings(
     def job(problem: Problem) -> Result:
         return Run(problem, settings, options, log).result()
 
-    needs = needs_of(settings, options.conjugate)
+    needs = needs_of(settings, options.second_order is not None)
     result = backends.run(source, settings, needs, job, options.interpret)
     result.seconds, result._prefix = time.perf_counter() - start, prefix
     log.finished(result)
@@ -150,7 +124,7 @@ class Run:
         goal = s.lam_end, s.tolerance, self.limit, self.log.iteration
         if self.options.continuation == "arclength":
             return arclength.follow(self.path, shooter, *goal)
-        return continuation.follow(self.path, shooter.shoot, *goal)
+        return discrete.follow(self.path, shooter.shoot, *goal)
 
     def result(self) -> Result:
         s, shooter, path = self.settings, self.shooter, self.path
@@ -199,14 +173,8 @@ class Run:
         )
         if result.success and s.junctions:
             shooter.check_singular_bounds(recording, shot.z, lam)
-        if self.options.conjugate and status != Status.CONVERGED:
-            result.verdict = "No verdict: the conjugate point test needs a converged solution."
-        elif self.options.conjugate:
-            from .analysis.conjugate import conjugate_test
-
-            test = conjugate_test(shooter, shot.z, lam, recording)
-            result.conjugate_times, result.locally_optimal = test.times, test.locally_optimal
-            result.verdict, result._determinant = test.verdict, test.curve
+        if self.options.second_order:
+            self.options.second_order(result, shooter, recording)
         return result
 
     def _judge(self, end: End, shot: Shot, lam: float) -> tuple[Status, str]:

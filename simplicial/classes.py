@@ -6,18 +6,24 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
-from shoot.integrators.rhs import Kind
-from shoot.shooting.function import Shooting
 
 from shoot.arrays import Array, norm
 from shoot.defs import Integration, Integrator, Junction
-from shoot.problem.base import Needs, Problem
-from shoot.roots import search as solver
-from shoot.roots.search import Shot
-from shoot.shooting.arcs import Plan, make_plan
-from shoot.shooting.shot import Shooter, make_driver, noise_of
-from shoot.shooting.system import Evaluator
-from shoot.shooting.trajectory import Recording, Trajectory, record
+from shoot.integrators import Kind
+from shoot.problem import Needs, Problem
+from shoot.roots import Shot, find_root
+from shoot.shooting import (
+    Evaluator,
+    Plan,
+    Recording,
+    Shooter,
+    Shooting,
+    Trajectory,
+    make_driver,
+    make_plan,
+    noise_of,
+    record,
+)
 
 from .defs import ProblemClass, Settings
 from .homotopy import DiscretisedBVP, DiscretisedControl
@@ -105,7 +111,7 @@ class Homotopy:
     def shoot(self, z: Array, lam: float, first: bool) -> Shot:
         if self.shooter is not None:
             return self.shooter.first_shot(z, lam, lambda _: None)
-        return solver.shoot(
+        return find_root(
             self.system,
             z,
             lam,

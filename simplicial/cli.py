@@ -8,10 +8,10 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from shoot.commands import program as command
+from shoot import commands
 from shoot.defs import MAX_DIMENSION
 from shoot.errors import InputError
-from shoot.formats.files import beside, find, split_prefix, write_new
+from shoot.formats import beside, find, split_prefix, write_new
 
 from . import formats
 from .defs import MAX_UNKNOWNS, Algorithm, JunctionForm, Settings
@@ -19,8 +19,8 @@ from .run import read_inputs, solve_settings
 
 
 def _inputs(args: argparse.Namespace) -> tuple[Settings, Any, Path]:
-    prefix = split_prefix(command.ask_prefix(args, "Configuration", ".cfg"), formats.EXTENSIONS)
-    settings, source, _ = read_inputs(prefix, command.problem_of(args, prefix.parent))
+    prefix = split_prefix(commands.ask_prefix(args, "Configuration", ".cfg"), formats.EXTENSIONS)
+    settings, source, _ = read_inputs(prefix, commands.problem_of(args, prefix.parent))
     return settings, source, prefix
 
 
@@ -28,10 +28,10 @@ def _run(args: argparse.Namespace) -> int:
     settings, source, prefix = _inputs(args)
     settings = replace(settings, junction_form=args.junction, junction_step=args.junction_step)
     shown = not (args.json or args.quiet)
-    return command.solve_and_report(
+    return commands.solve_and_report(
         args,
         lambda: solve_settings(settings, source, prefix, args.interpret, args.threads, shown),
-        command.output_prefix(args, prefix),
+        commands.output_prefix(args, prefix),
     )
 
 
@@ -91,13 +91,13 @@ def _config(args: argparse.Namespace) -> int:
 
 
 def main(argv: Sequence[str] | None = None) -> int:
-    program = command.Program(
+    program = commands.Program(
         "simplicial",
         "Piecewise linear path following. `simplicial PREFIX` is `simplicial run PREFIX`.",
         "run",
     )
     run = program.add("run", _run, "follow the homotopy in PREFIX.in and PREFIX.cfg")
-    command.add_run_options(run)
+    commands.add_run_options(run)
     run.add_argument(
         "--junction",
         choices=[form.name.lower() for form in JunctionForm],
@@ -113,9 +113,9 @@ def main(argv: Sequence[str] | None = None) -> int:
     )
     check = program.add("check", _check, "say what the input states, and look for mistakes in it")
     check.add_argument("prefix", metavar="PREFIX", nargs="?")
-    command.add_problem_options(check)
+    commands.add_problem_options(check)
     check.set_defaults(json=False, quiet=False)
-    command.add_plot_command(program, _draw, several=True)
+    commands.add_plot_command(program, _draw, several=True)
     for name, handler, kind in (("init", _init, ".in"), ("config", _config, ".cfg")):
         starter = program.add(name, handler, f"write a starter PREFIX{kind}")
         starter.add_argument("prefix", metavar="PREFIX", nargs="?", default="Problem")

@@ -9,10 +9,10 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from shoot.integrators.loops import Rows
 
 from shoot.arrays import Array, norm
 from shoot.errors import warn
+from shoot.integrators import Rows
 
 from .cell import Stop
 from .defs import MAX_HALVINGS, REFINING, Algorithm, FollowMode, Refinement, Triangulation

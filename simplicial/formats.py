@@ -4,9 +4,7 @@ from __future__ import annotations
 
 from pathlib import Path
 
-from shoot.formats import conditions
-from shoot.formats.files import PathLike, find, split_prefix
-from shoot.formats.reader import Reader, format_records
+from shoot.formats import PathLike, Reader, conditions, find, format_records, split_prefix
 
 from .defs import Algorithm, Settings
 

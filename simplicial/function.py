@@ -10,11 +10,10 @@ import numpy as np
 
 from shoot.arrays import Array, norm
 from shoot.errors import InputError, warn
-from shoot.problem.mistakes import is_domain_error
+from shoot.problem import is_domain_error
 from shoot.result import Initial, Interrupted
-from shoot.roots import search as solver
-from shoot.shooting.system import Evaluator
-from shoot.shooting.trajectory import Trajectory
+from shoot.roots import find_root
+from shoot.shooting import Evaluator, Trajectory
 
 from .cell import Stop
 from .defs import MAX_UNKNOWNS, Algorithm, reconciled
@@ -66,7 +65,7 @@ def follow(
     ending: Ending | None
     with np.errstate(all="ignore"):
         if a.initial_shot:
-            shot = solver.shoot(system, z, a.lam_lower)
+            shot = find_root(system, z, a.lam_lower)
             z, initial = shot.z, Initial(norm(function(z, a.lam_lower)), shot.z, shot.norm)
         follower = Follower(function, a, np.ones(len(z)), z, a.lam_lower, Events())
         try:
@@ -77,7 +76,7 @@ def follow(
             ending = None
         reached = ending is not None and ending.stop == Stop.LEVEL
         end, lam = follower.point[:-1], a.lam_upper if reached else float(follower.point[-1])
-        z = solver.shoot(system, end, lam).z if reached and a.final_shot else end
+        z = find_root(system, end, lam).z if reached and a.final_shot else end
         residual = norm(function(z, lam))
         status, message = judge(follower, ending, residual, lambda z, lam: "")
         result = Result(

@@ -2,9 +2,8 @@
 
 from __future__ import annotations
 
-from shoot.report.log import column, number
-from shoot.report.progress import Progress
-from shoot.roots.search import Shot
+from shoot.report import Progress, column, number
+from shoot.roots import Shot
 
 from .defs import Algorithm
 from .follower import Events

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from shoot.arrays import Array
-from shoot.formats.files import PathLike, beside, write_text
+from shoot.formats import PathLike, beside, write_text
 from shoot.formats.table import Table
 from shoot.result import Solution, unlisted
 

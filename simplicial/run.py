@@ -12,17 +12,15 @@ from typing import Any
 import numpy as np
 
 from shoot.arrays import Array, norm
-from shoot.defs import CONVERGED_NORM
+from shoot.defs import CONVERGED_NORM, Status
 from shoot.errors import InputError, warn
-from shoot.formats.files import PathLike, find, read_lines, split_prefix
-from shoot.problem import backends, load
-from shoot.problem.base import Problem
-from shoot.report.log import number
-from shoot.result import Initial, Interrupted, Status
-from shoot.roots.search import Shot
+from shoot.formats import PathLike, find, read_lines, split_prefix
+from shoot.problem import Problem, backends, load
+from shoot.report import number
+from shoot.result import Initial, Interrupted
+from shoot.roots import Shot
 from shoot.run import INTERRUPTED, PROMPT_SECONDS
-from shoot.shooting.system import available_threads
-from shoot.shooting.trajectory import explain_failure
+from shoot.shooting import available_threads, explain_failure
 
 from . import formats
 from .cell import Stop

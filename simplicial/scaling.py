@@ -6,7 +6,7 @@ import numpy as np
 
 from shoot.arrays import Array
 from shoot.defs import Scaling
-from shoot.shooting.weights import Weights, initial_point
+from shoot.shooting import Weights, initial_point
 
 from .defs import ProblemClass, Settings
 

@@ -9,11 +9,10 @@ from dataclasses import fields
 from pathlib import Path
 from typing import Any
 
-from shoot.commands import program as command
+from shoot import commands
 from shoot.errors import InputError
-from shoot.formats.files import check_writable, write_text
-from shoot.report.log import column, number
-from shoot.report.progress import Progress
+from shoot.formats import check_writable, write_text
+from shoot.report import Progress, column, number
 
 from . import formats, menu, solver, transfers
 from .arithmetic import evaluate
@@ -90,7 +89,7 @@ def _solve(args: argparse.Namespace) -> int:
     target = _output(args, path.parent)
     if target.resolve() == path.resolve():
         raise InputError("the output file would replace the input; choose another name", target)
-    return command.solve_and_report(
+    return commands.solve_and_report(
         args,
         lambda: _logged(args, solver.solve(path, args.problem, integrator=method, **options)),
         target,
@@ -128,7 +127,7 @@ def _transfer(args: argparse.Namespace) -> int:
             progress.close()
         return _logged(args, result)
 
-    return command.solve_and_report(args, find, _output(args, Path()))
+    return commands.solve_and_report(args, find, _output(args, Path()))
 
 
 def _demo(args: argparse.Namespace) -> int:
@@ -160,7 +159,7 @@ def _demo(args: argparse.Namespace) -> int:
         say("These are the shortest transfers found, not proven optima.")
     say(f"Wrote the results into {folder}")
     if args.json:
-        command.print_json({"runs": runs})
+        commands.print_json({"runs": runs})
     return 0 if all(run["status"] == "converged" for run in runs) else 1
 
 
@@ -170,8 +169,8 @@ def _draw(file: Path) -> dict[str, Any]:
     return figures(formats.read_output(solver.input_path(file, "out.dat")))
 
 
-def _program() -> command.Program:
-    program = command.Program(
+def _program() -> commands.Program:
+    program = commands.Program(
         "tfmin", "Minimum-time orbit transfer. With no argument, the manual's menu.", "solve"
     )
     solve = program.add("solve", _solve, "solve in.dat, and write out.dat and next.dat")
@@ -208,11 +207,11 @@ def _program() -> command.Program:
     demo = program.add("demo", _demo, "solve the 14 thrusts of the manual's Table 3.1")
     demo.add_argument("--shortest", action="store_true", help="search for the shortest of each")
     for parser in (solve, transfer, demo):
-        command.add_output_options(parser)
+        commands.add_output_options(parser)
         parser.add_argument("--interpret", action="store_true", help="do not compile the problem")
     for parser in (solve, create, transfer):
         parser.add_argument("-o", "--output", metavar="FILE", type=Path, help="the file to write")
-    command.add_plot_command(program, _draw, default="out.dat")
+    commands.add_plot_command(program, _draw, default="out.dat")
     return program
 
 

@@ -11,8 +11,7 @@ import numpy as np
 
 from shoot.defs import MAX_DIMENSION
 from shoot.errors import InputError
-from shoot.formats.files import PathLike, find, read_lines, replacing
-from shoot.formats.reader import Reader, format_records, parse_real
+from shoot.formats import PathLike, Reader, find, format_records, parse_real, read_lines, replacing
 from shoot.formats.table import Table, numbered, plain, write_rows
 
 from .defs import Settings

@@ -9,20 +9,20 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from shoot.integrators.rhs import Kind, Model
 
 from shoot.arrays import Array
 from shoot.defs import BoundaryProblem
 from shoot.errors import InputError
-from shoot.problem.base import Needs, Problem
+from shoot.integrators import Kind, Model
+from shoot.problem import Needs, Problem
 from shoot.problem.fortran.compiler import Unit, compile_units, user_unit
 from shoot.problem.fortran.isolate import Native
 from shoot.problem.fortran.problem import doubles
 from shoot.problem.load import FORTRAN_EXTENSIONS
-from shoot.shooting.weights import initial_point
+from shoot.shooting import initial_point
 from shoot.symbolic.build import address
 
-from .problem import Source
+from .source import Source
 
 _ROUTINES = ("ffun", "ufun", "b2fun")
 # The solver's own files, which a folder from the Fortran package still holds.

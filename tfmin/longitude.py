@@ -17,13 +17,11 @@ import numpy as np
 
 from shoot import gradient
 from shoot.arrays import Array
-from shoot.continuation import discrete as continuation
+from shoot.continuation import End, Path, discrete
 from shoot.defs import BoundaryProblem, Integration, Integrator, Scaling
-from shoot.problem import backends
-from shoot.problem.base import Needs, Problem
-from shoot.roots.search import Search, Shot
-from shoot.shooting.shot import Shooter
-from shoot.shooting.system import Evaluator
+from shoot.problem import Needs, Problem, backends
+from shoot.roots import Search, Shot
+from shoot.shooting import Evaluator, Shooter
 
 from .defs import NEWTON, Transfer
 from .orbit import direction, rates
@@ -202,9 +200,9 @@ class Family:
             reached.append(found)
             return Shot(found.z, 0.0)
 
-        path = continuation.Path([0.0], [Shot(start.z, 0.0)])
-        end = continuation.follow(path, solve, 1.0, _ACCEPTED, _ITERATIONS)
-        return reached[-1], end == continuation.End.REACHED
+        path = Path([0.0], [Shot(start.z, 0.0)])
+        end = discrete.follow(path, solve, 1.0, _ACCEPTED, _ITERATIONS)
+        return reached[-1], end == End.REACHED
 
 
 def with_family(

@@ -4,33 +4,21 @@ from __future__ import annotations
 
 import functools
 import os
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from shoot.errors import InputError
-from shoot.problem import load, samples
-from shoot.problem.equations import flatten
+from shoot.problem import describe, flatten, load, samples
 from shoot.problem.load import PythonSource
-from shoot.problem.mistakes import describe
 
 from . import orbit
 from .defs import Settings
+from .source import Source
 
 SIGNATURES = {"ffun": "t, x, u, par", "ufun": "t, x, p, par", "b2fun": "y, par"}
-
-
-@dataclass(frozen=True)
-class Source:
-    """A problem, with the dimensions that it states."""
-
-    routines: Any  # what shoot.problem.backends.run takes
-    n: int | None = None
-    m: int | None = None
-    parameters: int | None = None
-    is_transfer: bool = False
 
 
 def find(problem: Any, folder: Path | None) -> Source:

@@ -10,7 +10,7 @@ import numpy as np
 
 from shoot.arrays import Array
 from shoot.errors import InputError
-from shoot.formats.files import PathLike, write_text
+from shoot.formats import PathLike, write_text
 from shoot.formats.table import Table
 from shoot.result import Solution, unlisted
 

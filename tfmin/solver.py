@@ -12,19 +12,14 @@ from typing import Any
 import numpy as np
 
 from shoot.arrays import Array, norm
-from shoot.defs import CONVERGED_NORM, BoundaryProblem, Integration, Integrator, Scaling
+from shoot.defs import CONVERGED_NORM, BoundaryProblem, Integration, Integrator, Scaling, Status
 from shoot.errors import InputError, SettingError
-from shoot.formats.files import PathLike
-from shoot.problem import backends
-from shoot.problem.base import Needs, Problem
-from shoot.result import Initial, Interrupted, Status
-from shoot.roots.search import Shot
+from shoot.formats import PathLike
+from shoot.problem import Needs, Problem, backends
+from shoot.result import Initial, Interrupted
+from shoot.roots import Shot
 from shoot.run import INTERRUPTED
-from shoot.shooting.arcs import make_plan
-from shoot.shooting.shot import Shooter
-from shoot.shooting.system import available_threads
-from shoot.shooting.trajectory import record
-from shoot.shooting.weights import residual_weights
+from shoot.shooting import Shooter, available_threads, make_plan, record, residual_weights
 
 from . import formats
 from .defs import Settings, Transfer

@@ -8,9 +8,8 @@ from collections.abc import Callable
 from dataclasses import fields, replace
 from typing import NamedTuple
 
-from shoot.defs import Integration, Integrator
+from shoot.defs import Integration, Integrator, Status
 from shoot.errors import InputError
-from shoot.result import Status
 
 from . import orbit, search
 from .defs import DEFAULT_GUESS, DEFAULT_INTERVALS, MAX_INTERVALS, Transfer

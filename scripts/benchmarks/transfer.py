@@ -10,7 +10,7 @@ from typing import Any, TypeVar
 import shoot
 from shoot.problem import backends
 from shoot.run import needs_of
-from shoot.shooting.shot import Shooter
+from shoot.shooting import Shooter
 
 from .measure import INPUTS, Bench, Row, seconds
 

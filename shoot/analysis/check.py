@@ -11,13 +11,10 @@ import numpy as np
 from ..arrays import Array
 from ..defs import BoundaryProblem, Integration, Jacobian, ProblemClass, Settings
 from ..errors import warn
-from ..integrators.rhs import Kind
-from ..problem import backends
-from ..problem.base import Needs, Problem
-from ..problem.python import PythonProblem
+from ..integrators import Kind
+from ..problem import Needs, Problem, PythonProblem, backends
 from ..run import needs_of
-from ..shooting.shot import Shooter
-from ..shooting.trajectory import explain_failure, record
+from ..shooting import Shooter, explain_failure, record
 
 _MISMATCH = 1e-5  # relative, between a costate rate and the differences of H
 _LISTED = 12

@@ -13,10 +13,10 @@ from typing import Any
 import numpy as np
 
 from ..arrays import Array
-from ..integrators.rhs import Kind
-from ..shooting.shot import Shooter, make_driver
-from ..shooting.trajectory import Recording
-from ..shooting.variational import IntegrationFailed, propagate
+from ..defs import Status
+from ..integrators import Kind
+from ..result import Result
+from ..shooting import IntegrationFailed, Recording, Shooter, make_driver, propagate
 
 _INTERVALS = 400
 _SAMPLES = 200  # points at which the control is tested for saturation
@@ -37,7 +37,16 @@ class _DoesNotApply(Exception):
     pass
 
 
-def conjugate_test(shooter: Shooter, z: Array, lam: float, recording: Recording) -> Conjugacy:
+def add_verdict(result: Result, shooter: Shooter, recording: Recording) -> None:
+    if result.status != Status.CONVERGED:
+        result.verdict = "No verdict: the conjugate point test needs a converged solution."
+        return
+    test = _conjugate_test(shooter, result.z, result.lam, recording)
+    result.conjugate_times, result.locally_optimal = test.times, test.locally_optimal
+    result.verdict, result._determinant = test.verdict, test.curve
+
+
+def _conjugate_test(shooter: Shooter, z: Array, lam: float, recording: Recording) -> Conjugacy:
     try:
         if shooter.plan.free_times:
             raise _DoesNotApply("the solution has a singular arc")

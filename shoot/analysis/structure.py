@@ -15,21 +15,25 @@ from typing import Any
 import numpy as np
 
 from ..arrays import Array
-from ..continuation import discrete as continuation
+from ..continuation import End, discrete
 from ..continuation.discrete import Path
-from ..defs import CONVERGED_NORM, Jacobian, Junction, JunctionConditions, ProblemClass, Settings
+from ..defs import (
+    CONVERGED_NORM,
+    Jacobian,
+    Junction,
+    JunctionConditions,
+    ProblemClass,
+    Settings,
+    Status,
+)
 from ..errors import InputError
-from ..formats.files import PathLike, write_text
-from ..formats.inputs import input_files
-from ..problem import backends
-from ..problem.base import Problem
-from ..report.log import Log, Silent
-from ..result import Result, Status, unlisted
-from ..roots.search import Shot
+from ..formats import PathLike, input_files, write_text
+from ..problem import Problem, backends
+from ..report import Log, Silent
+from ..result import Result, unlisted
+from ..roots import Shot
 from ..run import Options, needs_of, solve_settings
-from ..shooting.shot import Shooter, control_shares
-from ..shooting.system import available_threads
-from ..shooting.trajectory import Trajectory
+from ..shooting import Shooter, Trajectory, available_threads, control_shares
 
 # The homotopy is followed to each of these shares of its range in turn, and no further than it
 # converges with steps of this share of a stage: single shooting is unstable near a singular arc.
@@ -83,12 +87,10 @@ def _readings(problem: Problem, s: Settings, threads: int) -> list[Reading]:
     path, stages = Path([s.lam0], [shot]), [(s.lam0, shot.z)]
     for share in _STAGES:
         lam, limit = s.lam0 + share * (s.lam_end - s.lam0), path.iterations + _SHOTS
-        end = continuation.follow(
-            path, shooter.shoot, lam, CONVERGED_NORM, limit, min_step=_MIN_STEP
-        )
+        end = discrete.follow(path, shooter.shoot, lam, CONVERGED_NORM, limit, min_step=_MIN_STEP)
         if path.lams[-1] != stages[-1][0]:
             stages.append((path.lams[-1], path.shots[-1].z))
-        if end != continuation.End.REACHED:
+        if end != End.REACHED:
             break
     return [_read(shooter, s, *stage) for stage in stages[-_READINGS:][::-1]]
 

@@ -5,15 +5,16 @@ from __future__ import annotations
 import argparse
 import sys
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
-from ..defs import Settings
-from ..formats.files import beside
+from ..formats import beside
 from ..formats.sweep_table import SOLVED, Row
-from . import program as command
+from .options import add_output_options, add_problem_options, inputs_of, output_prefix
+from .outputs import print_json
+from .program import Program
 
 if TYPE_CHECKING:
-    from ..sweeps.dispatch import Sweep
+    from ..sweeps import Sweep
 
 _PASSED_ON = (
     *("vary", "warm", "starts", "seed", "spread", "maximize", "workers", "scheduler", "timeout"),
@@ -22,35 +23,36 @@ _PASSED_ON = (
 _SHOWN = 30
 
 
-def add_options(parser: argparse.ArgumentParser) -> None:
+def add(program: Program) -> None:
+    parser = program.add("sweep", _sweep, "solve many cases, or from many guesses")
     parser.add_argument("prefix", metavar="PREFIX", nargs="?", help="of the input files")
-    command.add_problem_options(parser)
-    command.add_output_options(parser)
-    add = parser.add_argument
-    add(
+    add_problem_options(parser)
+    add_output_options(parser)
+    option = parser.add_argument
+    option(
         "--vary",
         metavar="NAME=VALUES",
         action="append",
         default=[],
         help="such as par1=10,5,1 or ci7=1000:2000:11 (FIRST:LAST:COUNT); several form a grid",
     )
-    add("--warm", action="store_true", help="start each case from its neighbour's solution")
-    add("--starts", metavar="N", type=int, default=1, help="guesses for each case")
-    add("--seed", metavar="S", type=int, default=0, help="of the guesses")
-    add(
+    option("--warm", action="store_true", help="start each case from its neighbour's solution")
+    option("--starts", metavar="N", type=int, default=1, help="guesses for each case")
+    option("--seed", metavar="S", type=int, default=0, help="of the guesses")
+    option(
         "--spread",
         metavar="X",
         type=float,
         default=2.0,
         help="their reach, as a multiple of |z| (2)",
     )
-    add("--maximize", action="store_true", help="rank the largest objective first")
-    add("--workers", metavar="N", type=int, default=1, help="local processes")
-    add("--scheduler", metavar="ADDRESS", help="of a Dask cluster")
-    add("--table", metavar="FILE.csv", type=Path, help="default: PREFIX-sweep.csv, written anew")
-    add("--timeout", metavar="SECONDS", type=float, help="for each case")
-    add("--segments", metavar="N", type=int, help="multiple shooting, from the guess")
-    add("--continuation", choices=("discrete", "arclength"), default="discrete")
+    option("--maximize", action="store_true", help="rank the largest objective first")
+    option("--workers", metavar="N", type=int, default=1, help="local processes")
+    option("--scheduler", metavar="ADDRESS", help="of a Dask cluster")
+    option("--table", metavar="FILE.csv", type=Path, help="default: PREFIX-sweep.csv, written anew")
+    option("--timeout", metavar="SECONDS", type=float, help="for each case")
+    option("--segments", metavar="N", type=int, help="multiple shooting, from the guess")
+    option("--continuation", choices=("discrete", "arclength"), default="discrete")
 
 
 def _print(rows: list[Row], names: list[str]) -> None:
@@ -77,11 +79,12 @@ def _summarise(result: Sweep, starts: int) -> None:
     print(f"Solved {solved} of {len(result.rows)} cases.{roots}")
 
 
-def run(args: argparse.Namespace, settings: Settings, source: Any, prefix: Path) -> int:
-    from ..sweeps.dispatch import sweep
+def _sweep(args: argparse.Namespace) -> int:
+    from ..sweeps import sweep
 
+    settings, source, prefix = inputs_of(args)
     shown = not (args.json or args.quiet)
-    table = args.table or beside(command.output_prefix(args, prefix), "-sweep.csv")
+    table = args.table or beside(output_prefix(args, prefix), "-sweep.csv")
     options = {name: getattr(args, name) for name in _PASSED_ON}
     try:
         result = sweep(settings, source, table=args.table, progress=shown, **options)
@@ -99,9 +102,7 @@ def run(args: argparse.Namespace, settings: Settings, source: Any, prefix: Path)
     whole = len(solved) * args.starts == len(result.rows)
     if args.json:
         status = "converged" if whole else "failed"
-        command.print_json(
-            {"status": status, "rows": result.rows, "roots": result.roots, "files": files}
-        )
+        print_json({"status": status, "rows": result.rows, "roots": result.roots, "files": files})
     elif shown:
         _summarise(result, args.starts)
         print(f"Wrote {', '.join(files)}")

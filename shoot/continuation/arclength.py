@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 
 from ..arrays import Array, norm
-from ..roots.search import Search, Shot, solve_linear
-from ..shooting.shot import Shooter
-from .discrete import MIN_STEP, End, Listener, Path
+from ..roots import Search, Shot, solve_linear
+from ..shooting import Shooter
+from .path import MIN_STEP, End, Listener, Path
 
 # Lengths count lambda in units of its range, and each unknown in units of its own size.
 _FIRST_STEP, _MAX_STEP = 0.05, 0.25
@@ -56,7 +56,7 @@ class _Curve:
 
     def correct(self, w: Array, normal: Array, step: float) -> tuple[Array, float]:
         """The root in the plane through w, and its norm; infinite if it is not near w."""
-        search = Search(_Plane(self, w, normal), w, 0, enough=1e-11)  # type: ignore[arg-type]
+        search = Search(_Plane(self, w, normal), w, 0, enough=1e-11)
         search.hybrid()
         near = norm((search.z - w) / self.scale) < 0.7 * step + 1e-4
         return search.z, search.norm if near else np.inf
@@ -88,7 +88,7 @@ class _Plane:
         offset = (w - self.origin) @ (self.normal / self.curve.scale**2)
         return np.append(self.curve.system(w[:-1], w[-1]), offset)
 
-    def jacobian(self, w: Array, unused: float, values: Array, noise: float | None) -> Any:
+    def jacobian(self, w: Array, unused: float, values: Array, noise: float | None = None) -> Any:
         return self.curve.matrix(w, values[:-1], self.normal)
 
 

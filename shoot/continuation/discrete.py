@@ -2,50 +2,21 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, field
-from enum import Enum, auto
 from typing import Protocol
 
 from ..arrays import Array
 from ..defs import CONVERGED_NORM
-from ..roots.search import Shot
+from ..roots import Shot
+from .path import MIN_STEP, End, Listener, Path
 
-# A step below this share of the whole range has met a fold or a discontinuity.
-MIN_STEP = 1e-9
 _SUCCESSES_TO_GROW = 3
 # A point with a larger norm may be far from the path, and would lead the predictor astray. A path
 # that starts on a root accepts one only at its end, once steps of this share have failed.
 _DOUBTFUL = 1e-3
 
 
-class End(Enum):
-    REACHED = auto()
-    LIMIT = auto()
-    STALLED = auto()
-    NO_ROOTS = auto()  # further on, a loose tolerance would accept only points far from a root
-    INTERRUPTED = auto()
-
-
-@dataclass
-class Path:
-    """The accepted points. It grows as the run goes, so an interrupted run still has them."""
-
-    lams: list[float] = field(default_factory=list)
-    shots: list[Shot] = field(default_factory=list)
-    turning_points: list[float] = field(default_factory=list)
-    iterations: int = 0
-    rejected: tuple[float, Shot] | None = None  # the last trial that failed
-
-    def add(self, lam: float, shot: Shot) -> None:
-        self.lams, self.shots = [*self.lams, lam], [*self.shots, shot]
-
-
 class Solver(Protocol):
     def __call__(self, z: Array, lam: float, persist: bool) -> Shot: ...
-
-
-class Listener(Protocol):
-    def __call__(self, iteration: int, lam: float, shot: Shot, accepted: bool, /) -> None: ...
 
 
 def follow(

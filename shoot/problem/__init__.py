@@ -1,1 +1,19 @@
-"""Turns a problem file into a table of C function pointers."""
+"""A problem file, as C function pointers."""
+
+from .base import Needs, Problem
+from .equations import flatten
+from .mistakes import describe, is_domain_error
+from .python import PythonProblem
+
+__all__ = [
+    "Needs",
+    "Problem",
+    "PythonProblem",
+    "backends",
+    "describe",
+    "flatten",
+    "fortran",
+    "is_domain_error",
+    "load",
+    "samples",
+]

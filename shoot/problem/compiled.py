@@ -11,9 +11,9 @@ import numpy as np
 
 from ..arrays import Array
 from ..errors import located
-from ..integrators.rhs import Kind, Rhs
+from ..integrators import Kind, Rhs
+from ..symbolic import names_in
 from ..symbolic.build import BuildError
-from ..symbolic.calls import names_in
 from .base import NotCompiled, Problem
 from .constants import Constants
 from .fingerprint import fingerprint

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from ..arrays import Array
-from ..symbolic.symbols import NUMBERS, as_symbolic, objects
+from ..symbolic import NUMBERS, as_symbolic, objects
 from .base import NotCompiled
 
 # These decide the shape of the code, and the solver sets switchflag.

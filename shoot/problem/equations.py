@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from ..symbolic.gradient import gradient
+from ..symbolic import gradient
 
 
 @dataclass(frozen=True)

@@ -15,7 +15,7 @@ from typing import Any
 
 import numpy as np
 
-from ..symbolic.calls import cell_contents, is_library, names_in
+from ..symbolic import cell_contents, is_library, names_in
 
 _PLAIN = (type(None), bool, int, str, bytes, range)
 

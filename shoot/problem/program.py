@@ -9,9 +9,8 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
-from ..integrators.rhs import Kind
-from ..symbolic import build
-from ..symbolic.graph import Graph, Node
+from ..integrators import Kind
+from ..symbolic import Graph, Node, build
 
 _FLOWS = (Kind.FLOW, Kind.SINGULAR_FLOW)
 _WITH_TANGENTS = (*_FLOWS, Kind.SWITCH, Kind.SWITCH_DOT, Kind.BOUNDARY)

@@ -15,7 +15,7 @@ import numpy as np
 
 from ..arrays import Array
 from ..defs import BoundaryProblem, Settings, SingularMode
-from ..integrators.rhs import Kind, Model
+from ..integrators import Kind, Model
 from .base import Needs, Problem
 from .equations import Equations, Sizes, flatten
 from .load import PythonSource

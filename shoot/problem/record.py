@@ -9,11 +9,8 @@ import numpy as np
 
 from ..defs import SingularMode
 from ..errors import located
-from ..integrators.rhs import Kind
-from ..symbolic.branches import Recorder, Restart
-from ..symbolic.calls import Calls
-from ..symbolic.derive import forward, reverse
-from ..symbolic.symbols import ELEMENTWISE, Unrecordable, choose
+from ..integrators import Kind
+from ..symbolic import ELEMENTWISE, Calls, Recorder, Restart, Unrecordable, choose, forward, reverse
 from .base import NotCompiled
 from .constants import Constants
 from .equations import Equations, flatten

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from pathlib import Path
 
-from ..formats.files import write_new
+from ..formats import write_new
 
 _INPUTS = (".py", ".f90", ".F", ".h", ".in", ".cont", ".cfg", ".dat")
 _OUTPUTS = ("out.dat", "next.dat")

@@ -15,7 +15,7 @@ from matplotlib.mathtext import MathTextParser
 
 from ..arrays import Array
 from ..errors import InputError
-from ..formats.files import PathLike, replacing
+from ..formats import PathLike, replacing
 
 # From Okabe and Ito's palette, which readers with a colour deficiency can tell apart.
 BLUE, RED, GREEN, AMBER, GREY = "#0072B2", "#D55E00", "#009E73", "#E69F00", "#777777"

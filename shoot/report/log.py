@@ -3,10 +3,10 @@
 from __future__ import annotations
 
 from collections.abc import Iterable
+from typing import Any
 
-from ..defs import Settings
-from ..result import Result, Status
-from ..roots.search import Shot
+from ..defs import Settings, Status
+from ..roots import Shot
 from .progress import Progress
 
 
@@ -38,8 +38,8 @@ class Silent:
     def close(self) -> None:
         """The solving is over, in whatever way."""
 
-    def finished(self, result: Result) -> None:
-        """The result is complete."""
+    def finished(self, result: Any) -> None:
+        """The shoot.Result is complete."""
 
 
 class Log(Silent):
@@ -84,7 +84,7 @@ class Log(Silent):
     def close(self) -> None:
         self.progress.close()
 
-    def finished(self, result: Result) -> None:
+    def finished(self, result: Any) -> None:
         r = result
         for lam in r.turning_points:
             self.print(f"Turning point at lambda= {number(lam)}")
@@ -111,7 +111,7 @@ class Log(Silent):
         if r.verdict:
             self.print(r.verdict)
 
-    def _junctions(self, r: Result) -> None:
+    def _junctions(self, r: Any) -> None:
         """The guide scales the times by tf: a constant, unknown last state over [0, 1]."""
         s = self.settings
         normalised = tuple(s.times) == (0, 1) and s.ns - 1 in s.unknown

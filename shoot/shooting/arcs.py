@@ -10,7 +10,7 @@ import numpy as np
 
 from ..arrays import Array
 from ..defs import BoundaryProblem, Junction, JunctionConditions, Settings
-from ..integrators.driver import Arc
+from ..integrators import Arc
 from .trajectory import Trajectory
 
 _MAX_SIDE_CHOICES = 64

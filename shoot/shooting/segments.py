@@ -11,7 +11,7 @@ import numpy as np
 from ..arrays import Array
 from ..defs import MAX_VALUES, ProblemClass, Settings
 from ..errors import InputError
-from ..integrators.stepper import Outcome
+from ..integrators import Outcome
 from .arcs import Plan
 from .system import Evaluator, perturb
 from .variational import Block, assemble

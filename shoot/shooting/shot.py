@@ -12,11 +12,9 @@ import numpy as np
 from ..arrays import Array, norm
 from ..defs import CONVERGED_NORM, BoundaryProblem, Integration, Integrator, Jacobian, Settings
 from ..errors import warn
-from ..integrators.driver import Driver
-from ..integrators.rhs import Kind
-from ..problem.base import Problem
-from ..roots import search as solver
-from ..roots.search import Shot
+from ..integrators import Driver, Kind
+from ..problem import Problem
+from ..roots import NOISE_FLOOR, Refusal, Shot, find_root
 from .arcs import Plan, order_fault, plan_for, sign_fault
 from .function import Shooting
 from .segments import Segments
@@ -72,8 +70,8 @@ class Shooter:
         self._systems: dict[tuple[Plan, Integration], Evaluator] = {}
         self.plan = plan
         self.tangent_slack = 1.0  # widens the tolerances for Jacobians, which only steer the solver
-        self.enough = solver.NOISE_FLOOR
-        self.refuse: solver.Refusal = lambda z: ""  # the caller's own reasons against a root
+        self.enough = NOISE_FLOOR
+        self.refuse: Refusal = lambda z: ""  # the caller's own reasons against a root
 
     @classmethod
     def of(
@@ -163,7 +161,7 @@ class Shooter:
         self, z: Array, lam: float, persist: bool = True, values: Array | None = None
     ) -> Shot:
         def attempt(z: Array, values: Array | None) -> Shot:
-            return solver.shoot(
+            return find_root(
                 self.system,
                 z,
                 lam,

@@ -9,9 +9,8 @@ import numpy as np
 
 from ..arrays import Array
 from ..formats.table import Table, numbered
-from ..integrators.rhs import Kind
-from ..integrators.stepper import Outcome
-from ..problem.base import Problem
+from ..integrators import Kind, Outcome
+from ..problem import Problem
 
 _VERIFIED_POINTS = 4
 

@@ -11,8 +11,7 @@ import numpy as np
 
 from ..arrays import Array
 from ..defs import BoundaryProblem
-from ..integrators.rhs import Kind
-from ..integrators.stepper import Outcome
+from ..integrators import Kind, Outcome
 from .arcs import Plan
 from .system import Evaluator, perturb
 from .weights import Weights

@@ -1,1 +1,5 @@
-"""Parameter sweeps and multi-start, on local processes or any executor."""
+"""Many solves, on local processes or on Dask."""
+
+from .dispatch import Sweep, sweep
+
+__all__ = ["Sweep", "sweep"]

@@ -13,7 +13,7 @@ import numpy as np
 from ..arrays import Array
 from ..defs import Settings
 from ..errors import InputError
-from ..formats.reader import parse_real
+from ..formats import parse_real
 
 MAX_CASES = 1_000_000
 _FIELDS = {"par": "par", "ci": "initial", "cf": "terminal", "time": "times"}

@@ -18,14 +18,13 @@ import numpy as np
 
 from ..defs import Settings
 from ..errors import InputError, warn
+from ..formats import PathLike, input_files
 from ..formats import sweep_table as tables
-from ..formats.files import PathLike
-from ..formats.inputs import input_files
 from ..formats.sweep_table import SOLVED, Row
 from ..formats.table import numbered
-from ..report.progress import Progress
+from ..report import Progress
 from ..run import Options, read_inputs
-from ..shooting.segments import with_segments
+from ..shooting import with_segments
 from . import worker
 from .bundle import pack
 from .cases import MAX_CASES, Case, Grid, guesses, parse_vary

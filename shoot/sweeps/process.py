@@ -19,10 +19,9 @@ from pathlib import Path
 from typing import Any
 
 from ..errors import InputError
-from ..problem import backends
+from ..problem import PythonProblem, backends
 from ..problem.load import PythonSource
-from ..problem.python import PythonProblem
-from ..report.log import Silent
+from ..report import Silent
 from ..run import needs_of, solve_settings
 from .cases import Case, varied
 from .worker import IDLE_SECONDS, READY, Job, Outcome

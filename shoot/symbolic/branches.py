@@ -14,8 +14,7 @@ from typing import Any
 
 import numpy as np
 
-from .graph import Graph
-from .symbols import NUMBERS, Symbol, Unrecordable, as_symbolic, objects
+from .symbols import NUMBERS, Symbol, SymbolGraph, Unrecordable, as_symbolic, objects
 
 MAX_PATHS = 1024  # of one piece of code
 MAX_TESTS = 200  # on one path; a loop that runs until a value converges gets here
@@ -32,7 +31,7 @@ class _Unbound:
     """The value of a variable that no branch so far has assigned."""
 
 
-class Recorder(Graph):
+class Recorder(SymbolGraph):
     def __init__(self, constants: Sequence[float]) -> None:
         super().__init__()
         self.constants = constants
@@ -40,21 +39,6 @@ class Recorder(Graph):
         self.forks: list[Fork] = []
         self.unmergeable: set[Hashable] = set()
         self.aliases = 0
-
-    def node_of(self, value: Any) -> int:
-        if type(value) is Symbol:
-            return value.node
-        if isinstance(value, np.ndarray) and value.size == 1:
-            return self.node_of(value.item())
-        if not isinstance(value, NUMBERS):
-            raise TypeError(f"a number is needed, not {type(value).__name__}")
-        return self.const(float(value))
-
-    def wrap(self, node: int) -> Any:
-        return self.values[node] if node in self.values else Symbol(self, node)
-
-    def array(self, nodes: Iterable[int]) -> Any:
-        return as_symbolic(objects([self.wrap(node) for node in nodes]))
 
     def alias(self, value: Any) -> int:
         """A copy of a value that shares nothing, so that it can be varied alone."""

@@ -3,15 +3,12 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
-from typing import TYPE_CHECKING, Any
+from collections.abc import Callable, Iterable
+from typing import Any
 
 import numpy as np
 
-from .graph import FUNCTIONS, fold
-
-if TYPE_CHECKING:
-    from .branches import Recorder
+from .graph import FUNCTIONS, Graph, fold
 
 NUMBERS = (float, int, np.floating, np.integer, np.bool_)
 # Zero times a value is dropped, but not where the value may be marking the edge of a domain.
@@ -20,6 +17,33 @@ _PARTIAL = {"sqrt", "log", "log1p", "log2", "log10", "asin", "acos", "acosh", "a
 
 class Unrecordable(BaseException):
     """The code needs real numbers. It is no Exception, so that no user's handler hides it."""
+
+
+class SymbolGraph(Graph):
+    """A graph that Python's operators add to."""
+
+    def node_of(self, value: Any) -> int:
+        if type(value) is Symbol:
+            return value.node
+        if isinstance(value, np.ndarray) and value.size == 1:
+            return self.node_of(value.item())
+        if not isinstance(value, NUMBERS):
+            raise TypeError(f"a number is needed, not {type(value).__name__}")
+        return self.const(float(value))
+
+    def wrap(self, node: int) -> Any:
+        return self.values[node] if node in self.values else Symbol(self, node)
+
+    def array(self, nodes: Iterable[int]) -> Any:
+        return as_symbolic(objects([self.wrap(node) for node in nodes]))
+
+    def decide(self, test: int) -> bool:
+        """The answer to a test that the code branches on."""
+        raise NotImplementedError
+
+    def concrete(self, node: int) -> float:
+        """A real number, for an index or a count."""
+        raise NotImplementedError
 
 
 def _binary(op: str, swap: bool = False) -> Callable[[Symbol, Any], Any]:
@@ -53,7 +77,7 @@ class Symbol:
     shape = ()
     ndim = 0
 
-    def __init__(self, graph: Recorder, node: int) -> None:
+    def __init__(self, graph: SymbolGraph, node: int) -> None:
         self.graph = graph
         self.node = node
 

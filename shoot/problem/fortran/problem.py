@@ -13,7 +13,7 @@ import numpy as np
 from ...arrays import Array
 from ...defs import BoundaryProblem, Settings
 from ...errors import InputError
-from ...integrators.rhs import Kind, Model
+from ...integrators import Kind, Model
 from ...symbolic.build import address
 from ..base import Needs, Problem
 from .compiler import Unit, compile_units, user_unit

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from ...errors import InputError
-from ...formats.files import read_lines
+from ...formats import read_lines
 
 GLOBALS = (
     "n, ns, nc, m, dimpsi, homotop, npar, par, ci, ci0, cf, cf0, t0, tf, tf0, outputfid, "

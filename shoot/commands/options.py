@@ -1,0 +1,75 @@
+"""The options that several subcommands take, and the inputs that they name."""
+
+from __future__ import annotations
+
+import argparse
+import sys
+from pathlib import Path
+from typing import Any
+
+from ..defs import Settings
+from ..errors import InputError
+from ..formats import EXTENSIONS, check_writable, find, split_prefix
+from ..problem import load
+from ..run import read_inputs
+
+PICTURE_FORMATS = ("png", "svg", "pdf")
+
+
+def add_problem_options(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--problem", metavar="FILE", help="a problem file, or a sample's name")
+    parser.add_argument(
+        "--source",
+        metavar="FILE",
+        action="append",
+        default=[],
+        help="one more Fortran source, compiled before the problem file; may be repeated",
+    )
+    parser.add_argument("--interpret", action="store_true", help="do not compile the problem file")
+
+
+def add_output_options(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--output-dir", metavar="DIR", type=Path, help="default: beside the input")
+    parser.add_argument("--json", action="store_true", help="print one JSON object, and no log")
+    parser.add_argument("--quiet", action="store_true", help="print no log")
+    parser.add_argument("--plot", action="store_true", help="save the figures, and show them")
+    parser.add_argument("--format", choices=PICTURE_FORMATS, default="png", help="of the figures")
+
+
+def add_run_options(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("prefix", metavar="PREFIX", nargs="?", help="of the input files")
+    add_problem_options(parser)
+    add_output_options(parser)
+    parser.add_argument("--threads", metavar="N", type=int, help="default: one for each core")
+
+
+def problem_of(args: argparse.Namespace, folder: Path) -> Any:
+    """What to pass as `problem`: with --source, the list of Fortran files."""
+    return [*args.source, load.find(args.problem, folder)] if args.source else args.problem
+
+
+def ask_prefix(args: argparse.Namespace, kind: str, extension: str) -> str:
+    """As the Fortran did: `Problem` if its file is here, else the name on standard input."""
+    if args.prefix is not None:
+        return str(args.prefix)
+    if find(Path("Problem"), extension).exists():
+        return "Problem"
+    prompt = f"{kind} file Problem{extension} not found, enter problem files prefix:"
+    print(prompt, file=sys.stderr if args.json or args.quiet else sys.stdout, flush=True)
+    answer = next((line.strip() for line in sys.stdin or () if line.strip()), "").strip("'\"")
+    if not answer:
+        raise InputError("no prefix was given; name the input files without their extension")
+    return answer
+
+
+def output_prefix(args: argparse.Namespace, prefix: Path) -> Path:
+    target = args.output_dir / prefix.name if args.output_dir else prefix
+    check_writable(target.parent)
+    return target
+
+
+def inputs_of(args: argparse.Namespace) -> tuple[Settings, Any, Path]:
+    """Shoot's settings, the problem and the prefix."""
+    prefix = split_prefix(ask_prefix(args, "Continuation", ".cont"), EXTENSIONS)
+    settings, source, _ = read_inputs(prefix, problem_of(args, prefix.parent))
+    return settings, source, prefix

@@ -1,0 +1,38 @@
+"""The accepted points of a continuation, and how it can end."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+from enum import Enum, auto
+from typing import Protocol
+
+from ..roots import Shot
+
+# A step below this share of the whole range has met a fold or a discontinuity.
+MIN_STEP = 1e-9
+
+
+class End(Enum):
+    REACHED = auto()
+    LIMIT = auto()
+    STALLED = auto()
+    NO_ROOTS = auto()  # further on, a loose tolerance would accept only points far from a root
+    INTERRUPTED = auto()
+
+
+@dataclass
+class Path:
+    """The accepted points. It grows as the run goes, so an interrupted run still has them."""
+
+    lams: list[float] = field(default_factory=list)
+    shots: list[Shot] = field(default_factory=list)
+    turning_points: list[float] = field(default_factory=list)
+    iterations: int = 0
+    rejected: tuple[float, Shot] | None = None  # the last trial that failed
+
+    def add(self, lam: float, shot: Shot) -> None:
+        self.lams, self.shots = [*self.lams, lam], [*self.shots, shot]
+
+
+class Listener(Protocol):
+    def __call__(self, iteration: int, lam: float, shot: Shot, accepted: bool, /) -> None: ...

@@ -1,0 +1,117 @@
+"""The search for one root, and what is tried when it stalls. The residual alone decides."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Protocol
+
+import numpy as np
+
+from ..arrays import Array, norm
+from ..defs import CONVERGED_NORM
+from .search import FACTOR, NEAR_ENOUGH, NOISE_FLOOR, Search, System
+
+_ROUGH_NORM = 1e-3  # a coarse system is solved only this far
+# The retries' (noise, factor): differences over longer steps, and a smaller first trust region.
+_RETRIES = ((1e-8, FACTOR), (None, 1.0), (1e-4, FACTOR))
+
+Refusal = Callable[[Array], str]
+
+
+@dataclass(frozen=True)
+class Shot:
+    z: Array
+    norm: float
+    flag: int = 0  # MINPACK's, for the log
+    evaluations: int = 0
+    jacobians: int = 0
+    refusal: str = ""  # why this point is no solution, whatever its norm
+
+    def within(self, tolerance: float) -> bool:
+        return self.norm <= tolerance and not self.refusal
+
+    @property
+    def rank(self) -> tuple[bool, float]:
+        """Lower is better."""
+        return bool(self.refusal), self.norm
+
+
+class Counted(System, Protocol):
+    jacobians: int
+
+    @property
+    def evaluations(self) -> int: ...
+
+
+def find_root(
+    system: Counted,
+    z: Array,
+    lam: float,
+    *,
+    goal: float = CONVERGED_NORM,
+    enough: float = NOISE_FLOOR,
+    persist: bool = True,
+    refuse: Refusal = lambda z: "",
+    coarse: Sequence[Counted] = (),
+    values: Array | None = None,
+) -> Shot:
+    """Solve at one lambda. `persist` retries until the norm is within `goal`; `enough` ends it.
+
+    `coarse` holds cheaper versions of the system, the cheapest first. Their roots and Jacobian
+    only start the real solve.
+    """
+    systems = [*coarse, system]
+
+    def work() -> Array:
+        return np.sum([(s.evaluations, s.jacobians) for s in systems], axis=0)
+
+    before = work()
+    shots: list[Shot] = []
+
+    def done(search: Search) -> bool:
+        if search.norm <= CONVERGED_NORM and isinstance(search.matrix, np.ndarray):
+            search.broyden(search.matrix)
+        shots.append(Shot(search.z, search.norm, search.flag, refusal=refuse(search.z)))
+        return shots[-1].within(goal)
+
+    def from_coarse() -> bool:
+        if not coarse or (values is not None and not _ROUGH_NORM < norm(values) < math.inf):
+            return False
+        search = Search(coarse[0], z, lam, enough=_ROUGH_NORM)
+        search.hybrid()
+        if search.norm > NEAR_ENOUGH * _ROUGH_NORM:
+            return False
+        matrix = coarse[0].jacobian(search.z, lam, search.values)
+        for finer in systems[1:]:
+            search = Search(finer, search.z, lam)
+            search.broyden(matrix, patience=2)
+            matrix, search.matrix = search.matrix, None
+        if search.norm > 1e-3 * goal:
+            search.hybrid()
+        return done(search)
+
+    def directly(noise: float | None = None, factor: float = FACTOR) -> bool:
+        search = Search(system, z, lam, values, enough)
+        search.hybrid(noise, factor)
+        while persist and goal < search.norm < math.inf:
+            stalled = search.norm
+            search.hybrid(noise, factor)  # with a fresh Jacobian and trust region
+            if search.norm > stalled / 2:
+                break
+        return done(search)
+
+    def by_newton() -> bool:
+        search = Search(system, z, lam, values, enough)
+        search.newton()
+        search.hybrid()
+        return done(search)
+
+    if not from_coarse():
+        values = system(z, lam) if values is None else values
+        if not directly() and persist and norm(values) < math.inf:
+            _ = any(directly(*retry) for retry in _RETRIES) or by_newton()
+    best = min(shots, key=lambda shot: (shot.norm > goal, *shot.rank))
+    evaluations, jacobians = work() - before
+    return Shot(best.z, best.norm, best.flag, int(evaluations), int(jacobians), best.refusal)
