@@ -10,7 +10,7 @@ checked = get_option('checked') ? 'True' : 'False'
 cython_args = [
   '-Xboundscheck=' + checked, '-Xinitializedcheck=' + checked, '-Xwraparound=False',
   '-Xcdivision=True', '-Xcpow=True', '-Xlanguage_level=3',
-  '-I', meson.project_source_root(),
+  '--shared=shoot._cyutility', '-I', meson.project_source_root(),
 ]
 libm = meson.get_compiler('c').find_library('m', required: false)
 
@@ -31,6 +31,15 @@ extensions = [
   'simplicial/lexicographic',
   'simplicial/pivot',
 ]
+
+# Cython's memory views take most of the time to compile, so all modules share one copy.
+utility = custom_target(
+  output: '_cyutility.c',
+  command: [meson.get_compiler('cython').cmd_array(), '--generate-shared=@OUTPUT@'],
+)
+py.extension_module(
+  '_cyutility', utility, override_options: ['optimization=1'], subdir: 'shoot', install: true,
+)
 
 fs = import('fs')
 foreach path : extensions

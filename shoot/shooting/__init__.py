@@ -1,6 +1,7 @@
 """Arcs, the shooting function, its Jacobian, and one shot."""
 
 from .arcs import Plan, make_plan
+from .certify import doubt_of
 from .function import Shooting
 from .segments import fill_nodes, with_segments
 from .shot import Shooter, coarsens, control_shares, make_driver, noise_of
@@ -21,6 +22,7 @@ __all__ = [
     "available_threads",
     "coarsens",
     "control_shares",
+    "doubt_of",
     "explain_failure",
     "fill_nodes",
     "initial_point",

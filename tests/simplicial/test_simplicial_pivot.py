@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+
 from simplicial.lexicographic import IntegerLabels, VectorLabels
 from simplicial.pivot import D1, J1, J3, K1
 

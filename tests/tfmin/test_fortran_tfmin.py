@@ -4,11 +4,11 @@ import json
 
 import numpy as np
 import pytest
-from shoot.integrators.rhs import Kind
 from test_fortran_support import require_gfortran
 
 import tfmin
 from shoot.defs import BoundaryProblem, Integration, Scaling
+from shoot.integrators.rhs import Kind
 from shoot.problem import backends
 from shoot.problem.base import Needs
 from tfmin import defs, orbit
