@@ -20,7 +20,15 @@ from .problem import Needs, Problem, backends, load
 from .report import Silent
 from .result import Initial, Interrupted, Result
 from .roots import Shot
-from .shooting import Recording, Shooter, available_threads, coarsens, fill_nodes, with_segments
+from .shooting import (
+    Recording,
+    Shooter,
+    available_threads,
+    coarsens,
+    doubt_of,
+    fill_nodes,
+    with_segments,
+)
 
 # After Ctrl-C, the trajectory is left out if one evaluation takes longer than this.
 PROMPT_SECONDS = 0.1
@@ -142,7 +150,9 @@ class Run:
         in_a_hurry = end == End.INTERRUPTED and shooter.system.seconds > PROMPT_SECONDS
         with_rate = s.dimpsi > 1 and self.problem.model.switches > 0
         recording = shooter.record(None if in_a_hurry else shot.z, lam, with_rate)
-        self.problem.verify(shot.z, lam, recording.trajectory.samples())
+        doubt = doubt_of(shooter, shot.z, lam, recording)
+        if doubt and status in (Status.CONVERGED, Status.APPROXIMATE):
+            status, message = Status.FAILED, f"The root at lambda = {lam:g} is in doubt: {doubt}."
         result = Result(
             status=status,
             message=message,

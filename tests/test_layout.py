@@ -1,0 +1,57 @@
+"""The layers, and what one folder may take from another."""
+
+import ast
+import importlib
+import importlib.util
+import os
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+ROOT = Path(__file__).parent.parent
+PACKAGES = ("shoot", "simplicial", "tfmin")
+FOLDERS = {path.parent.name for path in ROOT.glob("shoot/*/__init__.py")}
+
+
+def taken_by(file):
+    """Each (folder, name) that the file imports from another of Shoot's folders."""
+    package = file.relative_to(ROOT).parts[:-1]
+    for node in ast.walk(ast.parse(file.read_text())):
+        if isinstance(node, ast.ImportFrom):
+            name = "." * node.level + (node.module or "")
+            module = importlib.util.resolve_name(name, ".".join(package))
+            for alias in node.names:
+                top, folder, *rest = f"{module}.{alias.name}".split(".")
+                if top == "shoot" and folder in FOLDERS and rest and (top, folder) != package[:2]:
+                    yield folder, rest[0]
+
+
+def test_folders_take_only_what_others_list():
+    unlisted = [
+        f"{file.relative_to(ROOT)} takes {folder}.{name}"
+        for package in PACKAGES
+        for file in (ROOT / package).rglob("*.py")
+        for folder, name in taken_by(file)
+        if name not in importlib.import_module(f"shoot.{folder}").__all__
+    ]
+    assert unlisted == []
+
+
+def test_an_upward_import_is_refused(tmp_path):
+    for package in PACKAGES:
+        shutil.copytree(ROOT / package, tmp_path / package, ignore=shutil.ignore_patterns("*.so"))
+    shutil.copy(ROOT / "pyproject.toml", tmp_path)
+    with (tmp_path / "shoot/roots/search.py").open("a") as stream:
+        print("from ..shooting import Shooter", file=stream)
+    # An editable install would lead the linter back to the checkout.
+    code = (
+        "import sys; sys.meta_path[:] = [f for f in sys.meta_path if 'Meson' not in repr(f)]\n"
+        "from importlinter.cli import lint_imports_command; lint_imports_command()"
+    )
+    environment = os.environ | {"PYTHONPATH": str(tmp_path)}
+    run = subprocess.run(
+        [sys.executable, "-c", code], cwd=tmp_path, env=environment, capture_output=True, text=True
+    )
+    assert run.returncode == 1
+    assert "shoot.roots is not allowed to import shoot.shooting" in run.stdout
