@@ -55,7 +55,7 @@ class ProblemClass(IntEnum):
     MULTIPLE = 2
 
 
-class Junction(IntEnum):
+class TimeKind(IntEnum):
     """An entry of the times structure. A light junction has no node of its own."""
 
     END = 0
@@ -289,7 +289,7 @@ class Settings(BoundaryProblem):
         self._check_size()
 
     def _check_structure(self) -> None:
-        codes = tuple(to_code(c, Junction, "kind of time", "structure") for c in self.structure)
+        codes = tuple(to_code(c, TimeKind, "kind of time", "structure") for c in self.structure)
         self._store("structure", codes)
         if len(codes) < 2 or codes[0] or codes[-1]:
             raise SettingError("the times structure must begin and end with 0", "structure")

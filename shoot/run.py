@@ -26,8 +26,6 @@ from .shooting import (
     available_threads,
     coarsens,
     doubt_of,
-    fill_nodes,
-    with_segments,
 )
 
 # After Ctrl-C, the trajectory is left out if one evaluation takes longer than this.
@@ -47,6 +45,7 @@ class Options:
     continuation: str = "discrete"
     # A test of local optimality, which writes its verdict into the result.
     second_order: Callable[[Result, Shooter, Recording], None] | None = None
+    nodes: tuple[float, ...] = ()  # a guess for those that `segments` adds
 
     def __post_init__(self) -> None:
         if self.continuation not in ("discrete", "arclength"):
@@ -80,8 +79,6 @@ def solve_settings(
     settings: Settings, source: Any, options: Options, log: Silent, prefix: FilePath | None = None
 ) -> Result:
     start = time.perf_counter()
-    if options.segments is not None:
-        settings = with_segments(settings, options.segments)
     both_ends = settings.junction_conditions == JunctionConditions.BOTH_ENDS
     if len(settings.junctions) > 1 and settings.singular_mode and both_ends:
         warn(
@@ -105,8 +102,9 @@ class Run:
     def __init__(self, problem: Problem, settings: Settings, options: Options, log: Silent) -> None:
         self.problem, self.settings, self.options, self.log = problem, settings, options, log
         self.shooter = Shooter.of(
-            problem, settings, options.threads or available_threads(), log.tick
+            problem, settings, options.threads or available_threads(), log.tick, options.segments
         )
+        self.guess = np.array([*settings.guess, *options.nodes])
         self.path = Path()
         self.limit = settings.max_iterations
         if options.continuation == "arclength":
@@ -119,9 +117,7 @@ class Run:
         self.log.guess(guess_norm)
 
     def follow(self) -> End:
-        s, shooter, z = self.settings, self.shooter, np.array(self.settings.guess)
-        if self.options.segments:
-            z = fill_nodes(shooter.function(), shooter.plan, z, s.lam0)
+        s, shooter, z = self.settings, self.shooter, self.guess
         self.first = shooter.first_shot(z, s.lam0, self._tested)
         accepted = self.first.within(s.tolerance)
         if accepted:
@@ -142,9 +138,10 @@ class Run:
             end = End.INTERRUPTED
         finally:
             self.log.close()
-        shot = (
-            path.shots[-1] if path.shots else self.first or Shot(np.array(s.guess), self.guess_norm)
+        unsolved = Shot(
+            np.pad(self.guess, (0, shooter.arcs.size - len(self.guess))), self.guess_norm
         )
+        shot = path.shots[-1] if path.shots else self.first or unsolved
         lam = path.lams[-1] if path.lams else s.lam0
         status, message = self._judge(end, shot, lam)
         in_a_hurry = end == End.INTERRUPTED and shooter.system.seconds > PROMPT_SECONDS
@@ -162,7 +159,7 @@ class Run:
             initial=Initial(self.guess_norm, self.first.z, self.first.norm) if self.first else None,
             objective=recording.objective,
             switch_times=recording.switchings[:, 0].tolist(),
-            junction_times=shooter.boundaries(shot.z, lam)[1:-1] if s.junctions else [],
+            junction_times=shooter.junction_times(shot.z, lam),
             evaluations=shooter.evaluations,
             backend=self.problem.backend,
             trajectory=recording.trajectory,

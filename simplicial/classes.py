@@ -8,21 +8,22 @@ from typing import Any
 import numpy as np
 
 from shoot.arrays import Array, norm
-from shoot.defs import Integration, Integrator, Junction
+from shoot.defs import Integration, Integrator
 from shoot.integrators import Kind
 from shoot.problem import Needs, Problem
 from shoot.roots import Shot, find_root
 from shoot.shooting import (
+    Arcs,
     Evaluator,
-    Plan,
     Recording,
     Shooter,
     Shooting,
     Trajectory,
     make_driver,
-    make_plan,
     noise_of,
+    plain_arcs,
     record,
+    structured_arcs,
 )
 
 from .defs import ProblemClass, Settings
@@ -62,16 +63,14 @@ class Homotopy:
             self.system = Evaluator(self.function, noise_of(integration))
         else:
             self.shooter = Shooter(
-                problem, integration, self._plan(), self.weights, threads=threads
+                problem, integration, self._arcs(), self.weights, threads=threads
             )
 
-    def _plan(self) -> Plan:
-        s = self.settings
-        sign = 1 if s.problem_class == ProblemClass.STRUCTURED else -1
-        junctions = [sign * (Junction.EXIT if i % 2 else Junction.ENTRY) for i in range(s.nodes)]
-        plan = make_plan(s, junctions, False, self.integration.steps)
-        plan = replace(plan, lengths=True, at_node=False)
-        return plan.with_steps(self.integration.steps, plan.boundaries(np.array(s.guess), s.times))
+    def _arcs(self) -> Arcs:
+        s, steps = self.settings, self.integration.steps
+        if not s.nodes:
+            return plain_arcs(s, steps)
+        return structured_arcs(s, s.nodes, s.problem_class == ProblemClass.STRUCTURED, steps)
 
     def function(self) -> Any:
         """A new H(z, lambda)."""
@@ -98,15 +97,17 @@ class Homotopy:
         if self.shooter is None:
             return norm(self.system(z, lam))
         driver = make_driver(self.problem, self.integration)
-        plan = replace(self._plan(), squared=True)
-        return norm(Shooting(driver, self.settings, self.weights, plan)(z, lam))
+        arcs = self._arcs()
+        values = Shooting(driver, self.settings, self.weights, arcs)(z, lam)
+        values[[call.row for junction in arcs.junctions[1:-1] for call in junction.arriving]] **= 2
+        return norm(values)
 
     def hold_sides(self, z: Array, lam: float, like: Homotopy | None = None) -> None:
         if self.shooter is not None:
-            plan = self.shooter.side_choices(z, lam)[0]
-            self.shooter.plan = (
-                replace(plan, kinds=like.shooter.plan.kinds) if like and like.shooter else plan
-            )
+            arcs, _ = self.shooter.side_choices(z, lam)[0]
+            if like and like.shooter:
+                arcs = arcs.with_laws([arc.law for arc in like.shooter.arcs.arcs])
+            self.shooter.arcs = arcs
 
     def shoot(self, z: Array, lam: float, first: bool) -> Shot:
         if self.shooter is not None:

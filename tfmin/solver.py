@@ -19,7 +19,7 @@ from shoot.problem import Needs, Problem, backends
 from shoot.result import Initial, Interrupted
 from shoot.roots import Shot
 from shoot.run import INTERRUPTED
-from shoot.shooting import Shooter, available_threads, make_plan, record, residual_weights
+from shoot.shooting import Shooter, available_threads, plain_arcs, record, residual_weights
 
 from . import formats
 from .defs import Settings, Transfer
@@ -80,7 +80,7 @@ def make_shooter(
     shooter = Shooter(
         problem,
         integration,
-        make_plan(s, (), False, integration.steps),
+        plain_arcs(s, integration.steps),
         residual_weights(s),
         variational=problem.needs.tangents,
         threads=threads or available_threads(),

@@ -80,7 +80,7 @@ def check_shoot(s: Settings, source: Any, interpret: bool) -> int:
 
     def function(problem: Problem) -> Any:
         shooter = Shooter.of(problem, s)
-        shooter.plan = shooter.side_choices(np.array(s.guess), s.lam0)[0]
+        shooter.arcs, _ = shooter.side_choices(np.array(s.guess), s.lam0)[0]
         return shooter.function
 
     return check(_describe(s), s, source, needs_of(s), interpret, function, findings)

@@ -48,7 +48,7 @@ def add_verdict(result: Result, shooter: Shooter, recording: Recording) -> None:
 
 def _conjugate_test(shooter: Shooter, z: Array, lam: float, recording: Recording) -> Conjugacy:
     try:
-        if shooter.plan.free_times:
+        if shooter.arcs.free_junctions:
             raise _DoesNotApply("the solution has a singular arc")
         if len(recording.switchings):
             raise _DoesNotApply("the control has switchings")
@@ -75,7 +75,7 @@ class _Fields:
         self.free_time = bool((moved[times] != self.rhs.set_constants(z, lam)[times]).any())
         boundaries = shooter.boundaries(z, lam)
         self.nodes = {
-            t: z[n : n + s.ny] for t, n in zip(boundaries[1:], shooter.plan.nodes, strict=False)
+            boundaries[i]: z[n.place : n.place + s.ny] for i, n in shooter.arcs.nodes.items()
         }
         self.grid = np.union1d(
             np.linspace(boundaries[0], boundaries[-1], _INTERVALS + 1), boundaries

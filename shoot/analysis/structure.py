@@ -20,11 +20,11 @@ from ..continuation.discrete import Path
 from ..defs import (
     CONVERGED_NORM,
     Jacobian,
-    Junction,
     JunctionConditions,
     ProblemClass,
     Settings,
     Status,
+    TimeKind,
 )
 from ..errors import InputError
 from ..formats import PathLike, input_files, write_text
@@ -132,7 +132,7 @@ def _structured(s: Settings, reading: Reading, arcs: tuple[tuple[float, float], 
     junctions = [
         (code, t)
         for arc in sorted(arcs, reverse=not forward)
-        for code, t in zip((Junction.ENTRY, Junction.EXIT), arc, strict=True)
+        for code, t in zip((TimeKind.ENTRY, TimeKind.EXIT), arc, strict=True)
         if t not in (path.t[0], path.t[-1])
     ]
     y = np.hstack([path.x, path.p])

@@ -4,8 +4,9 @@ from .rhs cimport Rhs
 from .loops cimport Rows, Watchdog
 from .stepper cimport Stepper
 
-# What an arc's control follows. -1 and +1 hold that side throughout.
-cpdef enum Arc:
+# What an arc's control follows. -1 and +1 hold that side throughout. A number from
+# Model.add is a flow, whose control is the next routine; the caller puts their input in rhs.a.
+cpdef enum Law:
     FREE = 0  # the sign of the switching function, with detection if there are checks
     SINGULAR = 2
     GIVEN = 3  # the control that the caller has put in rhs.a
@@ -39,14 +40,14 @@ cdef class Driver:
     cdef list storage
 
     cdef int integrate(
-        self, double t0, double t1, double* y, long long steps, int arc
+        self, double t0, double t1, double* y, long long steps, int law
     ) except -1 nogil
     cdef int march(
         self, double t0, double t1, double* y, long long steps, bint detecting, bint probing
     ) except -1 nogil
     cdef int sides_differ(self, double t, const double* y) except -1 nogil
     cdef bint has_switchings(self) noexcept nogil
-    cdef int enter(self, double t, const double* y, int arc) except -1 nogil
+    cdef int enter(self, double t, const double* y, int law) except -1 nogil
     cdef int record(self, double t, const double* y) except -1 nogil
     cdef int record_inside(self, double end) except -1 nogil
     cdef int record_grid(self, double t0, double t1) except -1 nogil

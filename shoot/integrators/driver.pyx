@@ -9,6 +9,7 @@ from .rhs cimport (
     CONTROL,
     DYNAMICS,
     FLOW,
+    KINDS,
     SINGULAR_CONTROL,
     SINGULAR_FLOW,
     SWITCH,
@@ -18,6 +19,7 @@ from .rhs cimport (
     all_finite,
     allocate,
     padded,
+    to_array,
 )
 from .loops cimport Rows, Watchdog
 from .stepper cimport NOT_FINITE, OK, RUNAWAY, SLIDING
@@ -61,13 +63,13 @@ cdef class Driver:
         self.rows = Rows(self.rhs.base + model.m + model.switches * (1 + with_rate) + 2)
         self.switchings = Rows(3)
 
-    def run(self, double t0, double t1, double[::1] y, long long steps, int arc=FREE):
+    def run(self, double t0, double t1, double[::1] y, long long steps, int law=FREE):
         """Integrate y, of length rhs.n, in place, and return the Outcome."""
         cdef int outcome
         if y.shape[0] != self.rhs.n:
             raise ValueError(f"y must have length {self.rhs.n}")
         with nogil:
-            outcome = self.integrate(t0, t1, &y[0], steps, arc)
+            outcome = self.integrate(t0, t1, &y[0], steps, law)
         return outcome
 
     cdef bint has_switchings(self) noexcept nogil:
@@ -78,22 +80,31 @@ cdef class Driver:
         """Whether, with the present constants, a free arc is searched for switchings."""
         return self.has_switchings()
 
-    def input_of(self, int arc):
-        """The routine that gives the rates on a held or singular arc, and its `a`."""
-        if arc == SINGULAR:
-            return SINGULAR_FLOW, [self.singular_mode, self.horizon]
-        return FLOW, [arc]
+    def give(self, a):
+        """Set the input of a law that takes one."""
+        for i in range(min(len(a), self.rhs.row)):
+            self.rhs.a[i] = a[i]
 
-    cdef int enter(self, double t, const double* y, int arc) except -1 nogil:
+    def slope(self, double t, const double[::1] y, law=None):
+        """The rate of (x, p) under a law; by default, as the last integration ended."""
+        if law is not None:
+            self.enter(t, &y[0], law)
+        self.rhs.call(self.rhs.flow, t, &y[0], self.rhs.a, self.after)
+        return to_array(self.after, self.rhs.model.ny)
+
+    cdef int enter(self, double t, const double* y, int law) except -1 nogil:
         """Choose the right-hand side. Returns whether switchings are to be detected."""
         cdef int i
-        self.rhs.flow = DYNAMICS if arc == GIVEN else SINGULAR_FLOW if arc == SINGULAR else FLOW
-        if arc == SINGULAR:
+        if law >= KINDS:
+            self.rhs.flow = law
+            return False
+        self.rhs.flow = DYNAMICS if law == GIVEN else SINGULAR_FLOW if law == SINGULAR else FLOW
+        if law == SINGULAR:
             self.rhs.a[0], self.rhs.a[1] = self.singular_mode, self.horizon
-        elif arc != GIVEN:
+        elif law != GIVEN:
             for i in range(self.rhs.model.switches):
-                self.rhs.a[i] = arc
-        if arc != FREE or not self.has_switchings():
+                self.rhs.a[i] = law
+        if law != FREE or not self.has_switchings():
             return False
         self.rhs.call(SWITCH, t, y, NULL, self.values)
         for i in range(self.rhs.model.switches):
@@ -101,14 +112,14 @@ cdef class Driver:
         return True
 
     cdef int integrate(
-        self, double t0, double t1, double* y, long long steps, int arc
+        self, double t0, double t1, double* y, long long steps, int law
     ) except -1 nogil:
         """Integrate y in place, and return an Outcome.
 
         Compiled code says whether its sides differ at all. Other code is integrated without
         detection while they are seen to agree, and from the start again if they ever do not.
         """
-        cdef bint detecting = self.enter(t0, y, arc)
+        cdef bint detecting = self.enter(t0, y, law)
         cdef Py_ssize_t rows = self.rows.count if self.recording else 0
         cdef int outcome
         if detecting and self.rhs.model.sides_matter < 0 and not self.sides_differ(t0, y):
@@ -118,7 +129,7 @@ cdef class Driver:
             if self.recording:
                 self.rows.count = rows
         if detecting and self.rhs.model.sides_matter < 0:
-            self.enter(t0, y, arc)
+            self.enter(t0, y, law)
         return self.march(t0, t1, y, steps, detecting, False)
 
     cdef int sides_differ(self, double t, const double* y) except -1 nogil:
@@ -394,6 +405,8 @@ cdef class Driver:
         memcpy(side - self.rhs.model.objectives, y + ny, self.rhs.model.objectives * sizeof(double))
         if flow == DYNAMICS:
             memcpy(row + 1 + ny, self.rhs.a, m * sizeof(double))
+        elif flow >= KINDS:
+            self.rhs.call(flow + 1, t, y, self.rhs.a, row + 1 + ny)
         else:
             self.rhs.call(
                 CONTROL if flow == FLOW else SINGULAR_CONTROL, t, y, self.rhs.a, row + 1 + ny

@@ -35,6 +35,7 @@ cpdef enum Kind:
 
 cdef enum:
     LANES = 4  # vectors are padded to a multiple of this
+    MAX_ROUTINES = 512  # of the kinds above, and of those that Model.add appends
 
 
 cdef inline int padded(int count) noexcept nogil:
@@ -44,9 +45,14 @@ cdef inline int padded(int count) noexcept nogil:
 @cython.final
 cdef class Model:
     cdef readonly int ns, ny, m, objectives, switches, boundaries, constants
-    cdef Routine routines[10]  # NULL where absent: Rhs.call derives what it can
-    cdef void* contexts[10]
-    cdef Tangent tangents[10]
+    cdef Routine routines[MAX_ROUTINES]  # NULL where absent: Rhs.call derives what it can
+    cdef void* contexts[MAX_ROUTINES]
+    cdef Tangent tangents[MAX_ROUTINES]
+    cdef int count  # of the routines
+    # Of an added routine: the length of its y, which may go on after (x, p); how many values it
+    # gives; and how many of those have tangents.
+    cdef int shapes[MAX_ROUTINES][3]
+    cdef int widest  # no added routine has a longer y, a or out
     cdef Scan scan
     cdef public int sides_matter  # index of a constant that is 0 if FLOW ignores the sides, or -1
     cdef public bint ignores_unknown  # the constants do not depend on z
@@ -82,7 +88,9 @@ cdef class Rhs:
         self, int kind, double t, const double* y, const double* a, double* out,
         const double* dy, const double* dt, double* dout, int width
     ) except -1 nogil
-    cdef int size(self, int kind) noexcept nogil
+    cpdef int size(self, int kind) noexcept nogil
+    cdef int inputs(self, int kind) noexcept nogil
+    cdef int tangent_rows(self, int kind) noexcept nogil
     cdef int along(
         self, int kind, double t, const double* y, const double* f, const double* a, double* out,
         double* work

@@ -65,7 +65,7 @@ cdef class Model:
     def __init__(self, *, ns, nc, m, objectives, switches, boundaries, constants):
         self.ns, self.ny, self.m, self.objectives = ns, ns + nc, m, objectives
         self.switches, self.boundaries, self.constants = switches, boundaries, constants
-        self.sides_matter = -1
+        self.sides_matter, self.count = -1, KINDS
         self.owners = []
 
     def set_python(self, int kind, function, int y_size, int a_size, int out_size):
@@ -76,6 +76,15 @@ cdef class Model:
     def set_native(self, int kind, owner, uintptr_t address, uintptr_t tangent=0):
         self.owners.append(owner)
         self.routines[kind], self.tangents[kind] = <Routine>address, <Tangent>tangent
+
+    def add(self, int y_size, int a_size, int out_size, int tangent_rows):
+        """A number for one more routine, to be set like a Kind before any Rhs is made."""
+        if self.count == MAX_ROUTINES:
+            raise OverflowError("the model has too many routines")
+        self.shapes[self.count][:] = [y_size, out_size, tangent_rows]
+        self.widest = max(self.widest, y_size, a_size, out_size)
+        self.count += 1
+        return self.count - 1
 
     def set_scan(self, uintptr_t address):
         self.scan = <Scan>address
@@ -95,7 +104,7 @@ cdef class Rhs:
         self.flow = FLOW
         self.lam = self.spare_lam = NAN
         self.storage = storage = []
-        self.row = self.base + model.m + model.switches + model.boundaries + 2
+        self.row = self.base + model.m + model.switches + model.boundaries + model.widest + 2
         cdef int row = self.row
         self.c = allocate(storage, model.constants)
         self.spare = allocate(storage, model.constants)
@@ -130,7 +139,18 @@ cdef class Rhs:
             self.flow, t, y, self.a, f, y + self.base, NULL, f + self.base, self.width
         )
 
-    cdef int size(self, int kind) noexcept nogil:
+    cdef int inputs(self, int kind) noexcept nogil:
+        return self.model.shapes[kind][0] if kind >= KINDS else self.model.ny
+
+    cdef int tangent_rows(self, int kind) noexcept nogil:
+        if kind >= KINDS:
+            return self.model.shapes[kind][2]
+        return self.model.ny if kind <= SINGULAR_FLOW else self.size(kind)
+
+    cpdef int size(self, int kind) noexcept nogil:
+        """How many values a routine gives."""
+        if kind >= KINDS:
+            return self.model.shapes[kind][1]
         if kind == CONTROL or kind == SINGULAR_CONTROL:
             return self.model.m
         if kind == SWITCH or kind == SWITCH_DOT:
@@ -227,8 +247,7 @@ cdef class Rhs:
             self.model.tangents[kind](self.c, t, y, a, out, dy, dt, dout, width)
             return 0
         cdef int row = self.row
-        cdef int ny = self.model.ny, i, j, sign
-        cdef int count = ny if kind <= SINGULAR_FLOW else self.size(kind)
+        cdef int ny = self.inputs(kind), count = self.tangent_rows(kind), i, j, sign
         cdef double* point = self.work + 8 * row
         cdef double* values = point + row
         cdef double length, step, time_part
@@ -261,15 +280,16 @@ cdef class Rhs:
 
     def value(self, int kind, double t, y, a=()):
         """One routine at one point."""
-        cdef double[::1] point = np.concatenate((y[: self.model.ny], a, self.blank()))
+        cdef int ny = self.inputs(kind)
+        cdef double[::1] point = np.concatenate((y[:ny], a, self.blank()))
         out = np.empty(self.size(kind) + 1)
         cdef double[::1] view = out
-        self.call(kind, t, &point[0], &point[self.model.ny], &view[0])
+        self.call(kind, t, &point[0], &point[ny], &view[0])
         return out[: self.size(kind)]
 
     def tangent(self, int kind, double t, y, a, dy, dt=0.0):
         """The derivatives of one routine along the columns of dy and dt."""
-        cdef int ny = self.model.ny, count = dy.shape[1], width = padded(count)
+        cdef int ny = self.inputs(kind), count = dy.shape[1], width = padded(count)
         cdef double[::1] point = np.concatenate((y[:ny], a, self.blank()))
         cdef double[::1] values = np.empty(self.size(kind) + 1)
         lanes = np.zeros((ny + 1, width))
@@ -280,10 +300,10 @@ cdef class Rhs:
             kind, t, &point[0], &point[ny], &values[0],
             &source[0, 0], &source[ny, 0], &target[0, 0], width,
         )
-        return out[: ny if kind <= SINGULAR_FLOW else self.size(kind), :count]
+        return out[: self.tangent_rows(kind), :count]
 
     def blank(self):
-        return np.zeros(self.model.switches + self.model.m + 2)
+        return np.zeros(self.model.switches + self.model.m + self.model.widest + 2)
 
     def watched(self):
         """The routine, t, y and a of the last call that gave NaN, or None; then forget it."""

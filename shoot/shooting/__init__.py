@@ -1,19 +1,21 @@
 """Arcs, the shooting function, its Jacobian, and one shot."""
 
-from .arcs import Plan, make_plan
+from .arcs import Arcs
 from .certify import doubt_of
 from .function import Shooting
-from .segments import fill_nodes, with_segments
-from .shot import Shooter, coarsens, control_shares, make_driver, noise_of
+from .layouts import plain_arcs, structured_arcs
+from .segments import with_segments
+from .shot import Shooter, coarsens, make_driver, noise_of
+from .sides import control_shares
 from .system import Evaluator, available_threads
 from .trajectory import Recording, Trajectory, explain_failure, record
 from .variational import IntegrationFailed, propagate
 from .weights import Weights, initial_point, residual_weights
 
 __all__ = [
+    "Arcs",
     "Evaluator",
     "IntegrationFailed",
-    "Plan",
     "Recording",
     "Shooter",
     "Shooting",
@@ -24,13 +26,13 @@ __all__ = [
     "control_shares",
     "doubt_of",
     "explain_failure",
-    "fill_nodes",
     "initial_point",
     "make_driver",
-    "make_plan",
     "noise_of",
+    "plain_arcs",
     "propagate",
     "record",
     "residual_weights",
+    "structured_arcs",
     "with_segments",
 ]

@@ -2,13 +2,13 @@
 
 cimport cython
 from libc.math cimport NAN
-from libc.string cimport memset
+from libc.string cimport memcpy, memset
 
 import numpy as np
 
 from ..integrators.driver cimport Driver
 from ..integrators.stepper cimport NOT_FINITE, OK
-from ..integrators.rhs cimport BOUNDARY, SWITCH, SWITCH_DOT, all_finite, allocate, to_array
+from ..integrators.rhs cimport BOUNDARY, all_finite, allocate, to_array
 
 
 cdef class Function:
@@ -97,68 +97,102 @@ cdef class Formulation(Function):
         return to_array(self.y + self.rhs.model.ny, self.rhs.model.objectives)
 
 
+cdef enum:
+    ARRIVING, JUMPS, LEAVING, PHASES  # the calls of a junction
+cdef enum:
+    ROUTINE, ROW, INPUT, READS, READ_COUNT  # the columns of Shooting.calls
+
+
+def _starts(groups):
+    """Where each group begins, when all are laid end to end."""
+    return np.cumsum([0, *map(len, groups)]).astype(np.intc)
+
+
 @cython.final
 cdef class Shooting(Formulation):
-    """z and the residual are laid out as shoot.arcs.Plan describes."""
+    """The residual of a shoot.shooting.Arcs, whose parts are held here in flat tables."""
 
-    cdef int[::1] kinds, nodes, conditions, rows
+    cdef int[::1] laws, node_places, node_rows, reads
     cdef long long[::1] steps
-    cdef int arcs, first_time
-    cdef bint lengths, at_node, squared
+    cdef int[::1] term_starts, sources  # of the junctions' times
+    cdef double[::1] weights
+    cdef int[::1] call_starts  # by junction and phase
+    cdef int[:, ::1] calls
+    cdef int[::1] input_starts  # of each arc's `a`; those of the calls follow
+    cdef double[::1] inputs
+    cdef double* point
+    cdef double* change
     cdef public int first, last  # the arcs to integrate; a part of them must begin at a node
 
-    def __init__(self, Driver driver, settings, weights, plan):
+    def __init__(self, Driver driver, settings, weights, arcs):
         super().__init__(driver, settings, weights)
-        self.kinds, self.nodes = np.array(plan.kinds, np.intc), np.array(plan.nodes, np.intc)
-        self.conditions = np.array(plan.conditions, np.intc)
-        self.rows, self.steps = np.array(plan.rows, np.intc), np.array(plan.steps, np.longlong)
-        self.arcs = self.last = len(plan.kinds)
-        self.first_time = self.size - (self.arcs - 1) if plan.free_times else -1
-        self.lengths, self.at_node, self.squared = plan.lengths, plan.at_node, plan.squared
+        junctions, self.size, self.last = arcs.junctions, arcs.size, len(arcs.arcs)
+        self.laws = np.array([arc.law for arc in arcs.arcs], np.intc)
+        self.steps = np.array([arc.steps for arc in arcs.arcs], np.longlong)
+        nodes = [junction.node for junction in junctions]
+        self.node_places = np.array([node.place if node else -1 for node in nodes], np.intc)
+        self.node_rows = np.array([node.row if node else -1 for node in nodes], np.intc)
+        self.term_starts = _starts([junction.time for junction in junctions])
+        self.weights = np.array([w for junction in junctions for w, _ in junction.time], float)
+        self.sources = np.array([i for junction in junctions for _, i in junction.time], np.intc)
+        phases = [calls for j in junctions for calls in (j.arriving, j.jumps, j.leaving)]
+        calls = [call for phase in phases for call in phase]
+        inputs = [part.a for part in (*arcs.arcs, *calls)]
+        self.call_starts, self.input_starts = _starts(phases), _starts(inputs)
+        self.inputs = np.concatenate([*inputs, [0.0]])
+        self.reads = np.array([i for call in calls for i in call.reads], np.intc)
+        places = zip(calls, self.input_starts[self.last :], _starts([c.reads for c in calls]))
+        self.calls = np.array([(c.routine, c.row, a, r, len(c.reads)) for c, a, r in places], np.intc)
+        self.point = allocate(self.storage, self.rhs.row)
+        self.change = allocate(self.storage, self.rhs.row)
 
-    cdef double fixed_time(self, int arc) noexcept nogil:
-        """Where an arc begins: at its own fixed time, or else at an equal share of the interval."""
-        if arc == self.arcs:
-            return self.time(self.times - 1)
-        if self.times > 2:
-            return self.time(arc)
-        return self.time(0) + arc * ((self.time(1) - self.time(0)) / self.arcs)
+    cdef double junction_time(self, int junction, const double* z) noexcept nogil:
+        cdef double t = 0
+        cdef int k, source
+        for k in range(self.term_starts[junction], self.term_starts[junction + 1]):
+            source = self.sources[k]
+            t += self.weights[k] * (z[source] if source >= 0 else self.time(~source))
+        return t
 
-    cdef int junction(self, int arc, double t, const double* y, double* out) except -1 nogil:
-        cdef double side = 1
-        if self.conditions[arc] > 0:
-            self.rhs.call(SWITCH, t, y, NULL, out)
-            if self.squared:
-                out[0] *= out[0]
-        if self.conditions[arc] > 1:
-            self.rhs.call(SWITCH_DOT, t, y, &side, out + 1)
+    cdef int act(
+        self, int junction, int phase, double t, const double* z, double* out
+    ) except -1 nogil:
+        """Make the calls of one phase of a junction."""
+        cdef int ny = self.rhs.model.ny, group = PHASES * junction + phase, k, i
+        cdef const int* call
+        for k in range(self.call_starts[group], self.call_starts[group + 1]):
+            call = &self.calls[k, 0]
+            if call[ROUTINE] == BOUNDARY:
+                self.finish(t, out + call[ROW])
+                continue
+            memcpy(self.point, self.y, ny * sizeof(double))
+            for i in range(call[READ_COUNT]):
+                self.point[ny + i] = z[self.reads[call[READS] + i]]
+            self.rhs.call(
+                call[ROUTINE], t, self.point, &self.inputs[call[INPUT]],
+                self.change if phase == JUMPS else out + call[ROW],
+            )
+            for i in range(ny if phase == JUMPS else 0):
+                self.y[i] += self.change[i]
         return 0
 
     cdef int compute(self, const double* z, double lam, double* out) except -1 nogil:
         cdef int arc, outcome, i
         cdef double start, end
-        cdef const double* node
-        cdef double* row
         self.begin(z, lam)
-        start = self.fixed_time(self.first)
+        end = self.junction_time(self.first, z)
         for i in range(self.rhs.model.ny if self.first else 0):
-            self.y[i] = z[self.nodes[self.first - 1] + i]
+            self.y[i] = z[self.node_places[self.first] + i]
         for arc in range(self.first, self.last):
-            if arc == self.arcs - 1 or self.first_time < 0:
-                end = self.fixed_time(arc + 1)
-            else:
-                end = z[self.first_time + arc] + (start if self.lengths else 0)
-            outcome = self.driver.integrate(start, end, self.y, self.steps[arc], self.kinds[arc])
+            start, end = end, self.junction_time(arc + 1, z)
+            self.act(arc, LEAVING, start, z, out)
+            for i in range(self.input_starts[arc + 1] - self.input_starts[arc]):
+                self.rhs.a[i] = self.inputs[self.input_starts[arc] + i]
+            outcome = self.driver.integrate(start, end, self.y, self.steps[arc], self.laws[arc])
             if outcome != OK:
                 return outcome
-            row = out + self.rows[arc]
-            if arc == self.arcs - 1:
-                self.finish(end, row)
-            elif self.nodes[arc] < 0:
-                self.junction(arc, end, self.y, row)
-            else:
-                node = z + self.nodes[arc]
-                self.junction(arc, end, node if self.at_node else self.y, row)
-                self.match(node, row + self.conditions[arc])
-            start = end
+            self.act(arc + 1, ARRIVING, end, z, out)
+            self.act(arc + 1, JUMPS, end, z, out)
+            if self.node_places[arc + 1] >= 0:
+                self.match(z + self.node_places[arc + 1], out + self.node_rows[arc + 1])
         return OK

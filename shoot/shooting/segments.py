@@ -1,4 +1,4 @@
-"""Multiple shooting: segments on threads, a block Jacobian, and nodes from a guess."""
+"""Multiple shooting from a single-shooting guess: more nodes, and values for them."""
 
 from __future__ import annotations
 
@@ -12,96 +12,58 @@ from ..arrays import Array
 from ..defs import MAX_VALUES, ProblemClass, Settings
 from ..errors import InputError
 from ..integrators import Outcome
-from .arcs import Plan
-from .system import Evaluator, perturb
-from .variational import Block, assemble
+from .arcs import Arcs, Junction, Node, between, shares_of
+from .layouts import arcs_of
 
-# Up to this size the dense hybrid method, which is the more robust, is also fast enough.
-DENSE_SIZE = 100
 # A guessed trajectory that grows more than this has left the solution; later nodes repeat the last.
 _GROWTH = 1e3
 
 
-class Segments(Evaluator):
-    def __init__(self, plan: Plan, matching: Array, *args: Any) -> None:
-        super().__init__(*args)
-        self.plan, self.matching = plan, matching
-        self.sparse = self.function.size > DENSE_SIZE
-        self.shared_evaluations = 0
-
-    @property
-    def evaluations(self) -> int:
-        return super().evaluations - self.shared_evaluations
-
-    def __call__(self, z: Array, lam: float) -> Array:
-        arcs = len(self.plan.kinds)
-        if self.threads == 1 or self.seconds == np.inf:
-            return super().__call__(z, lam)
-
-        def part(function: Any, span: tuple[int, int]) -> Array:
-            function.first, function.last = span
-            try:
-                return function(z, lam)
-            finally:
-                function.first, function.last = 0, arcs
-
-        self.tick()
-        spans = list(pairwise(np.unique(np.linspace(0, arcs, self.threads + 1, dtype=int))))
-        self.shared_evaluations += len(spans) - 1
-        return np.sum(self.share(part, spans, self.seconds), axis=0)  # the other rows are zero
-
-    def differences(self, z: Array, lam: float, values: Array, noise: float) -> Any:
-        """A node acts on its own segment alone, so one evaluation moves a component of each."""
-        nodes, ny = np.array(self.plan.nodes), len(self.matching)
-        unknowns = nodes[0]
-
-        def differentiate(function: Any, j: int) -> Array:
-            if j < unknowns:
-                change, steps = perturb(function, z, lam, values, [j], noise)
-                return change / steps[0]
-            component = j - unknowns
-            # A node near zero is moved like the others, or its change would be rounding alone.
-            floor = min(1, np.abs(z[nodes + component]).max()) or 1
-            change, steps = perturb(function, z, lam, values, nodes + component, noise, floor)
-            change[np.arange(len(nodes)) * ny + component] -= self.matching[component] * steps
-            return change[ny:] / np.repeat(steps, ny)[: len(z) - ny]
-
-        count = unknowns + ny
-        columns = self.share(differentiate, range(count), count * self.seconds)
-        blocks: list[Block] = [(0, np.arange(unknowns), np.column_stack(columns[:unknowns]))]
-        arrivals, identity = np.column_stack(columns[unknowns:]), np.diag(self.matching)
-        for i, node in enumerate(nodes):
-            own = node + np.arange(ny)
-            blocks += [
-                (i * ny, own, identity),
-                ((i + 1) * ny, own, arrivals[i * ny : (i + 1) * ny]),
-            ]
-        return assemble(blocks, len(z), self.sparse)
+def with_segments(s: Settings, count: int | None) -> Arcs:
+    """The input's arcs in this many segments, of which each arc gets at least one."""
+    arcs = arcs_of(s)
+    if count is None:
+        return arcs
+    if s.problem_class != ProblemClass.SINGLE:
+        raise InputError("--segments needs a single shooting problem; this one has its own nodes")
+    if not 1 <= count <= MAX_VALUES // s.ny:
+        raise InputError(f"the number of segments must be from 1 to {MAX_VALUES // s.ny}")
+    shares = shares_of(arcs.times(np.array(s.guess), s.times))
+    pieces = np.ones(len(shares), int)
+    for _ in range(count - len(pieces)):
+        pieces[np.argmax(shares / pieces)] += 1
+    return cut(arcs, pieces.tolist(), s.ny)
 
 
-def with_segments(settings: Settings, count: int) -> Settings:
-    """The multiple shooting problem with equal segments. `fill_nodes` completes its guess."""
-    if settings.problem_class != ProblemClass.SINGLE or settings.junctions:
-        raise InputError("--segments needs a single shooting problem without singular arcs")
-    if not 1 <= count <= MAX_VALUES // settings.ny:
-        raise InputError(f"the number of segments must be from 1 to {MAX_VALUES // settings.ny}")
-    return replace(
-        settings,
-        problem_class=ProblemClass.MULTIPLE,
-        guess=[*settings.guess, *[0.0] * (settings.ny * (count - 1))],
-    )
+def cut(arcs: Arcs, pieces: list[int], ny: int) -> Arcs:
+    """Each arc in equal pieces. The new nodes, and their matchings, follow all the others."""
+    parts, junctions, size = [], [arcs.junctions[0]], arcs.size
+    for arc, count, (start, end) in zip(arcs.arcs, pieces, pairwise(arcs.junctions), strict=True):
+        parts += [replace(arc, steps=max(1, round(arc.steps / count)))] * count
+        for k in range(1, count):
+            junctions.append(
+                Junction(between(start.time, end.time, k / count), node=Node(size, size))
+            )
+            size += ny
+        junctions.append(end)
+    return Arcs(tuple(parts), tuple(junctions), size)
 
 
-def fill_nodes(function: Any, plan: Plan, z: Array, lam: float) -> Array:
-    """z with the nodes that its IVP unknown leads to."""
-    y, times = function.start(z, lam)
-    driver, z = function.driver, z.copy()
-    limit, lost = _GROWTH * max(1, np.abs(y).max()), False
-    spans = pairwise(plan.boundaries(z, times))
-    for node, span, steps in zip(plan.nodes, spans, plan.steps, strict=False):
+def fill_nodes(function: Any, arcs: Arcs, guess: Array, lam: float) -> Array:
+    """The guess, followed by the nodes that it leads to and does not yet hold."""
+    z = np.pad(guess, (0, arcs.size - len(guess)))
+    if len(z) == len(guess):
+        return z
+    y, fixed = function.start(z, lam)
+    driver, limit, lost = function.driver, _GROWTH * max(1, np.abs(y).max()), False
+    spans = pairwise(arcs.times(z, fixed))
+    for arc, span, end in zip(arcs.arcs[:-1], spans, arcs.junctions[1:], strict=False):
         state = np.pad(y, (0, driver.rhs.n - len(y)))
-        lost = lost or driver.run(*span, state, steps) != Outcome.OK
+        lost = lost or driver.run(*span, state, arc.steps, arc.law) != Outcome.OK
         lost = lost or np.abs(state[: len(y)]).max() > limit
         y = y if lost else state[: len(y)]
-        z[node : node + len(y)] = y
+        if end.node and end.node.place < len(guess):
+            y, lost = z[end.node.place : end.node.place + len(y)], False
+        elif end.node:
+            z[end.node.place : end.node.place + len(y)] = y
     return z

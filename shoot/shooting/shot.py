@@ -15,12 +15,12 @@ from ..errors import warn
 from ..integrators import Driver, Kind
 from ..problem import Problem
 from ..roots import NOISE_FLOOR, Refusal, Shot, find_root
-from .arcs import Plan, order_fault, plan_for, sign_fault
-from .function import Shooting
-from .segments import Segments
+from .arcs import Arcs
+from .jacobian import ArcSystem
+from .segments import fill_nodes, with_segments
+from .sides import control_shares, order_fault, side_choices, sign_fault
 from .system import Evaluator
-from .trajectory import Recording, Trajectory, explain_failure, record
-from .variational import Variational
+from .trajectory import Recording, explain_failure, record
 from .weights import Weights, residual_weights
 
 # A grid of at least this many steps is first solved with several times fewer, at a higher order
@@ -55,7 +55,7 @@ class Shooter:
         self,
         problem: Problem,
         integration: Integration,
-        plan: Plan,
+        arcs: Arcs,
         weights: Weights,
         *,
         variational: bool = False,
@@ -67,8 +67,8 @@ class Shooter:
         self.settings: BoundaryProblem = problem.settings
         self.variational, self.goal, self.tick = variational, goal, tick
         self.threads = threads if problem.thread_safe else 1
-        self._systems: dict[tuple[Plan, Integration], Evaluator] = {}
-        self.plan = plan
+        self._systems: dict[tuple[Arcs, Integration], Evaluator] = {}
+        self.arcs = arcs
         self.tangent_slack = 1.0  # widens the tolerances for Jacobians, which only steer the solver
         self.enough = NOISE_FLOOR
         self.refuse: Refusal = lambda z: ""  # the caller's own reasons against a root
@@ -80,11 +80,12 @@ class Shooter:
         s: Settings,
         threads: int = 1,
         tick: Callable[[], None] = lambda: None,
+        segments: int | None = None,
     ) -> Shooter:
         return cls(
             problem,
             s.integration,
-            plan_for(s),
+            with_segments(s, segments),
             residual_weights(s),
             variational=s.jacobian == Jacobian.VARIATIONAL,
             goal=min(s.tolerance, CONVERGED_NORM),
@@ -94,7 +95,7 @@ class Shooter:
 
     @property
     def system(self) -> Evaluator:
-        return self._system(self.plan)
+        return self._system(self.arcs)
 
     @property
     def evaluations(self) -> int:
@@ -104,35 +105,35 @@ class Shooter:
         """A new shooting function, for the caller to watch or record."""
         return self.system.make()
 
-    def _system(self, plan: Plan, coarse: Integration | None = None) -> Evaluator:
+    def _system(self, arcs: Arcs, coarse: Integration | None = None) -> Evaluator:
         choice = coarse or self.integration
-        if (plan, choice) not in self._systems:
+        if (arcs, choice) not in self._systems:
 
-            def driver(width: int = 0) -> Any:
+            def driver(width: int) -> Any:
                 slack = self.tangent_slack if width else 1
                 loosened = replace(choice, atol=choice.atol * slack, rtol=choice.rtol * slack)
                 return make_driver(self.problem, loosened, width)
 
-            def function() -> Any:
-                return Shooting(driver(), self.settings, self.weights, plan)
-
-            common = function, noise_of(choice), self.threads, self.tick
-            if plan.nodes and not plan.free_times:
-                system: Evaluator = Segments(plan, self.weights.matching, *common)
-            else:
-                system = Evaluator(*common)
-            if self.variational or (coarse and self._has_cheap_tangents()):
-                system.exact = Variational(system, self.settings, plan, self.weights, driver)
-            self._systems[plan, choice] = system
-        return self._systems[plan, choice]
+            exact = self.variational or bool(coarse and self._has_cheap_tangents())
+            self._systems[arcs, choice] = ArcSystem(
+                self.settings,
+                arcs,
+                self.weights,
+                driver,
+                exact,
+                noise_of(choice),
+                self.threads,
+                self.tick,
+            )
+        return self._systems[arcs, choice]
 
     def _has_cheap_tangents(self) -> bool:
         """A coarse system only starts the solve, so it need not follow the file's Jacobian mode."""
         return self.problem.backend == "compiled" and self.problem.needs.tangents
 
     def _coarse(self, z: Array, lam: float) -> list[Evaluator]:
-        fine, steps = self.integration, self.plan.steps[0]
-        if self.plan.nodes or not coarsens(fine):
+        fine, steps = self.integration, self.integration.steps
+        if len(self.arcs.junctions) > 2 or not coarsens(fine):
             return []
         light = replace(fine, checks=min(fine.checks, _LIGHT_CHECKS))
         rough = light
@@ -141,19 +142,25 @@ class Shooter:
         driver = self.system.function.driver
         driver.rhs.set_constants(z, lam)
         share = _COARSENING_WITH_SWITCHINGS if driver.detects() else _COARSENING
-        levels = [self._system(replace(self.plan, steps=(steps // share,)), rough)]
+        levels = [self._system(self.arcs.with_steps(steps // share, (0, 1)), rough)]
         if light != fine and driver.detects():
-            levels.append(self._system(self.plan, light))
+            levels.append(self._system(self.arcs, light))
         return levels
 
     def boundaries(self, z: Array, lam: float) -> list[float]:
-        return self.plan.boundaries(z, self.system.function.start(z, lam)[1])
+        """The time of each junction, the two ends included."""
+        return self.arcs.times(z, self.system.function.start(z, lam)[1])
+
+    def junction_times(self, z: Array, lam: float) -> list[float]:
+        """Those where the control law changes."""
+        times = self.boundaries(z, lam)
+        return [times[i] for i in self.arcs.free_junctions]
 
     def refusal(self, z: Array, lam: float) -> str:
         """Why z is no solution even if its residual is zero, or an empty string."""
-        if not self.problem.admissible(lam, z):
+        if not self.problem.admissible(lam, z[: len(self.settings.guess)]):
             return "Admissible refuses it"
-        if not self.plan.free_times:
+        if not self.arcs.free_junctions:
             return self.refuse(z)
         return order_fault(self.boundaries(z, lam)) or sign_fault(self.record(z, lam).trajectory)
 
@@ -174,43 +181,48 @@ class Shooter:
             )
 
         shot = attempt(z, values)
-        if self.plan.free_times and not self.integration.adaptive and shot.within(self.goal):
+        if self.arcs.free_junctions and not self.integration.adaptive and shot.within(self.goal):
             # The arcs have new lengths, so they get new shares of the steps.
-            before = self.plan
-            self.plan = before.with_steps(self.integration.steps, self.boundaries(shot.z, lam))
+            before = self.arcs
+            self.arcs = before.with_steps(self.integration.steps, self.boundaries(shot.z, lam))
             again = attempt(shot.z, None)
             if again.within(self.goal):
                 return replace(shot, z=again.z, norm=again.norm)
-            self.plan = before
+            self.arcs = before
         return shot
 
-    def side_choices(self, z: Array, lam: float) -> list[Plan]:
-        """The ways to hold the bang arcs, those that the guess suggests first."""
-        if not self.plan.free_times:
-            return [self.plan]
-        y, times = self.system.function.start(z, lam)
-        psi = self.system.function.driver.rhs.value(Kind.SWITCH, times[0], y)[0]
-        plan = self.plan.with_steps(self.integration.steps, self.plan.boundaries(z, times))
+    def side_choices(self, z: Array, lam: float) -> list[tuple[Arcs, Array]]:
+        """The ways to hold the bang arcs, each with its whole z; the likeliest first."""
+        function = self.system.function
+        if not self.arcs.free_junctions:
+            return [(self.arcs, fill_nodes(function, self.arcs, z, lam))]
+        y, times = function.start(z, lam)
+        psi = function.driver.rhs.value(Kind.SWITCH, times[0], y)[0]
+        shared = self.arcs.with_steps(self.integration.steps, self.arcs.times(z, times))
+
+        def rank(choice: tuple[Arcs, Array]) -> tuple[bool, float]:
+            arcs, start = choice
+            return arcs.arcs[0].law == (1 if psi < 0 else -1), norm(self._system(arcs)(start, lam))
+
         return sorted(
-            plan.side_choices(),
-            key=lambda p: (p.kinds[0] == (1 if psi < 0 else -1), norm(self._system(p)(z, lam))),
+            ((a, fill_nodes(function, a, z, lam)) for a in side_choices(shared)), key=rank
         )
 
     def first_shot(self, z: Array, lam: float, tested: Callable[[float], None]) -> Shot:
         """The shot from the guess, which also settles the sides. `tested` gets the guess's norm."""
         choices = self.side_choices(z, lam)
-        self.plan = choices[0]
-        values = self.system(z, lam)
+        self.arcs, start = choices[0]
+        values = self.system(start, lam)
         tested(norm(values))
         if len(choices) == 1:
-            return self.shoot(z, lam, values=values)
+            return self.shoot(start, lam, values=values)
         tried = []
         for persist in (False, True):
-            for self.plan in choices:
-                tried.append((self.shoot(z, lam, persist), self.plan))
+            for self.arcs, start in choices:
+                tried.append((self.shoot(start, lam, persist), self.arcs))
                 if tried[-1][0].within(self.goal):
                     return tried[-1][0]
-        shot, self.plan = min(tried, key=lambda item: (item[0].norm > self.goal, *item[0].rank))
+        shot, self.arcs = min(tried, key=lambda item: (item[0].norm > self.goal, *item[0].rank))
         return shot
 
     def record(self, z: Array | None, lam: float, with_rate: bool = False) -> Recording:
@@ -235,13 +247,3 @@ class Shooter:
                 f"the singular control leaves its bounds at t = {path.t[rows][outside][0]:.6g}, so "
                 "this trajectory is not feasible; the arc structure may be wrong"
             )
-
-
-def control_shares(rhs: Any, path: Trajectory, rows: Any) -> Array:
-    """Where the control of each row lies: 0 at that of the side -1, and 1 at that of +1."""
-    shares = np.empty(len(rows))
-    for k, i in enumerate(rows):
-        y = np.concatenate([path.x[i], path.p[i]])
-        low, high = (rhs.value(Kind.CONTROL, path.t[i], y, [side]) for side in (-1, 1))
-        shares[k] = (path.u[i] - low) @ (high - low) / ((high - low) @ (high - low))
-    return shares

@@ -68,6 +68,12 @@ class Evaluator:
         return self.differences(z, lam, values, noise or self.noise)
 
     def differences(self, z: Array, lam: float, values: Array, noise: float) -> Any:
+        return self.columns(z, lam, values, noise, range(len(z)))
+
+    def columns(
+        self, z: Array, lam: float, values: Array, noise: float, which: Sequence[int]
+    ) -> Array:
+        """Some columns of the Jacobian, each from one difference."""
         resolved = _RESOLVED * max(1, np.abs(values).max())
 
         def column(function: Any, j: int) -> Array:
@@ -80,7 +86,7 @@ class Evaluator:
             change, steps = perturb(function, z, lam, values, [j], noise)
             return change / steps[0]
 
-        return np.column_stack(self.share(column, range(len(z)), len(z) * self.seconds))
+        return np.column_stack(self.share(column, which, len(which) * self.seconds))
 
     def share(self, work: Callable[[Any, Any], T], items: Sequence[Any], seconds: float) -> list[T]:
         """`work(function, item)` for each item, on threads if that many seconds warrant it."""

@@ -9,23 +9,10 @@ import numpy as np
 
 from ..arrays import Array
 from ..formats.table import Table, numbered
-from ..integrators import Kind, Outcome
+from ..integrators import REASONS, Kind, Outcome
 from ..problem import Problem
 
 _VERIFIED_POINTS = 4
-
-_REASONS = {
-    Outcome.NOT_FINITE: "the solution overflows near t = {t:.6g}",
-    Outcome.UNDERFLOW: "the step size underflows at t = {t:.6g}, where the solution may blow up",
-    Outcome.RUNAWAY: (
-        "the integrator makes too little progress near t = {t:.6g} (a stiff problem needs "
-        "integrator 9, and a discontinuous one switching detection)"
-    ),
-    Outcome.SLIDING: (
-        "the control is sliding or chattering at t = {t:.6g}, where both sides push the switching "
-        "function back to zero (this may be a singular arc)"
-    ),
-}
 
 
 @dataclass(frozen=True, repr=False)
@@ -103,4 +90,4 @@ def explain_failure(problem: Problem, function: Any, z: Array, lam: float) -> st
         problem.verify(z, lam, [(t, y)])
         if np.abs(y).max() < 1e100 or kind == Kind.BOUNDARY:
             return f"{problem.culprit(rhs, *watched)} gives NaN or infinity at t = {t:.6g}"
-    return _REASONS[function.outcome].format(t=function.driver.stop_time)
+    return REASONS[function.outcome].format(t=function.driver.stop_time)

@@ -114,7 +114,7 @@ def sweep(
         Options(interpret, 1, segments, continuation),
         timeout,
     )
-    size = len((settings if segments is None else with_segments(settings, segments)).guess)
+    size = with_segments(settings, segments).size
     results = [*numbered("objective", settings.objectives), *numbered("z", size)]
     columns = ["case", *axes, "start", "status", "norm", *results, "rank", "message", "inputs"]
     fingerprint = _fingerprint(job, grid, warm)

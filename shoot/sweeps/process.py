@@ -32,10 +32,9 @@ def _solve(job: Job, source: Any, case: Case) -> Outcome:
     result = None
     if case.warm is not None:
         try:
-            warm = replace(settings, guess=case.warm, lam0=settings.lam_end)
-            if job.options.segments:
-                warm = replace(warm, problem_class=2)
-            result = solve_settings(warm, source, replace(job.options, segments=None), Silent())
+            warm = replace(settings, guess=case.warm[: len(case.guess)], lam0=settings.lam_end)
+            options = replace(job.options, nodes=tuple(case.warm[len(case.guess) :]))
+            result = solve_settings(warm, source, options, Silent())
         except InputError:
             pass  # the neighbour's junction times may not fit this case
     if result is None or result.status != "converged":

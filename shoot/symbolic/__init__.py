@@ -20,6 +20,7 @@ __all__ = [
     "build",
     "cell_contents",
     "choose",
+    "differences",
     "emit",
     "forward",
     "gradient",

@@ -59,3 +59,13 @@ def test_structure_is_found_and_its_files_run(prefix, objective, inputs, command
     result = shoot.solve(inputs / f"{prefix}-arcs")
     assert (result.status, result.objective[0]) == ("converged", objective)
     assert result.junction_times
+
+
+@pytest.mark.parametrize("jacobian", [0, 1])
+@pytest.mark.parametrize("prefix", ["goddard/g3d-arc", "regulator/regulator-arc-light"])
+def test_segments_keep_the_arcs(prefix, jacobian):
+    whole, cut = (sample(prefix, {"segments": n}, jacobian=jacobian) for n in (None, 6))
+    assert cut.status == "converged"
+    assert len(cut.z) > len(whole.z)
+    assert cut.objective[0] == approx(whole.objective[0], abs=1e-8)
+    assert cut.junction_times == approx(whole.junction_times, abs=1e-6)

@@ -1,0 +1,151 @@
+"""A shooting function with its block Jacobian, from differences or from tangents."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+
+from ..arrays import Array
+from ..defs import BoundaryProblem
+from ..integrators import Kind
+from .arcs import Arcs
+from .blocks import Block, assemble, chains_of
+from .function import Shooting
+from .system import Evaluator, perturb
+from .variational import IntegrationFailed, Variational
+from .weights import Weights
+
+# Up to this size the dense hybrid method, which is the more robust, is also fast enough.
+_DENSE_SIZE = 100
+
+
+class ArcSystem(Evaluator):
+    """`make_driver` takes the number of tangents. The chains of arcs run on threads."""
+
+    def __init__(
+        self,
+        settings: BoundaryProblem,
+        arcs: Arcs,
+        weights: Weights,
+        make_driver: Callable[[int], Any],
+        variational: bool,
+        noise: float,
+        threads: int = 1,
+        tick: Callable[[], None] = lambda: None,
+    ) -> None:
+        super().__init__(
+            lambda: Shooting(make_driver(0), settings, weights, arcs), noise, threads, tick
+        )
+        self.settings, self.arcs, self.matching = settings, arcs, weights.matching
+        self.chains = chains_of(arcs, len(settings.unknown), settings.ny)
+        self.sparse = len(self.chains) > 1 and arcs.size > _DENSE_SIZE
+        self.shared_evaluations = 0
+        self.variational = Variational(settings, arcs, self.chains, weights, make_driver)
+        if variational:
+            self.exact = self._from_tangents
+
+    @property
+    def evaluations(self) -> int:
+        return super().evaluations - self.shared_evaluations
+
+    def __call__(self, z: Array, lam: float) -> Array:
+        if min(self.threads, len(self.chains)) == 1 or self.seconds == np.inf:
+            return super().__call__(z, lam)
+
+        def part(function: Any, span: tuple[int, int]) -> Array:
+            function.first, function.last = (
+                self.chains[span[0]].first,
+                self.chains[span[1] - 1].last,
+            )
+            try:
+                return function(z, lam)
+            finally:
+                function.first, function.last = 0, len(self.arcs.arcs)
+
+        self.tick()
+        cuts = np.linspace(0, len(self.chains), self.threads + 1, dtype=int)
+        spans = list(pairwise(sorted(set(cuts.tolist()))))
+        self.shared_evaluations += len(spans) - 1
+        return np.sum(self.share(part, spans, self.seconds), axis=0)  # the other rows are zero
+
+    def _from_tangents(self, z: Array, lam: float) -> Any:
+        """The Jacobian, or None if the tangents cannot be integrated."""
+        try:
+            blocks = self.variational.blocks(self, z, lam)
+        except IntegrationFailed:
+            return None
+        outside = self._read_by_init_par(z, lam)
+        return self._whole(blocks, outside, z, lam, self(z, lam) if outside else z, self.noise)
+
+    def differences(self, z: Array, lam: float, values: Array, noise: float) -> Any:
+        """A node acts on its own chain alone, so one evaluation moves a component of each."""
+        if len(self.chains) == 1:
+            return super().differences(z, lam, values, noise)
+        ny, outside = self.settings.ny, self._read_by_init_par(z, lam)
+        places, rows = np.array([(n.place, n.row) for n in self.arcs.nodes.values()]).T
+        alone = sorted({*range(len(z))} - {*np.add.outer(places, range(ny)).flat} | {*outside})
+
+        def differentiate(function: Any, component: int) -> tuple[Array, Array]:
+            moved, steps = ~np.isin(places + component, outside), np.full(len(places), np.inf)
+            if not moved.any():
+                return np.zeros(len(z)), steps
+            columns = places[moved] + component
+            # A node near zero is moved like the others, or its change would be rounding alone.
+            floor = min(1, np.abs(z[columns]).max()) or 1
+            change, steps[moved] = perturb(function, z, lam, values, columns, noise, floor)
+            change[rows[moved] + component] -= self.matching[component] * steps[moved]
+            return change, steps
+
+        found = self.share(differentiate, range(ny), ny * self.seconds)
+        changes, steps = (np.column_stack(parts) for parts in zip(*found, strict=True))
+        blocks: list[Block] = [
+            (row, place + np.arange(ny), changes[row : row + count] / step)
+            for chain, place, step in zip(self.chains[1:], places, steps, strict=True)
+            for row, count in self._rows(chain.first, chain.last)
+        ]
+        return self._whole(blocks, alone, z, lam, values, noise)
+
+    def _rows(self, first: int, last: int) -> list[tuple[int, int]]:
+        """The residuals of a chain: where each run of them begins, and its length."""
+        rhs, junctions = self.function.driver.rhs, self.arcs.junctions[first : last + 1]
+        ends, node = len(self.settings.unknown), junctions[-1].node
+        return [
+            (call.row, ends if call.routine == Kind.BOUNDARY else rhs.size(call.routine))
+            for start, end in pairwise(junctions)
+            for call in start.leaving + end.arriving
+        ] + ([(node.row, self.settings.ny)] if node else [])
+
+    def _whole(
+        self,
+        blocks: list[Block],
+        alone: list[int],
+        z: Array,
+        lam: float,
+        values: Array,
+        noise: float,
+    ) -> Any:
+        """Add each node to its own matching, and take the columns `alone` from differences."""
+        ny, identity = self.settings.ny, np.diag(self.matching)
+        blocks += [(n.row, n.place + np.arange(ny), identity) for n in self.arcs.nodes.values()]
+        if alone:
+            kept = np.ones(len(z))
+            kept[alone] = 0
+            blocks = [(row, columns, block * kept[columns]) for row, columns, block in blocks]
+            blocks.append((0, np.array(alone), self.columns(z, lam, values, noise, alone)))
+        return assemble(blocks, len(z), self.sparse)
+
+    def _read_by_init_par(self, z: Array, lam: float) -> list[int]:
+        """The unknowns that act outside the equations, through the constants."""
+        rhs, s = self.function.driver.rhs, self.settings
+        if rhs.model.ignores_unknown:
+            return []
+        constants, found = rhs.set_constants(z, lam), []
+        for j in range(len(s.unknown) if len(s.guess) > _DENSE_SIZE else len(s.guess)):
+            moved = z.copy()
+            moved[j] += 1e-6 * (1 + abs(z[j]))
+            if not np.array_equal(rhs.set_constants(moved, lam), constants, equal_nan=True):
+                found.append(j)
+        return found

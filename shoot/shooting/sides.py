@@ -1,0 +1,59 @@
+"""Which side each bang arc holds, and whether a root agrees with its arcs."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from itertools import accumulate, islice, product
+from typing import Any
+
+import numpy as np
+
+from ..arrays import Array
+from ..integrators import Kind, Law
+from .arcs import Arcs
+from .trajectory import Trajectory
+
+_MAX_SIDE_CHOICES = 64
+# On a held arc, psi may be on the wrong side by this share of its largest value, plus the
+# integrator's drift on the singular arcs. That drift may itself reach the second share.
+_WRONG_SIDE, _DRIFT = 1e-5, 0.1
+_SHORTEST_ARC = 1e-7  # as a share of the interval
+
+
+def side_choices(arcs: Arcs) -> Iterator[Arcs]:
+    """Each way to hold the arcs that are not singular. The segments of one arc hold one side."""
+    starts = [0, *arcs.free_junctions]
+    options = [(Law.SINGULAR,) if arcs.arcs[i].law == Law.SINGULAR else (-1, 1) for i in starts]
+    owners = list(accumulate(int(i in starts[1:]) for i in range(len(arcs.arcs))))
+    for laws in islice(product(*options), _MAX_SIDE_CHOICES):
+        yield arcs.with_laws([laws[owner] for owner in owners])
+
+
+def order_fault(boundaries: Sequence[float]) -> str:
+    shares = np.diff(boundaries) / (boundaries[-1] - boundaries[0])
+    return "" if (shares > _SHORTEST_ARC).all() else "an arc has no length, or runs backwards"
+
+
+def sign_fault(trajectory: Trajectory) -> str:
+    """Why the switching function contradicts the arcs, or an empty string."""
+    psi, side = trajectory.psi[:, 0], trajectory.side
+    size, drift = np.abs(psi).max(), np.abs(psi[side == 0]).max(initial=0)
+    if drift > _DRIFT * size:
+        return "the switching function does not vanish on the singular arc"
+    wrong = psi * side < -(_WRONG_SIDE * size + 2 * drift)
+    if wrong.any():
+        return (
+            "the switching function has the wrong sign for its bang arc at "
+            f"t = {trajectory.t[wrong][0]:.6g}"
+        )
+    return ""
+
+
+def control_shares(rhs: Any, path: Trajectory, rows: Any) -> Array:
+    """Where the control of each row lies: 0 at that of the side -1, and 1 at that of +1."""
+    shares = np.empty(len(rows))
+    for k, i in enumerate(rows):
+        y = np.concatenate([path.x[i], path.p[i]])
+        low, high = (rhs.value(Kind.CONTROL, path.t[i], y, [side]) for side in (-1, 1))
+        shares[k] = (path.u[i] - low) @ (high - low) / ((high - low) @ (high - low))
+    return shares
