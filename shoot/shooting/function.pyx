@@ -142,7 +142,8 @@ cdef class Shooting(Formulation):
         self.inputs = np.concatenate([*inputs, [0.0]])
         self.reads = np.array([i for call in calls for i in call.reads], np.intc)
         places = zip(calls, self.input_starts[self.last :], _starts([c.reads for c in calls]))
-        self.calls = np.array([(c.routine, c.row, a, r, len(c.reads)) for c, a, r in places], np.intc)
+        table = [(call.routine, call.row, a, r, len(call.reads)) for call, a, r in places]
+        self.calls = np.array(table, np.intc)
         self.point = allocate(self.storage, self.rhs.row)
         self.change = allocate(self.storage, self.rhs.row)
 
