@@ -6,14 +6,16 @@ import csv
 import io
 import math
 import os
+import re
 from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
+from urllib.parse import quote, unquote
 
 from ..errors import InputError
 from .files import write_text
 
-VERSION = 1
+VERSION = 2
 SOLVED = ("converged", "approximate")
 _TEXT, _WHOLE = ("status", "message", "inputs"), ("case", "start", "rank")
 
@@ -64,20 +66,18 @@ def write(path: Path, columns: list[str], rows: Iterable[Row]) -> None:
     write_text(path, "".join(map(_line, [columns, *([row[c] for c in columns] for row in rows)])))
 
 
-def resume(path: Path, columns: list[str], fingerprint: str) -> dict[int, Row]:
-    """The rows that an earlier run of this very sweep has left, by case. The file is made whole."""
-    rows: dict[int, Row] = {}
-    if path.exists() and path.stat().st_size:
-        found, old = read(path)
-        if found != columns or any(row["inputs"] != fingerprint for row in old):
-            raise InputError(
-                "this table cannot be resumed, as the input files, the problem or the sweep's "
-                "options have changed; choose another table, or delete this one",
-                path,
-            )
-        rows = {row["case"]: row for row in old}
-    write(path, columns, rows.values())
-    return rows
+def stamp(fingerprint: str, names: Iterable[str]) -> str:
+    """The cell `inputs`: the format, a fingerprint, and what else the problem has read."""
+    quoted = (quote(name, safe="/$", errors="surrogateescape") for name in names)
+    return " ".join([f"v{VERSION}-{fingerprint}", *quoted])
+
+
+def parse_stamp(cell: str) -> tuple[int, str, list[str]]:
+    match = re.fullmatch(r"v([0-9]{1,4})-(\w+)(.*)", cell)
+    if match is None:
+        return 0, "", []
+    names = [unquote(name, errors="surrogateescape") for name in match[3].split()]
+    return int(match[1]), match[2], names
 
 
 def append(path: Path, columns: list[str], row: Row) -> None:

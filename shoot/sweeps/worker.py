@@ -9,21 +9,20 @@ from __future__ import annotations
 import contextlib
 import math
 import os
+import shutil
 import signal
 import subprocess
 import sys
 import tempfile
 import threading
 from dataclasses import dataclass, field
-from typing import Any
 
 from ..defs import Settings
-from ..errors import InputError
 from ..run import Options
 from .bundle import Bundle
 from .cases import Case
 
-READY = "ready"
+READY, REFUSED = "ready", "refused"  # statuses: the problem is loaded, or it cannot be
 IDLE_SECONDS = 60.0  # after which a solver process that gets no work ends by itself
 _STARTUP_SECONDS = 8.0  # on top of the time limit, to start and to compile
 
@@ -37,6 +36,7 @@ class Job:
     bundle: Bundle
     options: Options
     timeout: float | None
+    revision: int = 0  # grows when the bundle does
 
 
 @dataclass(frozen=True)
@@ -47,6 +47,7 @@ class Outcome:
     objective: list[float] = field(default_factory=list)
     z: list[float] = field(default_factory=list)
     warnings: tuple[str, ...] = ()
+    reads: dict[str, str] = field(default_factory=dict)  # digests, by name
 
 
 class _Solver:
@@ -54,11 +55,14 @@ class _Solver:
         from multiprocessing import Pipe
 
         self.job, self.busy, self.fresh = job, True, True
-        self.folder = tempfile.TemporaryDirectory(prefix="shoot-sweep-", ignore_cleanup_errors=True)
+        self.reads: dict[str, str] = {}
+        # The process makes this folder only if it does not see the caller's files.
+        self.folder = os.path.join(tempfile.gettempdir(), f"shoot-sweep-{os.urandom(8).hex()}")
         (its_inbox, self.outbox), (self.inbox, its_outbox) = Pipe(False), Pipe(False)
         ends = its_inbox.fileno(), its_outbox.fileno()
+        arguments = map(str, (*ends, os.getpid(), self.folder))
         self.process = subprocess.Popen(
-            [sys.executable, "-P", "-m", "shoot.sweeps.process", *map(str, ends), self.folder.name],
+            [sys.executable, "-P", "-m", "shoot.sweeps.process", *arguments],
             stdin=subprocess.DEVNULL,
             stdout=2,
             pass_fds=ends,
@@ -68,26 +72,26 @@ class _Solver:
         its_inbox.close()
         its_outbox.close()
 
-    def _receive(self, allowance: float) -> Any:
+    def _receive(self, allowance: float) -> Outcome:
         if self.job.timeout is not None and not self.inbox.poll(self.job.timeout + allowance):
             raise TimeoutError
-        return self.inbox.recv()
+        outcome: Outcome = self.inbox.recv()
+        self.reads = outcome.reads
+        return outcome
 
-    def solve(self, case: Case) -> Outcome:
+    def solve(self, case: Case, load_only: bool) -> Outcome:
         if self.fresh:
             self.outbox.send(self.job)
-        self.outbox.send(case)
+        self.outbox.send((case, load_only))
         answer, self.fresh = self._receive(_STARTUP_SECONDS), False
-        if isinstance(answer, InputError):
-            raise answer
-        return self._receive(0) if answer == READY else answer
+        return self._receive(0) if answer.status == READY and not load_only else answer
 
     def kill(self) -> None:
         if self.process.poll() is None:
             with contextlib.suppress(OSError):
                 os.killpg(self.process.pid, signal.SIGKILL)
         self.process.wait()
-        self.folder.cleanup()
+        shutil.rmtree(self.folder, ignore_errors=True)
 
 
 # An executor offers no other place to keep a worker's solver processes between cases.
@@ -101,10 +105,11 @@ def _claim(job: Job) -> _Solver:
         if job.name in _closed:
             raise InterruptedError
         for solver in [s for s in _solvers if not s.busy]:
-            if solver.job.name == job.name and solver.process.poll() is None:
+            same, alive = solver.job.name == job.name, solver.process.poll() is None
+            if same and alive and solver.job.revision == job.revision:
                 solver.busy = True
                 return solver
-            if solver.process.poll() is not None:
+            if same or not alive:
                 solver.kill()
                 _solvers.remove(solver)
         _solvers.append(_Solver(job))
@@ -121,20 +126,19 @@ def close(job: Job) -> None:
         _solvers[:] = [solver for solver in _solvers if solver.job.name != job.name]
 
 
-def run_case(job: Job, case: Case) -> Outcome:
+def run_case(job: Job, case: Case, load_only: bool = False) -> Outcome:
     """A process that dies gets one more try, since something else may have killed it."""
     for _ in range(2):
         solver = _claim(job)
         try:
-            return solver.solve(case)
+            return solver.solve(case, load_only)
         except TimeoutError:
             solver.kill()
-            return Outcome(
-                "failed", f"Timed out: no result within the timeout of {job.timeout:g} s."
-            )
+            message = f"Timed out: no result within the timeout of {job.timeout:g} s."
+            return Outcome("failed", message, reads=solver.reads)
         except (EOFError, OSError):
             solver.kill()
         finally:
             solver.busy = False
-    status = solver.process.returncode
-    return Outcome("failed", f"The case killed its worker process (exit status {status}).")
+    message = f"The case killed its worker process (exit status {solver.process.returncode})."
+    return Outcome("failed", message, reads=solver.reads)

@@ -59,7 +59,6 @@ def test_ctrl_c_keeps_the_last_accepted_point(inputs):
         stdout=subprocess.PIPE,
         stderr=subprocess.STDOUT,
         text=True,
-        preexec_fn=default_sigint,
     ) as run:
         try:
             assert "waiting\n" in iter(run.stdout.readline, "")
@@ -69,10 +68,6 @@ def test_ctrl_c_keeps_the_last_accepted_point(inputs):
             run.kill()
     assert run.returncode != 0
     assert np.loadtxt(inputs / "fold/fold.contpath", ndmin=2)[:, 0].tolist() == [0]
-
-
-def default_sigint():
-    signal.signal(signal.SIGINT, signal.SIG_DFL)
 
 
 def regress(*arguments):

@@ -117,12 +117,15 @@ def test_a_stopped_command_resumes(starter, tmp_path, stop):
         starter, f"os.path.exists({str(gate)!r}) or (os.write(2, b'here\\n'), time.sleep(600))"
     )
     words = [sys.executable, "-m", "shoot", "sweep", starter, "--vary", OPTIONS["vary"]]
-    with subprocess.Popen([*words, "--table", table], stderr=subprocess.PIPE, text=True) as run:
+    (scratch := tmp_path / "tmp").mkdir()
+    options = {"stderr": subprocess.PIPE, "text": True, "env": os.environ | {"TMPDIR": scratch}}
+    with subprocess.Popen([*words, "--table", table], **options) as run:
         assert run.stderr.readline() == "here\n"
         run.send_signal(stop)
         said = run.communicate(timeout=60)[1]  # ends only once the solver's process has gone too
     assert stop == signal.SIGKILL or "run it again to resume" in said
     assert cases(table) in ([1], [1, 2])
+    assert not list(scratch.iterdir())
     gate.touch()
     rows = shoot.sweep(starter, vary=OPTIONS["vary"], table=table).rows
     assert {row["status"] for row in rows} == {"converged"}

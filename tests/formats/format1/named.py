@@ -1,0 +1,11 @@
+from pathlib import Path
+
+K = float(Path(__file__).with_name("gain.txt").read_text())
+
+
+def Control(lam, t, x, p, defs):
+    return p[0]
+
+
+def Dynamics(lam, t, x, p, u, defs):
+    return K * defs.par[0] * u[0], 0, 0
