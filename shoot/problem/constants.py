@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from ..arrays import Array
-from ..symbolic import NUMBERS, as_symbolic, objects
+from ..symbolic import NUMBERS, as_symbolic, objects, typed
 from .base import NotCompiled
 
 # These decide the shape of the code, and the solver sets switchflag.
@@ -27,9 +27,10 @@ def _numbers(value: Any) -> Iterator[float]:
 
 def _refill(value: Any, supply: Iterator[Any]) -> Any:
     if isinstance(value, NUMBERS):
-        return next(supply)
+        return typed(next(supply), frozenset([type(value)]))
     if isinstance(value, np.ndarray) and value.dtype.kind in "fiub":
-        array = as_symbolic(objects([next(supply) for _ in range(value.size)]).reshape(value.shape))
+        array = objects([next(supply) for _ in range(value.size)]).reshape(value.shape)
+        array = as_symbolic(array, frozenset([value.dtype.type]))
         if value.ndim:
             array.flags.writeable = False
         return array
@@ -42,9 +43,9 @@ def _refill(value: Any, supply: Iterator[Any]) -> Any:
 
 def _blank(value: Any) -> Any:
     if isinstance(value, NUMBERS):
-        return 0.0
+        return type(value)(0)
     if isinstance(value, np.ndarray) and value.dtype.kind in "fiub":
-        return np.zeros(value.shape, bool)
+        return value.dtype.str, value.shape
     if type(value) is dict:
         return {key: _blank(item) for key, item in value.items()}
     return type(value)(map(_blank, value)) if type(value) in (list, tuple) else value
@@ -77,7 +78,7 @@ class Constants:
         return np.array(values)
 
     def shape(self) -> dict[str, Any]:
-        """The attributes, with zeros for the numbers that stay inputs."""
+        """The attributes, with only the types of the numbers that stay inputs."""
         fixed = {name: getattr(self.defs, name) for name in _FIXED[:-1]}
         return fixed | {name: _blank(value) for name, value in self._attributes()}
 

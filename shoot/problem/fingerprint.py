@@ -1,11 +1,13 @@
 """All that a recording can depend on, so that a process need not record a problem twice.
 
 The walk follows each routine's code to the globals, closures and defaults that it names. It
-gives up at any kind of object whose contents it cannot vouch for.
+gives up at any kind of object whose contents it cannot vouch for, and at any library function
+that is not known to depend on its arguments alone: it might read a file or a clock.
 """
 
 from __future__ import annotations
 
+import builtins
 import dis
 import enum
 import functools
@@ -18,6 +20,22 @@ import numpy as np
 from ..symbolic import cell_contents, is_library, names_in
 
 _PLAIN = (type(None), bool, int, str, bytes, range)
+_PURE_MODULES = frozenset(
+    [
+        *("math", "cmath", "operator", "_operator", "functools", "_functools", "itertools"),
+        *("numpy", "numpy.linalg", "scipy", "scipy.special", "scipy.constants", "scipy.linalg"),
+        *("builtins", "shoot", "shoot.symbolic.gradient"),
+    ]
+)
+# What those modules and their objects have that reads outside state, or reaches it by another name.
+_IMPURE = frozenset(
+    [
+        *("open", "input", "eval", "exec", "globals", "vars", "getattr", "__import__", "id"),
+        *("load", "loadtxt", "genfromtxt", "fromfile", "fromregex", "memmap", "datetime64"),
+        *("random", "io", "lib", "datasets", "ctypeslib", "read_settings", "sys", "os"),
+        *("attrgetter", "methodcaller", "__dict__", "__globals__", "__builtins__", "geterr"),
+    ]
+)
 
 
 class _Opaque(Exception):
@@ -39,21 +57,39 @@ def _names(code: CodeType) -> frozenset[str]:
     for inner in code.co_consts:
         if isinstance(inner, CodeType):
             _names(inner)
-    return frozenset(names_in(code))
+    if not _IMPURE.isdisjoint(code.co_names):
+        raise _Opaque
+    return names_in(code)
 
 
-def _walk(value: Any, seen: dict[int, int]) -> Hashable:
+def _is_pure(function: Any) -> bool:
+    if isinstance(function, np.ufunc):
+        return "O" * function.nin + "->O" != "".join(function.types)  # else it wraps Python code
+    bound = getattr(function, "__self__", None)
+    if not (bound is None or isinstance(bound, ModuleType)):
+        return False
+    module = str(function.__module__)
+    if module == "builtins" and not hasattr(builtins, function.__name__):
+        return False
+    if module.startswith(("scipy.special.", "scipy.linalg.")):
+        return True
+    return module in _PURE_MODULES and function.__name__ not in _IMPURE
+
+
+def _walk(value: Any, seen: dict[int, int], names: frozenset[str] = frozenset()) -> Hashable:
+    """`names` are those in the code that holds the value, which it may look up in a module."""
     kind = type(value)
     if kind in _PLAIN or isinstance(value, float | np.number | enum.Enum):
         return id(kind), repr(value)
     if kind in (tuple, list):
-        return kind, *(_walk(item, seen) for item in value)
+        return kind, *(_walk(item, seen, names) for item in value)
     if kind is dict:
         return kind, _walk(list(value.items()), seen)
     if kind is np.ndarray and value.dtype.kind in "fiub":
         return value.dtype.str, value.shape, value.tobytes()
-    if kind is ModuleType and is_library(value.__name__):
-        return value
+    if kind is ModuleType and value.__name__ in _PURE_MODULES and names:
+        inside = names.intersection(dir(value))
+        return value, _walk([(name, getattr(value, name)) for name in sorted(inside)], seen, names)
     if kind is FunctionType and not is_library(value.__globals__.get("__name__")):
         if id(value) in seen:
             return seen[id(value)]
@@ -62,8 +98,9 @@ def _walk(value: Any, seen: dict[int, int]) -> Hashable:
         used = [(name, scope[name]) for name in sorted(names) if name in scope]
         cells = [cell_contents(cell) for cell in value.__closure__ or ()]
         held = used, cells, value.__defaults__, value.__kwdefaults__, vars(value)
-        return value.__code__, _walk(held, seen)
-    unbound = kind is not BuiltinFunctionType or isinstance(value.__self__, ModuleType)
-    if unbound and kind in (FunctionType, BuiltinFunctionType, np.ufunc, type(np.clip)):
+        return value.__code__, _walk(held, seen, names)
+    if kind in (FunctionType, BuiltinFunctionType, np.ufunc, type(np.clip), type) and _is_pure(
+        value
+    ):
         return value
     raise _Opaque

@@ -1,11 +1,15 @@
 """Records Python code as a graph, differentiates it, and builds it as C."""
 
+from .arrays import as_symbolic, objects
 from .branches import Recorder, Restart
-from .calls import Calls, cell_contents, is_library, names_in
+from .calls import Calls
 from .derive import forward, reverse
+from .formulas import ELEMENTWISE
 from .gradient import gradient
 from .graph import Graph, Node
-from .symbols import ELEMENTWISE, NUMBERS, Unrecordable, as_symbolic, choose, objects
+from .kinds import NUMBERS, Unrecordable
+from .reach import cell_contents, is_library, names_in
+from .symbols import choose, typed
 
 __all__ = [
     "ELEMENTWISE",
@@ -29,4 +33,5 @@ __all__ = [
     "objects",
     "passes",
     "reverse",
+    "typed",
 ]

@@ -3,22 +3,28 @@
 A test on a symbol cannot be answered, so the code around it runs once for each answer, and the
 outcomes merge into `select` nodes. The smallest piece of code that can be merged is the one that
 is repeated: twenty `if` statements in a row then take forty short runs, not a million long ones.
+
+Two arrays merge into a third. That is right only until one of the three is changed in place, if
+the code has another way to one of the two. Such arrays are watched, and after a change the code
+around their branch is repeated instead.
 """
 
 from __future__ import annotations
 
-import copy
+from collections import Counter
 from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
 from types import TracebackType
 from typing import Any
 
 import numpy as np
 
-from .symbols import NUMBERS, Symbol, SymbolGraph, Unrecordable, as_symbolic, objects
+from .arrays import SymbolGraph, as_symbolic, element_kinds, objects
+from .kinds import NUMBERS, Unrecordable
+from .reach import IRREVERSIBLE, is_unchanged, owner, reached, restore, snapshot
+from .symbols import Symbol, kinds_of
 
 MAX_PATHS = 1024  # of one piece of code
 MAX_TESTS = 200  # on one path; a loop that runs until a value converges gets here
-_MAX_TRACKED = 10_000  # a larger array is taken for a table that nothing writes to
 
 Path = list[tuple[int, bool]]
 
@@ -39,6 +45,7 @@ class Recorder(SymbolGraph):
         self.forks: list[Fork] = []
         self.unmergeable: set[Hashable] = set()
         self.aliases = 0
+        self.watched: list[tuple[Hashable, Any, Any]] = []  # a site, a container and its contents
 
     def alias(self, value: Any) -> int:
         """A copy of a value that shares nothing, so that it can be varied alone."""
@@ -46,6 +53,7 @@ class Recorder(SymbolGraph):
         return self.make("alias", self.node_of(value), self.const(float(self.aliases)))
 
     def decide(self, test: int) -> bool:
+        self.uses += 1
         if test in self.values:
             return bool(self.values[test])
         if self.nodes[test][0] == "not":
@@ -63,6 +71,7 @@ class Recorder(SymbolGraph):
             self.pinned.update({k: self.constants[k] for k in used.values()})
             known = {i: self.const(self.constants[k]) for i, k in used.items()}
             return self.values[self.substitute([node], known)[0]]
+        self.uses += 1
         op, *args = self.nodes[node]
         if op == "select":
             return self.concrete(args[1] if self.decide(args[0]) else args[2])
@@ -78,26 +87,11 @@ class Recorder(SymbolGraph):
                 if fork.done:
                     return value
 
-    def merge(self, test: int, a: Any, b: Any) -> Any:
-        if a is b or b is _Unbound:
-            return a
-        if a is _Unbound:
-            return b
-        if isinstance(a, (Symbol, *NUMBERS)) and isinstance(b, (Symbol, *NUMBERS)):
-            first, second = self.node_of(a), self.node_of(b)
-            return a if first == second else self.wrap(self.select(test, first, second))
-        if type(a) is type(b) and type(a) in (list, tuple) and len(a) == len(b):
-            return type(a)(self.merge(test, *pair) for pair in zip(a, b, strict=True))
-        if type(a) is type(b) is dict and a.keys() == b.keys():
-            return {key: self.merge(test, a[key], b[key]) for key in a}
-        if isinstance(a, np.ndarray) and isinstance(b, np.ndarray) and a.shape == b.shape:
-            if a.dtype != object and a.dtype == b.dtype and np.array_equal(a, b):
-                return a
-            merged = self.merge(test, list(a.flat), list(b.flat))
-            return as_symbolic(objects(merged).reshape(a.shape))
-        if isinstance(a, str) and a == b:
-            return a
-        raise TypeError("the branches give different kinds of value")
+    def check_watched(self) -> None:
+        changed = {site for site, now, before in self.watched if not is_unchanged(now, before)}
+        if changed:
+            self.unmergeable |= changed
+            raise Restart
 
 
 class Fork:
@@ -110,34 +104,19 @@ class Fork:
         self.script: list[bool] = []
         self.answers: dict[int, bool] = {}
         self.outcomes: list[tuple[Path, Any]] = []
-        self.containers: dict[int, Any] = {}
-        self._track(() if self.passive else reach)
+        found = {id(value): value for value in reached(() if self.passive else reach)}
+        self.containers = list(found.values())
+        if recorder.forks and any(isinstance(value, IRREVERSIBLE) for value in self.containers):
+            self.passive, self.containers = True, []
+        self.shared = set(map(owner, self.containers))  # what the code has another way to
         self.before = self._contents()
 
-    def _track(self, values: Iterable[Any]) -> None:
-        for value in values:
-            if isinstance(value, np.ndarray):
-                if value.size <= _MAX_TRACKED and value.flags.writeable:
-                    self.containers[id(value)] = value
-            elif isinstance(value, list | tuple | dict) and id(value) not in self.containers:
-                if not isinstance(value, tuple):
-                    self.containers[id(value)] = value
-                self._track(value.values() if isinstance(value, dict) else value)
-
     def _contents(self) -> list[Any]:
-        return [copy.copy(container) for container in self.containers.values()]
+        return [snapshot(container) for container in self.containers]
 
     def _fill(self, contents: list[Any]) -> None:
-        for container, content in zip(self.containers.values(), contents, strict=True):
-            if isinstance(container, dict):
-                container.clear()
-                container.update(content)
-            elif isinstance(container, list):
-                container[:] = content
-            elif container.dtype == content.dtype:
-                container[...] = content
-            else:
-                raise TypeError("an array of plain numbers would have to hold symbols")
+        for container, content in zip(self.containers, contents, strict=True):
+            restore(container, content)
 
     def __enter__(self) -> Fork:
         if not self.passive:
@@ -148,7 +127,9 @@ class Fork:
         if self.passive:
             return
         self.recorder.forks.pop()
-        if isinstance(error, Exception) and (self.answers or self.outcomes) and self.recorder.forks:
+        if not self.recorder.forks:
+            self.recorder.watched.clear()
+        elif isinstance(error, Exception) and (self.answers or self.outcomes):
             self.recorder.unmergeable.add(self.site)
             raise Restart from None
 
@@ -161,16 +142,17 @@ class Fork:
 
     def finish(self, values: list[Any], restart: list[Any] | None = None) -> list[Any]:
         """End one path. Returns `restart` for the next path, or the merged values when done."""
+        self.recorder.check_watched()
         if not self.answers:
             self.done = True
             return values
-        kept = [
-            value.copy()
-            if isinstance(value, np.ndarray) and id(value) not in self.containers
-            else value
-            for value in values
-        ]
-        self.outcomes.append((list(self.answers.items()), (self._contents(), kept)))
+        outermost, contents = self.recorder.forks[0] is self, self._contents()
+        if outermost:  # nothing follows, and nothing is put back
+            values = _detached(values)
+        else:
+            ways = Counter(map(owner, reached([*values, *self.containers])))
+            self.shared.update(key for key, count in ways.items() if count > 1)
+        self.outcomes.append((list(self.answers.items()), (contents, values)))
         self.script, self.answers = list(self.answers.values()), {}
         while self.script and not self.script[-1]:
             self.script.pop()
@@ -179,6 +161,7 @@ class Fork:
             self._fill(self.before)
             return values if restart is None else restart
         self._fill(self._merged(self.outcomes, 0, 0))
+        self.recorder.check_watched()
         self.done = True
         return list(self._merged(self.outcomes, 0, 1))
 
@@ -190,16 +173,63 @@ class Fork:
             self._merged([o for o in outcomes if o[0][depth][1] == answer], depth + 1, part)
             for answer in (True, False)
         ]
-        return self.recorder.merge(path[depth][0], *sides)
+        return self._merge(path[depth][0], *sides)
+
+    def _merge(self, test: int, a: Any, b: Any) -> Any:
+        if a is b or b is _Unbound:
+            return a
+        if a is _Unbound:
+            return b
+        graph = self.recorder
+        if isinstance(a, (Symbol, *NUMBERS)) and isinstance(b, (Symbol, *NUMBERS)):
+            node = graph.select(test, graph.node_of(a), graph.node_of(b))
+            return graph.wrap(node, kinds_of(a) | kinds_of(b))
+        if isinstance(a, str) and a == b:
+            return a
+        merged = self._merge_containers(test, a, b)
+        if type(merged) is not tuple:
+            self._watch(merged, a, b)
+        return merged
+
+    def _merge_containers(self, test: int, a: Any, b: Any) -> Any:
+        if type(a) is type(b) and type(a) in (list, tuple) and len(a) == len(b):
+            return type(a)(self._merge(test, *pair) for pair in zip(a, b, strict=True))
+        if type(a) is type(b) is dict and list(a) == list(b):
+            return {key: self._merge(test, a[key], b[key]) for key in a}
+        if isinstance(a, np.ndarray) and isinstance(b, np.ndarray) and a.shape == b.shape:
+            if a.dtype == b.dtype and is_unchanged(a, b):
+                return a.copy()
+            merged = [self._merge(test, *pair) for pair in zip(a.flat, b.flat, strict=True)]
+            kinds = element_kinds(a) | element_kinds(b)
+            return as_symbolic(objects(merged).reshape(a.shape), kinds)
+        raise TypeError("the branches give different kinds of value")
+
+    def _watch(self, merged: Any, *sides: Any) -> None:
+        watched = self.recorder.watched
+        known = {owner(container) for _, container, _ in watched}
+        shared = [side for side in sides if owner(side) in self.shared or owner(side) in known]
+        if shared:
+            watched += [(self.site, value, snapshot(value)) for value in (merged, *shared)]
+
+
+def _detached(value: Any) -> Any:
+    if type(value) in (list, tuple):
+        return type(value)(map(_detached, value))
+    return value.copy() if isinstance(value, np.ndarray) else value
 
 
 class StatementFork(Fork):
     """A fork around statements, whose outcome is the variables that they assign."""
 
     def __init__(
-        self, recorder: Recorder, site: Hashable, names: Sequence[str], scope: Mapping[str, Any]
+        self,
+        recorder: Recorder,
+        site: Hashable,
+        names: Sequence[str],
+        scope: Mapping[str, Any],
+        others: Iterable[Any],
     ) -> None:
-        super().__init__(recorder, site, scope.values())
+        super().__init__(recorder, site, [*scope.values(), *others])
         self.names = names
         self.first = self._read(scope)
 

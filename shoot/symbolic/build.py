@@ -23,9 +23,9 @@ import platformdirs
 
 IS_LINUX = platform.system() == "Linux"
 NATIVE = "-mcpu=native" if platform.machine() in ("arm64", "aarch64") else "-march=native"
-_C_FLAGS = ["-O2", "-shared", "-fPIC", "-fno-math-errno", "-fno-trapping-math", "-w", NATIVE]
-if platform.machine() == "x86_64":
-    _C_FLAGS += ["-mtune=generic"]  # Intel's tuning parks doubles in integer registers, slowly
+_C_FLAGS = ["-O2", "-shared", "-fPIC", "-fno-math-errno", "-fno-trapping-math", "-w"]
+# Tried in turn, then none. Intel's own tuning parks doubles in integer registers, slowly.
+_TUNINGS = [[NATIVE, "-mtune=generic"]] * (platform.machine() == "x86_64") + [[NATIVE]]
 
 
 class BuildError(Exception):
@@ -152,10 +152,16 @@ def load_c(key: bytes, source: Callable[[], str]) -> ctypes.CDLL:
 
     def make(folder: Path) -> Path:
         (folder / "problem.c").write_text(source())
-        run_compiler([*compiler, *_C_FLAGS, "problem.c", "-o", "problem.so", "-lm"], folder)
+        command = [*compiler, *_C_FLAGS, "problem.c", "-o", "problem.so", "-lm"]
+        for tuning in _TUNINGS:
+            with contextlib.suppress(BuildError):
+                run_compiler([*command, *tuning], folder)
+                break
+        else:
+            run_compiler(command, folder)
         return folder / "problem.so"
 
-    slot.append(load(compiler, [key, repr(_C_FLAGS).encode()], make))
+    slot.append(load(compiler, [key, repr((_C_FLAGS, _TUNINGS)).encode()], make))
     return slot[0]
 
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import builtins
+import contextlib
 import dis
 import functools
 import sys
@@ -12,27 +13,18 @@ from typing import Any
 
 import numpy as np
 
+from .arrays import SymbolArray, has_symbols, objects
 from .branches import Recorder, StatementFork
 from .derive import reverse
 from .gradient import gradient
-from .library import call_library, has_symbols
+from .kinds import Unrecordable
+from .library import ask_type, call_library
+from .reach import cell_contents, is_users, named_globals, names_in
 from .rewrite import HOOK, rewritten
-from .symbols import Unrecordable, objects
+from .symbols import Symbol
+from .watch import needs_watching, watching
 
-_LIBRARIES = {"numpy", "scipy", "shoot", *sys.stdlib_module_names}
-
-
-def is_library(module: object) -> bool:
-    return str(module).partition(".")[0] in _LIBRARIES
-
-
-def _is_users(function: FunctionType) -> bool:
-    return not is_library(function.__globals__.get("__name__"))
-
-
-def names_in(code: CodeType) -> set[str]:
-    inner = (names_in(c) for c in code.co_consts if isinstance(c, CodeType))
-    return set(code.co_names).union(*inner)
+_ROUTED_BUILTINS = ("min", "max", "isinstance", "type", "hasattr")
 
 
 @functools.lru_cache(maxsize=512)
@@ -49,23 +41,34 @@ class Calls:
     def __init__(self, recorder: Recorder) -> None:
         self.recorder = recorder
         self._adapted: dict[FunctionType, FunctionType] = {}
+        self._running = False
 
     def call(self, function: Any, /, *args: Any, **options: Any) -> Any:
+        if self._running:
+            self.recorder.check_watched()
+            return self._route(function, args, options)
+        self._running = True
+        try:
+            watched = needs_watching([function, args, options])
+            with watching(self.recorder) if watched else contextlib.nullcontext():
+                return self._route(function, args, options)
+        finally:
+            self._running = False
+
+    def _route(self, function: Any, args: tuple[Any, ...], options: dict[str, Any]) -> Any:
         if function is gradient:
             return self._gradient(*args, **options)
         if isinstance(function, functools.partial):
             return self.call(function.func, *function.args, *args, **function.keywords | options)
         if isinstance(function, MethodType):
             return self.call(function.__func__, function.__self__, *args, **options)
-        if isinstance(function, FunctionType) and _is_users(function):
+        if isinstance(function, FunctionType) and is_users(function):
             adapted = self._adapt(function)
-            cells = function.__closure__ or ()
-            reach = (args, options, [cell_contents(cell) for cell in cells])
             return self.recorder.explore(
-                function.__code__, lambda: adapted(*args, **options), reach
+                function.__code__, lambda: adapted(*args, **options), (args, options, function)
             )
         method = type(function).__call__
-        if isinstance(method, FunctionType) and _is_users(method):
+        if isinstance(method, FunctionType) and is_users(method):
             return self.call(method, function, *args, **options)
         if isinstance(function, functools._lru_cache_wrapper) and has_symbols(args):
             return self.call(function.__wrapped__, *args, **options)
@@ -74,10 +77,27 @@ class Calls:
         return call_library(function, args, options)
 
     def fork(self, site: Hashable, names: Sequence[str], scope: Mapping[str, Any]) -> StatementFork:
-        return StatementFork(self.recorder, site, names, scope)
+        caller = sys._getframe(1)
+        others = named_globals(caller.f_code, caller.f_globals)
+        return StatementFork(self.recorder, site, names, scope, others)
 
     def merged(self, site: Hashable, thunk: FunctionType) -> Any:
-        return self.recorder.explore(site, thunk, map(cell_contents, thunk.__closure__ or ()))
+        return self.recorder.explore(site, thunk, [thunk])
+
+    def wrote(self) -> None:
+        self.recorder.check_watched()
+
+    def attribute(self, value: Any, name: str) -> Any:
+        """An attribute that tells a type."""
+        if type(value) in (Symbol, SymbolArray):
+            return ask_type(getattr, value, name)
+        return getattr(value, name)
+
+    def identity(self, value: Any) -> Any:
+        """The operand of an `is` whose other side is True or False."""
+        if type(value) is Symbol and ask_type(isinstance, value, bool):
+            return bool(value)
+        return value
 
     def refuse(self, why: str) -> None:
         raise Unrecordable(why)
@@ -115,9 +135,9 @@ class Calls:
     # A function without source, typed at a prompt, gets its calls routed through its names.
 
     def _stand_in_scope(self, code: CodeType, scope: dict[str, Any]) -> dict[str, Any]:
-        visible = {"min": builtins.min, "max": builtins.max, **scope}
+        visible = {name: getattr(builtins, name) for name in _ROUTED_BUILTINS} | scope
         used = names_in(code) & visible.keys()
-        return scope | {name: self.stand_in(visible[name]) for name in used}
+        return scope | {name: self.stand_in(visible[name]) for name in used} | {HOOK: self}
 
     def _stand_in_cell(self, cell: CellType) -> CellType:
         value = cell_contents(cell)
@@ -126,16 +146,11 @@ class Calls:
     def stand_in(self, value: Any) -> Any:
         if isinstance(value, ModuleType):
             return _Module(self, value)
-        if isinstance(value, FunctionType | BuiltinFunctionType | np.ufunc | type(np.clip)):
+        if value is type or isinstance(
+            value, FunctionType | BuiltinFunctionType | np.ufunc | type(np.clip)
+        ):
             return functools.partial(self.call, value)
         return value
-
-
-def cell_contents(cell: CellType) -> Any:
-    try:
-        return cell.cell_contents
-    except ValueError:
-        return None
 
 
 class _Module:

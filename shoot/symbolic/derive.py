@@ -1,16 +1,20 @@
 """Forward and reverse differentiation of a graph.
 
-At a kink, the derivative is that of the branch taken; abs and sqrt have the derivative 0 at 0,
-so that a term such as |v| v is smooth there.
+At a kink, the derivative is that of the branch taken. That of abs is 0 at 0, so that a term such
+as |v| v is smooth there. An infinite slope at the edge of a domain, as of sqrt at 0 or of acos at
+1, counts as 0 too, since the operand is often held there by max or clip.
 """
 
 from __future__ import annotations
 
+import functools
 import math
 
 from .graph import TESTS, Graph
 
 _FLAT = {*TESTS, "const", "input", "floor", "ceil", "trunc", "rint"}
+
+Way = frozenset[int]  # the tests that hold where a node is evaluated
 
 
 def _partial(g: Graph, index: int, position: int) -> int:
@@ -34,13 +38,19 @@ def _partial(g: Graph, index: int, position: int) -> int:
     def one_plus(factor: float, x: int) -> int:
         return g.add(g.one, times(factor, g.mul(x, x)))
 
+    def edge(x: int, slope: int) -> int:
+        return g.select(g.make("eq", x, g.zero), g.zero, slope)
+
+    def inverse_root(x: int) -> int:
+        return edge(x, inverse(g.make("sqrt", x)))
+
     match op:
         case "div":
             return times(-1, g.mul(index, inverse(b))) if position else inverse(b)
         case "sqrt":
-            return g.select(g.make("eq", a, g.zero), g.zero, times(0.5, inverse(index)))
+            return edge(a, times(0.5, inverse(index)))
         case "cbrt":
-            return inverse(times(3, g.mul(index, index)))
+            return edge(a, inverse(times(3, g.mul(index, index))))
         case "fabs":
             return sign(a)
         case "copysign":
@@ -69,20 +79,21 @@ def _partial(g: Graph, index: int, position: int) -> int:
         case "atan" | "atanh":
             return inverse(one_plus(1 if op == "atan" else -1, a))
         case "asin" | "acos":
-            return times(1 if op == "asin" else -1, inverse(g.make("sqrt", one_plus(-1, a))))
+            return times(1 if op == "asin" else -1, inverse_root(one_plus(-1, a)))
         case "asinh":
             return inverse(g.make("sqrt", one_plus(1, a)))
         case "acosh":
-            return inverse(g.make("sqrt", times(-1, one_plus(-1, a))))
+            return inverse_root(times(-1, one_plus(-1, a)))
         case "atan2":
             square = g.add(g.mul(a, a), g.mul(b, b))
-            return g.mul(times(-1, a) if position else b, inverse(square))
+            return g.mul(times(-1, a) if position else b, edge(square, inverse(square)))
         case "fmod":
             return times(-1, g.make("trunc", g.make("div", a, b))) if position else g.one
         case "pow" if position:
-            return g.mul(index, g.make("log", a))
+            return edge(a, g.mul(index, g.make("log", a)))
         case "pow":
-            return g.mul(b, g.make("pow", a, g.make("sub", b, g.one)))
+            slope = g.mul(b, g.make("pow", a, g.make("sub", b, g.one)))
+            return g.select(g.make("lt", b, g.one), edge(a, slope), slope)
     raise AssertionError(f"no derivative for {op}")
 
 
@@ -116,6 +127,50 @@ def forward(g: Graph, outputs: list[int], seeds: dict[int, int]) -> list[int]:
     return [changes.get(index, g.zero) for index in outputs]
 
 
+def _is_length(g: Graph, index: int) -> bool:
+    """Whether a node is an absolute value, or the root of a sum of squares."""
+    op, *stack = g.nodes[index]
+    if op != "sqrt":
+        return bool(op == "fabs")
+    while stack:
+        op, *args = g.nodes[stack.pop()]
+        if op == "add":
+            stack += args
+        elif op != "mul" or args[0] != args[1]:
+            return False
+    return True
+
+
+def _through_zero(g: Graph, index: int, weight: int, term: int) -> int:
+    """A function of a length r may be smooth at r = 0, as r^2 and cos r are. Its weight w vanishes
+    there, and w / r has the limit dw/dr, which carries the second derivative."""
+    op, a = g.nodes[index]
+    (limit,) = forward(g, [weight], {index: g.one})
+    if limit == g.zero:
+        return term
+    gap = g.make("sub", limit, limit)
+    smooth = g.make("and", g.make("eq", weight, g.zero), g.make("eq", gap, gap))
+    at_zero = g.select(smooth, g.mul(limit, a if op == "fabs" else g.const(0.5)), g.zero)
+    return g.select(g.make("eq", a, g.zero), at_zero, term)
+
+
+def _any_of(g: Graph, ways: set[Way]) -> Way:
+    """The way to a node that has several: a single test stands for those where they differ."""
+    if len(ways) == 1:
+        return next(iter(ways))
+    common = frozenset.intersection(*ways)
+    rests = {way - common for way in ways}
+    opposite = (frozenset([g.make("not", *rest)]) for rest in rests if len(rest) == 1)
+    if frozenset() in rests or not rests.isdisjoint(opposite):
+        return common
+    tests = sorted(_all_of(g, rest) for rest in rests)
+    return common | {functools.reduce(functools.partial(g.make, "or"), tests)}
+
+
+def _all_of(g: Graph, way: Way) -> int:
+    return functools.reduce(functools.partial(g.make, "and"), sorted(way))
+
+
 def reverse(g: Graph, output: int, variables: list[int]) -> list[int]:
     """The gradient of one output with respect to some nodes."""
     order = g.needed([output], min(variables, default=output))
@@ -124,24 +179,28 @@ def reverse(g: Graph, output: int, variables: list[int]) -> list[int]:
         if g.nodes[index][0] not in _FLAT and not active.isdisjoint(g.nodes[index][1:]):
             active.add(index)
     weights, leaves = {output: g.one}, set(variables)
-    always = {output}  # the nodes that are evaluated whichever branches are taken
+    ways: dict[int, set[Way]] = {output: {frozenset()}}
     for index in reversed(order):
         if index not in weights or index not in active or index in leaves:
             continue
         op, *args = g.nodes[index]
-        weight = weights[index]
+        weight, way = weights[index], _any_of(g, ways[index])
         for position, arg in enumerate(args):
-            if arg not in active:
+            if arg not in active or (op == "select" and not position):
                 continue
             if op == "select":
                 choice = (weight, g.zero) if position == 1 else (g.zero, weight)
                 term = g.select(args[0], *choice)
+                test = args[0] if position == 1 else g.make("not", args[0])
+                ways.setdefault(arg, set()).add(way | {test})
             else:
                 term = _chain(g, index, position, weight)
-                if index in always:
-                    always.add(arg)
-                elif op not in ("add", "sub", "neg", "alias"):
-                    # A branch that is not taken may hold NaN, which a zero weight must not spread.
-                    term = g.select(g.make("eq", weight, g.zero), g.zero, term)
+                ways.setdefault(arg, set()).add(way)
+                if _is_length(g, index):
+                    term = _through_zero(g, index, weight, term)
+                if way and op not in ("add", "sub", "neg", "alias"):
+                    # A branch that is not taken may hold NaN, which its zero weight would spread.
+                    # The weight cannot tell: it may be zero, and changing, on a branch that is.
+                    term = g.select(_all_of(g, way), term, g.zero)
             weights[arg] = g.add(weights[arg], term) if arg in weights else term
     return [weights.get(index, g.zero) for index in variables]

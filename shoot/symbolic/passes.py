@@ -72,18 +72,24 @@ def depends_on_sides(g: Graph, outputs: list[int]) -> int:
     return either(outputs)
 
 
+def _exact_quotients(g: Graph, order: list[int]) -> set[int]:
+    """What is rounded to a whole number: 49 * (1 / 49) is below 1."""
+    return {g.nodes[i][1] for i in order if g.nodes[i][0] in ("floor", "ceil", "trunc", "rint")}
+
+
 def lower(g: Graph, outputs: list[int]) -> list[int]:
     """Divide once by a shared or constant divisor, and take a sine and a cosine together."""
     order = g.needed(outputs)
     varying = g.depending(order, VARYING)
     divisors = Counter(g.nodes[i][2] for i in order if g.nodes[i][0] == "div")
+    exact = _exact_quotients(g, order)
     new: dict[int, int] = {}
     for index in order:
         op, old = g.nodes[index][0], g.operands(index)
         args = [new[arg] for arg in old]
         if index not in varying or not args:
             new[index] = index
-        elif op == "div" and (divisors[old[1]] > 1 or old[1] not in varying):
+        elif op == "div" and index not in exact and (divisors[old[1]] > 1 or old[1] not in varying):
             new[index] = g.mul(args[0], g.make("div", g.one, args[1]))
         elif op in ("sin", "cos"):
             new[index] = g.intern((f".{op}", g.intern(("on_circle", args[0]))))
@@ -101,6 +107,7 @@ def balance(g: Graph, outputs: list[int]) -> list[int]:
     order = g.needed(outputs)
     varying = g.depending(order, VARYING)
     uses = Counter([*outputs, *(arg for index in order for arg in g.operands(index))])
+    exact = _exact_quotients(g, order)
     ready: dict[int, int] = {}
     new: dict[int, int] = {}
 
@@ -134,7 +141,7 @@ def balance(g: Graph, outputs: list[int]) -> list[int]:
         op = g.nodes[index][0]
         if index not in varying or op == "input":
             new[index], ready[index] = index, int(index in varying)
-        elif op == "div" and lead(*g.operands(index)) > _SLACK:
+        elif op == "div" and index not in exact and lead(*g.operands(index)) > _SLACK:
             top, bottom = (new[arg] for arg in g.operands(index))
             new[index] = make("mul", top, make("div", g.one, bottom))
         elif op not in ("add", "mul"):

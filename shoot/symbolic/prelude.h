@@ -19,7 +19,13 @@ INLINE vec splat(double x) { return x - (vec){0}; }
 INLINE vec number(mask test) { return (vec)(test & (mask)splat(1.0)); }
 INLINE vec blend(mask test, vec a, vec b) { return (vec)((test & (mask)a) | (~test & (mask)b)); }
 
-#ifdef __AVX__
+/* Compilers differ in their built-in functions, and <immintrin.h> is slow to read. */
+#ifndef __has_builtin
+#define __has_builtin(name) 0
+#endif
+#if __has_builtin(__builtin_elementwise_sqrt)
+#define vec_sqrt(a) __builtin_elementwise_sqrt(a)
+#elif defined(__AVX__) && __has_builtin(__builtin_ia32_sqrtpd256)
 #define vec_sqrt(a) ((vec)__builtin_ia32_sqrtpd256(a))
 #else
 #define vec_sqrt(a) MAP1(sqrt, a)

@@ -14,6 +14,7 @@ from types import CodeType
 from typing import Any
 
 HOOK = "_recorder_"
+HANDLER = "compiled arithmetic raises nothing for `try` or `suppress` to catch"
 
 _SCOPES = (ast.FunctionDef, ast.Lambda, ast.ClassDef)
 _COMPREHENSIONS = (ast.ListComp, ast.SetComp, ast.DictComp, ast.GeneratorExp)
@@ -106,7 +107,26 @@ class _Rewriter(ast.NodeTransformer):
     visit_IfExp = visit_BoolOp = _merged
 
     def visit_Compare(self, node: ast.Compare) -> Any:
-        return self._merged(node) if len(node.ops) > 1 else self.generic_visit(node)
+        if len(node.ops) > 1:
+            return self._merged(node)
+        self.generic_visit(node)
+        sides = node.left, node.comparators[0]
+        if isinstance(node.ops[0], ast.Is | ast.IsNot) and any(
+            isinstance(side, ast.Constant) and isinstance(side.value, bool) for side in sides
+        ):
+            node.left, node.comparators[0] = (_hook("identity", node, side) for side in sides)
+        return node
+
+    def visit_Attribute(self, node: ast.Attribute) -> Any:
+        self.generic_visit(node)
+        if node.attr in ("dtype", "__class__") and isinstance(node.ctx, ast.Load):
+            return _hook("attribute", node, node.value, _at(ast.Constant(node.attr), node))
+        return node
+
+    def visit_Match(self, node: ast.Match) -> Any:
+        if _holds(node.cases, ast.MatchClass | ast.MatchSingleton):
+            return self._refuse(node, "a `match` on types has no compiled form")
+        return self.generic_visit(node)
 
     def visit_UnaryOp(self, node: ast.UnaryOp) -> Any:
         return self._merged(node) if isinstance(node.op, ast.Not) else self.generic_visit(node)
@@ -117,17 +137,21 @@ class _Rewriter(ast.NodeTransformer):
             return node
         return _hook("call", node, node.func, *node.args, keywords=node.keywords)
 
-    def visit_Try(self, node: ast.Try) -> Any:
-        if not node.handlers:
-            return self.generic_visit(node)
-        return self._refuse(node, "compiled arithmetic raises nothing for `except` to catch")
+    def visit_Try(self, node: ast.Try | ast.TryStar) -> Any:
+        return self._refuse(node, HANDLER)
+
+    visit_TryStar = visit_Try
 
     def _store(self, node: Any) -> Any:
         if any(
             isinstance(n, ast.Attribute) and isinstance(n.ctx, ast.Store) for n in ast.walk(node)
         ):
             return self._refuse(node, "only InitPar may keep a value in an attribute")
-        return self.generic_visit(node)
+        in_place = isinstance(node, ast.AugAssign) or any(
+            isinstance(n, ast.Subscript) and isinstance(n.ctx, ast.Store) for n in ast.walk(node)
+        )
+        self.generic_visit(node)
+        return [node, _at(ast.Expr(_hook("wrote", node)), node)] if in_place else node
 
     visit_Assign = visit_AugAssign = visit_AnnAssign = _store
 

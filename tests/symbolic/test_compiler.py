@@ -162,3 +162,55 @@ def test_interpreted_transfer_has_the_compiled_residual():
     z = shoot.solve(settings, "orbital").z
     residual = with_shooter(settings, "orbital", lambda s: s.system(z, 1.0), interpret=True)
     assert np.linalg.norm(residual) < 1e-9
+
+
+def test_an_array_chosen_in_a_branch_and_changed_in_place():
+    def rate(lam, t, x, p, u, defs):
+        f, g = np.ones(1), np.zeros(1)
+        a = f if 0.1 < t < 0.2 else g
+        a += 1
+        return u[0] + f[0], 0, 0
+
+    settings = shoot.Settings(**vars(SETTINGS) | {"integrator": 0, "steps": 999})
+    result = shoot.solve(settings, problem(Control=lambda lam, t, x, p, defs: -p[0], Dynamics=rate))
+    assert (result.backend, result.z[0]) == ("compiled", approx(0.1, abs=2e-3))
+
+
+@pytest.mark.parametrize(
+    ("head", "gain"),
+    [
+        ("import numpy as np", "np.loadtxt(FILE)"),
+        ("from numpy import genfromtxt as read", "read(FILE)"),
+        ("import pathlib", "float(pathlib.Path(FILE).read_text())"),
+        ("import os", "float(os.environ['GAIN'])"),
+        ("from os import getenv", "float(getenv('GAIN'))"),
+        ("import math", "math.gain"),
+    ],
+)
+def test_outside_state_is_read_again(tmp_path, monkeypatch, head, gain):
+    """The gain acts only after the start, where a stale recording would be noticed."""
+    data = tmp_path / "gain.txt"
+    rate = f"u[0] * (1 + t * (1 - t) * 6 * {gain})"
+    file = write(tmp_path, rate, f"{head}; FILE = {str(data)!r}")
+    for value in (1, 3):
+        data.write_text(str(value))
+        monkeypatch.setenv("GAIN", str(value))
+        monkeypatch.setattr(math, "gain", value, raising=False)
+        result = shoot.solve(SETTINGS, file)
+        assert (result.backend, result.z[0]) == ("compiled", approx(-1 / (1 + value)))
+
+
+def test_a_sample_is_recorded_once(monkeypatch):
+    settings = shoot.read_settings(INPUTS / "orbital/transfer-10N")
+    with_shooter(settings, "orbital", lambda shooter: None)
+    monkeypatch.setattr("shoot.symbolic.Recorder.__init__", None)
+    assert with_shooter(settings, "orbital", lambda shooter: shooter.problem.backend) == "compiled"
+
+
+def test_a_compiler_that_refuses_to_tune(tmp_path, monkeypatch):
+    compiler = tmp_path / "plain-cc"
+    compiler.write_text('#!/bin/sh\ncase "$*" in *=native*) exit 1;; esac\nexec cc "$@"\n')
+    compiler.chmod(0o700)
+    monkeypatch.setenv("CC", str(compiler))
+    result = shoot.solve(SETTINGS, write(tmp_path, "11 * u[0]"))
+    assert (result.backend, result.z[0]) == ("compiled", approx(-1 / 11))
