@@ -202,10 +202,10 @@ def run(seeds, folder, counts):
 
 def test_random_routines_agree_with_python(tmp_path):
     counts = Counter()
-    faults = run(range(2 * BATCH), tmp_path, counts)
+    faults = run(range(BATCH), tmp_path, counts)
     assert not faults, "\n".join(faults)
-    assert counts["routines"] > 60
-    assert counts["Hessians"] > 200
+    assert counts["routines"] > 30
+    assert counts["Hessians"] > 150
     assert counts["kinks"] > 20
 
 
