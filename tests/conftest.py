@@ -6,6 +6,7 @@ from pathlib import Path
 
 import pytest
 from hypothesis import settings
+from test_fortran_support import require_gfortran
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=60)
 settings.load_profile("seeded")
@@ -32,6 +33,18 @@ def interruptible():
 def inputs(tmp_path):
     """A copy of the samples that a test may change."""
     return shutil.copytree(ROOT / "inputs", tmp_path / "inputs")
+
+
+@pytest.fixture
+def folder(inputs):
+    """The starter's input files without its problem file, in a folder with a blank in its name."""
+    (inputs / "starter/ProblemFuns.py").unlink()
+    return (inputs / "starter").rename(inputs / "my problem")
+
+
+@pytest.fixture
+def compiler():
+    require_gfortran()
 
 
 @pytest.fixture

@@ -16,19 +16,31 @@ from shoot.errors import InputError
 from shoot.integrators import Kind, Model
 from shoot.problem import Needs, Problem
 from shoot.problem.fortran.compiler import Unit, compile_units, user_unit
+from shoot.problem.fortran.folder import defining, in_order, with_modules
 from shoot.problem.fortran.isolate import Native
 from shoot.problem.fortran.problem import doubles
+from shoot.problem.fortran.source import SourceFile
 from shoot.problem.load import FORTRAN_EXTENSIONS
 from shoot.shooting import initial_point
 from shoot.symbolic.build import address
 
 from .source import Source
 
-_ROUTINES = ("ffun", "ufun", "b2fun")
+_ROUTINES = {"ffun": "T, X, U, F", "ufun": "T, X, P, U", "b2fun": "Y, B2"}
+# For the compiler to check. An element may stand for an array, or for a scalar where M is 1.
+_CALLS = """\
+      subroutine expected_(t_, a_)
+      real(8) t_, a_(*)
+      call ffun(t_, a_(1), a_(2), a_(3))
+      call ufun(t_, a_(1), a_(2), a_(3))
+      call b2fun(a_(1), a_(2))
+      end
+"""
 # The solver's own files, which a folder from the Fortran package still holds.
 _SOLVER = re.compile(
     r"eltime|hfun|init|main|pfun|sfun|sfun_i|ssolve|term|xifun|shoot|rkf45|hybrd|(g_|a_|ad).*"
 )
+_PREFIXES = r"(?:(?:real|double|integer|logical|complex|pure|elemental|recursive)[^!\n]*?)?"
 _ADVICE = "pbdef.h must define N, M and LPAR, and declare PAR(LPAR) in a common block"
 # A state that starts at zero is differenced as if it had this size.
 _ZERO_SIZE = 1.0
@@ -50,18 +62,36 @@ def fortran_source(folder: Path) -> Source:
         for name, file in sources.items()
         if name not in _ROUTINES and not _SOLVER.fullmatch(name)
     ]
-    units = [user_unit(sources[name]) for name in _ROUTINES]
-    # Another file is compiled if a routine that is compiled names it.
-    for unit in units:
-        named = [f for f in own if re.search(rf"(?i)\b{re.escape(f.stem)}\s*\(", unit.text)]
-        units += map(user_unit, named)
-        own = [file for file in own if file not in named]
-    interface = Unit(Path(__file__).with_name("interface.F").read_text(), ".F")
-    library = compile_units([*units, interface], {}, _ADVICE, {"pbdef.h": header})
+    needed = [SourceFile(sources[name]) for name in _ROUTINES]
+    expected = [
+        file.expect(name.upper(), form)
+        for file, (name, form) in zip(needed, _ROUTINES.items(), strict=True)
+    ]
+    units = [user_unit(file) for file in in_order(_with_helpers(needed, own))]
+    units.append(Unit(Path(__file__).with_name("interface.F").read_text(), ".F"))
+    library = compile_units(units, expected, _ADVICE, headers={"pbdef.h": header}, calls=_CALLS)
     sizes = (ctypes.c_int * 3)()
     library.tfmin_sizes(sizes)
     bind = functools.partial(_Problem, library, str(folder))
     return Source(Native(str(folder), bind, library.tfmin_finish), sizes[0], sizes[1], sizes[2])
+
+
+def _with_helpers(files: list[SourceFile], others: list[Path]) -> list[SourceFile]:
+    """With each other file that holds a routine or a module that they use, or their data."""
+    while True:
+        files = with_modules(files, others)
+        others = [path for path in others if path not in [file.path for file in files]]
+        text = "\n".join(s.text for file in files for s in file.statements)
+        called = {a or b for a, b in re.findall(r"\bcall\s*(\w+)|(\w+)\s*\(", text)}
+        for names in re.findall(r"(?m)^external\b(.*)", text):
+            called |= set(re.findall(r"\w+", names))
+        called -= {name for file in files for name in file.procedures}
+        header = rf"{_PREFIXES}(?:subroutine|function) +(?:{'|'.join(called)})\b"
+        found = defining(r"block\s*data", others) or defining(header, others)
+        if not found:
+            return files
+        # Of several versions of a routine, that in the file of its name is the one in use.
+        files = [*files, SourceFile(next((p for p in found if p.stem.lower() in called), found[0]))]
 
 
 class _Problem(Problem):

@@ -5,7 +5,7 @@ C     the control held fixed.
       SUBROUTINE TFMIN_SIZES(SIZES_) BIND(C, NAME='tfmin_sizes')
       IMPLICIT NONE
 #include "pbdef.h"
-      INTEGER SIZES_(3)
+      INTEGER(4) SIZES_(3)
       SIZES_(1) = N
       SIZES_(2) = M
       SIZES_(3) = LPAR
@@ -14,7 +14,7 @@ C     the control held fixed.
       SUBROUTINE TFMIN_SETUP(PAR_, START_) BIND(C, NAME='tfmin_setup')
       IMPLICIT NONE
 #include "pbdef.h"
-      DOUBLE PRECISION PAR_(*), START_(*), KEPT_(1002), SIZE_(1000)
+      REAL(8) PAR_(*), START_(*), KEPT_(1002), SIZE_(1000)
       COMMON /TFMIN_KEPT/ KEPT_, SIZE_
       PAR(1:LPAR) = PAR_(1:LPAR)
       KEPT_(1:N+2) = START_(1:N+2)
@@ -25,47 +25,47 @@ C     the control held fixed.
       FLUSH(6)
       END
 
-      INTEGER FUNCTION TFMIN_PREPARE(CONTEXT_, C_, T_, Y_, A_, OUT_)
+      INTEGER(4) FUNCTION TFMIN_PREPARE(CONTEXT_, C_, T_, Y_, A_, OUT_)
      &  BIND(C, NAME='tfmin_prepare')
       IMPLICIT NONE
 #include "pbdef.h"
-      DOUBLE PRECISION, VALUE :: T_
-      DOUBLE PRECISION CONTEXT_, C_(*), Y_(*), A_(*), OUT_(*)
-      DOUBLE PRECISION KEPT_(1002), SIZE_(1000)
+      REAL(8), VALUE :: T_
+      REAL(8) CONTEXT_, C_(*), Y_(*), A_(*), OUT_(*)
+      REAL(8) KEPT_(1002), SIZE_(1000)
       COMMON /TFMIN_KEPT/ KEPT_, SIZE_
       OUT_(1) = T_
       OUT_(2:N+3) = KEPT_(1:N+2)
       TFMIN_PREPARE = 0
       END
 
-      INTEGER FUNCTION TFMIN_CONTROL(CONTEXT_, C_, T_, Y_, A_, OUT_)
+      INTEGER(4) FUNCTION TFMIN_CONTROL(CONTEXT_, C_, T_, Y_, A_, OUT_)
      &  BIND(C, NAME='tfmin_control')
       IMPLICIT NONE
 #include "pbdef.h"
-      DOUBLE PRECISION, VALUE :: T_
-      DOUBLE PRECISION CONTEXT_, C_(*), Y_(*), A_(*), OUT_(*)
+      REAL(8), VALUE :: T_
+      REAL(8) CONTEXT_, C_(*), Y_(*), A_(*), OUT_(*)
       CALL UFUN(T_, Y_, Y_(N+1), OUT_)
       TFMIN_CONTROL = 0
       END
 
-      INTEGER FUNCTION TFMIN_BOUNDARY(CONTEXT_, C_, T_, Y_, A_, OUT_)
+      INTEGER(4) FUNCTION TFMIN_BOUNDARY(CONTEXT_, C_, T_, Y_, A_, OUT_)
      &  BIND(C, NAME='tfmin_boundary')
       IMPLICIT NONE
-      DOUBLE PRECISION, VALUE :: T_
-      DOUBLE PRECISION CONTEXT_, C_(*), Y_(*), A_(*), OUT_(*)
+      REAL(8), VALUE :: T_
+      REAL(8) CONTEXT_, C_(*), Y_(*), A_(*), OUT_(*)
       CALL B2FUN(Y_, OUT_)
       TFMIN_BOUNDARY = 0
       END
 
-      INTEGER FUNCTION TFMIN_FLOW(CONTEXT_, C_, T_, Y_, A_, OUT_)
+      INTEGER(4) FUNCTION TFMIN_FLOW(CONTEXT_, C_, T_, Y_, A_, OUT_)
      &  BIND(C, NAME='tfmin_flow')
       IMPLICIT NONE
 #include "pbdef.h"
-      DOUBLE PRECISION, VALUE :: T_
-      DOUBLE PRECISION CONTEXT_, C_(*), Y_(*), A_(*), OUT_(*)
-      DOUBLE PRECISION KEPT_(1002), SIZE_(1000)
+      REAL(8), VALUE :: T_
+      REAL(8) CONTEXT_, C_(*), Y_(*), A_(*), OUT_(*)
+      REAL(8) KEPT_(1002), SIZE_(1000)
       COMMON /TFMIN_KEPT/ KEPT_, SIZE_
-      DOUBLE PRECISION X_(N), U_(M), UP_(N), DOWN_(N), D_(3), H_, SLOPE_
+      REAL(8) X_(N), U_(M), UP_(N), DOWN_(N), D_(3), H_, SLOPE_
       INTEGER I_, J_, TRY_
       CALL UFUN(T_, Y_, Y_(N+1), U_)
       X_ = Y_(1:N)

@@ -92,16 +92,16 @@ def find(problem: Any, folder: Path | None) -> Any:
 
 def _only_problem_in(folder: Path) -> Path:
     files = sorted(path for path in folder.iterdir() if not path.name.startswith("."))
-    for ending in ("funs.py", "funs.f90"):
-        found = [path for path in files if path.name.lower().endswith(ending)]
+    for ending in (".py", *FORTRAN_EXTENSIONS):
+        found = [path for path in files if path.name.lower().endswith(f"funs{ending}")]
         if len(found) == 1:
             return found[0]
         if found:
             names = ", ".join(path.name for path in found)
             raise InputError(f"several problem files; choose with --problem among {names}", folder)
     raise InputError(
-        "no problem file (*Funs.py or *Funs.f90) is here; give one with --problem, or name one of "
-        f"the samples {', '.join(samples.names())}",
+        "no problem file (*Funs.py, *Funs.f90 or *Funs.f) is here; give one with --problem, "
+        f"or name one of the samples {', '.join(samples.names())}",
         folder,
     )
 

@@ -92,6 +92,7 @@ class Packed:
     files: dict[str, bytes]  # those in the problem's folder that its text names
     named: list[str]  # the other files that it may read, unseen, through compiled code
     state: State | None  # what it takes from the caller's memory
+    flags: str  # of the Fortran compiler
 
 
 def _texts(data: bytes) -> set[str]:
@@ -178,7 +179,15 @@ def pack(source: Any, table: Path | None = None) -> Packed:
         routines = load.python_source(source)
         root = Path(os.path.abspath(routines.file)).parent if routines.file else root
     places = Places(root, Path.cwd(), table.stem if table else "")
-    files = files_named(paths, root, table)
+    fortran, build_flags, used = any(map(load.is_fortran, paths)), "", paths
+    if fortran:
+        from ..problem.fortran import flags
+        from ..problem.fortran.problem import sources_of
+
+        build_flags = flags.identity()
+        with contextlib.suppress(InputError):  # the worker reports it, if it matters
+            used = sources_of(paths)
+    files = files_named(used, root, table)
     code = {root / name: data for name, data in files.items() if _is_code(Path(name))}
     texts = {text for data in code.values() for text in _texts(data)}
     imports = {parts[0] for item in code.items() for _, parts in _imports(*item) if parts}
@@ -205,6 +214,6 @@ def pack(source: Any, table: Path | None = None) -> Packed:
         bundle = replace(bundle, pickled=pickled, code={f: t for f, t in lines.items() if t})
         texts |= state.texts
     others = _others_named(texts, places, table) - files.keys()
-    fortran = any(map(load.is_fortran, paths))
     named = sorted(name for name in others if fortran or name.lower().endswith(_UNSEEN))
-    return Packed(bundle.carrying(named), files, named, state)
+    variables = ["$FFLAGS", "$LDFLAGS"] * fortran
+    return Packed(bundle.carrying([*named, *variables]), files, named, state, build_flags)

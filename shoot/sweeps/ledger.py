@@ -31,6 +31,7 @@ class Ledger:
         options = job.options
         self._plan = grid.vary, grid.starts.tolist(), warm, options.segments, options.continuation
         self._known = self._hash(packed.files), packed.state and packed.state.digest
+        self._flags = [packed.flags] if packed.flags else []
         self._digests = {name: digest_of(data) for name, data in packed.bundle.contents.items()}
         self._names = set(packed.named)  # all that has been read, beyond `packed.files`
         self._first_format: dict[str, bytes] | None = None  # the files that such a table covers
@@ -54,7 +55,7 @@ class Ledger:
     def stamp(self, names: Iterable[str] | None = None) -> str:
         """The cell `inputs` of a row."""
         names = sorted(self._names if names is None else names)
-        text = repr((self._known, [(name, self._digest(name)) for name in names]))
+        text = repr((self._known, *self._flags, [(name, self._digest(name)) for name in names]))
         return tables.stamp(digest_of(text.encode())[:_DIGITS], names)
 
     def resumed(self, path: Path, columns: list[str], source: Any) -> dict[int, Row]:
@@ -82,6 +83,8 @@ class Ledger:
     def _files_of(self, source: Any, path: Path) -> dict[str, bytes]:
         """Format 1 knew a problem by its files alone, so it must be just what they hold."""
         state = self.packed.state
+        if self._flags:
+            raise _refusal(path, "format 1 was computed without FFLAGS and LDFLAGS")
         if state is None:
             return self.packed.files
         if isinstance(source, ModuleType) and source.__name__ != "__main__":

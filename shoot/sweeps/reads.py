@@ -23,7 +23,7 @@ ABSENT = "absent"
 _SYSTEM = ("/proc/", "/sys/", "/dev/", "/etc/", "/usr/share/zoneinfo/")
 _EVENTS = {"open", "stat", "os.listdir", "os.scandir", "ctypes.dlopen", "sqlite3.connect"}
 # These modules of ours open files only on a problem's behalf.
-_READERS = ("shoot.formats.files", "shoot.problem.load")
+_READERS = ("shoot.formats.files", "shoot.problem.load", "shoot.problem.fortran.source")
 
 
 @dataclass(frozen=True)

@@ -6,7 +6,6 @@ import re
 
 import numpy as np
 import pytest
-from test_fortran_support import require_gfortran
 
 import shoot
 import simplicial
@@ -50,17 +49,6 @@ def routines(statements="", declarations=""):
 
 def line_of(word, text):
     return text[: text.index(word)].count("\n") + 1
-
-
-@pytest.fixture
-def compiler():
-    require_gfortran()
-
-
-@pytest.fixture
-def folder(inputs):
-    (inputs / "starter/ProblemFuns.py").unlink()
-    return (inputs / "starter").rename(inputs / "my problem")
 
 
 def solve(folder, text, name="MyFuns.f90"):

@@ -4,7 +4,6 @@ import json
 
 import numpy as np
 import pytest
-from test_fortran_support import require_gfortran
 
 import tfmin
 from shoot.defs import BoundaryProblem, Integration, Scaling
@@ -68,11 +67,6 @@ TRANSFER = {
       END
 """,
 }
-
-
-@pytest.fixture
-def compiler():
-    require_gfortran()
 
 
 @pytest.fixture

@@ -10,14 +10,15 @@ from typing import NamedTuple
 
 from ...errors import InputError
 from ...symbolic import build
-from .source import is_fixed_form, read_source
+from . import diagnose, flags, lapack
+from .source import Expected, SourceFile, included, read_source
 
-_INCLUDE = re.compile(r"""(?im)^(\s*#?\s*include\s*)["']([^"'\n]+)["']""")
-_UNDECLARED = re.compile(
-    r"has no IMPLICIT type|not found in module|open module file|must be constant|cannot appear in"
-    r"|neither declared nor set"
-)
-_UNSET = re.compile(r"(\w+\.\w+:\d+):\d+:(?:(?!\.\w+:\d)[\s\S])*?'(\w+)' [\w ]*used uninit")
+_INCLUDE = re.compile(r"""(?im)^([ \t]*#?[ \t]*include[ \t]*)["'<]([^"'>\n]+)["'>]""")
+_RECIPE = 2  # part of a library's name in the cache; raise it when the build or its checks change
+_GNU = ["-std=legacy", "-ffree-line-length-none"]
+# Fixed-form lines have been cut to their length already, and a macro may lengthen them.
+_ANY_LENGTH = "-ffixed-line-length-none"
+_IF_TAKEN = [build.NATIVE, "-fno-semantic-interposition", "-fdiagnostics-plain-output"]
 _ALIAS = (
     "-Wl,--defsym,{0}_=__specfuns_MOD_{0}"
     if build.IS_LINUX
@@ -46,15 +47,15 @@ class _Files:
         self.texts: dict[str, str] = {}
         self.origins: dict[str, Path] = {}
 
-    def add(self, name: str, text: str, origin: Path | None) -> None:
+    def add(self, name: str, text: str, origin: Path | None, fixed: bool) -> None:
         def copy(match: re.Match[str]) -> str:
-            path = self.headers.get(match[2].lower()) or (origin and origin.parent / match[2])
-            if path is None or not path.is_file():
+            path = included(match[2], origin, self.headers)
+            if path is None:
                 return match[0]
             known = next((name for name, file in self.origins.items() if file == path), None)
             if known is None:
                 known = f"include{len(self.origins)}.h"
-                self.add(known, "\n".join(read_source(path)) + "\n", path)
+                self.add(known, "\n".join(read_source(path, fixed)) + "\n", path, fixed)
             return f'{match[1]}"{known}"'
 
         if origin:
@@ -65,20 +66,23 @@ class _Files:
 
 def compile_units(
     units: list[Unit],
-    macros: Mapping[str, int],
+    expected: Sequence[Expected],
     advice: str,
+    *,
+    macros: Mapping[str, int] | None = None,
     headers: Mapping[str, Path] | None = None,
     externals: Sequence[str] = (),
+    calls: str = "",
 ) -> ctypes.CDLL:
     """`advice` follows an error about a name that is not declared.
 
     `externals` are procedures of the module SpecFuns that must also link as external ones.
+    `calls` is Fortran, valid in both forms, whose calls of the user's routines must be right.
     """
-    blame = next(unit.origin for unit in reversed(units) if unit.origin)
     compiler = build.find_compiler("FC", ("gfortran",))
     if compiler is None:
-        raise InputError(_INSTALL.format(build.as_named("FC")), blame)
-    gathered = _Files(headers or {})
+        raise InputError(_INSTALL.format(build.as_named("FC")), expected[0].path)
+    files = _Files(headers or {})
     names: list[str] = []
     for unit in units:
         # A run-time error shows this name, so it stays close to the user's.
@@ -86,93 +90,86 @@ def compile_units(
         while any(name.lower().startswith(f"{stem.lower()}.") for name in names):
             stem += "_"
         names.append(stem + unit.suffix)
-        gathered.add(names[-1], unit.text, unit.origin)
-    files, origins = gathered.texts, gathered.origins
-    flags = ["-O3", "-shared", "-fPIC", *(f"-D{name}={value:d}" for name, value in macros.items())]
+        files.add(names[-1], unit.text, unit.origin, unit.suffix.lower() == ".f")
+    options = ["-O3", "-fPIC", *(f"-D{name}={value:d}" for name, value in (macros or {}).items())]
 
     def make(folder: Path) -> Path:
-        for name, text in files.items():
+        for name, text in files.texts.items():
             (folder / name).write_text(text, encoding="utf-8", errors="replace")
-        extra, aliases = [], []
-        if gnu := "GNU Fortran" in _version(compiler, folder):
-            extra = [
-                build.NATIVE,
-                "-std=legacy",
-                "-ffree-line-length-none",
-                "-fno-semantic-interposition",
-            ]
-            if build.IS_LINUX:
-                extra += ["-fdiagnostics-plain-output", "-Wl,-Bsymbolic,--no-undefined"]
-            aliases = [_ALIAS.format(name) for name in externals]
-        objects = [f"{name}.o" for name in names]
-        for name, output in zip(names, objects, strict=True):
-            command = [*compiler, *flags, *extra, "-c", name, "-o", output]
-            build.run_compiler([*command, *["-w", "-fmax-errors=20"] * gnu], folder)
-            if gnu and name in origins:
-                _refuse_unset(command, folder, "\n".join(files.values()))
-        build.run_compiler(
-            [*compiler, *flags, *extra, *objects, *aliases, "-o", "problem.so"], folder
-        )
-        return folder / "problem.so"
-
-    inputs = [
-        repr((flags, list(files))).encode(),
-        *(text.encode(errors="replace") for text in files.values()),
-    ]
-    try:
-        return build.load(compiler, inputs, make)
-    except build.BuildError as error:
-        raise _located(str(error), origins, blame, advice) from None
-
-
-def _refuse_unset(command: list[str], folder: Path, text: str) -> None:
-    """Under implicit typing, a global that is not supplied would compile, and hold rubbish."""
-
-    def report(*flags: str) -> str:
+        tool = _Compiler(compiler, options, folder)
+        own = [name for name in names if name in files.origins]
+        for name in names:
+            tool.compile(name, name in own)
+            if tool.gnu and name in own:
+                diagnose.refuse_unset(tool.probe, name, "\n".join(files.texts.values()))
         try:
-            build.run_compiler([*command[:-1], "probe.o", *flags], folder)
+            library, routines = tool.link(names, externals), []
         except build.BuildError as error:
-            return str(error)
-        return ""
+            if not (routines := lapack.among(diagnose.undefined(str(error)))):
+                raise
+            (folder / "lapack_.f90").write_text(lapack.forwarders(routines))
+            tool.compile("lapack_.f90", False)
+            library = tool.link([*names, "lapack_.f90"], externals)
+        if tool.gnu:
+            outlines = "".join(map(lapack.outline, routines))
+            diagnose.refuse_mismatches(tool.probe, folder, own, outlines, calls)
+        return library
 
-    implicit = re.findall(
-        r"'(\w+)' at \(1\) has no IMPLICIT", report("-fimplicit-none", "-fsyntax-only")
-    )
-    unset = {n for n in implicit if not re.search(rf"(?i)\b{n}\s*(\(.*\))?\s*=(?!=)", text)}
-    if not unset:
-        return
-    uses = report("-O1", "-Werror=uninitialized", "-Werror=maybe-uninitialized")
-    for place, name in _UNSET.findall(uses):
-        if name in unset:
-            raise build.BuildError(f"{place}: Error: '{name}' is neither declared nor set")
-
-
-def _version(compiler: list[str], folder: Path) -> str:
+    key = repr((_RECIPE, options, flags.identity(), externals, calls, files.texts))
     try:
-        return build.run_compiler([*compiler, "--version"], folder)
-    except build.BuildError:
-        return ""
+        library = build.load(compiler, [key.encode(errors="replace")], make)
+    except build.BuildError as error:
+        texts = files.texts | {diagnose.CALLS: calls}
+        raise diagnose.located(str(error), files.origins, texts, expected, advice) from None
+    lapack.bind(library)
+    return library
 
 
-def _located(report: str, origins: dict[str, Path], blame: Path, advice: str) -> InputError:
-    if undefined := re.search(r"undefined (?:reference to|symbol:) [`']?(\w+?)_?\b'?", report):
-        return InputError(
-            f"{undefined[1]} is called but defined nowhere; add its file with --source", blame
-        )
-    first = re.search(r"(?s)(\w+\.\w+)[:(](\d+).*?\b[Ee]rror[^:\n]*: *([^\n]*)", report)
-    if first is None:
-        return InputError(f"the Fortran compiler failed: {report[:2000]}", blame)
-    cause = first[3].replace(" at (1)", "")
-    if _UNDECLARED.search(cause):
-        cause = f"{cause.partition('; did you mean')[0]}. {advice}"
-    if first[1] not in origins:
-        return InputError(f"a routine does not have the documented arguments: {cause}", blame)
-    return InputError(cause, origins[first[1]], int(first[2]))
+class _Compiler:
+    def __init__(self, command: list[str], options: list[str], folder: Path) -> None:
+        self.command, self.folder = [*command], folder
+        try:
+            self.gnu = "GNU Fortran" in self._run("--version")
+        except build.BuildError:
+            self.gnu = False
+        self.command += options
+        if self.gnu:
+            (folder / "empty_.f90").write_text("subroutine empty\nend\n")
+            wanted = _IF_TAKEN if self._takes(*_IF_TAKEN) else filter(self._takes, _IF_TAKEN)
+            self.command += [*wanted, *_GNU]
+        self.command += [*flags.of("FFLAGS"), *[_ANY_LENGTH] * self.gnu]
+
+    def _run(self, *arguments: str) -> str:
+        return build.run_compiler([*self.command, *arguments], self.folder)
+
+    def _takes(self, *options: str) -> bool:
+        try:
+            self._run(*options, "-c", "empty_.f90")
+        except build.BuildError:
+            return False
+        return True
+
+    def probe(self, *arguments: str) -> str:
+        """With the warnings that the user's flags would silence."""
+        command = [word for word in self.command if word != "-w"]
+        return build.run_compiler([*command, *arguments], self.folder)
+
+    def compile(self, name: str, is_users: bool) -> None:
+        quiet = ["-w", "-fmax-errors=20", *([] if is_users else _GNU)]
+        self._run("-c", name, "-o", f"{name}.o", *quiet * self.gnu)
+
+    def link(self, names: list[str], externals: Sequence[str]) -> Path:
+        options = [_ALIAS.format(name) for name in externals] if self.gnu else []
+        options += ["-Wl,-Bsymbolic,--no-undefined"] * build.IS_LINUX
+        objects = [f"{name}.o" for name in names]
+        self._run("-shared", *objects, *options, *flags.for_linking(), "-o", "problem.so")
+        return self.folder / "problem.so"
 
 
-def user_unit(path: Path, text: str | None = None) -> Unit:
+def user_unit(file: SourceFile, text: str | None = None) -> Unit:
     """A user's file. It is preprocessed if its extension is in capitals, as compilers have it."""
-    suffix = ".f" if is_fixed_form(path) else ".f90"
-    text = "\n".join(read_source(path)) + "\n" if text is None else text
-    preprocessed = path.suffix[1:2] == "F" or re.search(r"(?m)^#\s*[a-z]", text)
-    return Unit(text, suffix.upper() if preprocessed else suffix, path)
+    suffix = ".f" if file.fixed else ".f90"
+    text = "\n".join(file.lines) + "\n" if text is None else text
+    directives = re.search(r"(?m)^#\s*[a-z]", text) or flags.last("-cpp")
+    preprocessed = file.path.suffix[1:2] == "F" or directives
+    return Unit(text, suffix.upper() if preprocessed else suffix, file.path)

@@ -129,5 +129,5 @@ def _cause(status: int) -> str:
         )
     return (
         f"the Fortran code crashed ({signal.Signals(-status).name}); to find where, run again with "
-        "FC='gfortran -g -fcheck=all'"
+        "FFLAGS='-g -fcheck=all'"
     )

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 import ctypes
 import functools
 from collections.abc import Sequence
@@ -16,42 +17,84 @@ from ...errors import InputError
 from ...integrators import Kind, Model
 from ...symbolic.build import address
 from ..base import Needs, Problem
+from . import folder
 from .compiler import Unit, compile_units, user_unit
 from .isolate import Native
+from .own_defs import MODULES, share_globals
 from .source import GLOBALS, SIGNATURES, SourceFile
 
-_MODULES = ("shootdefs", "defs")
+_REQUIRED = ("Control", "Dynamics")
 _ADVICE = (
-    f"The globals that ShootDefs and Defs supply are {GLOBALS}. Declare any other in a module of "
-    "your own, and add its file with --source"
+    f"The globals that ShootDefs and Defs supply are {GLOBALS}. Declare and set any other in a "
+    "module of your own, beside the problem file or added with --source"
 )
 
 
+def _given(paths: Sequence[Path]) -> tuple[SourceFile, list[SourceFile]]:
+    """The problem file, which is the last that has its routines, and all the files."""
+    files = [SourceFile(path) for path in folder.distinct(paths)]
+    main = next((file for file in reversed(files) if "dynamics" in file.procedures), files[-1])
+    return main, files
+
+
+def sources_of(paths: Sequence[Path]) -> list[Path]:
+    """These files, and those beside them whose modules they use."""
+    files = folder.with_modules(_given(paths)[1], folder.beside(paths), ["specfuns"])
+    return [file.path for file in files]
+
+
 def compile_problem(paths: Sequence[Path]) -> Native:
-    """The last file is the problem; the others are the user's own, in the order to compile."""
-    *extras, main = map(SourceFile, paths)
-    counts = {name: main.arguments(name) for name in SIGNATURES}
-    for name in ("Switch", "SwitchDot"):
-        counts[name] *= not (counts[name] and main.is_stub(name))
+    """The problem file and the user's other sources, in any order."""
+    try:
+        return _compile(paths, ())
+    except InputError as error:
+        # The Fortran package's own ShootDefs may need more of that package, and not be needed.
+        if not folder.defining(rf"module\s+(?:{'|'.join(MODULES)})\b", folder.beside(paths)):
+            raise
+        with contextlib.suppress(InputError):
+            return _compile(paths, MODULES)
+        raise error
+
+
+def _compile(paths: Sequence[Path], supplied: Sequence[str]) -> Native:
+    main, given = _given(paths)
+    expected = [
+        main.expect(name, *forms)
+        for name, forms in SIGNATURES.items()
+        if name in _REQUIRED or name.lower() in main.procedures
+    ]
+    counts = dict.fromkeys(SIGNATURES, 0)
+    for name in (routine.name for routine in expected):
+        if not (name.startswith("Switch") and main.is_stub(name)):
+            counts[name] = len(main.procedures[name.lower()][0])
     if "specfuns" not in main.modules and not main.wraps:
         raise InputError(
             "the routines must be in a module SpecFuns, or after any module", main.path
         )
-    here = Path(__file__).parent
-    own = {name for file in (*extras, main) for name in file.modules}
-    supplied = "".join(
-        f"module {name}\nuse shoot_globals_\nend module\n" for name in _MODULES if name not in own
-    )
+    files = folder.with_modules(given, folder.beside(paths), ["specfuns", *supplied])
+    for file in files:
+        share_globals(file, files)
     # The problem sees the globals and the user's added modules, with or without `use` lines.
-    visible = ["shoot_globals_", *(name for file in extras for name in file.modules)]
+    after = {"specfuns", *main.modules}
+    visible: list[str] = []
+    for file in folder.in_order([file for file in files if file is not main]):
+        if file.uses & after:
+            after |= file.modules.keys()
+        elif file in given:
+            visible += file.modules
+    main.uses |= set(visible)
+    externals, text = main.externals(), main.completed(["shoot_globals_", *visible])
+    main.modules.setdefault("specfuns", main.statements[0])
+    own = {name for file in files for name in file.modules}
+    stand_ins = (f"module {n}\nuse shoot_globals_\nend module\n" for n in MODULES if n not in own)
+    here = Path(__file__).parent
     units = [
-        Unit((here / "globals.f90").read_text() + supplied, ".f90"),
-        *(user_unit(file.path) for file in extras),
-        user_unit(main.path, main.completed(visible)),
+        Unit((here / "globals.f90").read_text() + "".join(stand_ins), ".f90"),
+        *(user_unit(file, text if file is main else None) for file in folder.in_order(files)),
         Unit((here / "interface.F90").read_text(), ".F90"),
     ]
     macros = {f"{name.upper()}_ARGUMENTS": count for name, count in counts.items()}
-    library = compile_units(units, macros, _ADVICE, externals=main.externals())
+    library = compile_units(units, expected, _ADVICE, macros=macros, externals=externals)
     bind = functools.partial(FortranProblem, library, main, counts)
     return Native(str(main.path), bind, library.shoot_finish)
 

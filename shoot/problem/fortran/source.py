@@ -3,29 +3,34 @@
 from __future__ import annotations
 
 import re
+from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
 
 from ...errors import InputError
 from ...formats import read_lines
+from . import fixed_form, flags
 
 GLOBALS = (
     "n, ns, nc, m, dimpsi, homotop, npar, par, ci, ci0, cf, cf0, t0, tf, tf0, outputfid, "
     "controlmode, switchflag"
 )
-# Each routine's numbers of arguments, in the Shoot guide and in the thesis.
+# Each routine's arguments, in the Shoot guide and in the thesis.
 SIGNATURES = {
-    "InitPar": {3: "mode, z, lambda", 2: "mode, lambda"},
-    "Control": {5: "lambda, t, x, p, u", 6: "lambda, t, x, p, u, psi"},
-    "Dynamics": {7: "dimphi, lambda, t, x, p, u, phi"},
-    "Switch": {4: "lambda, x, p, psi", 5: "lambda, t, x, p, psi"},
-    "SwitchDot": {4: "lambda, x, p, psi", 5: "lambda, t, x, p, psi"},
+    "Control": ("lambda, t, x, p, u", "lambda, t, x, p, u, psi"),
+    "Dynamics": ("dimphi, lambda, t, x, p, u, phi",),
+    "InitPar": ("mode, z, lambda", "mode, lambda"),
+    "Switch": ("lambda, x, p, psi", "lambda, t, x, p, psi"),
+    "SwitchDot": ("lambda, x, p, psi", "lambda, t, x, p, psi"),
 }
 
 _PROCEDURE = re.compile(
-    r"(?!end\b)(?:[\w*]+(?:\s*\([^)]*\))?\s+)*?(?:subroutine|function)\s+(\w+)\s*(?:\(([^)]*)\))?"
+    r"(?!end\b)(?:[\w*]+(?:\s*\([^)]*\))?\s+)*?(?:subroutine(?:\s|(?!.*=))\s*|function\s+)"
+    r"(\w+)\s*(?:\(([^)]*)\))?"
 )
-_END = re.compile(r"end(?:\s*(?:subroutine|function)\b.*)?$")
+_END = re.compile(r"end(?:\s*(?:subroutine|function|block\s*data).*)?$")
+_BLOCK_DATA = re.compile(r"block\s*data\s*\w*$")
+_USE = re.compile(r"(?:use\b\s*(?:,\s*non_intrinsic\s*)?(?:::)?|submodule\s*\()\s*(\w+)")
 _STRING_OR_COMMENT = re.compile(r"""'[^']*'|"[^"]*"|!.*""")
 
 
@@ -36,22 +41,43 @@ class Statement:
     last: int
 
 
+@dataclass(frozen=True)
+class Expected:
+    """A routine that the solver calls, and the lists of arguments that it may have."""
+
+    name: str
+    forms: tuple[str, ...]
+    path: Path
+    line: int | None
+
+    def error(self, cause: str) -> InputError:
+        names = set(re.findall(r"\w+", " ".join(self.forms)))
+        whole = "".join(f", but an integer {name}" for name in names & {"mode", "dimphi"})
+        lists = " or ".join(f"({form})" for form in self.forms)
+        return InputError(
+            f"{self.name} must take {lists}, in double precision{whole}: {cause}",
+            self.path,
+            self.line,
+        )
+
+
 def is_fixed_form(path: Path) -> bool:
-    return path.suffix.lower() in (".f", ".for", ".h")
+    given = flags.last("-f(fixed|free)-form")
+    return given[1] == "fixed" if given else path.suffix.lower() in (".f", ".for")
 
 
 def statements(lines: list[str], fixed: bool) -> list[Statement]:
     found: list[Statement] = []
     continued = False
     for index, line in enumerate(lines):
-        text = _STRING_OR_COMMENT.sub("", line).lower()
-        if not text.strip() or text.lstrip().startswith("#") or (fixed and text[0] in "c*"):
-            continue
+        margin = line[:6] if fixed else ""
+        text = _STRING_OR_COMMENT.sub("", line[len(margin) :]).lower()
         if fixed:
-            continued, text = (
-                text[:5].isspace() and text[5:6] not in " 0\t" and text[0] != "\t",
-                text.expandtabs(6)[6:],
-            )
+            if margin[:5].strip(" 0123456789") or not text.strip():
+                continue
+            continued = margin[5:] not in " 0"
+        elif not text.strip() or text.lstrip().startswith("#"):
+            continue
         ends_open = text.rstrip().endswith("&")
         text = text.strip().strip("&")
         if continued and found:
@@ -62,52 +88,68 @@ def statements(lines: list[str], fixed: bool) -> list[Statement]:
     return [Statement(part.strip(), s.first, s.last) for s in found for part in s.text.split(";")]
 
 
-def read_source(path: Path) -> list[str]:
+def read_source(path: Path, fixed: bool) -> list[str]:
     """Lines that a compiler takes, however the file was saved."""
-    return [line.replace("\xa0", " ") for line in read_lines(path)]
+    lines = [line.replace("\xa0", " ") for line in read_lines(path)]
+    return fixed_form.plain_lines(lines, path) if fixed else lines
+
+
+def included(name: str, user: Path | None, headers: Mapping[str, Path]) -> Path | None:
+    """The file that `user` means by this name. `headers` need not be beside their users."""
+    folders = [*([user.parent] if user else []), *flags.folders("FFLAGS", "-I")]
+    paths = (folder / name for folder in [*folders, *(file.parent for file in headers.values())])
+    return headers.get(name.lower()) or next((path for path in paths if path.is_file()), None)
 
 
 class SourceFile:
     def __init__(self, path: Path) -> None:
         self.path, self.fixed = path, is_fixed_form(path)
-        self.lines = read_source(path)
+        self.lines = read_source(path, self.fixed)
         self.statements = statements(self.lines, self.fixed)
         self.modules = {
             match[1]: s
             for s in self.statements
             if (match := re.fullmatch(r"module\s+(\w+)", s.text))
         }
-        self.procedures: dict[str, tuple[int, Statement]] = {}  # name: arguments, header
+        self.uses = {match[1] for s in self.statements if (match := _USE.match(s.text))}
+        self.procedures: dict[str, tuple[list[str], Statement]] = {}  # name: arguments, header
+        self.block_data: list[range] = []  # the lines of each
         self.bare: list[Statement] = []  # headers of the procedures outside any module
-        depth, in_module = 0, False
+        depth, in_module, data = 0, False, None
         for s in self.statements:
             if s in self.modules.values() or re.match(r"end\s*module", s.text):
                 in_module = not s.text.startswith("end")
+            elif depth == 0 and _BLOCK_DATA.match(s.text):
+                data = s
+            elif data and _END.match(s.text):
+                self.block_data.append(range(data.first, s.last + 1))
+                data = None
             elif _END.match(s.text):
                 depth, in_module = max(0, depth - 1), in_module and depth > 0
             elif match := _PROCEDURE.match(s.text):
                 if depth == 0:
-                    self.procedures[match[1]] = len(re.findall(r"\w+", match[2] or "")), s
+                    self.procedures[match[1]] = re.findall(r"[\w*]+", match[2] or ""), s
                     self.bare += [] if in_module else [s]
                 depth += 1
 
     def mentions(self, pattern: str) -> bool:
         return any(re.search(pattern, s.text) for s in self.statements)
 
-    def arguments(self, name: str) -> int:
-        """How many arguments a routine of the problem takes; 0 if it is absent."""
-        forms = SIGNATURES[name]
-        wanted = " or ".join(f"({form})" for form in forms.values())
+    def expect(self, name: str, *forms: str) -> Expected:
+        """Refuse what no compiler can: arguments of one type in the wrong order."""
         if name.lower() not in self.procedures:
-            if name in ("Control", "Dynamics"):
-                raise InputError(
-                    f"the problem must define the subroutine {name}{wanted}", self.path
-                )
-            return 0
-        count, header = self.procedures[name.lower()]
-        if count not in forms:
-            raise InputError(f"{name} must take {wanted}", self.path, header.first + 1)
-        return count
+            listed = " or ".join(f"({form})" for form in forms)
+            raise InputError(f"the problem must define the subroutine {name}{listed}", self.path)
+        names, header = self.procedures[name.lower()]
+        expected = Expected(name, forms, self.path, header.first + 1)
+        lists = [form.lower().split(", ") for form in forms]
+        wanted = next((words for words in lists if len(words) == len(names)), None)
+        if (
+            wanted is None
+            or sum(a != b and a in wanted for a, b in zip(names, wanted, strict=True)) > 1
+        ):
+            raise expected.error(f"it takes ({', '.join(names)})")
+        return expected
 
     def is_stub(self, name: str) -> bool:
         """Whether an optional routine was left as the template has it: setting nothing."""
@@ -121,22 +163,27 @@ class SourceFile:
                 return False
         return True
 
+    def add_uses(self, header: Statement, modules: list[str]) -> None:
+        """On the line of a module's header, so that no line number changes."""
+        uses = "".join(f"; use {name}" for name in modules)
+        line, name = self.lines[header.last], header.text.split()[-1]
+        self.lines[header.last] = re.sub(rf"(?i)\b{name}\b", rf"\g<0>{uses}", line, count=1)
+
     def completed(self, modules: list[str]) -> str:
         """The text, in which each routine sees these modules. Line numbers stay as they are.
 
         Bare routines go into a module SpecFuns, so that they may reuse a global's name.
         """
-        lines = list(self.lines)
-        uses = "".join(f"; use {name}" for name in modules)
         if "specfuns" in self.modules:
-            header = self.modules["specfuns"]
-            pattern = re.compile(r"(?i)specfuns")
-            lines[header.last] = pattern.sub(lambda match: match[0] + uses, lines[header.last], 1)
-        else:
-            first = self.bare[0].first
-            opening = "\n      ".join(["      module SpecFuns", *uses.split("; ")[1:], "contains"])
-            lines[first] = f"{opening}\n# {first + 1}\n{lines[first]}"
-            lines.append("      end module SpecFuns")
+            self.add_uses(self.modules["specfuns"], modules)
+            return "\n".join(self.lines) + "\n"
+        lines, first = list(self.lines), self.bare[0].first
+        opening = ["module SpecFuns", *(f"use {name}" for name in modules), "contains"]
+        lines[first] = "".join(f"      {s}\n" for s in opening) + f"# {first + 1}\n{lines[first]}"
+        lines.append("      end module SpecFuns")
+        for block in (block for block in self.block_data if block.start > first):
+            lines += [f"# {block.start + 1}", *(lines[index] for index in block)]
+            lines[block.start : block.stop] = [""] * len(block)
         return "\n".join(lines) + "\n"
 
     def externals(self) -> list[str]:
