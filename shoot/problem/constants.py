@@ -51,6 +51,14 @@ def _blank(value: Any) -> Any:
     return type(value)(map(_blank, value)) if type(value) in (list, tuple) else value
 
 
+class _SymbolicDefs:
+    def __setattr__(self, name: str, value: Any) -> None:
+        if name == "switchflag":  # whole numbers, as when the routines are interpreted
+            kind = np.int64 if isinstance(value, np.ndarray) else int
+            value = as_symbolic(value, frozenset([kind]))
+        super().__setattr__(name, value)
+
+
 class Constants:
     """Lays the attributes out in one vector: lambda, ci, cf, times, par, then the user's own."""
 
@@ -85,7 +93,7 @@ class Constants:
     def symbolic(self, symbols: list[Any]) -> Any:
         """A copy of `defs` that holds these symbols in place of its numbers, lambda apart."""
         supply = iter(symbols[1:])
-        copy = object.__new__(type(self.defs))
+        copy = _SymbolicDefs()
         vars(copy).update(vars(self.defs))
         vars(copy).update({name: _refill(value, supply) for name, value in self._attributes()})
         return copy

@@ -235,6 +235,8 @@ def call_ufunc(ufunc: np.ufunc, method: str, inputs: Any, options: dict[str, Any
         inputs, options["axis"] = [inputs[0].ravel()], 0
     out = options.pop("out", (None,))[0]
     where = options.pop("where", True) if method == "__call__" and out is not None else True
+    if "where" in options:
+        options["where"] = _decided(options["where"])
     with sparse(inputs if ufunc.signature else ()):
         result = as_result(getattr(ufunc, method)(*inputs, **options), kinds)
     if out is None:

@@ -35,7 +35,7 @@ _ON_OBJECTS = """
     zeros_like ones_like empty_like full_like fill_diagonal copyto put shape ndim size real
     sum prod mean average var std ptp cumsum cumprod diff trapezoid trace dot vdot inner outer cross
     kron tensordot einsum multi_dot matrix_power convolve polyval poly1d Polynomial chebval legval
-    linspace count_nonzero nonzero flatnonzero array_equal vectorize apply_along_axis
+    linspace count_nonzero nonzero flatnonzero array_equal matmul vecdot apply_along_axis
 """
 _ON_OBJECTS_NAMES = frozenset(_ON_OBJECTS.split())
 _ASK_THE_TYPE = (isinstance, type, hasattr, np.isscalar, np.isrealobj, np.iscomplexobj)

@@ -21,7 +21,7 @@ import numpy as np
 from .arrays import SymbolGraph, has_symbols
 from .gradient import gradient
 from .kinds import Unrecordable
-from .reach import INERT, is_library, is_users, parts
+from .reach import INERT, is_library, is_users, parts, reached
 from .rewrite import HANDLER, HOOK
 
 _TYPE_QUESTIONS = frozenset(["isinstance", "type", "hasattr", "dtype", "isscalar", "__class__"])
@@ -36,6 +36,12 @@ def _has_handler(code: CodeType) -> bool:
         first == "PUSH_EXC_INFO" and second != "WITH_EXCEPT_START"
         for first, second in itertools.pairwise(steps)
     )
+
+
+def _sees_symbols(frame: FrameType) -> bool:
+    values = list(frame.f_locals.values())
+    held = (list(c.values()) if isinstance(c, dict) else c for c in reached(values))
+    return has_symbols(values) or any(map(has_symbols, held))
 
 
 def _is_harmless(code: CodeType) -> bool:
@@ -88,7 +94,7 @@ def watching(graph: SymbolGraph) -> Iterator[None]:
             return None
         routed = HOOK in code.co_freevars or HOOK in frame.f_globals
         questions = _TYPE_QUESTIONS & {"dtype", "__class__"} if routed else _TYPE_QUESTIONS
-        if not questions.isdisjoint(code.co_names) and has_symbols(list(frame.f_locals.values())):
+        if not questions.isdisjoint(code.co_names) and _sees_symbols(frame):
             refuse("the code asks for a type where that cannot be recorded", frame)
         uses = graph.uses
 

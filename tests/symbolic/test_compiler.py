@@ -214,3 +214,30 @@ def test_a_compiler_that_refuses_to_tune(tmp_path, monkeypatch):
     monkeypatch.setenv("CC", str(compiler))
     result = shoot.solve(SETTINGS, write(tmp_path, "11 * u[0]"))
     assert (result.backend, result.z[0]) == ("compiled", approx(-1 / 11))
+
+
+def test_a_conjugate_time_where_a_weight_is_exactly_zero():
+    def square(x):
+        return max(1 - np.sin(x[0]) ** 2, 1e-12)
+
+    source = problem(
+        Control=lambda lam, t, x, p, defs: (-p[0], -p[1] / square(x)),
+        StateDynamics=lambda lam, t, x, u, defs: u,
+        RunningCost=lambda lam, t, x, u, defs: (u[0] ** 2 + square(x) * u[1] ** 2) / 2,
+    )
+    settings = shoot.read_settings(INPUTS / "sphere/sphere")
+    result = shoot.solve(shoot.Settings(**vars(settings) | {"jacobian": 1}), source, conjugate=True)
+    assert (result.backend, list(result.conjugate_times)) == ("compiled", approx([math.pi]))
+
+
+def test_the_numbers_in_defs_keep_their_types():
+    def init_par(mode, z, lam, defs):
+        defs.on, defs.count = True, 6
+
+    def rate(lam, t, x, p, u, defs):
+        side = (defs.switchflag > 0) - (defs.switchflag < 0)
+        return (defs.on + defs.on + (defs.count & 2)) * side * u[0], 0, 0
+
+    source = problem(InitPar=init_par, Control=lambda lam, t, x, p, defs: -p[0], Dynamics=rate)
+    result = shoot.solve(SETTINGS, source)
+    assert (result.backend, result.z[0]) == ("compiled", approx(-1 / 4))

@@ -113,7 +113,11 @@ class Careful:
 
 class Typed:
     def __init__(self, y):
-        self.value = y if isinstance(y, float) else 0.0
+        self.y = y
+
+    @property
+    def value(self):
+        return self.y if isinstance(self.y, float) else 0.0
 
 
 def suppressing(x, c):
