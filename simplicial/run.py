@@ -20,7 +20,7 @@ from shoot.report import number
 from shoot.result import Initial, Interrupted
 from shoot.roots import Shot
 from shoot.run import INTERRUPTED, PROMPT_SECONDS
-from shoot.shooting import available_threads, explain_failure
+from shoot.shooting import available_threads, doubt_about, explain_failure
 
 from . import formats
 from .cell import Stop
@@ -183,7 +183,10 @@ class _Run:
         hurry = ending is None and follower.pace > PROMPT_SECONDS / 10
         recording = solution.record(None if hurry else z, lam)
         residual = norm(recording.residual)
-        self.problem.verify(z, lam, recording.trajectory.samples())
+        evaluations = (
+            self.path.evaluations + self.solution.evaluations + follower.function.evaluations
+        )
+        doubt = doubt_about(self.problem, z, lam, recording, evaluations)
         status, message = judge(
             follower,
             ending,
@@ -196,9 +199,10 @@ class _Run:
                 Status.FAILED,
                 f"The path's end is no solution: {refusal}; try another start.",
             )
-        evaluations = (
-            self.path.evaluations + self.solution.evaluations + follower.function.evaluations
-        )
+        elif doubt and status in (Status.CONVERGED, Status.APPROXIMATE):
+            status, message = Status.FAILED, f"The root at lambda = {lam:g} is in doubt: {doubt}."
+        elif doubt and status == Status.FAILED:
+            message += f" Also, {doubt}."
         outputs = path_tables(follower, z, lam, hurry=ending is None)
         if reached and follower.cell is not None and (s.vertex_solutions or s.barycentric):
             points = follower.cell.points[:-1]

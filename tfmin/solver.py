@@ -19,7 +19,7 @@ from shoot.problem import Needs, Problem, backends
 from shoot.result import Initial, Interrupted
 from shoot.roots import Shot
 from shoot.run import INTERRUPTED
-from shoot.shooting import Shooter, available_threads, plain_arcs, record, residual_weights
+from shoot.shooting import Shooter, available_threads, doubt_of, plain_arcs, record, residual_weights
 
 from . import formats
 from .defs import Settings, Transfer
@@ -161,7 +161,13 @@ def _shoot(shooter: Shooter, settings: Settings, transfer: Transfer | None, shoo
     function.driver.grid = settings.intervals
     recording = record(function, point, 1.0)
     path, residual = recording.trajectory, recording.residual
-    shooter.problem.verify(shot.z, 1.0, path.samples())
+    # The output's grid may be too coarse to show every branch.
+    steps = shooter.record(point, 1.0) if shooter.problem.may_branch else recording
+    doubt = doubt_of(shooter, shot.z, 1.0, steps)
+    if doubt and status == Status.CONVERGED:
+        status, message = Status.FAILED, f"The root is in doubt: {doubt}."
+    elif doubt:
+        message += f" Also, {doubt}."
     result = Result(
         status=status,
         message=message,

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 from collections.abc import Callable
 from typing import Any, TypeVar
 
@@ -9,7 +10,8 @@ import numpy as np
 
 from ..defs import BoundaryProblem
 from ..errors import warn
-from .base import Needs, NotCompiled, Problem
+from ..symbolic.gradient import Audit
+from .base import Needs, NotCompiled, Problem, WrongDerivatives
 from .compiled import CompiledProblem
 from .fortran.isolate import Native
 from .load import is_fortran, python_source
@@ -25,7 +27,7 @@ def run(
     job: Callable[[Problem], T],
     interpret: bool = False,
 ) -> T:
-    """`source` is what `load.find` returns. The job starts again if compiled code proves wrong."""
+    """`source` is what `load.find` returns. The job starts again if a mechanism proves wrong."""
     with np.errstate(all="ignore"):  # a trial point may overflow; the residual tells
         if is_fortran(source) or isinstance(source, list):
             from .fortran.problem import compile_problem
@@ -39,4 +41,8 @@ def run(
                 return job(CompiledProblem(python))
             except NotCompiled as why:
                 warn(f"{why}; the problem is interpreted instead, about 100 times slower")
+        with contextlib.suppress(WrongDerivatives), Audit(trusting=True).applied():
+            python.verify(python.guess, settings.lam0, [python.first_point(python.guess, settings.lam0)])
+            return job(python)
+        python.trusted = False
         return job(python)

@@ -11,6 +11,7 @@ import numpy as np
 from ..arrays import Array
 from ..defs import BoundaryProblem
 from ..errors import InputError
+from .course import Course
 
 
 @dataclass(frozen=True)
@@ -29,6 +30,10 @@ class NotCompiled(Exception):
     """Why the Python routines have to be interpreted."""
 
 
+class WrongDerivatives(Exception):
+    """Interpreted derivatives that were taken on trust have proved wrong."""
+
+
 class Problem:
     """A problem file bound to the settings of one run."""
 
@@ -37,6 +42,7 @@ class Problem:
     file: str | None
     labels: dict[str, Any]
     thread_safe = False
+    may_branch = False  # whether `review` needs a row for every step
 
     def __init__(self, settings: BoundaryProblem, needs: Needs) -> None:
         self.settings, self.needs = settings, needs
@@ -56,7 +62,14 @@ class Problem:
         return np.full(self.settings.m, par[-2]), np.full(self.settings.m, par[-1])
 
     def verify(self, z: Array, lam: float, points: Iterable[tuple[float, Array]]) -> None:
-        """Raise NotCompiled unless the machine code agrees with its source at each (t, y)."""
+        """Raise NotCompiled or WrongDerivatives unless the model is right at each (t, y)."""
+
+    def review(self, z: Array, lam: float, course: Course, calls: int) -> str:
+        """Verify the model along a solution, and give a clause on any doubt that remains.
+
+        The solve took about `calls` evaluations of the rates, and this must cost little beside it.
+        """
+        return ""
 
     def culprit(self, rhs: Any, kind: int, t: float, y: Array, a: Array) -> str:
         """The user's routine that made this call of the model give NaN."""

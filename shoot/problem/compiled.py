@@ -7,25 +7,26 @@ from collections.abc import Iterable
 from dataclasses import replace
 from typing import Any
 
-import numpy as np
-
 from ..arrays import Array
 from ..errors import located
-from ..integrators import Kind, Rhs
 from ..symbolic import names_in
 from ..symbolic.build import BuildError
 from .base import NotCompiled, Problem
+from .comparison import Comparison
 from .constants import Constants
+from .course import Course, evenly
+from .coverage import Branches
 from .fingerprint import fingerprint
+from .jumps import unseen_jump
 from .mistakes import location
 from .program import Program
 from .python import PythonProblem
 from .record import record
 
-# The check allows the change that this relative change of y makes, which covers cancellation.
-_AGREEMENT = 1e-9
-# Interpreted derivatives may come from differences, which a nearby kink spoils.
-_DERIVED_AGREEMENT = 1e-6
+# Points that are compared apart from those of the branches: as many as make this many operations,
+# and one more for so many evaluations of the rates in the solve, which cost ten times as much.
+_FREE_NODES, _CALLS_A_POINT = 1000, 50_000
+_LEAST_POINTS, _MAX_POINTS = 4, 16
 _OUTPUT = {"print", "open", "write", "info", "debug"}
 
 
@@ -46,13 +47,13 @@ class _Recordable:
 
 
 @functools.lru_cache(maxsize=32)
-def _recorded(problem: _Recordable) -> tuple[Program, dict[int, float]]:
-    """The program, and the constants that it holds as plain numbers."""
+def _recorded(problem: _Recordable) -> tuple[Program, dict[int, float], Branches]:
+    """The program, the constants that it holds as plain numbers, and its tests."""
     assert problem.parts is not None
     (python, constants), problem.parts = problem.parts, None  # the cache keeps the key alone
     graph, outputs = record(python, constants)
     sizes = python.settings.ny, len(graph.constants)
-    return Program(graph.nodes, outputs, *sizes, python.needs.tangents), graph.pinned
+    return Program(graph.nodes, outputs, *sizes, python.needs.tangents), graph.pinned, Branches(graph)
 
 
 class CompiledProblem(Problem):
@@ -63,13 +64,14 @@ class CompiledProblem(Problem):
         super().__init__(python.settings, python.needs)
         self.python, self.file, self.labels = python, python.file, python.labels
         self.constants = Constants(python.defs)
-        program, self.pinned = _recorded(_Recordable(python, self.constants))
+        program, self.pinned, self.branches = _recorded(_Recordable(python, self.constants))
         if not self._pins_hold(self.constants.gather(python.equations.lam)):
-            program, self.pinned = _recorded.__wrapped__(_Recordable(python, self.constants))
+            program, self.pinned, self.branches = _recorded.__wrapped__(_Recordable(python, self.constants))
         try:
             self.model = model = program.link(lambda size: python.new_model(size, self._prepare))
         except BuildError as error:
             raise NotCompiled(located(str(error).splitlines()[0], self.file, None)) from None
+        self.may_branch = self.branches.crossable
         model.ignores_unknown = python.ignores_unknown
         for lam in dict.fromkeys((self.needs.lam_end, self.settings.lam0)):
             if lam is not None:
@@ -102,52 +104,17 @@ class CompiledProblem(Problem):
         return values
 
     def verify(self, z: Array, lam: float, points: Iterable[tuple[float, Array]]) -> None:
-        rhs, python = Rhs(self.model), self.python
-        rhs.set_constants(z, lam)
-        e, count = python.equations, self.model.switches
-        dynamics = "Dynamics" if "Dynamics" in e.names else "StateDynamics"
-        checks: list[tuple[str, int, Any, Any]] = []
-        for name, kind, routine in (
-            ("Switch", Kind.SWITCH, e.switch),
-            ("Boundary", Kind.BOUNDARY, e.boundary),
-            ("SwitchDot", Kind.SWITCH_DOT, e.switch_dot),
-            ("SingularControl", Kind.SINGULAR_CONTROL, e.singular_control),
-        ):
-            if name in e.names and self.model.has(kind) and python.model.has(kind):
-                checks.append((name, kind, routine, np.ones(count)))
-        for number, (t, y) in enumerate(points):
-            both = count and self.model.sides_matter >= 0 and rhs.constants[self.model.sides_matter]
-            sides = [-1, 1] if both and number == 0 else [0]  # else the side that the point is on
-            flows = [(dynamics, Kind.FLOW, e.flow, np.full(count, side)) for side in sides]
-            for name, kind, routine, a in checks + flows:
-                if not self._agrees(rhs, kind, t, y, a, routine(t, y, a)):
-                    if kind == Kind.FLOW and not self._agrees(
-                        rhs, Kind.CONTROL, t, y, a, e.control(t, y, a)
-                    ):
-                        name = "Control"
-                    raise NotCompiled(
-                        located(
-                            f"{name} gives other values at t = {t:g} than when it was recorded "
-                            "(does it read something that changes, other than defs?)",
-                            *location(python.source.routines[name]),
-                        )
-                    )
+        Comparison(self.python, self.model, z, lam).check(points)
 
-    def _agrees(self, rhs: Any, kind: int, t: float, y: Array, a: Array, wanted: Array) -> bool:
-        got = rhs.value(kind, t, y, a)
-        gap = np.abs(got - wanted)
-        allowed = _AGREEMENT * np.abs(wanted) + 1e-14 * np.abs(wanted).max(initial=0)
-        if (gap <= allowed).all():
-            return True
-        if not np.isfinite(wanted).all():
-            return not np.isfinite(got).all()
-        for signs in (1, -1, np.cos(np.arange(len(y))), -np.cos(np.arange(len(y)))):
-            moved = rhs.value(kind, t, y * (1 + _AGREEMENT * signs), a)
-            allowed += np.nan_to_num(np.abs(moved - got))
-        if kind == Kind.FLOW:
-            costates = slice(self.settings.ns, self.settings.ny)
-            allowed[costates] += _DERIVED_AGREEMENT * np.abs(wanted).max()
-        return bool((gap <= allowed).all())
+    def review(self, z: Array, lam: float, course: Course, calls: int) -> str:
+        comparison = Comparison(self.python, self.model, z, lam)
+        places, crossings = self.branches.survey(comparison.rhs.constants, course)
+        count = min(_FREE_NODES // self.branches.size + calls // _CALLS_A_POINT, _MAX_POINTS)
+        rows = {*course.spread(max(count, _LEAST_POINTS - len(places))).tolist()}
+        rows.update(evenly(course.extremes(self.settings.ns), count // 2).tolist())
+        comparison.check([*course.points(sorted(rows)), *zip(*course.at(places), strict=True)])
+        jump = unseen_jump(self.python.equations, course, crossings)
+        return jump and f"{jump}, which was not located, so the costate has not jumped with it"
 
     def admissible(self, lam: float, z: Array) -> bool:
         return self.python.admissible(lam, z)

@@ -6,7 +6,7 @@ import dis
 import functools
 import inspect
 import threading
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import replace
 from types import CodeType
 from typing import Any
@@ -16,12 +16,17 @@ import numpy as np
 from ..arrays import Array
 from ..defs import BoundaryProblem, Settings, SingularMode
 from ..integrators import Kind, Model
-from .base import Needs, Problem
+from ..symbolic.gradient import Audit
+from .base import Needs, Problem, WrongDerivatives
+from .course import Course
 from .equations import Equations, Sizes, flatten
+from .jumps import unseen_jump
 from .load import PythonSource
 from .mistakes import describe, is_domain_error, location
 
 _REAL = frozenset((float, int, np.float64))
+# A review judges one point for this many evaluations of the rates in the solve, or else the least.
+_CALLS_A_POINT, _LEAST_POINTS = 30, 100
 
 
 class Defs:
@@ -134,6 +139,8 @@ def _reads(code: CodeType, name: str) -> bool:
 
 class PythonProblem(Problem):
     backend = "interpreted"
+    may_branch = True
+    trusted = True  # whether the solve takes derivatives unjudged, so that `verify` must judge them
 
     def __init__(self, source: PythonSource, settings: BoundaryProblem, needs: Needs) -> None:
         super().__init__(settings, needs)
@@ -258,6 +265,42 @@ class PythonProblem(Problem):
         for kind, function, extra, size in table:
             model.set_python(kind, function, sizes.ny, extra, size)
         return model
+
+    def _audit(self, z: Array, lam: float, points: Iterable[tuple[float, Array]]) -> Audit:
+        e, sides = self.equations, np.zeros(self.model.switches)
+        routines = [e.flow]
+        if self.needs.rate and self.model.switches:
+            routines.append(e.switch_dot)
+        if self.needs.singular and self.model.has(Kind.SINGULAR_CONTROL):
+            routines.append(e.singular_control)
+        with Audit().applied() as audit:
+            self.constants(lam, z)
+            point = None
+            for point in points:
+                for routine in routines:
+                    routine(*point, sides)
+                if audit.overruled and self.trusted:
+                    break
+            if point and self.model.boundaries:
+                e.boundary(*point)
+        if audit.overruled and self.trusted:
+            raise WrongDerivatives
+        return audit
+
+    def verify(self, z: Array, lam: float, points: Iterable[tuple[float, Array]]) -> None:
+        self._audit(z, lam, points)
+
+    def review(self, z: Array, lam: float, course: Course, calls: int) -> str:
+        rows = course.spread(max(_LEAST_POINTS, calls // _CALLS_A_POINT))
+        audit = self._audit(z, lam, course.points([*rows, -1]))
+        if jump := unseen_jump(self.equations, course, course.steps):
+            return f"{jump}, where the costate must jump too, which only compiled code can do"
+        if audit.rough:
+            return (
+                "a derivative that it needs cannot be found, as differences do not settle at any "
+                "step (if a routine finds a value by iteration, tighten its tolerance)"
+            )
+        return ""
 
     def admissible(self, lam: float, z: Array) -> bool:
         if "Admissible" not in self.source.routines:

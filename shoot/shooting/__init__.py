@@ -1,7 +1,7 @@
 """Arcs, the shooting function, its Jacobian, and one shot."""
 
 from .arcs import Arcs
-from .certify import doubt_of
+from .certify import doubt_about, doubt_of
 from .function import Shooting
 from .layouts import plain_arcs, structured_arcs
 from .segments import with_segments
@@ -24,6 +24,7 @@ __all__ = [
     "available_threads",
     "coarsens",
     "control_shares",
+    "doubt_about",
     "doubt_of",
     "explain_failure",
     "initial_point",

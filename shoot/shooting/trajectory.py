@@ -10,9 +10,9 @@ import numpy as np
 from ..arrays import Array
 from ..formats.table import Table, numbered
 from ..integrators import REASONS, Kind, Outcome
-from ..problem import Problem
+from ..problem import Course, Problem
 
-_VERIFIED_POINTS = 4
+_SAMPLES = 4
 
 
 @dataclass(frozen=True, repr=False)
@@ -42,12 +42,17 @@ class Trajectory:
         rows = np.column_stack([self.t, *blocks.values(), self.side])
         return Table("sol", ["t", *names, "side"], rows, header)
 
+    def course(self) -> Course:
+        """The rows before any overflow."""
+        y = np.hstack([self.x, self.p])
+        finite = np.isfinite(y)
+        end = len(y) if finite.all() else finite.all(axis=1).argmin()
+        return Course(self.t[:end], y[:end], self.u[:end])
+
     def samples(self) -> list[tuple[float, Array]]:
-        """A few points (t, y), away from the switchings, where rounding would pick the side."""
-        inner = np.flatnonzero((np.diff(self.t)[1:] != 0) & (np.diff(self.t)[:-1] != 0)) + 1
-        rows = inner if len(inner) else np.arange(len(self.t))
-        rows = rows[np.linspace(0, len(rows) - 1, min(len(rows), _VERIFIED_POINTS), dtype=int)]
-        return [(self.t[i], np.concatenate([self.x[i], self.p[i]])) for i in rows]
+        """A few points (t, y), away from the switchings."""
+        course = self.course()
+        return course.points(course.spread(_SAMPLES))
 
 
 @dataclass(frozen=True)

@@ -11,6 +11,9 @@ import numpy as np
 cdef enum:
     WIDTH = 12  # directions in one pass
 
+# Python's own truth values add up and invert as integers, which numpy's do not.
+cdef object TRUE = np.True_, FALSE = np.False_
+
 
 @cython.final
 @cython.freelist(64)
@@ -100,7 +103,7 @@ cdef class Dual:
         if not is_number(other):
             return NotImplemented
         cdef double a = self.value, b = real(other)
-        return (a < b, a <= b, a == b, a != b, a > b, a >= b)[op]
+        return TRUE if (a < b, a <= b, a == b, a != b, a > b, a >= b)[op] else FALSE
 
     # numpy applies its functions to objects by calling methods of the same name.
     def conjugate(self):
@@ -141,9 +144,10 @@ cdef inline double real(other) except? -1:
 
 
 def dual_gradient(function, const double[::1] x):
-    """The gradient of a scalar function; TypeError if dual numbers cannot follow it."""
+    """A scalar function's value and gradient. It raises if dual numbers cannot follow it."""
     cdef Py_ssize_t first, i, n = x.shape[0]
     cdef Dual number
+    cdef double value = math.NAN
     gradient = np.zeros(n)
     cdef double[::1] view = gradient
     for first in range(0, n, WIDTH):
@@ -158,11 +162,12 @@ def dual_gradient(function, const double[::1] x):
         if isinstance(result, np.ndarray):
             result = result.item()
         if type(result) is not Dual:
-            float(result)  # a constant, or a TypeError
+            value = float(result)  # a constant, or a TypeError
             continue
         number = result
+        value = number.value
         if number.origin is not origin:
             raise TypeError("nested differentiation")
         for i in range(first, min(n, first + WIDTH)):
             view[i] = number.slopes[i - first]
-    return gradient
+    return value, gradient

@@ -1,19 +1,57 @@
-"""The gradient of a user's function, when the routines are interpreted."""
+"""The gradient of a user's function on numbers: dual numbers propose, and differences judge."""
 
 from __future__ import annotations
 
-from collections.abc import Callable
+import contextlib
+import math
+from collections.abc import Callable, Iterator
+from contextvars import ContextVar
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 
 from ..arrays import Array
+from .differences import Differences, Slope, uneven
 from .dual import dual_gradient
 
-_FIRST_STEP = 0.02  # relative; the steps shrink from here until the estimates stop improving
-_SHRINK = 2.5
-_MAX_STEPS = 16
-_GOOD_ENOUGH = 1e-12
+_SAME_VALUE = 1e-9  # relative, between dual numbers and floats
+# Differences are too rough if their error passes this share of the slopes, and is no mere rounding.
+_ROUGH, _ROUNDING = 1e-5, 1e-10
+
+
+@dataclass
+class Audit:
+    """How `gradient` works inside a `with audit.applied()`, and what it found there."""
+
+    trusting: bool = False  # take the first answer unjudged, which is several times faster
+    lean: int = 0  # if not 0, move each slope as far as is allowed; 1 and -1 differ in the signs
+    calls: int = 0
+    overruled: bool = False  # a trusting call would have given a wrong answer
+    # For each function, sums over the calls that took differences: their errors, and what is fair.
+    _errors: dict[Any, Array] = field(default_factory=dict)
+
+    @contextlib.contextmanager
+    def applied(self) -> Iterator[Audit]:
+        token = _AUDIT.set(self)
+        try:
+            yield self
+        finally:
+            _AUDIT.reset(token)
+
+    def note(self, key: Any, near: Differences, slopes: list[Slope]) -> None:
+        values, errors, _ = np.array(slopes).T
+        fair = _ROUGH * np.abs(values) + _ROUNDING * abs(near.centre) / near.sizes
+        if np.isfinite(fair).all():
+            self._errors[key] = self._errors.get(key, 0) + np.array([errors, fair])
+
+    @property
+    def rough(self) -> bool:
+        """Whether some derivative rests on differences that do not settle."""
+        return any((errors > fair).any() for errors, fair in self._errors.values())
+
+
+_AUDIT: ContextVar[Audit | None] = ContextVar("audit", default=None)
 
 
 def gradient(f: Callable[[Any], Any], x: Any) -> Any:
@@ -23,45 +61,54 @@ def gradient(f: Callable[[Any], Any], x: Any) -> Any:
     to arithmetic and numpy's common functions, and good to about ten digits otherwise.
     """
     point = np.array(x, dtype=float)
+    audit = _AUDIT.get() or Audit()
+    audit.calls += 1
 
-    def flat(values: Array) -> Any:
+    def shaped(values: Array) -> Any:
         return f(values.reshape(point.shape) if point.ndim else values[0])
 
+    flat, at = f if point.ndim == 1 else shaped, point.ravel()
     try:
-        slopes = dual_gradient(flat, point.ravel())
-    except (TypeError, AttributeError, ValueError):
-        slopes = np.array([_partial(flat, point.ravel(), i) for i in range(point.size)])
+        value, slopes = dual_gradient(flat, at)
+    except Exception:  # whatever a library makes of numbers that are no floats
+        value, slopes = math.nan, None
+    if slopes is None or not audit.trusting:
+        with np.errstate(all="ignore"):
+            near = Differences(flat, at)
+            if math.isnan(near.centre):
+                float(np.asarray(flat(at.copy())).item())  # a mistake in f is reported
+            if audit.trusting:
+                slopes = _values(near.quick)
+            elif audit.lean:
+                slopes = _leaning(near, audit.lean)
+            else:
+                slopes = _judged(near, value, slopes, audit, getattr(f, "__code__", None))
     return slopes.reshape(point.shape) if point.ndim else slopes[0]
 
 
-def _partial(f: Callable[[Array], Any], x: Array, i: int) -> float:
-    """Central differences with Richardson's extrapolation, keeping the most consistent value."""
+def _values(slopes: list[Slope]) -> Array:
+    return np.array([slope.value for slope in slopes])
 
-    def at(step: float) -> float:
-        moved = x.copy()
-        moved[i] += step
-        try:
-            return float(np.asarray(f(moved)).item())
-        except (ArithmeticError, ValueError):
-            return np.nan
 
-    step = _FIRST_STEP * max(abs(x[i]), 0.1)
-    best, least = np.nan, np.inf
-    above: list[float] = []
-    for _ in range(_MAX_STEPS):
-        ahead, behind = at(step), at(-step)
-        noise = np.finfo(float).eps * (abs(ahead) + abs(behind)) / step
-        if least <= noise:
-            break
-        row = [(ahead - behind) / (2 * step)]
-        for order, previous in enumerate(above, 1):
-            row.append(row[-1] + (row[-1] - previous) / (_SHRINK ** (2 * order) - 1))
-            error = max(abs(row[-1] - row[-2]), abs(row[-1] - previous))
-            if error <= least:
-                best, least = row[-1], error
-        if least <= _GOOD_ENOUGH * abs(best):
-            break
-        above, step = row if np.isfinite(row[0]) else [], step / _SHRINK
-    if np.isnan(best):
-        f(x.copy())  # a mistake in f should be reported, not turned into NaN
-    return best
+def _judged(near: Differences, value: float, claim: Array | None, audit: Audit, code: Any) -> Array:
+    if not math.isfinite(near.centre):
+        return _values(near.quick) if claim is None else claim
+    if claim is not None:
+        size = abs(near.centre) + np.nansum(np.abs(claim) * near.sizes)
+        if not abs(value - near.centre) <= _SAME_VALUE * size:
+            audit.overruled, claim = True, None
+        elif not near.refute(claim):
+            return claim
+        else:
+            audit.overruled = True
+    slopes = near.sure
+    if not audit.overruled and slopes is not near.quick:
+        audit.overruled = bool(near.refute(_values(near.quick)))
+    audit.note((code, len(slopes)), near, slopes)
+    return _values(slopes)
+
+
+def _leaning(near: Differences, lean: int) -> Array:
+    slopes = near.sure
+    leeway = np.array([near.leeway(i, slope) for i, slope in enumerate(slopes)])
+    return _values(slopes) + 2 * leeway * uneven(len(slopes)) * lean ** np.arange(len(slopes))

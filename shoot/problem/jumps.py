@@ -1,0 +1,79 @@
+"""Finds where a solution crosses a jump of the Hamiltonian that its costate has ignored."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from ..arrays import Array
+from ..symbolic.differences import Jump, jumps
+from .course import Course
+
+if TYPE_CHECKING:
+    from .python import NumericEquations
+
+# A jump counts from this share of the terms of H; smaller ones are the noise of inner solvers.
+_LEAST_JUMP, _ROUNDING = 1e-6, 1e-13
+_SIZED_ROWS = 9
+# This share of a step is left out at the ends and at located jumps, which may lie on a surface.
+_EDGE = 1e-4
+_MOVED = 1e-8  # a relative change of the costate at one time that is more than a node's mismatch
+_NUDGE = 1e-9  # relative; it takes a state across a surface that it lies on
+
+
+def unseen_jump(e: NumericEquations, course: Course, steps: Iterable[int]) -> str:
+    """A clause on the first such jump in these steps, or an empty string."""
+    steps = list(steps)
+    if "Dynamics" in e.names or not e.sizes.nc or not steps:
+        return ""
+    terms = np.array([_Step(e, course, row).terms(0.0) for row in _sized(course)])
+    terms = np.nan_to_num(terms, posinf=0, neginf=0)
+    least = _LEAST_JUMP * (np.ptp(terms[:, 0]) + np.abs(terms[:, 1:]).sum(axis=1).max())
+    least += _ROUNDING * np.abs(terms).max()
+    p = course.y[:, e.sizes.ns :]
+    moved = np.abs(np.diff(p, axis=0)) > _MOVED * np.abs(p).max(axis=0)
+    edges = np.concatenate([[True], moved.any(axis=1) & (np.diff(course.t) == 0), [True]])
+    for row in steps:
+        step = _Step(e, course, row)
+        for jump in jumps(step.hamiltonian, _EDGE * edges[row], 1 - _EDGE * edges[row + 2], least):
+            if step.is_in_the_state(jump):
+                cost = abs(step.terms(jump.after)[0] - step.terms(jump.before)[0])
+                name = "RunningCost" if cost > abs(jump.size) / 2 else "StateDynamics"
+                t = step.t + jump.before * step.dt
+                return f"the state crosses a jump of {e.source.called(name)} at t = {t:.6g}"
+    return ""
+
+
+def _sized(course: Course) -> Any:
+    return course.steps[np.linspace(0, len(course.steps) - 1, _SIZED_ROWS, dtype=int)]
+
+
+class _Step:
+    """H on the chord from one row to the next, with the control held."""
+
+    def __init__(self, e: NumericEquations, course: Course, row: int) -> None:
+        self.e, self.t, self.y, self.u = e, float(course.t[row]), course.y[row], course.u[row]
+        self.dt, self.dy = float(course.t[row + 1]) - self.t, course.y[row + 1] - self.y
+
+    def terms(self, share: float, nudge: Any = 0.0) -> Array:
+        """The cost, and each costate times its state's rate."""
+        e, t, y = self.e, self.t + share * self.dt, self.y + share * self.dy + nudge
+        flag, x = e.resolve(t, y, None), y[: e.sizes.ns]
+        cost = e.user("RunningCost", flag, t, x, self.u) if "RunningCost" in e.names else [0.0]
+        rates = e.user("StateDynamics", flag, t, x, self.u)[: e.sizes.nc]
+        return np.concatenate((cost, y[e.sizes.ns :] * rates))
+
+    def hamiltonian(self, share: float, nudge: Any = 0.0) -> float:
+        return sum(self.terms(share, nudge).tolist())
+
+    def is_in_the_state(self, jump: Jump) -> bool:
+        """Whether a change of the state alone, at a fixed time, meets the jump."""
+        sizes = _NUDGE * (np.abs(self.y) + np.abs(self.dy))
+        centre = self.hamiltonian(jump.before)
+        for nudge in np.diag(np.where(sizes > 0, sizes, _NUDGE))[: self.e.sizes.nc]:
+            ahead, behind = (self.hamiltonian(jump.before, k * nudge) for k in (1, -1))
+            if abs(ahead - 2 * centre + behind) > abs(jump.size) / 2:
+                return True
+        return False
