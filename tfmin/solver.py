@@ -19,7 +19,14 @@ from shoot.problem import Needs, Problem, backends
 from shoot.result import Initial, Interrupted
 from shoot.roots import Shot
 from shoot.run import INTERRUPTED
-from shoot.shooting import Shooter, available_threads, doubt_of, plain_arcs, record, residual_weights
+from shoot.shooting import (
+    Shooter,
+    available_threads,
+    doubt_of,
+    plain_arcs,
+    record,
+    residual_weights,
+)
 
 from . import formats
 from .defs import Settings, Transfer

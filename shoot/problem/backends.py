@@ -42,7 +42,9 @@ def run(
             except NotCompiled as why:
                 warn(f"{why}; the problem is interpreted instead, about 100 times slower")
         with contextlib.suppress(WrongDerivatives), Audit(trusting=True).applied():
-            python.verify(python.guess, settings.lam0, [python.first_point(python.guess, settings.lam0)])
+            python.verify(
+                python.guess, settings.lam0, [python.first_point(python.guess, settings.lam0)]
+            )
             return job(python)
         python.trusted = False
         return job(python)

@@ -17,6 +17,7 @@ from .python import PythonProblem
 
 # The check allows the change that this relative change of y makes, which covers cancellation.
 _AGREEMENT = 1e-9
+_TIME = 1e-14  # the same for t, which rounding may put on either side of a test
 
 
 class Comparison:
@@ -24,8 +25,11 @@ class Comparison:
         self.python, self.model, self.rhs = python, model, Rhs(model)
         self.rhs.set_constants(z, lam)
 
-    def check(self, points: Iterable[tuple[float, Array]]) -> None:
-        """Raise NotCompiled unless the two agree at each (t, y)."""
+    def check(self, points: Iterable[tuple[float, Array]], hasty: bool = False) -> None:
+        """Raise NotCompiled unless the two agree at each (t, y).
+
+        A hasty check calls on differences only where dual numbers and symbols disagree.
+        """
         e, model, count = self.python.equations, self.model, self.python.model.switches
         dynamics = "Dynamics" if "Dynamics" in e.names else "StateDynamics"
         checks: list[tuple[str, int, Any, Any]] = []
@@ -38,28 +42,36 @@ class Comparison:
             if name in e.names and model.has(kind) and self.python.model.has(kind):
                 checks.append((name, kind, routine, np.ones(count)))
         both = count and model.sides_matter >= 0 and self.rhs.constants[model.sides_matter]
-        for number, (t, y) in enumerate(points):
-            sides = [-1, 1] if both and number == 0 else [0]  # else the side that the point is on
+        # A singular control blends both sides; else it is the side that the point is on.
+        sides = [-1, 1] if both and self.python.needs.singular else [0]
+        for t, y in points:
             flows = [(dynamics, Kind.FLOW, e.flow, np.full(count, side)) for side in sides]
             for name, kind, routine, a in checks + flows:
+                if hasty and not self._wrong(kind, routine, t, y, a, trusting=True).any():
+                    continue
                 if self._wrong(kind, routine, t, y, a).any():
                     raise self._fault(name, kind, routine, t, y, a)
 
-    def _wrong(self, kind: int, routine: Any, t: float, y: Array, a: Array) -> Any:
+    def _wrong(
+        self, kind: int, routine: Any, t: float, y: Array, a: Array, trusting: bool = False
+    ) -> Any:
         """Which of a routine's values differ. Derivatives are held to what differences allow."""
-        with Audit().applied() as audit:
+        with Audit(trusting).applied() as audit:
             wanted = routine(t, y, a)
         got = self.rhs.value(kind, t, y, a)
         gap = np.abs(got - wanted)
         allowed = _AGREEMENT * np.abs(wanted) + 1e-14 * np.abs(wanted).max(initial=0)
+        if (gap <= allowed).all():
+            return gap > allowed
         if not np.isfinite(wanted).all():
             return ~np.isfinite(wanted) & np.isfinite(got).all()
-        if not (gap <= allowed).all():
-            for signs in (1, -1, np.cos(np.arange(len(y))), -np.cos(np.arange(len(y)))):
-                moved = self.rhs.value(kind, t, y * (1 + _AGREEMENT * signs), a)
-                allowed += np.nan_to_num(np.abs(moved - got))
+        for signs in (1, -1, np.cos(np.arange(len(y))), -np.cos(np.arange(len(y)))):
+            moved = self.rhs.value(
+                kind, t * (1 + _TIME * np.sign(np.sum(signs))), y * (1 + _AGREEMENT * signs), a
+            )
+            allowed += np.nan_to_num(np.abs(moved - got))
         for lean in (1, -1):
-            if audit.calls and not (gap <= allowed).all():
+            if audit.calls and not trusting and not (gap <= allowed).all():
                 with Audit(lean=lean).applied():
                     allowed += np.nan_to_num(np.abs(routine(t, y, a) - wanted), nan=np.inf)
         return ~(gap <= allowed)

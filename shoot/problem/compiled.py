@@ -14,7 +14,7 @@ from ..symbolic.build import BuildError
 from .base import NotCompiled, Problem
 from .comparison import Comparison
 from .constants import Constants
-from .course import Course, evenly
+from .course import Course
 from .coverage import Branches
 from .fingerprint import fingerprint
 from .jumps import unseen_jump
@@ -23,9 +23,9 @@ from .program import Program
 from .python import PythonProblem
 from .record import record
 
-# Points that are compared apart from those of the branches: as many as make this many operations,
-# and one more for so many evaluations of the rates in the solve, which cost ten times as much.
-_FREE_NODES, _CALLS_A_POINT = 1000, 50_000
+# Beside those of the branches, a review compares as many points as make this many operations, and
+# one more for so many evaluations of the rates in the solve, which cost a hundred times as much.
+_FREE_NODES, _CALLS_A_POINT = 1000, 1_000_000
 _LEAST_POINTS, _MAX_POINTS = 4, 16
 _OUTPUT = {"print", "open", "write", "info", "debug"}
 
@@ -53,7 +53,11 @@ def _recorded(problem: _Recordable) -> tuple[Program, dict[int, float], Branches
     (python, constants), problem.parts = problem.parts, None  # the cache keeps the key alone
     graph, outputs = record(python, constants)
     sizes = python.settings.ny, len(graph.constants)
-    return Program(graph.nodes, outputs, *sizes, python.needs.tangents), graph.pinned, Branches(graph)
+    return (
+        Program(graph.nodes, outputs, *sizes, python.needs.tangents),
+        graph.pinned,
+        Branches(graph),
+    )
 
 
 class CompiledProblem(Problem):
@@ -66,16 +70,20 @@ class CompiledProblem(Problem):
         self.constants = Constants(python.defs)
         program, self.pinned, self.branches = _recorded(_Recordable(python, self.constants))
         if not self._pins_hold(self.constants.gather(python.equations.lam)):
-            program, self.pinned, self.branches = _recorded.__wrapped__(_Recordable(python, self.constants))
+            program, self.pinned, self.branches = _recorded.__wrapped__(
+                _Recordable(python, self.constants)
+            )
         try:
             self.model = model = program.link(lambda size: python.new_model(size, self._prepare))
         except BuildError as error:
             raise NotCompiled(located(str(error).splitlines()[0], self.file, None)) from None
         self.may_branch = self.branches.crossable
         model.ignores_unknown = python.ignores_unknown
+        written = "Dynamics" in python.equations.names
         for lam in dict.fromkeys((self.needs.lam_end, self.settings.lam0)):
             if lam is not None:
-                self.verify(python.guess, lam, [python.first_point(python.guess, lam)])
+                start = [python.first_point(python.guess, lam)]
+                Comparison(python, model, python.guess, lam).check(start, hasty=written)
 
         model.repeatable = python.ignores_unknown and self._init_par_is_repeatable()
 
@@ -108,12 +116,16 @@ class CompiledProblem(Problem):
 
     def review(self, z: Array, lam: float, course: Course, calls: int) -> str:
         comparison = Comparison(self.python, self.model, z, lam)
-        places, crossings = self.branches.survey(comparison.rhs.constants, course)
+        survey = self.branches.survey(comparison.rhs.constants, course)
+        places = survey.examples()
         count = min(_FREE_NODES // self.branches.size + calls // _CALLS_A_POINT, _MAX_POINTS)
-        rows = {*course.spread(max(count, _LEAST_POINTS - len(places))).tolist()}
-        rows.update(evenly(course.extremes(self.settings.ns), count // 2).tolist())
-        comparison.check([*course.points(sorted(rows)), *zip(*course.at(places), strict=True)])
-        jump = unseen_jump(self.python.equations, course, crossings)
+        rows = {*course.spread(max(count, _LEAST_POINTS - len(places), 2)).tolist()}
+        rows.update(course.extremes(self.settings.ns, count // 2).tolist())
+        comparison.check(zip(*course.at(places), strict=True))
+        # Written equations seldom take a gradient that is wrong in only a part of a branch.
+        written = "Dynamics" in self.python.equations.names
+        comparison.check(course.points(sorted(rows)), hasty=written and len(places) > 1)
+        jump = unseen_jump(self.python.equations, course, survey.crossings())
         return jump and f"{jump}, which was not located, so the costate has not jumped with it"
 
     def admissible(self, lam: float, z: Array) -> bool:

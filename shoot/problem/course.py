@@ -11,6 +11,8 @@ import numpy as np
 
 from ..arrays import Array
 
+_SEARCHED = 1000  # rows
+
 
 @dataclass(frozen=True)
 class Course:
@@ -23,7 +25,7 @@ class Course:
     @functools.cached_property
     def steps(self) -> Any:
         """The rows from which time moves on to the next."""
-        return np.flatnonzero(np.diff(self.t))
+        return np.flatnonzero(self.t[1:] != self.t[:-1])
 
     @functools.cached_property
     def inner(self) -> Any:
@@ -34,10 +36,11 @@ class Course:
     def spread(self, count: int) -> Any:
         return evenly(self.inner, count)
 
-    def extremes(self, columns: int) -> Any:
-        """The rows at which each of the first components is least and greatest."""
-        y = self.y[self.inner, :columns]
-        return self.inner[np.unique([y.argmin(axis=0), y.argmax(axis=0)])]
+    def extremes(self, columns: int, count: int) -> Any:
+        """Some of the rows near which one of the first components is least or greatest."""
+        rows = self.spread(_SEARCHED if count else 1)
+        y = self.y[rows, :columns]
+        return evenly(rows[sorted({*y.argmin(axis=0), *y.argmax(axis=0)})], count)
 
     def points(self, rows: Iterable[int]) -> list[tuple[float, Array]]:
         return [(self.t[i], self.y[i]) for i in rows]
@@ -46,9 +49,11 @@ class Course:
         """t and y on the chords between the rows, which are numbered by whole places."""
         rows = np.minimum(places.astype(int), len(self.t) - 2)
         share = places - rows
-        t, y = self.t[rows], self.y[rows]
-        return t + share * (self.t[rows + 1] - t), y + share[:, None] * (self.y[rows + 1] - y)
+        t, y, later = self.t[rows], self.y.take(rows, axis=0), self.y.take(rows + 1, axis=0)
+        return t + share * (self.t[rows + 1] - t), y + share[:, None] * (later - y)
 
 
 def evenly(rows: Any, count: int) -> Any:
-    return rows[np.linspace(0, len(rows) - 1, min(len(rows), count), dtype=int)]
+    if len(rows) <= count:
+        return rows
+    return rows[np.arange(count) * (len(rows) - 1) // max(count - 1, 1)]

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 import operator
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import Any
 
 import numpy as np
@@ -30,10 +30,10 @@ _OPERATIONS: dict[str, Callable[..., Any]] = {
     "and": lambda a, b: 1.0 * np.logical_and(a, b),
     "or": lambda a, b: 1.0 * np.logical_or(a, b),
     "select": np.where,
-    "alias": lambda a, label: a,
 }
-_LEAST_POINTS = 500  # few rows get more points between them
-_BLOCK = 2**22  # values held at once
+# Few rows get points between them, up to the first number; beyond the second, not even midpoints.
+_LEAST_POINTS, _MANY_ROWS = 500, 5000
+_BLOCK = 2**18  # values held at once, which should stay in the cache
 # A step in which several tests change may hide a branch, so it is cut up, and then once more.
 _CUTS, _ROUNDS, _MAX_CUT = 32, 2, 64
 _MAX_PATTERNS = 100  # beyond these, it is enough that every test shows both its answers
@@ -49,9 +49,19 @@ class Branches:
     """Every test that the recording met, even one that the outputs have lost, on arrays."""
 
     def __init__(self, graph: Graph) -> None:
-        nodes, self.size = graph.nodes, len(graph.nodes)
-        moving = graph.depending(range(len(nodes)), ("t", "y"))
-        tests = [i for i in sorted(moving) if nodes[i][0] in (*_TESTS, *_PIECES)]
+        self.size, graph = len(graph.nodes), Graph(graph.nodes)
+        nodes, copies, tests = graph.nodes, set(), []
+        for i, (op, *args) in enumerate(nodes):
+            if op == "alias" or not copies.isdisjoint(graph.operands(i)):
+                copies.add(i)
+            # Differentiation adds tests for zero, which would pull in all of the derivatives.
+            guard = op == "eq" and i in copies and args[1] == graph.zero
+            if (op in _TESTS or op in _PIECES) and not guard:
+                tests.append(i)
+        sides = {i: graph.zero for i, node in enumerate(nodes) if node[:2] == ("input", "a")}
+        tests = sorted(set(graph.substitute(tests, sides)))
+        moving = graph.depending(graph.needed(tests), ("t", "y"))
+        tests = [i for i in tests if i in moving and nodes[i][0] in (*_TESTS, *_PIECES)]
         self.tests = [nodes[i] for i in tests]
         self.crossable = any(op != "eq" for op, *_ in self.tests)
         order = graph.needed(arg for i in tests for arg in graph.operands(i))
@@ -61,16 +71,12 @@ class Branches:
     def answers(self, constants: Array, t: Array, y: Array) -> Any:
         """A row for each test, and a column for each point. The sides are left to follow psi."""
         out = np.empty((len(self.tests), len(t)), np.int8)
-        width = 1 + _BLOCK // (1 + len(self.work))
+        width = max(_LEAST_POINTS, _BLOCK // (1 + len(self.work)))
         for first in range(0, len(t), width):
             part = slice(first, first + width)
             inputs = {"t": [t[part]], "y": y[part].T, "c": constants}
             values: dict[int, Any] = {
-                i: np.float64(node[1])
-                if node[0] == "const"
-                else inputs[node[1]][node[2]]
-                if node[1] in inputs
-                else np.float64(0)
+                i: np.float64(node[1]) if node[0] == "const" else inputs[node[1]][node[2]]
                 for i, node in self.leaves
             }
             for i, operation, args in self.work:
@@ -82,48 +88,66 @@ class Branches:
                     row[part] = np.nan_to_num(_PIECES[op](*[values[arg] for arg in args]) % 127)
         return out
 
-    def survey(self, constants: Array, course: Course) -> tuple[Array, list[int]]:
-        """Places that show each pattern of answers, and the steps in which an answer changes."""
-        if not self.tests or not len(course.steps):
-            return np.zeros(0), []
-        parts = 2 * math.ceil(_LEAST_POINTS / 2 / len(course.t))
-        places = np.arange((len(course.t) - 1) * parts + 1) / parts
-        answers = self.answers(constants, *course.at(places))
-        lasts = np.append(np.diff(course.t) != 0, False)
+    def survey(self, constants: Array, course: Course) -> Survey:
+        rows = len(course.t)
+        if rows > _MANY_ROWS or not self.tests:
+            places, points = np.arange(rows, dtype=float), (course.t, course.y)
+        else:
+            parts = 2 * math.ceil(_LEAST_POINTS / 2 / rows)
+            places = np.arange((rows - 1) * parts + 1) / parts
+            points = course.at(places)
+        survey = Survey(course, places, self.answers(constants, *points))
         for _ in range(_ROUNDS):
-            changes = (answers[:, 1:] != answers[:, :-1]).sum(axis=0)
-            crowded = evenly(np.flatnonzero((changes > 1) & lasts[places[:-1].astype(int)]), _MAX_CUT)
+            crowded = survey.crowded()
             if not len(crowded):
                 break
+            places = survey.places
             cuts = np.linspace(places[crowded], places[crowded + 1], _CUTS + 1)[1:-1].T.ravel()
-            before = np.repeat(crowded + 1, _CUTS - 1)
-            answers = np.insert(answers, before, self.answers(constants, *course.at(cuts)), axis=1)
-            places = np.insert(places, before, cuts)
+            before, more = (
+                np.repeat(crowded + 1, _CUTS - 1),
+                self.answers(constants, *course.at(cuts)),
+            )
+            answers = np.insert(survey.answers, before, more, axis=1)
+            survey = Survey(course, np.insert(places, before, cuts), answers)
+        return survey
+
+
+class Survey:
+    """The answers of the tests at places along a course, which count its rows."""
+
+    def __init__(self, course: Course, places: Array, answers: Any) -> None:
+        self.places, self.answers = places, answers
+        self.lasts = np.append(course.t[1:] != course.t[:-1], False)  # the step from this row
         changed = answers[:, 1:] != answers[:, :-1]
-        return places[_examples(answers, changed, places)], _crossings(changed, places, lasts)
+        self.gaps = np.flatnonzero(changed.any(axis=0))  # an answer changes after these places
+        self.changed = changed[:, self.gaps]
+        self.steps = places[self.gaps].astype(int)
 
+    def crowded(self) -> Any:
+        """One gap of each kind in which several answers change, away from the pairs of rows."""
+        ends = self.places[self.gaps + 1].astype(int)
+        gaps = self.gaps[(self.changed.sum(axis=0) > 1) & self.lasts[self.steps] & self.lasts[ends]]
+        kinds = {self.answers[:, i : i + 2].tobytes(): i for i in gaps.tolist()}
+        return evenly(np.array(sorted(kinds.values()), int), _MAX_CUT)
 
-def _examples(answers: Any, changed: Any, places: Array) -> list[int]:
-    """For each pattern, the middle of its longest stretch."""
-    starts = np.append(0, np.flatnonzero(changed.any(axis=0)) + 1)
-    ends = np.append(starts[1:], len(places)) - 1
-    middles = np.searchsorted(places, (places[starts] + places[ends]) / 2)
-    middles = middles[np.argsort(places[ends] - places[starts], kind="stable")]
-    found = np.array(list({answers[:, i].tobytes(): i for i in middles.tolist()}.values()))
-    chosen = set(evenly(found, _MAX_PATTERNS).tolist())
-    if len(found) > _MAX_PATTERNS:
-        shown = answers[:, found]
-        chosen.update(found[shown.argmin(axis=1)].tolist(), found[shown.argmax(axis=1)].tolist())
-    return sorted(chosen)
+    def examples(self) -> Array:
+        """For each pattern of answers, the middle of its longest stretch."""
+        places, answers = self.places, self.answers
+        starts, ends = places[np.append(0, self.gaps + 1)], places[np.append(self.gaps, -1)]
+        middles = np.searchsorted(places, (starts + ends) / 2)[np.argsort(ends - starts)]
+        found = np.array(list({answers[:, i].tobytes(): i for i in middles.tolist()}.values()))
+        chosen = {*evenly(found, _MAX_PATTERNS)}
+        if len(found) > _MAX_PATTERNS:
+            shown = answers[:, found]
+            chosen.update(found[shown.argmin(axis=1)], found[shown.argmax(axis=1)])
+        return places[sorted(chosen)]
 
-
-def _crossings(changed: Any, places: Array, lasts: Any) -> list[int]:
-    """Steps beside a pair of rows are sampled apart, so that located jumps hide no other."""
-    chosen: set[int] = set()
-    for row in changed[changed.any(axis=1)]:
-        steps = places[:-1][row].astype(int)
-        steps = steps[lasts[steps]]
-        alone = lasts[steps - 1] & lasts[steps + 1]
-        for group in (steps[alone], steps[~alone]):
-            chosen.update(evenly(group, _CROSSINGS).tolist())
-    return sorted(chosen)
+    def crossings(self) -> Iterator[int]:
+        """Some steps in which each test changes. Those at located jumps must hide no other."""
+        chosen: set[int] = set()
+        for row in self.changed:
+            steps = self.steps[row & self.lasts[self.steps]]
+            alone = self.lasts[steps - 1] & self.lasts[steps + 1]
+            for group in (steps[alone], steps[~alone]):
+                chosen.update(evenly(group, _CROSSINGS).tolist())
+        yield from sorted(chosen)

@@ -9,7 +9,7 @@ import numpy as np
 
 from ..arrays import Array
 from ..symbolic.differences import Jump, jumps
-from .course import Course
+from .course import Course, evenly
 
 if TYPE_CHECKING:
     from .python import NumericEquations
@@ -25,10 +25,10 @@ _NUDGE = 1e-9  # relative; it takes a state across a surface that it lies on
 
 def unseen_jump(e: NumericEquations, course: Course, steps: Iterable[int]) -> str:
     """A clause on the first such jump in these steps, or an empty string."""
-    steps = list(steps)
-    if "Dynamics" in e.names or not e.sizes.nc or not steps:
+    if "Dynamics" in e.names or not e.sizes.nc or not (steps := list(steps)):
         return ""
-    terms = np.array([_Step(e, course, row).terms(0.0) for row in _sized(course)])
+    sized = evenly(course.steps, _SIZED_ROWS)
+    terms = np.array([_Step(e, course, row).terms(0.0) for row in sized])
     terms = np.nan_to_num(terms, posinf=0, neginf=0)
     least = _LEAST_JUMP * (np.ptp(terms[:, 0]) + np.abs(terms[:, 1:]).sum(axis=1).max())
     least += _ROUNDING * np.abs(terms).max()
@@ -44,10 +44,6 @@ def unseen_jump(e: NumericEquations, course: Course, steps: Iterable[int]) -> st
                 t = step.t + jump.before * step.dt
                 return f"the state crosses a jump of {e.source.called(name)} at t = {t:.6g}"
     return ""
-
-
-def _sized(course: Course) -> Any:
-    return course.steps[np.linspace(0, len(course.steps) - 1, _SIZED_ROWS, dtype=int)]
 
 
 class _Step:

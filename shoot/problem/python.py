@@ -184,7 +184,8 @@ class PythonProblem(Problem):
             if name == "Switch":
                 sizes = replace(sizes, flag_is_sequence=np.ndim(result) > 0)
             equations.sizes = sizes
-        equations.flow(t, y, None)
+        with Audit(trusting=True).applied():
+            equations.flow(t, y, None)
 
     def first_point(self, z: Array, lam: float) -> tuple[float, Array]:
         self.constants(lam, z)

@@ -44,9 +44,9 @@ class Trajectory:
 
     def course(self) -> Course:
         """The rows before any overflow."""
-        y = np.hstack([self.x, self.p])
-        finite = np.isfinite(y)
-        end = len(y) if finite.all() else finite.all(axis=1).argmin()
+        y, end = np.hstack([self.x, self.p]), len(self.t)
+        if not np.isfinite(y[-1:]).all():
+            end = np.isfinite(y).all(axis=1).argmin()
         return Course(self.t[:end], y[:end], self.u[:end])
 
     def samples(self) -> list[tuple[float, Array]]:

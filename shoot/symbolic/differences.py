@@ -16,7 +16,7 @@ Line = Callable[[float], float]
 _EPS = float(np.finfo(float).eps)
 _LEAST_SIZE = 0.1  # a smaller variable is first stepped as if it had this size
 _FIRST_STEP, _LAST_STEP = 0.02, 1e-13  # relative
-_SHRINK = 3.7  # no round number, so that the steps do not keep time with a table or a bisection
+_SHRINK = 1 + math.e  # irrational, so that the steps do not keep time with a table or a bisection
 _ORDERS = 5
 # Relative errors: one that is not worth improving, and one that may be the function's own noise.
 _EXACT, _SETTLED = 1e-11, 1e-8
@@ -26,7 +26,7 @@ _LONG_PROBE, _LONG_AGREEMENT, _SHORT_PROBE = 3e-6, 1e-4, 1e-8
 # Variables whose effects on f differ by more than this are probed apart, or one would hide another.
 _ALIKE = 1e3
 _HALVINGS = 36  # a change that survives these is a jump
-_MAX_SPLITS = 200
+_MAX_SPLITS = 2000
 
 
 class Slope(NamedTuple):
@@ -43,6 +43,7 @@ class Slope(NamedTuple):
 _UNKNOWN = Slope(math.nan, math.inf, 0.0)
 
 
+@functools.cache
 def uneven(count: int) -> Array:
     """Weights between 0.5 and 1, under which errors are unlikely to cancel."""
     return 0.5 + 0.5 * (0.6180339887 * np.arange(1, count + 1) % 1)
@@ -103,15 +104,15 @@ class Differences:
         rounding = _MARGIN * _EPS * (abs(self.centre) + total)
         ranks = [(effect * _ALIKE < top) + (effect * _ALIKE**2 < top) for effect in effects]
         for rank in set(ranks):
-            weights = uneven(len(ranks)) * np.equal(ranks, rank)
+            weights = uneven(len(ranks)) * [r == rank for r in ranks]
             allowed = rounding if noise is None else rounding + noise @ weights
             for step, share in (
                 (_LONG_PROBE * weights * self.sizes, _LONG_AGREEMENT),
                 (_SHORT_PROBE * weights * np.abs(self.x), _AGREEMENT),
             ):
-                terms = 2 * claim * step
-                gap = self._at(self.x + step) - self._at(self.x - step) - terms.sum()
-                if not abs(gap) <= share * np.abs(terms).sum() + allowed:
+                terms = (claim * step).tolist()
+                gap = self._at(self.x + step) - self._at(self.x - step) - 2 * sum(terms)
+                if not abs(gap) <= 2 * share * sum(map(abs, terms)) + allowed:
                     return False
         return True
 
@@ -179,7 +180,7 @@ def _descend(line: Line, x: float, centre: float, side: int, thorough: bool) -> 
             better = slope.error < best.error and not (settled and gap > _MARGIN * best.error)
         else:
             better = slope.error < 1e-2 * gap
-            if better and best.error < 1e-3 * gap and _is_staircase(line, x, best, gap):
+            if better and best.error < 1e-3 * gap and _is_staircase(line, x, best, slope):
                 break
         if better:
             best, settled = slope, slope.error <= _SETTLED * chord + 4 * rounding
@@ -189,14 +190,30 @@ def _descend(line: Line, x: float, centre: float, side: int, thorough: bool) -> 
     return best, settled
 
 
-def _is_staircase(line: Line, x: float, coarse: Slope, gap: float) -> bool:
-    """Whether there are jumps all around, of a size that explains the coarse slope's error."""
-    width = min(10 * coarse.noise / gap, coarse.step)
-    for start in x + coarse.step * np.array([1.1, -2.3, 2.9]):
-        least = max(1e-2 * coarse.noise, 4 * _MARGIN * _EPS * abs(line(start)))
-        if any(jumps(line, start, start + width, least)):
-            return True
-    return False
+def _is_staircase(line: Line, x: float, coarse: Slope, fine: Slope) -> bool:
+    """Whether, on both sides of x, the function makes up for the fine slope by jumps."""
+    least = 0.1 * abs(coarse.value - fine.value) * fine.step
+
+    def has_riser(low: float) -> bool:
+        high = low + min(coarse.step, 1e4 * fine.step)
+        at_low, at_high = line(low), line(high)
+        tread = (line(low + fine.step) - at_low) / fine.step
+        if not abs(tread - fine.value) < abs(coarse.value - fine.value):
+            tread = fine.value
+        for _ in range(_HALVINGS):
+            middle = (low + high) / 2
+            at_middle = line(middle)
+            left = abs(at_middle - at_low - tread * (middle - low))
+            right = abs(at_high - at_middle - tread * (high - middle))
+            if not max(left, right) > least:
+                return False
+            if left > right:
+                high, at_high = middle, at_middle
+            else:
+                low, at_low = middle, at_middle
+        return True
+
+    return has_riser(x + coarse.step) and has_riser(x - 2 * coarse.step)
 
 
 class Jump(NamedTuple):

@@ -105,6 +105,17 @@ cdef class Dual:
         cdef double a = self.value, b = real(other)
         return TRUE if (a < b, a <= b, a == b, a != b, a > b, a >= b)[op] else FALSE
 
+    def __array_function__(self, function, types, args, options):
+        """A table is common enough to deserve better than differences."""
+        if function is not np.interp or len(args) != 3 or options or args[0] is not self:
+            return function._implementation(*args, **options)
+        xs, ys = np.asarray(args[1], float), np.asarray(args[2], float)
+        cdef double value = np.interp(self.value, xs, ys)
+        cdef Py_ssize_t k = xs.searchsorted(self.value, "right")
+        if not 0 < k < len(xs):
+            return self.chain(value, 0)
+        return self.chain(value, (ys[k] - ys[k - 1]) / (xs[k] - xs[k - 1]))
+
     # numpy applies its functions to objects by calling methods of the same name.
     def conjugate(self):
         return self

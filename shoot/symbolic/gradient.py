@@ -94,8 +94,8 @@ def _judged(near: Differences, value: float, claim: Array | None, audit: Audit, 
     if not math.isfinite(near.centre):
         return _values(near.quick) if claim is None else claim
     if claim is not None:
-        size = abs(near.centre) + np.nansum(np.abs(claim) * near.sizes)
-        if not abs(value - near.centre) <= _SAME_VALUE * size:
+        size = abs(near.centre) + np.abs(claim) @ near.sizes
+        if math.isnan(value) or abs(value - near.centre) > _SAME_VALUE * size:
             audit.overruled, claim = True, None
         elif not near.refute(claim):
             return claim

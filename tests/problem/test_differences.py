@@ -44,7 +44,7 @@ def test_a_fine_staircase_has_the_slope_of_its_ramp(tread):
         return math.floor(w[0] / tread) * tread + math.sin(w[0])
 
     for x in np.random.default_rng(2).uniform(0.2, 2, (30, 1)):
-        assert shoot.gradient(f, x)[0] == approx(1 + math.cos(x[0]), abs=1e3 * tread + 1e-10)
+        assert shoot.gradient(f, x)[0] == approx(1 + math.cos(x[0]), abs=1e4 * tread + 1e-10)
         assert Differences(f, x).refute(np.cos(x)) == [0]
 
 

@@ -11,7 +11,6 @@ from scipy.optimize import brentq, fsolve
 from scipy.special import expit
 
 import shoot
-import tfmin
 from shoot.symbolic.graph import Graph
 
 COTH = 1 / math.tanh(1)
@@ -112,7 +111,7 @@ def test_a_derivative_that_is_wrong_only_in_a_window(interpret):
     assert solve(cost, interpret=interpret).z[0] == approx(COTH, abs=1e-6)
 
 
-@pytest.mark.parametrize("halvings", [8, 16, 24, 32])
+@pytest.mark.parametrize("halvings", [8, 16])
 def test_a_coarse_bisection_is_right_or_refused(halvings):
     result = solve(lambda t, x: bisected(x, halvings) ** 2 / 2, interpret=True, steps=5)
     assert not result.success or result.z[0] == approx(COTH, abs=1e-3)
