@@ -50,7 +50,8 @@ class Branches:
 
     def __init__(self, graph: Graph) -> None:
         self.size, graph = len(graph.nodes), Graph(graph.nodes)
-        nodes, copies, tests = graph.nodes, set(), []
+        nodes, tests = graph.nodes, []
+        copies: set[int] = set()
         for i, (op, *args) in enumerate(nodes):
             if op == "alias" or not copies.isdisjoint(graph.operands(i)):
                 copies.add(i)
@@ -74,13 +75,13 @@ class Branches:
         width = max(_LEAST_POINTS, _BLOCK // (1 + len(self.work)))
         for first in range(0, len(t), width):
             part = slice(first, first + width)
-            inputs = {"t": [t[part]], "y": y[part].T, "c": constants}
+            inputs: dict[str, Any] = {"t": [t[part]], "y": y[part].T, "c": constants}
             values: dict[int, Any] = {
                 i: np.float64(node[1]) if node[0] == "const" else inputs[node[1]][node[2]]
                 for i, node in self.leaves
             }
-            for i, operation, args in self.work:
-                values[i] = operation(*[values[arg] for arg in args])
+            for i, operation, operands in self.work:
+                values[i] = operation(*[values[arg] for arg in operands])
             for row, (op, *args) in zip(out, self.tests, strict=True):
                 if op in _TESTS:
                     row[part] = getattr(operator, op)(values[args[0]], values[args[1]])

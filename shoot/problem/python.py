@@ -269,7 +269,7 @@ class PythonProblem(Problem):
 
     def _audit(self, z: Array, lam: float, points: Iterable[tuple[float, Array]]) -> Audit:
         e, sides = self.equations, np.zeros(self.model.switches)
-        routines = [e.flow]
+        routines: list[Callable[..., Any]] = [e.flow]
         if self.needs.rate and self.model.switches:
             routines.append(e.switch_dot)
         if self.needs.singular and self.model.has(Kind.SINGULAR_CONTROL):

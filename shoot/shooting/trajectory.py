@@ -46,7 +46,7 @@ class Trajectory:
         """The rows before any overflow."""
         y, end = np.hstack([self.x, self.p]), len(self.t)
         if not np.isfinite(y[-1:]).all():
-            end = np.isfinite(y).all(axis=1).argmin()
+            end = int(np.isfinite(y).all(axis=1).argmin())
         return Course(self.t[:end], y[:end], self.u[:end])
 
     def samples(self) -> list[tuple[float, Array]]:
