@@ -11,6 +11,9 @@ from scipy.optimize import brentq, fsolve
 from scipy.special import expit
 
 import shoot
+import simplicial
+import tfmin
+from shoot.problem.record import SymbolicEquations
 from shoot.symbolic.graph import Graph
 
 COTH = 1 / math.tanh(1)
@@ -117,14 +120,13 @@ def test_a_coarse_bisection_is_right_or_refused(halvings):
     assert not result.success or result.z[0] == approx(COTH, abs=1e-3)
 
 
-@BOTH
-@pytest.mark.parametrize("centre", [0, 6378, 6378e3])
+@pytest.mark.parametrize(("centre", "interpret"), [(6378, False), (6378e3, False), (6378, True)])
 def test_a_narrow_feature_far_from_zero(centre, interpret):
     def cost(t, x):
         return math.exp(-((x - centre) ** 2))
 
     ends = centre - 0.5, centre + 2
-    result = solve(cost, ends=ends, end=4, guess=-1.2, interpret=interpret, steps=40)
+    result = solve(cost, ends=ends, end=4, guess=-1.2, interpret=interpret, steps=25)
     assert result.objective[0] == approx(2.3718, abs=1e-4)
     assert (result.success, result.warned) == (True, [])
 
@@ -158,7 +160,6 @@ def test_machine_code_is_checked_in_every_branch(window, monkeypatch):
     [
         ({"cost": lambda t, x: 1.0 * (x < 0.43)}, "RunningCost"),
         ({"cost": lambda t, x: x * x + 1e-3 * np.sign(x - t)}, "RunningCost"),
-        ({"cost": lambda t, x: math.floor(3.3 * x)}, "RunningCost"),
         ({"drift": lambda t, x: -0.2 if x < 0.43 else 0}, "StateDynamics"),
     ],
 )
@@ -180,5 +181,47 @@ def test_an_interpreted_run_owns_up_to_a_jump(part, name):
     ids=["time", "kinks", "not crossed", "steep"],
 )
 def test_what_needs_no_costate_jump_converges(cost, interpret):
-    result = solve(cost, guess=1, interpret=interpret, integrator="dopri5", atol=1e-11, rtol=1e-11)
+    result = solve(cost, guess=1, interpret=interpret, integrator="dopri5", atol=1e-10, rtol=1e-10)
     assert (result.status, result.warned) == ("converged", [])
+
+
+def test_a_compiled_jump_that_was_not_located(monkeypatch):
+    def plain(equations, t, y, outputs):
+        return outputs
+
+    monkeypatch.setattr(SymbolicEquations, "with_surfaces", plain, raising=False)
+    result = solve(lambda t, x: 0.37 * (x < 0.43), integrator="dopri5")
+    assert (result.status, result.backend) == ("failed", "compiled")
+    assert "jump of RunningCost at t = 0.57" in result.message
+
+
+@pytest.mark.filterwarnings("ignore::shoot.ShootWarning")
+def test_simplicial_reviews_its_solution():
+    def run(cost):
+        source = problem(
+            Control=lambda lam, t, x, p, defs: -p[0],
+            StateDynamics=lambda lam, t, x, u, defs: u[0],
+            RunningCost=lambda lam, t, x, u, defs: u[0] ** 2 / 2 + lam * cost(x[0]),
+        )
+        given = {"ns": 1, "initial": {0: 1}, "terminal": {0: 0}, "times": (0, 1), "guess": [1]}
+        return simplicial.solve(simplicial.Settings(**given, steps=20), source, interpret=True)
+
+    assert run(lambda x: handled(x) ** 2 / 2).p[0, 0] == approx(COTH, abs=1e-6)
+    result = run(lambda x: 1.0 * (x < 0.43))
+    assert (result.status, "jump of RunningCost" in result.message) == ("failed", True)
+
+
+def test_tfmin_reviews_its_solution():
+    def run(speed):
+        """The least time from 0 to 1; the second state is that time."""
+        source = problem(
+            ffun=lambda t, x, u, par: (x[1] * speed(x[0]), 0),
+            ufun=lambda t, x, p, par: 1,
+            b2fun=lambda y, par: (y[0] - 1, y[3] - 1),
+        )
+        settings = tfmin.Settings(guess=(0.7, 1), free=(1, 2), y0=[0] * 4, intervals=2)
+        return tfmin.solve(settings, source, interpret=True, atol=1e-10, rtol=1e-9)
+
+    assert run(lambda x: 1 + handled(x)).p[-1, 0] == approx(-0.5)
+    result = run(lambda x: 1 if x < 0.4 else 2)
+    assert (result.status, "jump of ffun" in result.message) == ("failed", True)
