@@ -5,15 +5,15 @@ from __future__ import annotations
 import math
 import time
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path as FilePath
 from typing import Any
 
 import numpy as np
 
-from .continuation import arclength, discrete
-from .continuation.discrete import End, Path
-from .defs import CONVERGED_NORM, Jacobian, JunctionConditions, Settings, Status
+from .arrays import Array
+from .continuation import End, Follower, judge
+from .defs import Jacobian, JunctionConditions, Settings, Status
 from .errors import InputError, warn
 from .formats import EXTENSIONS, PathLike, read_settings, split_prefix
 from .problem import Needs, Problem, backends, load
@@ -44,7 +44,7 @@ class Options:
     segments: int | None = None
     continuation: str = "discrete"
     # A test of local optimality, which writes its verdict into the result.
-    second_order: Callable[[Result, Shooter, Recording], None] | None = None
+    second_order: Callable[[Result, Shooter, Array, Recording], None] | None = None
     nodes: tuple[float, ...] = ()  # a guess for those that `segments` adds
 
     def __post_init__(self) -> None:
@@ -86,8 +86,11 @@ def solve_settings(
             "a time; psi = psi' = 0 at the entry (singular conditions 2) is used instead"
         )
 
+    def with_tangents() -> Problem:
+        return backends.run(source, settings, replace(needs, tangents=True), lambda bound: bound)
+
     def job(problem: Problem) -> Result:
-        return Run(problem, settings, options, log).result()
+        return Run(problem, settings, options, log, with_tangents).result()
 
     needs = needs_of(settings, options.second_order is not None)
     result = backends.run(source, settings, needs, job, options.interpret)
@@ -99,16 +102,23 @@ def solve_settings(
 
 
 class Run:
-    def __init__(self, problem: Problem, settings: Settings, options: Options, log: Silent) -> None:
+    def __init__(
+        self,
+        problem: Problem,
+        settings: Settings,
+        options: Options,
+        log: Silent,
+        with_tangents: Callable[[], Problem],
+    ) -> None:
         self.problem, self.settings, self.options, self.log = problem, settings, options, log
         self.shooter = Shooter.of(
             problem, settings, options.threads or available_threads(), log.tick, options.segments
         )
         self.guess = np.array([*settings.guess, *options.nodes])
-        self.path = Path()
-        self.limit = settings.max_iterations
-        if options.continuation == "arclength":
-            self.limit = max(self.limit, arclength.LEAST_LIMIT)
+        self.follower = Follower(
+            self.shooter, settings, options.continuation, log.iteration, log.remedy, with_tangents
+        )
+        self.path, self.size = self.follower.path, self.follower.size
         self.guess_norm = math.nan
         self.first: Shot | None = None
 
@@ -122,16 +132,12 @@ class Run:
         accepted = self.first.within(s.tolerance)
         if accepted:
             self.path.add(s.lam0, self.first)
-        self.log.first_shot(self.first, continuing=accepted and s.lam0 != s.lam_end)
-        if not accepted:
-            return End.STALLED
-        goal = s.lam_end, s.tolerance, self.limit, self.log.iteration
-        if self.options.continuation == "arclength":
-            return arclength.follow(self.path, shooter, *goal)
-        return discrete.follow(self.path, shooter.shoot, *goal)
+        shown = replace(self.first, z=self.first.z[: self.size])
+        self.log.first_shot(shown, continuing=accepted and s.lam0 != s.lam_end)
+        return self.follower.follow() if accepted else End.STALLED
 
     def result(self) -> Result:
-        s, shooter, path = self.settings, self.shooter, self.path
+        s, shooter, path, size = self.settings, self.shooter, self.path, self.size
         try:
             end = self.follow()
         except KeyboardInterrupt:
@@ -141,9 +147,12 @@ class Run:
         unsolved = Shot(
             np.pad(self.guess, (0, shooter.arcs.size - len(self.guess))), self.guess_norm
         )
-        shot = path.shots[-1] if path.shots else self.first or unsolved
+        first = self.first
+        shot = path.shots[-1] if path.shots else first or unsolved
         lam = path.lams[-1] if path.lams else s.lam0
-        status, message = self._judge(end, shot, lam)
+        status, message = Status.STOPPED, INTERRUPTED
+        if end != End.INTERRUPTED:
+            status, message = judge(self.follower, end, shot, lam)
         in_a_hurry = end == End.INTERRUPTED and shooter.system.seconds > PROMPT_SECONDS
         with_rate = s.dimpsi > 1 and self.problem.model.switches > 0
         recording = shooter.record(None if in_a_hurry else shot.z, lam, with_rate)
@@ -153,10 +162,10 @@ class Run:
         result = Result(
             status=status,
             message=message,
-            z=shot.z,
+            z=shot.z[:size],
             lam=lam,
             norm=shot.norm,
-            initial=Initial(self.guess_norm, self.first.z, self.first.norm) if self.first else None,
+            initial=Initial(self.guess_norm, first.z[:size], first.norm) if first else None,
             objective=recording.objective,
             switch_times=recording.switchings[:, 0].tolist(),
             junction_times=shooter.junction_times(shot.z, lam),
@@ -167,10 +176,10 @@ class Run:
             turning_points=path.turning_points,
             path=np.array(
                 [
-                    [at, point.norm, *point.z]
+                    [at, point.norm, *point.z[:size]]
                     for at, point in zip(path.lams, path.shots, strict=True)
                 ]
-            ).reshape(-1, len(shot.z) + 2),
+            ).reshape(-1, size + 2),
             steps=recording.steps,
             rejected_steps=recording.rejected,
             _checks=np.bincount(
@@ -181,44 +190,5 @@ class Run:
         if result.success and s.junctions:
             shooter.check_singular_bounds(recording, shot.z, lam)
         if self.options.second_order:
-            self.options.second_order(result, shooter, recording)
+            self.options.second_order(result, shooter, shot.z, recording)
         return result
-
-    def _judge(self, end: End, shot: Shot, lam: float) -> tuple[Status, str]:
-        s = self.settings
-        if end == End.INTERRUPTED:
-            return Status.STOPPED, INTERRUPTED
-        if not self.path.shots:
-            remedy = "try another guess, an easier first lambda, or --segments"
-            if shot.norm == math.inf:
-                remedy = "change the guess, or the model at that point"
-            elif s.junctions:
-                remedy = "check the times structure, or let `shoot structure` find it"
-            why = self.shooter.why_not(shot, lam)
-            return Status.FAILED, f"The first shot, at lambda = {lam:g}, failed: {why}; {remedy}."
-        if end == End.REACHED:
-            if shot.norm <= CONVERGED_NORM:
-                return Status.CONVERGED, f"Converged at lambda = {lam:g}."
-            return Status.APPROXIMATE, (
-                f"The tolerance {s.tolerance:g} accepts the norm {shot.norm:.3g} at lambda = "
-                f"{lam:g}, but this is no root; try a lower tolerance, switching detection, or "
-                "`shoot structure` if there may be a singular arc."
-            )
-        if end == End.NO_ROOTS:
-            return Status.STOPPED, (
-                f"Stopped at lambda = {lam:.9g}, as the points beyond it are far from any root; if "
-                "the control is becoming singular, try `shoot structure`."
-            )
-        remedy = "the path may turn back or jump here, so try --continuation arclength"
-        if self.options.continuation == "arclength":
-            remedy = "the path may end or branch here, so try `simplicial` or another homotopy"
-        last = ""
-        if self.path.rejected is not None:
-            at, trial = self.path.rejected
-            last = f" (at lambda = {at:.9g}, {self.shooter.why_not(trial, at)})"
-        if end == End.LIMIT:
-            return Status.STOPPED, (
-                f"The limit of {self.limit} iterations was reached at lambda = {lam:.9g}"
-                f"{last}; raise it, or if the steps have become tiny, {remedy}."
-            )
-        return Status.FAILED, f"The continuation stalled at lambda = {lam:.9g}{last}; {remedy}."

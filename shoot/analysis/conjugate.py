@@ -37,11 +37,11 @@ class _DoesNotApply(Exception):
     pass
 
 
-def add_verdict(result: Result, shooter: Shooter, recording: Recording) -> None:
+def add_verdict(result: Result, shooter: Shooter, z: Array, recording: Recording) -> None:
     if result.status != Status.CONVERGED:
         result.verdict = "No verdict: the conjugate point test needs a converged solution."
         return
-    test = _conjugate_test(shooter, result.z, result.lam, recording)
+    test = _conjugate_test(shooter, z, result.lam, recording)
     result.conjugate_times, result.locally_optimal = test.times, test.locally_optimal
     result.verdict, result._determinant = test.verdict, test.curve
 

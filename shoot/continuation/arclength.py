@@ -9,7 +9,7 @@ import numpy as np
 from ..arrays import Array, norm
 from ..roots import Search, Shot, solve_linear
 from ..shooting import Shooter
-from .path import MIN_STEP, End, Listener, Path
+from .path import MIN_STEP, End, Hopeless, Listener, Path
 
 # Lengths count lambda in units of its range, and each unknown in units of its own size.
 _FIRST_STEP, _MAX_STEP = 0.05, 0.25
@@ -17,6 +17,7 @@ _FIRST_STEP, _MAX_STEP = 0.05, 0.25
 LEAST_LIMIT = 500
 _MAX_ANGLE = 0.45  # radians between tangents; more may be a jump to another branch
 _TURN_SLOPE = 1e-7  # lambda is then off by about the square of this
+_LOOKS = (2e-3, 1e-2, 5e-2)  # the lengths at which a fold is looked for, beyond a stalled path
 
 
 class _Curve:
@@ -93,7 +94,13 @@ class _Plane:
 
 
 def follow(
-    path: Path, shooter: Shooter, lam_end: float, tolerance: float, limit: int, listen: Listener
+    path: Path,
+    shooter: Shooter,
+    lam_end: float,
+    tolerance: float,
+    limit: int,
+    listen: Listener,
+    hopeless: Hopeless,
 ) -> End:
     """Extend the path until it crosses `lam_end`, noting the folds on the way."""
     w = np.append(path.shots[-1].z, path.lams[-1])
@@ -102,7 +109,7 @@ def follow(
     curve = _Curve(shooter, lam_end - w[-1])
     tolerance = min(tolerance, shooter.goal)
     curve.rescale(w)
-    tangent = curve.tangent(w, np.append(0 * w[:-1], curve.span))
+    tangent = curve.tangent(w, np.append(0 * w[:-1], abs(curve.span) * path.heading(lam_end)))
     # An unknown that starts near zero is measured by how far it is about to move.
     curve.rescale(w + tangent * min(abs(curve.span / tangent[-1]) / 4, 1e6))
     step = _FIRST_STEP
@@ -134,6 +141,8 @@ def follow(
         listen(path.iterations, point[-1], shot, accepted)
         if not accepted:
             path.rejected, step = (point[-1], shot), step / 2
+            if hopeless():
+                return End.STALLED
             continue
         if not landing and following[-1] * tangent[-1] < 0:
             fold, residual = curve.turn(w, tangent, step, following[-1])
@@ -146,3 +155,25 @@ def follow(
         w, tangent = point, following
         step = min(_MAX_STEP, step * (2 if angle < _MAX_ANGLE / 3 else 1))
     return End.LIMIT
+
+
+def folds_ahead(path: Path, shooter: Shooter, span: float) -> bool:
+    """Whether the curve goes on just past the path's end, with a tangent that points back."""
+    size, curve = len(path.shots[-1].z), _Curve(shooter, span)
+    pairs = zip(path.shots, path.lams, strict=True)
+    *earlier, w = (np.append(shot.z, lam) for shot, lam in pairs if len(shot.z) == size)
+    for point in (*earlier, w):
+        curve.rescale(point)
+    # The last points may differ by noise alone, so the way forward is taken from further back.
+    chords = [w - point for point in earlier]
+    chords = [c for c in chords if norm(c / curve.scale) > _LOOKS[0]] or chords[:1]
+    chord = chords[-1] if chords else np.append(0 * w[:-1], span)
+    tangent = curve.tangent(w, chord)
+    for length in _LOOKS if np.isfinite(tangent).all() else ():
+        point, residual = curve.correct(w + length * tangent, tangent, length)
+        if not residual <= shooter.goal:
+            return False
+        slope = curve.tangent(point, tangent)[-1] / chord[-1] * abs(chord[-1] / span)
+        if slope < -_TURN_SLOPE and (point[-1] - w[-1]) * chord[-1] < 0:
+            return True
+    return False

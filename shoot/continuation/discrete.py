@@ -7,7 +7,7 @@ from typing import Protocol
 from ..arrays import Array
 from ..defs import CONVERGED_NORM
 from ..roots import Shot
-from .path import MIN_STEP, End, Listener, Path
+from .path import MIN_STEP, End, Hopeless, Listener, Path
 
 _SUCCESSES_TO_GROW = 3
 # A point with a larger norm may be far from the path, and would lead the predictor astray. A path
@@ -27,6 +27,7 @@ def follow(
     limit: int,
     listen: Listener = lambda *_: None,
     min_step: float = MIN_STEP,
+    hopeless: Hopeless = lambda: False,
 ) -> End:
     """Extend the path to `lam_end`. The first step tries to get there at once."""
     whole = step = lam_end - path.lams[-1]
@@ -64,4 +65,6 @@ def follow(
         listen(path.iterations, lam, shot, accepted)
         if last_resort and not accepted and path.iterations < limit:
             return End.NO_ROOTS
+        if not accepted and hopeless():
+            return End.STALLED
     return End.REACHED

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import math
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from enum import Enum, auto
 from typing import Protocol
@@ -33,6 +35,15 @@ class Path:
     def add(self, lam: float, shot: Shot) -> None:
         self.lams, self.shots = [*self.lams, lam], [*self.shots, shot]
 
+    def heading(self, lam_end: float) -> float:
+        """The sign of the last change of lambda, or of the first if none has been made."""
+        change = self.lams[-1] - self.lams[-2] if len(self.lams) > 1 else 0
+        return math.copysign(1, change or lam_end - self.lams[-1])
+
 
 class Listener(Protocol):
     def __call__(self, iteration: int, lam: float, shot: Shot, accepted: bool, /) -> None: ...
+
+
+# Asked after each rejected trial: is the path as good as stalled?
+Hopeless = Callable[[], bool]

@@ -35,6 +35,9 @@ class Silent:
     def iteration(self, iteration: int, lam: float, shot: Shot, accepted: bool) -> None:
         """A step of the continuation has ended."""
 
+    def remedy(self, text: str) -> None:
+        """The continuation has changed its way of shooting."""
+
     def close(self) -> None:
         """The solving is over, in whatever way."""
 
@@ -80,6 +83,9 @@ class Log(Silent):
             if s.verbose > 1 or s.debug:
                 verdict = "accepted" if accepted else f"rejected {shot.refusal}".strip()
                 self.print(f"  {verdict}, z = {' '.join(map(number, shot.z))}")
+
+    def remedy(self, text: str) -> None:
+        self.print(text)
 
     def close(self) -> None:
         self.progress.close()

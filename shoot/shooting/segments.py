@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import math
+from collections.abc import Callable
 from dataclasses import replace
 from itertools import pairwise
 from typing import Any
@@ -14,6 +16,7 @@ from ..errors import InputError
 from ..integrators import Outcome
 from .arcs import Arcs, Junction, Node, between, shares_of
 from .layouts import arcs_of
+from .variational import IntegrationFailed, propagate
 
 # A guessed trajectory that grows more than this has left the solution; later nodes repeat the last.
 _GROWTH = 1e3
@@ -67,3 +70,33 @@ def fill_nodes(function: Any, arcs: Arcs, guess: Array, lam: float) -> Array:
         elif end.node:
             z[end.node.place : end.node.place + len(y)] = y
     return z
+
+
+def nodes_on(curve: Callable[[float], Array], arcs: Arcs, z: Array, times: list[float]) -> Array:
+    """z, followed by the nodes that it does not yet hold, which are put on the curve."""
+    added = sorted((n.place, i) for i, n in arcs.nodes.items() if n.place >= len(z))
+    return np.concatenate([z, *(curve(times[i]) for _, i in added)])
+
+
+def growth_of(function: Any, driver: Any, arcs: Arcs, z: Array, lam: float) -> Array:
+    """For each arc, the factor by which an error grows from the node before it to the next.
+
+    It is the largest eigenvalue of the transition matrix, which no choice of units changes; and
+    NaN where the trajectory does not get that far. `driver` has a tangent for each part of y.
+    """
+    y, fixed = function.start(z, lam)
+    driver.rhs.set_constants(z, lam)
+    times, nodes = arcs.times(z, fixed), arcs.nodes
+    growth = np.full(len(arcs.arcs), math.nan)
+    for first, last in pairwise([0, *nodes, len(arcs.arcs)]):
+        y = z[nodes[first].place :][: len(y)] if first else y
+        matrix = np.eye(len(y))
+        try:
+            for i, arc in enumerate(arcs.arcs[first:last], first):
+                driver.give(arc.a)
+                span = times[i], times[i + 1]
+                y, matrix = propagate(driver, span, y, matrix, arc.steps, arc.law)
+        except IntegrationFailed:
+            continue
+        growth[first:last] = np.abs(np.linalg.eigvals(matrix)).max()
+    return growth

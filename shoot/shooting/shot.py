@@ -17,7 +17,8 @@ from ..problem import Problem
 from ..roots import NOISE_FLOOR, Refusal, Shot, find_root
 from .arcs import Arcs
 from .jacobian import ArcSystem
-from .segments import fill_nodes, with_segments
+from .relaxation import relaxed
+from .segments import cut, fill_nodes, growth_of, nodes_on, with_segments
 from .sides import control_shares, order_fault, side_choices, sign_fault
 from .system import Evaluator
 from .trajectory import Recording, explain_failure, record
@@ -28,6 +29,7 @@ from .weights import Weights, residual_weights
 _FINE_STEPS, _COARSENING, _COARSENING_WITH_SWITCHINGS, _LIGHT_CHECKS = 400, 8, 5, 4
 # Differences of psi, and the look-ahead of singular modes 1 and 2, as shares of the interval.
 _PROBE, _HORIZON = 2e-3, 1e-2
+_SAFE_SEGMENTS = 32  # short enough to stay near a rough solution, if the user's are not
 
 
 def make_driver(problem: Problem, integration: Integration, width: int = 0) -> Any:
@@ -67,7 +69,7 @@ class Shooter:
         self.settings: BoundaryProblem = problem.settings
         self.variational, self.goal, self.tick = variational, goal, tick
         self.threads = threads if problem.thread_safe else 1
-        self._systems: dict[tuple[Arcs, Integration], Evaluator] = {}
+        self._systems: dict[tuple[Arcs, Integration, bool], Evaluator] = {}
         self.arcs = arcs
         self.tangent_slack = 1.0  # widens the tolerances for Jacobians, which only steer the solver
         self.enough = NOISE_FLOOR
@@ -107,7 +109,8 @@ class Shooter:
 
     def _system(self, arcs: Arcs, coarse: Integration | None = None) -> Evaluator:
         choice = coarse or self.integration
-        if (arcs, choice) not in self._systems:
+        key = arcs, choice, self.variational
+        if key not in self._systems:
 
             def driver(width: int) -> Any:
                 slack = self.tangent_slack if width else 1
@@ -115,7 +118,7 @@ class Shooter:
                 return make_driver(self.problem, loosened, width)
 
             exact = self.variational or bool(coarse and self._has_cheap_tangents())
-            self._systems[arcs, choice] = ArcSystem(
+            self._systems[key] = ArcSystem(
                 self.settings,
                 arcs,
                 self.weights,
@@ -125,7 +128,7 @@ class Shooter:
                 self.threads,
                 self.tick,
             )
-        return self._systems[arcs, choice]
+        return self._systems[key]
 
     def _has_cheap_tangents(self) -> bool:
         """A coarse system only starts the solve, so it need not follow the file's Jacobian mode."""
@@ -149,7 +152,8 @@ class Shooter:
 
     def boundaries(self, z: Array, lam: float) -> list[float]:
         """The time of each junction, the two ends included."""
-        return self.arcs.times(z, self.system.function.start(z, lam)[1])
+        whole = np.pad(z, (0, self.arcs.size - len(z)))  # no time depends on an added node
+        return self.arcs.times(z, self.system.function.start(whole, lam)[1])
 
     def junction_times(self, z: Array, lam: float) -> list[float]:
         """Those where the control law changes."""
@@ -215,7 +219,9 @@ class Shooter:
         values = self.system(start, lam)
         tested(norm(values))
         if len(choices) == 1:
-            return self.shoot(start, lam, values=values)
+            shot = self.shoot(start, lam, values=values)
+            has_new_nodes = len(z) < len(start) and not self.arcs.free_junctions
+            return self._relax(shot, start, lam) if has_new_nodes else shot
         tried = []
         for persist in (False, True):
             for self.arcs, start in choices:
@@ -224,6 +230,49 @@ class Shooter:
                     return tried[-1][0]
         shot, self.arcs = min(tried, key=lambda item: (item[0].norm > self.goal, *item[0].rank))
         return shot
+
+    def _relax(self, shot: Shot, z: Array, lam: float) -> Shot:
+        """The shot; or if it failed, a root from other nodes, with more of them if need be."""
+        if shot.within(self.goal):
+            return shot
+        given, s = self.arcs, self.settings
+        finer = self._cut([math.ceil(_SAFE_SEGMENTS / len(given.arcs))] * len(given.arcs))
+        kept = given
+        try:
+            for curve in relaxed(self.function(), s, z, lam, shot.norm == math.inf):
+                for self.arcs in dict.fromkeys((given, finer)):
+                    times = self.boundaries(z, lam)
+                    start = nodes_on(curve, self.arcs, curve(times[0])[list(s.unknown)], times)
+                    again = self.shoot(start, lam, persist=False)
+                    if again.within(self.goal):
+                        kept = self.arcs
+                        return again
+        finally:
+            self.arcs = kept
+        return shot
+
+    def _cut(self, pieces: list[int]) -> Arcs:
+        if not self.integration.adaptive:
+            pieces = [min(n, arc.steps) for n, arc in zip(pieces, self.arcs.arcs, strict=True)]
+        return cut(self.arcs, pieces, self.settings.ny)
+
+    def refine(self, pieces: list[int], z: Array, lam: float) -> Array:
+        """Cut each arc into pieces. Returns z, followed by the new nodes on its trajectory."""
+        # A new integration would take other steps, and an unstable flow would carry it far away.
+        path = self.record(z, lam).trajectory
+        order = np.argsort(path.t, kind="stable")
+        t, columns = path.t[order], np.hstack([path.x, path.p])[order].T
+
+        def curve(time: float) -> Array:
+            return np.array([np.interp(time, t, column) for column in columns])
+
+        self.arcs = self._cut(pieces)
+        return nodes_on(curve, self.arcs, z, self.boundaries(z, lam))
+
+    def growth(self, z: Array, lam: float) -> Array:
+        """For each arc, by how much an error grows between the nodes around it; or NaN."""
+        driver = make_driver(self.problem, self.integration, self.settings.ny)
+        return growth_of(self.system.function, driver, self.arcs, z, lam)
 
     def record(self, z: Array | None, lam: float, with_rate: bool = False) -> Recording:
         return record(self.function(), z, lam, with_rate)
