@@ -52,7 +52,7 @@ def fingerprint(value: Any) -> Hashable | None:
 
 @functools.lru_cache(maxsize=512)
 def _names(code: CodeType) -> frozenset[str]:
-    if "IMPORT_NAME" in (step.opname for step in dis.get_instructions(code)):
+    if dis.opmap["IMPORT_NAME"] in code.co_code[::2]:
         raise _Opaque
     for inner in code.co_consts:
         if isinstance(inner, CodeType):

@@ -29,6 +29,8 @@ _ROUTED_BUILTINS = ("min", "max", "isinstance", "type", "hasattr")
 
 @functools.lru_cache(maxsize=512)
 def _global_store(code: CodeType) -> tuple[str, int | None] | None:
+    if dis.opmap["STORE_GLOBAL"] not in code.co_code[::2]:
+        return None
     for step in dis.get_instructions(code):
         if step.opname == "STORE_GLOBAL":
             return step.argval, step.positions.lineno if step.positions else None

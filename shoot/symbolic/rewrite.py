@@ -143,13 +143,11 @@ class _Rewriter(ast.NodeTransformer):
     visit_TryStar = visit_Try
 
     def _store(self, node: Any) -> Any:
-        if any(
-            isinstance(n, ast.Attribute) and isinstance(n.ctx, ast.Store) for n in ast.walk(node)
-        ):
+        targets = node.targets if isinstance(node, ast.Assign) else [node.target]
+        stored = {type(n) for n in _inside(targets, (ast.Attribute, ast.Subscript, ast.Name))}
+        if ast.Attribute in stored:
             return self._refuse(node, "only InitPar may keep a value in an attribute")
-        in_place = isinstance(node, ast.AugAssign) or any(
-            isinstance(n, ast.Subscript) and isinstance(n.ctx, ast.Store) for n in ast.walk(node)
-        )
+        in_place = isinstance(node, ast.AugAssign) or ast.Subscript in stored
         self.generic_visit(node)
         return [node, _at(ast.Expr(_hook("wrote", node)), node)] if in_place else node
 
@@ -198,6 +196,6 @@ def rewritten(code: CodeType, file: str) -> CodeType | None:
     # The outer function only makes the hook, and the closure's names, free variables.
     module: Any = ast.parse(f"def _outer_({','.join((HOOK, *code.co_freevars))}): pass")
     module.body[0].body = [node]
-    compiled = compile(ast.fix_missing_locations(module), file, "exec", dont_inherit=True)
+    compiled = compile(module, file, "exec", dont_inherit=True)
     inner = next(c for c in _codes(compiled) if c.co_name == "_routine_")
     return inner.replace(co_name=code.co_name)

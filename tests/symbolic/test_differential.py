@@ -4,6 +4,7 @@ For a long run, `python tests/symbolic/test_differential.py SECONDS [FIRST_SEED]
 routine that disagrees.
 """
 
+import io
 import itertools
 import math
 import os
@@ -44,6 +45,14 @@ def plain(function, x, c):
     except (ArithmeticError, ValueError, TypeError):
         return None
     return None if isinstance(value, complex) else float(value)
+
+
+def may_drop_a_term(function, x, c):
+    """Whether Python meets 0 / 0 or 0 * inf, which compiled code may take for 0."""
+    log = io.StringIO()
+    with np.errstate(invalid="log", call=log):
+        plain(function, x, c)
+    return any(word in log.getvalue() for word in ("divide", "multiply", "matmul"))
 
 
 class Terrain:
@@ -130,10 +139,10 @@ def judge(function, terrain, compiled, x, c, counts):
     if wanted is None or terrain.rounding_decides or terrain.scale > 1e4:
         return None
     counts["values"] += 1
-    if not math.isfinite(wanted):
-        return f"the value is {value}, not {wanted}" if math.isfinite(value) else None
+    if not math.isfinite(wanted) and not math.isfinite(value):
+        return None
     if not close(value, wanted, 1e-10 * terrain.scale):
-        return f"the value is {value}, not {wanted}"
+        return None if may_drop_a_term(function, x, c) else f"the value is {value}, not {wanted}"
     if not terrain.finite:
         return None
 
