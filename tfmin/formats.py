@@ -19,32 +19,61 @@ from .defs import Settings
 VERSION = 1
 
 
+def _record(reader: Reader, name: str, kinds: str) -> list[Any]:
+    """Fortran would skip values left on a record's last line, and so hide one out of place."""
+    start = reader.position
+    values = reader.values(name, kinds)
+    held = sum(Reader(reader.path, reader.lines[start : reader.position]).numbers_ahead())
+    if held > len(kinds):
+        raise reader.error(
+            f"{name} takes {len(kinds)} value{'s' * (len(kinds) > 1)}, not {held}; is there a "
+            "record too many or too few, a value missing, or a remark without its '!'?"
+        )
+    return values
+
+
 def _parse(reader: Reader, n: int, parameters: int | None) -> Settings:
     """Without a number of parameters, they are all that stands between TF and NIT."""
-    reader.keep(guess=reader.values("ZI", "r" * n))
-    reader.keep(free=reader.indices(reader.values("FREE0", "i" * n), 2 * n))
-    reader.keep(y0=reader.values("Y0", "r" * 2 * n))
+    reader.keep(guess=_record(reader, "ZI", "r" * n))
+    reader.keep(free=reader.indices(_record(reader, "FREE0", "i" * n), 2 * n))
+    reader.keep(y0=_record(reader, "Y0", "r" * 2 * n))
     if reader.numbers_ahead()[:1] == [2]:
-        t0, tf = reader.values("T0 and TF", "rr")
+        t0, tf = _record(reader, "T0 and TF", "rr")
     else:
-        (t0,), (tf,) = reader.values("T0", "r"), reader.values("TF", "r")
-        if parameters is None and reader.numbers_on(reader.position - 1) > 1:
-            raise reader.error("TF must stand alone on its line; is a value missing above?")
+        (t0,), (tf,) = _record(reader, "T0", "r"), _record(reader, "TF", "r")
     reader.keep(t0=t0, tf=tf)
     if parameters is None:
-        parameters = reader.limited(
-            sum(reader.numbers_ahead()) - 2 * n - 1, "the number of PAR values"
-        )
-    reader.keep(par=reader.values("PAR", "r" * parameters))
-    reader.keep(intervals=reader.values("NIT", "i")[0])
-    reader.keep(scale=reader.values("SCALE", "r" * 2 * n))
+        parameters = _count_parameters(reader, n)
+    reader.keep(par=_record(reader, "PAR", "r" * parameters))
+    reader.keep(intervals=_record(reader, "NIT", "i")[0])
+    reader.keep(scale=_record(reader, "SCALE", "r" * 2 * n))
     if any(reader.numbers_ahead()):
         raise reader.error(
             f"values are left over after SCALE; the problem has {n} unknowns and {parameters} "
-            "parameters, so the file may be for another one"
+            "parameters, so there is a record too many, or the file is for another problem"
         )
     with reader.locating():
         return Settings(**reader.fields)
+
+
+def _count_parameters(reader: Reader, n: int) -> int:
+    """A lone value above a fuller line is no start of PAR, but a record of its own."""
+    ahead = reader.numbers_ahead(with_text=True)
+    count = sum(ahead) - 2 * n - 1
+    if count < 0:
+        raise reader.error(
+            f"too few values follow TF for PAR, NIT and the {2 * n} of SCALE; a record is missing"
+        )
+    taken, width = 0, 0
+    for line, held in enumerate(ahead, reader.position + 1):
+        if held and taken < count:
+            if width == 1 < held:
+                raise reader.error(
+                    f"a lone value stands after TF, above line {line}; delete it if it is a "
+                    "record too many, or write it on one line with the next values of PAR"
+                )
+            taken, width = taken + held, held
+    return reader.limited(count, "the number of PAR values")
 
 
 def read_input(
