@@ -221,6 +221,6 @@ def main(argv: Sequence[str] | None = None) -> int:
     if words:
         return program.main([_shielded(word) for word in words])
     try:
-        return menu.run(program.main)
+        return program.writing(lambda: menu.run(program.main))
     except KeyboardInterrupt:
         return 1

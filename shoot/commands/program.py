@@ -4,6 +4,8 @@ from __future__ import annotations
 
 import argparse
 import atexit
+import contextlib
+import errno
 import gc
 import os
 import sys
@@ -11,6 +13,8 @@ import warnings
 from collections.abc import Callable, Sequence
 
 from ..errors import InputError, ShootWarning
+
+_CANNOT_WRITE = (errno.EPIPE, errno.ENOSPC, errno.EDQUOT, errno.EFBIG, errno.EIO, errno.EBADF)
 
 Handler = Callable[[argparse.Namespace], int]
 
@@ -32,7 +36,28 @@ class Program:
     def main(self, argv: Sequence[str] | None) -> int:
         if argv is None:  # the process ends with the command, and sooner without a last collection
             atexit.register(gc.freeze)
-        words = list(sys.argv[1:] if argv is None else argv)
+        return self.writing(lambda: self._run(list(sys.argv[1:] if argv is None else argv)))
+
+    def writing(self, work: Callable[[], int]) -> int:
+        """The exit status of work that prints, even if standard output cannot be written."""
+        try:
+            try:
+                return work()
+            finally:
+                if sys.stdout:
+                    sys.stdout.flush()
+        except OSError as error:
+            if error.filename is not None or error.errno not in _CANNOT_WRITE:
+                raise
+            # Python would try to write the rest again as it exits.
+            os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+            if error.errno == errno.EPIPE:
+                return 1
+            with contextlib.suppress(OSError):
+                self._say(f"error: standard output cannot be written: {error.strerror}")
+            return 2
+
+    def _run(self, words: list[str]) -> int:
         if words == ["--version"]:
             from importlib.metadata import version
 
@@ -54,9 +79,6 @@ class Program:
                 return 1
             except MemoryError:
                 self._say("error: out of memory; use fewer steps or unknowns")
-                return 1
-            except BrokenPipeError:
-                os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
                 return 1
 
     def _say(self, text: str) -> None:
