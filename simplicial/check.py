@@ -47,8 +47,11 @@ def _describe(s: Settings) -> Iterator[str]:
 def check_simplicial(given: Settings, source: Any, interpret: bool) -> int:
     s, notes = reconciled(given, len(given.guess))
     s = replace(s, lam0=s.lam_start)
+    # An output that has nowhere to go changes no result.
+    remarks = [note for note in notes if "path file" in note]
+    notes = [note for note in notes if note not in remarks]
     return check(
-        _describe(s),
+        [*_describe(s), *(f"Note: {remark}" for remark in remarks)],
         s,
         source,
         needs_of(s),

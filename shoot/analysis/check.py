@@ -4,20 +4,24 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import replace
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
 
-from ..arrays import Array
+from ..arrays import Array, norm
 from ..defs import BoundaryProblem, Integration, Jacobian, ProblemClass, Settings
 from ..errors import warn
 from ..integrators import Kind
 from ..problem import Needs, Problem, PythonProblem, backends
 from ..run import needs_of
 from ..shooting import Shooter, explain_failure, record
+from .costates import costate_faults
 
-_MISMATCH = 1e-5  # relative, between a costate rate and the differences of H
 _LISTED = 12
+_SCALES = (0, 0.1, 1, 10, 1000)  # of the costate, between which a switching is looked for
+_HALVINGS = 45
+_JUMP = 1e-6  # relative, in the control across a switching
 
 
 def _name(s: BoundaryProblem, index: int) -> str:
@@ -68,7 +72,8 @@ def _describe(s: Settings) -> Iterator[str]:
 
 def check_shoot(s: Settings, source: Any, interpret: bool) -> int:
     def findings(problem: Problem, probe: Probe) -> Iterator[str]:
-        if (s.checks or s.junctions) and not probe.sides_matter(s.lam_end):
+        held = s.junctions or (s.checks and not probe.is_continuous(s.lam_end))
+        if held and not probe.sides_matter(s.lam_end):
             yield (
                 f"Control gives the same for both values of switchflag at lambda = {s.lam_end:g}, "
                 "so no switching can be detected or held; choose the control by switchflag, not by "
@@ -137,32 +142,38 @@ class Probe:
         )
         return any(not np.array_equal(low, high, equal_nan=True) for low, high in flows)
 
+    def is_continuous(self, lam: float) -> bool:
+        """Whether the control is seen to cross switchings without a jump: it then needs no side."""
+        self.rhs.set_constants(self.z, lam)
+        ns, jumps = self.settings.ns, []
+        for t, y in self.points:
+            for low, high in pairwise(np.append(y[:ns], k * y[ns:]) for k in _SCALES):
+                side = self.rhs.value(Kind.SWITCH, t, low) < 0
+                if np.array_equal(side, self.rhs.value(Kind.SWITCH, t, high) < 0):
+                    continue
+                for _ in range(_HALVINGS):
+                    middle = (low + high) / 2
+                    same = np.array_equal(side, self.rhs.value(Kind.SWITCH, t, middle) < 0)
+                    low, high = (middle, high) if same else (low, middle)
+                before, after = (self.rhs.value(Kind.CONTROL, t, w).copy() for w in (low, high))
+                jumps.append(np.abs(after - before).max(initial=0) > _JUMP * (1 + norm(after)))
+        return bool(jumps) and not any(jumps)
+
     def costate_faults(self) -> Iterator[str]:
-        """Compare each written costate rate with -dH/dx, taking the first objective as the cost."""
+        """Compare each written costate rate with -dH/dx."""
         s, python = self.settings, getattr(self.problem, "python", self.problem)
         if s.nc > s.ns or (
             isinstance(python, PythonProblem) and "Dynamics" not in python.source.routines
         ):
             return
         self.rhs.set_constants(self.z, s.lam0)
-        wrong: dict[int, tuple[float, float, float]] = {}
-        for t, y in self.points:
-            u = self.rhs.value(Kind.CONTROL, t, y)
-            written = self.rhs.value(Kind.DYNAMICS, t, y, u)[s.ns : s.ny]
-            for i in range(s.nc):
-                step = 1e-6 * max(abs(y[i]), 1e-1) * np.eye(s.ny)[i]
-                ahead, behind = (self.rhs.value(Kind.DYNAMICS, t, y + k * step, u) for k in (1, -1))
-                weights = np.concatenate([y[s.ns :], np.zeros(s.ns), [1] * min(1, s.objectives)])
-                terms = weights * (ahead - behind)[: len(weights)] / (2 * step[i])
-                noise = 1e-12 * np.abs(weights * ahead[: len(weights)]).sum() / step[i]
-                if abs(written[i] + terms.sum()) > _MISMATCH * np.abs(terms).sum() + noise:
-                    wrong.setdefault(i, (t, written[i], -terms.sum()))
+        wrong = costate_faults(self.rhs, s, self.points)
         if wrong:
             i, (t, written, derived) = min(wrong.items())
             names = _listing(f"p{k + 1}" for k in sorted(wrong))
             yield (
                 f"the costate equation is not -dH/dx for {names} "
                 f"(at t = {t:.6g}, Dynamics gives {written:.6g} for p{i + 1}, and -dH/dx is "
-                f"{derived:.6g}); this is as it should be if the first objective is not the cost, "
-                "or the states and costates do not pair up"
+                f"{derived:.6g}); this is as it should be only if the cost has a term in the "
+                "state that the first objective lacks, or the states and costates do not pair up"
             )

@@ -3,6 +3,7 @@
 import math
 
 import pytest
+from helpers import INPUTS
 
 import shoot
 from shoot.commands.main import main
@@ -79,19 +80,46 @@ def test_mistakes_in_sizes_are_errors(starter, capsys, name, old, new, cause):
     assert cause in err
 
 
+SAMPLES = sorted(file for file in INPUTS.glob("*/*") if file.suffix in (".cont", ".cfg"))
+
+
+@pytest.mark.parametrize("file", SAMPLES, ids=lambda file: file.name)
+def test_every_sample_passes_cleanly(capsys, file):
+    program = main if file.suffix == ".cont" else simplicial_main
+    assert program(["check", str(file.with_suffix(""))]) == 0
+    out, err = capsys.readouterr()
+    assert (err, out.splitlines()[-1]) == ("", "No mistakes found.")
+
+
+@pytest.mark.parametrize(
+    ("prefix", "old", "new", "costate"),
+    [
+        (
+            "orbital/transfer-10N",
+            "defs.thrust / w[6] * factor",
+            "defs.thrust / x[6] * factor",
+            "p7",
+        ),
+        ("orbital/transfer-10N", "-hamiltonian(w) / tf", "hamiltonian(w) / tf", "p8"),
+        ("fishing/fishing-reg", "+ p[0] * rate(x)", "- p[0] * rate(x)", "p1"),
+        ("regulator/regulator-reg", "-p[0] - x[1]", "-p[0] - 2 * x[1]", "p2"),
+    ],
+)
+def test_a_mistake_in_a_sample_is_found(inputs, capsys, prefix, old, new, costate):
+    edit(next((inputs / prefix).parent.glob("*Funs.py")), old, new)
+    assert main(["check", str(inputs / prefix)]) == 0
+    assert f"is not -dH/dx for {costate} (" in capsys.readouterr().err
+
+
 @pytest.mark.parametrize(
     ("program", "prefix", "words"),
     [
-        (main, "orbital/transfer-10N", "8 states, 8 costates, 3 controls"),
         (main, "fishing/fishing-arc", "Singular arcs: entry near"),
-        (main, "unstable/unstable", "Norm at the guess"),
-        (simplicial_main, "demo/demo", "No mistakes found"),
         (simplicial_main, "regulator/regulator-bvp", "discretised BVP"),
         (simplicial_main, "regulator/regulator-structured", "junctions"),
-        (simplicial_main, "fishing/fishing-control", "Norm at the guess"),
     ],
 )
-def test_the_written_examples_pass(tmp_path, capsys, program, prefix, words):
+def test_the_written_examples_are_described(tmp_path, capsys, program, prefix, words):
     assert main(["examples", str(tmp_path)]) == 0
     assert program(["check", str(tmp_path / prefix)]) == 0
     assert words in capsys.readouterr().out
