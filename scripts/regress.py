@@ -16,6 +16,8 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 import shoot
 import simplicial
 import tfmin
@@ -24,6 +26,10 @@ from shoot.problem.load import is_fortran
 
 HERE = Path(__file__).parent
 PACKAGES: dict[str, Any] = {"shoot": shoot, "simplicial": simplicial, "tfmin": tfmin}
+
+# These say nothing of a solution: the model's norm at the guess, and whether a shot fails.
+_WITHOUT_SOLVING = ("initial.guess_norm", "success")
+_UNMOVED = 1e-15  # relative; scaling and unscaling a guess may round it
 
 
 class Skipped(Exception):
@@ -62,9 +68,14 @@ class Runs:
     def __init__(self, runs: list[dict[str, Any]], inputs: Path) -> None:
         self.runs, self.inputs = {run["name"]: run for run in runs}, inputs
         self.results: dict[str, Any] = {}
+        self.guesses: dict[str, Any] = {}
 
     def value(self, name: str, path: str) -> float:
-        return lookup(self.result(name), path)
+        result, guess = self.result(name), self.guesses.get(name, ())
+        unmoved = len(guess) == len(result.z) and np.allclose(result.z, guess, _UNMOVED, 0)
+        if unmoved and path not in _WITHOUT_SOLVING:
+            raise shoot.InputError(f"{name} ended at its guess, so it tests no solver")
+        return lookup(result, path)
 
     def result(self, name: str) -> Any:
         if name not in self.results:
@@ -84,7 +95,9 @@ class Runs:
         if "start" in run:
             earlier, _, which = run["start"].partition(":")
             source = self.result(earlier)
-            settings = replace(settings, guess=(source.initial if which else source).z.tolist())
+            guess = (source.initial if which else source).z * (1 + run.get("displace", 0))
+            settings = replace(settings, guess=guess.tolist())
+        self.guesses[run["name"]] = settings.guess
         problem = prefix.parent / run["problem"] if "problem" in run else prefix.parent
         if is_fortran(problem) and not shutil.which("gfortran"):
             raise Skipped("needs gfortran")
