@@ -16,10 +16,13 @@ libm = meson.get_compiler('c').find_library('m', required: false)
 
 extensions = [
   'shoot/formats/digits',
+  'shoot/integrators/crossings',
   'shoot/integrators/driver',
   'shoot/integrators/extrapolation',
+  'shoot/integrators/locator',
   'shoot/integrators/loops',
   'shoot/integrators/radau',
+  'shoot/integrators/refraction',
   'shoot/integrators/runge_kutta',
   'shoot/integrators/stepper',
   'shoot/integrators/symplectic',

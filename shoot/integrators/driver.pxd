@@ -1,8 +1,8 @@
 cimport cython
 
-from .rhs cimport Rhs
+from .crossings cimport Crossings
+from .locator cimport Locator
 from .loops cimport Rows, Watchdog
-from .stepper cimport Stepper
 
 # What an arc's control follows. -1 and +1 hold that side throughout. A number from
 # Model.add is a flow, whose control is the next routine; the caller puts their input in rhs.a.
@@ -13,15 +13,18 @@ cpdef enum Law:
 
 
 @cython.final
-cdef class Driver:
-    cdef readonly Rhs rhs
-    cdef readonly Stepper stepper
+cdef class Driver(Locator):
+    cdef Crossings crossings  # None if the model has no surfaces
     cdef public Watchdog watchdog
     cdef int checks
     cdef long long step_limit
     cdef public int singular_mode
     cdef public double horizon  # how far ahead singular modes 1 and 2 look
     cdef readonly double start_time, stop_time  # of the last integration
+    cdef double closing  # after this time, an event is at the end of the arc but for rounding
+    cdef double direction  # of time: -1 or +1
+    cdef int left_over  # a switching function that was at zero as the last arc ended, or -1
+    cdef double left_side  # and its side until then
 
     cdef readonly bint recording
     cdef public long long grid  # if not 0, record this many equal intervals instead of the steps
@@ -42,6 +45,9 @@ cdef class Driver:
     cdef int integrate(
         self, double t0, double t1, double* y, long long steps, int law
     ) except -1 nogil
+    cdef int follow(
+        self, double t0, double t1, double* y, long long steps, int law
+    ) except -1 nogil
     cdef int march(
         self, double t0, double t1, double* y, long long steps, bint detecting, bint probing
     ) except -1 nogil
@@ -50,10 +56,11 @@ cdef class Driver:
     cdef int enter(self, double t, const double* y, int law) except -1 nogil
     cdef int record(self, double t, const double* y) except -1 nogil
     cdef int record_inside(self, double end) except -1 nogil
-    cdef int record_grid(self, double t0, double t1) except -1 nogil
-    cdef double detect(self) except? -1 nogil
+    cdef int record_grid(self, double t0, double t1, double end) except -1 nogil
+    cdef int record_end(self, double t, const double* y) except -1 nogil
+    cdef int cross(self, double theta, double t1, bint detecting) except -1 nogil
+    cdef bint is_closing(self, double theta) noexcept nogil
+    cdef double detect(self, double end) except? -1 nogil
     cdef int scan(self) except -1 nogil
-    cdef double margin(self, double theta) except? -1 nogil
-    cdef double locate(self, double low, double high) except? -1 nogil
     cdef double flip(self, int which, double t, const double* y) except? -1 nogil
     cdef int jump(self, int which, double t, double* y) except -1 nogil

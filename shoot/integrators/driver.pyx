@@ -1,7 +1,6 @@
-"""Integration over one arc, with switching detection, for any stepper."""
+"""Integration over one arc, with its switchings and crossings, for any stepper."""
 
 cimport cython
-from libc.float cimport DBL_EPSILON
 from libc.math cimport fabs, fmax
 from libc.string cimport memcmp, memcpy, memset
 
@@ -21,8 +20,9 @@ from .rhs cimport (
     padded,
     to_array,
 )
+from .locator cimport AT_ONCE, NO_EVENT
 from .loops cimport Rows, Watchdog
-from .stepper cimport NOT_FINITE, OK, RUNAWAY, SLIDING
+from .stepper cimport NOT_FINITE, OK, RUNAWAY, SLIDING, TRAPPED
 
 from .methods import make_stepper
 
@@ -34,18 +34,20 @@ cdef double STEP_PROGRESS = 2e-3, SWITCH_PROGRESS = 1e-5
 cdef double SAME_RATES = 1e-9
 # Adaptive steps are long, so a recorded one gives this many rows.
 cdef int ROWS_A_STEP = 4
-cdef double NO_SWITCHING = 2
 cdef int SIDES_DIFFER = 100  # not an Outcome
 cdef long long PROBE_GAP = 32  # the most fixed steps between two comparisons of the sides
-cdef double AT_ONCE = 1e-12  # a fraction of a step that counts as no time at all
+# An event in this last share of an arc is at its end, as far as the residual can tell.
+cdef double AT_THE_END = 1e-7
 
 
 @cython.final
-cdef class Driver:
+cdef class Driver(Locator):
     def __init__(self, Model model, integration, int width=0):
         self.rhs = Rhs(model, width)
         self.stepper = make_stepper(self.rhs, integration)
-        self.watchdog = Watchdog()
+        self.watchdog, self.left_over = Watchdog(), -1
+        if model.surfaces:
+            self.crossings = Crossings(self.rhs, self.stepper)
         self.checks = integration.checks if model.switches else 0
         self.step_limit = integration.step_limit
         self.storage = storage = []
@@ -114,9 +116,21 @@ cdef class Driver:
     cdef int integrate(
         self, double t0, double t1, double* y, long long steps, int law
     ) except -1 nogil:
-        """Integrate y in place, and return an Outcome.
+        """Integrate y in place, and return an Outcome."""
+        self.closing, self.direction = t1 - AT_THE_END * (t1 - t0), -1 if t1 < t0 else 1
+        if self.crossings is None:
+            return self.follow(t0, t1, y, steps, law)
+        self.enter(t0, y, law)
+        try:
+            self.crossings.hold(t0, t1, y)
+            return self.follow(t0, t1, y, steps, law)
+        finally:
+            self.crossings.release(self.stop_time, y)
 
-        Compiled code says whether its sides differ at all. Other code is integrated without
+    cdef int follow(
+        self, double t0, double t1, double* y, long long steps, int law
+    ) except -1 nogil:
+        """Compiled code says whether its sides differ at all. Other code is integrated without
         detection while they are seen to agree, and from the start again if they ever do not.
         """
         cdef bint detecting = self.enter(t0, y, law)
@@ -148,17 +162,24 @@ cdef class Driver:
     cdef int march(
         self, double t0, double t1, double* y, long long steps, bint detecting, bint probing
     ) except -1 nogil:
-        """After a switching, a fixed-step method finishes the same step of its grid."""
+        """After an event, a fixed-step method finishes the same step of its grid."""
         cdef double span = t1 - t0, t = t0, limit = t1, theta, step_mark = t0, switch_mark = t0
+        cdef double crossing = NO_EVENT
+        cdef double* row
         cdef long long done = 0, step_count = 0, switch_count = 0
         cdef int outcome = OK
         cdef long long gap = 1 if self.stepper.adaptive else 1 + min(steps // 100, PROBE_GAP)
         self.start_time, self.recorded = t0, 0
         self.stepper.reset()
-        self.stepper.interpolating = detecting
+        self.stepper.interpolating = detecting or self.crossings is not None
         self.stepper.start(t0, y)
         if self.recording:
             self.record(t0, y)
+            if detecting and self.left_over >= 0 and t0 == self.stop_time:
+                if self.rhs.a[self.left_over] != self.left_side:
+                    row = self.switchings.append()
+                    row[0], row[1], row[2] = t0, self.left_over, 0
+        self.left_over = -1
         if not all_finite(&span, 1):
             outcome = NOT_FINITE
         while t != t1 and outcome == OK:
@@ -170,14 +191,23 @@ cdef class Driver:
                 break
             if probing and done % gap == 0 and self.sides_differ(self.stepper.t1, self.stepper.y1):
                 return SIDES_DIFFER
-            theta = self.detect() if detecting else NO_SWITCHING
-            if theta == NO_SWITCHING:
+            if self.crossings is not None:
+                crossing = self.crossings.search()
+                if crossing != NO_EVENT and self.is_closing(crossing):
+                    crossing = NO_EVENT
+            theta = self.detect(min(crossing, 1)) if detecting else NO_EVENT
+            if theta == NO_EVENT and crossing != NO_EVENT:
+                theta, outcome = crossing, self.cross(crossing, t1, detecting)
+            if theta == NO_EVENT:
                 t = self.stepper.t1
                 if self.recording and self.grid:
-                    self.record_grid(t0, t1)
+                    self.record_grid(t0, t1, 1)
                 elif self.recording:
                     self.record_inside(1)
-                    self.record(t, self.stepper.y1)
+                    if t == t1:
+                        self.record_end(t, self.stepper.y1)
+                    else:
+                        self.record(t, self.stepper.y1)
                 self.stepper.advance()
             elif theta != theta:
                 outcome = NOT_FINITE
@@ -186,7 +216,7 @@ cdef class Driver:
                 switch_count += 1
                 if switch_count % SWITCH_WINDOW == 0:
                     if fabs(t - switch_mark) < SWITCH_PROGRESS * fabs(span):
-                        outcome = SLIDING
+                        outcome = TRAPPED if theta == crossing else SLIDING
                     switch_mark = t
             done += t == limit
             step_count += self.stepper.adaptive
@@ -198,6 +228,33 @@ cdef class Driver:
                 step_mark = t
         self.stop_time = t
         memcpy(y, self.stepper.y0, self.rhs.n * sizeof(double))
+        return outcome
+
+    cdef bint is_closing(self, double theta) noexcept nogil:
+        return (self.stepper.t0 + theta * self.stepper.h - self.closing) * self.direction > 0
+
+    cdef int cross(self, double theta, double t1, bint detecting) except -1 nogil:
+        """Restart the stepper beyond the surface at this fraction, and return an Outcome."""
+        cdef double t = self.stepper.t1 if theta == 1 else self.stepper.t0 + theta * self.stepper.h
+        cdef bint settling = self.crossings.starts_on_surface(theta)
+        cdef int outcome
+        if self.rhs.width:
+            self.stepper.dense(self.rhs.n)
+        self.stepper.interpolate(theta, self.point, self.rhs.n)
+        if self.recording and settling:
+            self.rows.count -= 1
+        elif self.recording:
+            if self.grid:
+                self.record_grid(self.start_time, t1, theta)
+            else:
+                self.record_inside(theta)
+            self.record(t, self.point)
+        outcome = self.crossings.cross(t, self.point, detecting, settling)
+        if self.recording and settling:
+            self.record(self.stepper.t0, self.stepper.y0)
+        elif self.recording and outcome == OK and self.crossings.jumped:
+            self.record(t, self.point)
+        self.stepper.start(t, self.point)
         return outcome
 
     cdef int scan(self) except -1 nogil:
@@ -234,33 +291,6 @@ cdef class Driver:
                 least = value
         return least
 
-    cdef double locate(self, double low, double high) except? -1 nogil:
-        """Narrow a sign change to the resolution of t, and return its far end.
-
-        Just after a switching the margin at `low` is rounding noise, so the search bisects until
-        it has a value of its own there, and only then goes on by the Illinois method.
-        """
-        cdef double size = fmax(fabs(self.stepper.t0), fabs(self.stepper.t1))
-        cdef double resolution = DBL_EPSILON * fmax(1, size / fabs(self.stepper.h))
-        cdef double at_low = 0, at_high = 0, theta, value
-        cdef int moved = 0, count = 0
-        while high - low > 2 * resolution:
-            count += 1
-            theta = 0.5 * (low + high)
-            if at_low > 0 > at_high and count < 16:
-                theta = low + (high - low) * at_low / (at_low - at_high)
-                theta = min(max(theta, low + resolution), high - resolution)
-            elif at_low == 0 and moved == -1 and count < 16:
-                theta = low + resolution  # the last trial was an exact zero
-            value = self.margin(theta)
-            if value < 0:
-                at_low *= 0.5 if moved == 1 else 1
-                high, at_high, moved = theta, value, 1
-            else:
-                at_high *= 0.5 if moved == -1 else 1
-                low, at_low, moved = theta, value, -1
-        return high
-
     cdef double flip(self, int which, double t, const double* y) except? -1 nogil:
         """Change one side. Leaves the rates in before and after; returns their relative gap."""
         cdef double gap = 0
@@ -277,28 +307,29 @@ cdef class Driver:
                 )
         return gap
 
-    cdef double detect(self) except? -1 nogil:
-        """Find the first switching of the last step, and restart the stepper there.
+    cdef double detect(self, double end) except? -1 nogil:
+        """Find the last step's first switching up to the fraction `end`, and restart there.
 
-        Returns its fraction of the step, NO_SWITCHING, or NaN if a switching function is NaN.
+        Returns its fraction of the step, NO_EVENT, or NaN if a switching function is NaN.
         """
         cdef int count = self.rhs.model.switches, stride = padded(self.checks), i, j, last
-        cdef double theta = 0, t, gap, value
+        cdef double theta = 0, t, gap, value, high
         cdef bint crossed, differs
         cdef double* row
         self.scan()
         j = 0
-        while j < self.checks:
-            crossed = False
-            for i in range(count):
+        while j < end * self.checks:
+            high = (j + 1.0) / self.checks
+            crossed, high = high > end, min(high, end)
+            for i in range(0 if crossed else count):
                 value = self.psi[i * stride + j] * self.rhs.a[i]
                 if value != value:
                     return value
                 crossed |= value < 0
-            if not crossed or self.margin((j + 1.0) / self.checks) >= 0:
+            if not crossed or self.margin(high) >= 0:
                 j += 1
                 continue
-            theta = self.locate(max(theta, <double>j / self.checks), (j + 1.0) / self.checks)
+            theta = self.locate(max(theta, <double>j / self.checks), high)
             t = self.stepper.t1 if theta == 1 else self.stepper.t0 + theta * self.stepper.h
             self.margin(theta)
             if self.rhs.width:
@@ -317,6 +348,11 @@ cdef class Driver:
                 continue
 
             memcpy(self.rhs.a, self.sides, count * sizeof(double))
+            if self.recording and self.is_closing(theta):
+                for i in range(count):
+                    if self.values[i] * self.rhs.a[i] < 0:
+                        self.left_over, self.left_side = i, self.rhs.a[i]
+                break
             if self.recording:
                 self.record_inside(theta)
                 self.record(t, self.point)
@@ -338,7 +374,7 @@ cdef class Driver:
                 self.record(t, self.point)
             self.stepper.start(t, self.point)
             return theta
-        return NO_SWITCHING
+        return NO_EVENT
 
     cdef int jump(self, int which, double t, double* y) except -1 nogil:
         """Carry the tangents Y over a switching: Y += (before - after) dtau."""
@@ -378,21 +414,36 @@ cdef class Driver:
             self.record(self.stepper.t0 + theta * self.stepper.h, self.after)
         return 0
 
-    cdef int record_grid(self, double t0, double t1) except -1 nogil:
-        """Rows at the times of the grid that lie in the last step."""
+    cdef int record_grid(self, double t0, double t1, double end) except -1 nogil:
+        """Rows at the times of the grid that lie in the last step, up to the fraction `end`."""
         cdef double t, theta
         cdef bint ready = False
         while self.recorded + 1 < self.grid:
             t = t0 + (self.recorded + 1) * (t1 - t0) / self.grid
             theta = (t - self.stepper.t0) / self.stepper.h
-            if theta > 1:
+            if theta > end:
                 break
             if not ready:
                 self.stepper.dense(self.rhs.n)
             self.stepper.interpolate(theta, self.after, padded(self.rhs.base))
             self.record(t, self.after)
             self.recorded, ready = self.recorded + 1, True
-        return self.record(t1, self.stepper.y1) if self.stepper.t1 == t1 else 0
+        return self.record_end(t1, self.stepper.y1) if end == 1 and self.stepper.t1 == t1 else 0
+
+    cdef int record_end(self, double t, const double* y) except -1 nogil:
+        """Sides that follow psi are read just before the end, where it may be zero."""
+        cdef int count = self.rhs.model.switches, i
+        cdef double back = (self.closing - t) / self.stepper.h
+        if self.rhs.flow != FLOW or count == 0 or self.rhs.a[0] != 0:
+            return self.record(t, y)
+        for i in range(self.rhs.model.ny):
+            self.before[i] = y[i] + back * (y[i] - self.stepper.y0[i])
+        self.rhs.call(SWITCH, self.closing, self.before, NULL, self.values)
+        for i in range(count):
+            self.rhs.a[i] = -1 if self.values[i] < 0 else 1
+        self.record(t, y)
+        memset(self.rhs.a, 0, count * sizeof(double))
+        return 0
 
     cdef int record(self, double t, const double* y) except -1 nogil:
         cdef int ny = self.rhs.model.ny, m = self.rhs.model.m, count = self.rhs.model.switches

@@ -31,6 +31,11 @@ cpdef enum Kind:
     SWITCH
     SWITCH_DOT  # a: the sides
     BOUNDARY
+    # Only where the dynamics or the cost jump; see shoot/problem/surfaces.py. For these three, a is
+    # the sides, a surface's number, whether a control is given, and that control.
+    SURFACES  # out: the levels, then for each whether it is a stair
+    NORMAL  # out: a level's gradient in x; after the first nc, the part of its rate they leave out
+    HAMILTONIAN
     KINDS
 
 cdef enum:
@@ -55,6 +60,8 @@ cdef class Model:
     cdef int widest  # no added routine has a longer y, a or out
     cdef Scan scan
     cdef public int sides_matter  # index of a constant that is 0 if FLOW ignores the sides, or -1
+    cdef public int surfaces
+    cdef public int first_mode  # among the constants; the one before it says if the modes are held
     cdef public bint ignores_unknown  # the constants do not depend on z
     cdef public bint repeatable  # nor would preparing them again, at one lambda, do anything
     cdef list owners  # keeps callbacks and libraries alive

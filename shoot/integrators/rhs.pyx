@@ -151,6 +151,10 @@ cdef class Rhs:
         """How many values a routine gives."""
         if kind >= KINDS:
             return self.model.shapes[kind][1]
+        if kind == SURFACES:
+            return 2 * self.model.surfaces
+        if kind > SURFACES:
+            return self.model.ns + 1 if kind == NORMAL else 1
         if kind == CONTROL or kind == SINGULAR_CONTROL:
             return self.model.m
         if kind == SWITCH or kind == SWITCH_DOT:

@@ -6,6 +6,12 @@ cpdef enum Outcome:
     UNDERFLOW
     RUNAWAY
     SLIDING
+    # At a surface where the dynamics or the cost jump:
+    TRAPPED
+    GRAZING
+    REFLECTED
+    CONTROLLED_SURFACE
+    LEAVES_SINGULAR
 
 cdef extern from *:
     """

@@ -14,6 +14,7 @@ from ..symbolic import Graph, Node, build
 
 _FLOWS = (Kind.FLOW, Kind.SINGULAR_FLOW)
 _WITH_TANGENTS = (*_FLOWS, Kind.SWITCH, Kind.SWITCH_DOT, Kind.BOUNDARY)
+_ALWAYS_WITH_TANGENTS = (Kind.NORMAL, Kind.HAMILTONIAN)
 
 
 @functools.cache
@@ -37,7 +38,7 @@ class Program:
         self.key = hashlib.sha256(_generator() + repr(vars(self)).encode()).digest()
 
     def _has_tangent(self, kind: int) -> bool:
-        return self.tangents and kind in _WITH_TANGENTS
+        return kind in _ALWAYS_WITH_TANGENTS or (self.tangents and kind in _WITH_TANGENTS)
 
     def source(self) -> str:
         from ..symbolic.emit import Library
@@ -66,6 +67,8 @@ class Program:
         address = functools.partial(build.address, library)
         model = new_model(ctypes.c_int.in_dll(library, "constants").value)
         model.sides_matter = ctypes.c_int.in_dll(library, "sides_matter").value
+        model.surfaces = len(self.routines.get(Kind.SURFACES, ())) // 2
+        model.first_mode = self.constants - model.surfaces
         model.set_native(Kind.HOIST, library, address("hoist"))
         for kind in self.routines:
             tangent = address(f"tangent{kind:d}") if self._has_tangent(kind) else 0

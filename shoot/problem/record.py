@@ -16,6 +16,7 @@ from .constants import Constants
 from .equations import Equations, flatten
 from .mistakes import location, raised_on_purpose, where
 from .python import PythonProblem
+from .surfaces import Call, Surfaces, find_branches, with_signs
 
 
 class SymbolicEquations(Equations):
@@ -27,6 +28,7 @@ class SymbolicEquations(Equations):
         symbols = list(self.inputs("c", len(self.graph.constants)))
         self.lam, self.defs = symbols[0], constants.symbolic(symbols)
         self.recorded: dict[Any, list[int]] = {}
+        self.varied: list[int] = []  # the x of the flow's own gradient, whose calls are recorded
 
     def inputs(self, name: str, count: int) -> Any:
         return self.graph.array(self.graph.input(name, i) for i in range(count))
@@ -41,6 +43,8 @@ class SymbolicEquations(Equations):
             flags = self.graph.array(self.nodes(flags))
             self.defs.switchflag = flags if self.sizes.flag_is_sequence else flags[0]
             self.recorded[key] = self._record(name, t, [self.nodes(v) for v in vectors])
+            if name in ("StateDynamics", "RunningCost"):
+                self.recorded[key] = with_signs(self.graph, self.recorded[key])
         return self.graph.array(self.recorded[key])
 
     def _record(self, name: str, t: Any, vectors: list[list[int]]) -> list[int]:
@@ -86,6 +90,7 @@ class SymbolicEquations(Equations):
 
     def gradient(self, function: Any, x: Any) -> Any:
         variables = [self.graph.alias(value) for value in x]
+        self.varied = self.varied or variables
         value = self.graph.node_of(function(self.graph.array(variables)))
         return self.graph.array(reverse(self.graph, value, variables))
 
@@ -123,6 +128,40 @@ class SymbolicEquations(Equations):
     def singular_flow(self, t: Any, y: Any, a: Any) -> Any:
         return self.dynamics(t, y, self.singular_control(t, y, a))
 
+    def plant(self, flag: Any, t: Any, x: Any, u: Any) -> tuple[Any, Any]:
+        """The running cost and the state rates."""
+        cost = self.user("RunningCost", flag, t, x, u)[0] if "RunningCost" in self.names else 0.0
+        return cost, self.user("StateDynamics", flag, t, x, u)
+
+    def with_surfaces(self, t: Any, y: Any, outputs: dict[int, list[int]]) -> dict[int, list[int]]:
+        """The routines, and those of the surfaces if the dynamics or the cost jump at any."""
+        g, s = self.graph, self.sizes
+        a = self.inputs("a", s.switches + 2 + s.m)
+        flag = self.resolve(t, y, a[: s.switches])
+        u = self._control(flag, t, y)
+        x = self.varied or [g.alias(value) for value in y[: s.ns]]
+        given = self.nodes([u, () if flag is None else flag])
+        call = Call(x, given, self.nodes(self.plant(flag, t, g.array(x), u)))
+        others = outputs[Kind.CONTROL] + outputs.get(Kind.SWITCH, [])
+        branches, mixed = find_branches(g, call, others, s.ns)
+        if not branches:
+            return outputs
+
+        def hamiltonian(u: Any) -> Any:
+            cost, rates = self.plant(flag, t, y[: s.ns], u)
+            return cost + sum(y[s.ns :] * rates[: s.nc])
+
+        value = hamiltonian(u)
+        if Kind.DYNAMICS in outputs:
+            value = choose(a[s.switches + 1], hamiltonian(a[s.switches + 2 :]), value)
+        surfaces = Surfaces(g, len(g.constants), branches, mixed)
+        outputs = outputs | {Kind.HAMILTONIAN: self.nodes(value)}
+        held = {kind: surfaces.hold(nodes) for kind, nodes in outputs.items()}
+        held[Kind.SURFACES] = surfaces.levels()
+        held[Kind.NORMAL] = surfaces.normal(a[s.switches].node, held[Kind.FLOW][: s.ns], s.nc)
+        g.constants = [*g.constants, *[0.0] * (1 + len(surfaces.modes))]
+        return held
+
 
 def record(problem: PythonProblem, constants: Constants) -> tuple[Recorder, dict[int, list[int]]]:
     """The graph, and the output nodes of each routine that the run needs."""
@@ -145,4 +184,6 @@ def record(problem: PythonProblem, constants: Constants) -> tuple[Recorder, dict
             for kind, routine, extra, wanted in table
             if wanted
         }
+        if "Dynamics" not in e.names:
+            outputs = e.with_surfaces(t, y, outputs)
     return e.graph, outputs
