@@ -14,7 +14,7 @@ from .defs import Integrator, Settings, Status
 from .errors import InputError, ShootWarning
 from .formats import read_settings
 from .result import Interrupted, Result
-from .symbolic import gradient
+from .symbolic import external, gradient
 
 if TYPE_CHECKING:
     from .sweeps import Sweep, sweep
@@ -28,6 +28,7 @@ __all__ = [
     "ShootWarning",
     "Status",
     "Sweep",
+    "external",
     "gradient",
     "read_settings",
     "solve",

@@ -74,7 +74,7 @@ class CompiledProblem(Problem):
                 _Recordable(python, self.constants)
             )
         try:
-            self.model = model = program.link(lambda size: python.new_model(size, self._prepare))
+            self.model = model = program.link(python.new_model, self._prepare)
         except BuildError as error:
             raise NotCompiled(located(str(error).splitlines()[0], self.file, None)) from None
         self.may_branch = self.branches.crossable
@@ -125,7 +125,8 @@ class CompiledProblem(Problem):
         # Written equations seldom take a gradient that is wrong in only a part of a branch.
         written = "Dynamics" in self.python.equations.names
         comparison.check(course.points(sorted(rows)), hasty=written and len(places) > 1)
-        jump = unseen_jump(self.python.equations, course, survey.crossings())
+        steps = course.steps if self.branches.opaque else survey.crossings()
+        jump = unseen_jump(self.python.equations, course, steps)
         return jump and f"{jump}, which was not located, so the costate has not jumped with it"
 
     def admissible(self, lam: float, z: Array) -> bool:

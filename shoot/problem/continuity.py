@@ -39,7 +39,12 @@ _OPERATIONS: dict[str, Any] = {
 }
 
 
-def _apply(op: str, args: list[Any]) -> Any:
+def _apply(op: Any, args: list[Any]) -> Any:
+    # Tables and the like count as smooth functions without a flat part, whatever they hold.
+    if type(op) is not str:
+        return sum(np.arcsinh(arg) * (1.5 + np.sin(k)) for k, arg in enumerate(args))
+    if op == "item":
+        return 1.5 + np.sin(args[0] + args[1])
     if op in _FLAT_TAILS:
         args = [np.clip(args[0], -_TAIL, _TAIL)]
     return np.asarray((_OPERATIONS.get(op) or getattr(np, op))(*args), float)
@@ -103,7 +108,15 @@ class Trials:
                 self.graph.nodes[user][1:] not in ((index, *args), (index, *args[::-1]))
                 for user in self.users[index]
             )
+        if self._is_search(index):
+            return False
         return bool(self.starts(index)) if op == "fabs" else op in BRANCHES
+
+    def _is_search(self, index: int) -> bool:
+        """Whether a node finds the piece of a table that is known to be continuous."""
+        nodes = self.graph.nodes
+        operand = nodes[nodes[index][1]] if nodes[index][0] == "floor" else ("",)
+        return operand[0] == "item" and nodes[operand[1]][0].continuous
 
     def starts(self, index: int) -> list[int]:
         """Where a branch first shows. An absolute value does so in a quotient, as v / abs(v)."""

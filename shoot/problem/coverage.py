@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from ..arrays import Array
-from ..symbolic import Graph
+from ..symbolic import Evaluation, Graph, blocks_in
 from .course import Course, evenly
 
 _TESTS = ("lt", "le", "eq")
@@ -22,15 +22,6 @@ _PIECES: dict[str, Callable[..., Any]] = {
     "fmod": lambda a, b: np.trunc(a / b),
     "atan2": lambda a, b: np.signbit(a) + 2 * np.signbit(b),
 }
-_OPERATIONS: dict[str, Callable[..., Any]] = {
-    **{name: getattr(operator, name) for name in ("add", "sub", "mul", "neg")},
-    **{name: lambda a, b, name=name: 1.0 * getattr(operator, name)(a, b) for name in _TESTS},
-    "div": np.divide,
-    "not": lambda a: 1.0 * (a == 0),
-    "and": lambda a, b: 1.0 * np.logical_and(a, b),
-    "or": lambda a, b: 1.0 * np.logical_or(a, b),
-    "select": np.where,
-}
 # Few rows get points between them, up to the first number; beyond the second, not even midpoints.
 _LEAST_POINTS, _MANY_ROWS = 500, 5000
 _BLOCK = 2**18  # values held at once, which should stay in the cache
@@ -38,11 +29,6 @@ _BLOCK = 2**18  # values held at once, which should stay in the cache
 _CUTS, _ROUNDS, _MAX_CUT = 32, 2, 64
 _MAX_PATTERNS = 100  # beyond these, it is enough that every test shows both its answers
 _CROSSINGS = 6  # of one test, that are searched for a jump
-
-
-def _operation(name: str) -> Callable[..., Any]:
-    found = _OPERATIONS.get(name) or getattr(np, name, None)
-    return found or np.vectorize(getattr(math, name), otypes=[float])
 
 
 class Branches:
@@ -61,27 +47,21 @@ class Branches:
                 tests.append(i)
         sides = {i: graph.zero for i, node in enumerate(nodes) if node[:2] == ("input", "a")}
         tests = sorted(set(graph.substitute(tests, sides)))
-        moving = graph.depending(graph.needed(tests), ("t", "y"))
+        needed = graph.needed(tests)
+        moving = graph.depending(needed, ("t", "y")) - graph.depending(needed, ("state",))
         tests = [i for i in tests if i in moving and nodes[i][0] in (*_TESTS, *_PIECES)]
         self.tests = [nodes[i] for i in tests]
-        self.crossable = any(op != "eq" for op, *_ in self.tests)
-        order = graph.needed(arg for i in tests for arg in graph.operands(i))
-        self.leaves = [(i, nodes[i]) for i in order if not graph.operands(i)]
-        self.work = [(i, _operation(nodes[i][0]), nodes[i][1:]) for i in order if graph.operands(i)]
+        self.opaque = any(block.opaque for block in blocks_in(nodes))  # any step may hold a jump
+        self.crossable = self.opaque or any(op != "eq" for op, *_ in self.tests)
+        self.evaluate = Evaluation(graph, (arg for i in tests for arg in graph.operands(i)))
 
     def answers(self, constants: Array, t: Array, y: Array) -> Any:
         """A row for each test, and a column for each point. The sides are left to follow psi."""
         out = np.empty((len(self.tests), len(t)), np.int8)
-        width = max(_LEAST_POINTS, _BLOCK // (1 + len(self.work)))
+        width = max(_LEAST_POINTS, _BLOCK // (1 + len(self.evaluate.work)))
         for first in range(0, len(t), width):
             part = slice(first, first + width)
-            inputs: dict[str, Any] = {"t": [t[part]], "y": y[part].T, "c": constants}
-            values: dict[int, Any] = {
-                i: np.float64(node[1]) if node[0] == "const" else inputs[node[1]][node[2]]
-                for i, node in self.leaves
-            }
-            for i, operation, operands in self.work:
-                values[i] = operation(*[values[arg] for arg in operands])
+            values = self.evaluate({"t": [t[part]], "y": y[part].T, "c": constants})
             for row, (op, *args) in zip(out, self.tests, strict=True):
                 if op in _TESTS:
                     row[part] = getattr(operator, op)(values[args[0]], values[args[1]])

@@ -5,14 +5,17 @@ from __future__ import annotations
 import dis
 import inspect
 import sys
+from pathlib import Path
 from types import TracebackType
 from typing import Any
 
 import numpy as np
 
-from ..errors import InputError
+from ..errors import InputError, located
+from ..symbolic import Unrecordable
 
 _PACKAGES = ("numpy", "scipy", "shoot", "simplicial", "tfmin", "importlib")
+_INSTALLED = {"site-packages", "dist-packages"}
 _DOMAIN_WORDS = ("domain", "expected a", "range", "NaN", "infinity", "bounds")
 
 
@@ -58,6 +61,31 @@ def is_domain_error(error: Exception) -> bool:
     if isinstance(error, ValueError) and any(word in str(error) for word in _DOMAIN_WORDS):
         return True
     return isinstance(error, ValueError | AssertionError) and raised_on_purpose(error)
+
+
+def means_undefined(error: Exception) -> bool:
+    """Whether an exception on one path of a recording stands for NaN on that path."""
+    deliberate = isinstance(error, ValueError | AssertionError) or type(error) is RuntimeError
+    return isinstance(error, ArithmeticError) or (deliberate and raised_on_purpose(error))
+
+
+def external_mistake(error: Exception) -> InputError | None:
+    return None if is_domain_error(error) else describe(error, "an external function", None)
+
+
+def refusal(error: BaseException, name: str, routine: Any) -> str:
+    """Why a routine cannot be recorded, at the innermost line outside the installed packages."""
+    refused = isinstance(error, Unrecordable)
+    why = error.args[0] if refused else repr(error)
+    places = [error.args[1:]] if refused and error.args[1:] else []
+    places += [
+        (entry.tb_frame.f_code.co_filename, entry.tb_lineno)
+        for entry in reversed(_frames(error))
+        if _is_users(entry)
+    ]
+    own = [place for place in places if _INSTALLED.isdisjoint(Path(place[0]).parts)]
+    hint = "shoot.external(f) lets one function f run in Python while the rest is compiled"
+    return located(f"{name} cannot be compiled: {why} ({hint})", *[*own, location(routine)][0])
 
 
 def describe(error: BaseException, routine: str, file: str | None) -> InputError:

@@ -9,8 +9,10 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
+from ..arrays import Array
 from ..integrators import Kind
-from ..symbolic import Graph, Node, build
+from ..symbolic import Binding, Graph, Node, build
+from .mistakes import external_mistake
 
 _FLOWS = (Kind.FLOW, Kind.SINGULAR_FLOW)
 _WITH_TANGENTS = (*_FLOWS, Kind.SWITCH, Kind.SWITCH_DOT, Kind.BOUNDARY)
@@ -35,6 +37,7 @@ class Program:
     ) -> None:
         self.nodes, self.routines = nodes, routines
         self.ny, self.constants, self.tangents = ny, constants, tangents
+        self.binding = Binding(nodes, constants)
         self.key = hashlib.sha256(_generator() + repr(vars(self)).encode()).digest()
 
     def _has_tangent(self, kind: int) -> bool:
@@ -61,11 +64,12 @@ class Program:
         text = library.source()
         return f"{text}const int constants = {library.size}, sides_matter = {sides_matter};\n"
 
-    def link(self, new_model: Callable[[int], Any]) -> Any:
-        """A Model of these routines. `new_model` makes an empty one with that many constants."""
+    def link(self, new_model: Callable[..., Any], prepare: Callable[..., Array]) -> Any:
+        """A Model of these routines. `new_model` takes a number of constants, and their source."""
         library = build.load_c(self.key, self.source)
         address = functools.partial(build.address, library)
-        model = new_model(ctypes.c_int.in_dll(library, "constants").value)
+        size = ctypes.c_int.in_dll(library, "constants").value
+        model = new_model(size, self.binding.completing(prepare, external_mistake))
         model.sides_matter = ctypes.c_int.in_dll(library, "sides_matter").value
         model.surfaces = len(self.routines.get(Kind.SURFACES, ())) // 2
         model.first_mode = self.constants - model.surfaces

@@ -8,13 +8,12 @@ from typing import Any
 import numpy as np
 
 from ..defs import SingularMode
-from ..errors import located
 from ..integrators import Kind
 from ..symbolic import ELEMENTWISE, Calls, Recorder, Restart, Unrecordable, choose, forward, reverse
 from .base import NotCompiled
 from .constants import Constants
 from .equations import Equations, flatten
-from .mistakes import location, raised_on_purpose, where
+from .mistakes import means_undefined, refusal
 from .python import PythonProblem
 from .surfaces import Call, Surfaces, find_branches, with_signs
 
@@ -55,8 +54,8 @@ class SymbolicEquations(Equations):
             try:
                 arguments = [self.graph.array(vector) for vector in vectors]
                 values = list(flatten(self.calls.call(routine, self.lam, t, *arguments, self.defs)))
-            except (ValueError, AssertionError, ArithmeticError) as error:
-                if not isinstance(error, ArithmeticError) and not raised_on_purpose(error):
+            except Exception as error:
+                if not means_undefined(error):
                     raise
                 return [math.nan] * size
             if len(values) != size:
@@ -73,12 +72,7 @@ class SymbolicEquations(Equations):
             except Restart:
                 continue
             except (Exception, Unrecordable) as error:
-                place = error.args[1:] if isinstance(error, Unrecordable) else ()
-                file, line = place or (where(error) if where(error)[0] else location(routine))
-                why = error.args[0] if isinstance(error, Unrecordable) else repr(error)
-                raise NotCompiled(
-                    located(f"{self.source.called(name)} cannot be compiled: {why}", file, line)
-                ) from None
+                raise NotCompiled(refusal(error, self.source.called(name), routine)) from None
 
     def resolve(self, t: Any, y: Any, sides: Any) -> Any:
         if not self.sizes.switches:

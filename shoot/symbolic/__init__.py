@@ -1,9 +1,13 @@
 """Records Python code as a graph, differentiates it, and builds it as C."""
 
 from .arrays import as_symbolic, objects
+from .binding import Binding
+from .blocks import blocks_in
 from .branches import Recorder, Restart
+from .callbacks import external
 from .calls import Calls
 from .derive import forward, reverse
+from .evaluate import Evaluation
 from .formulas import ELEMENTWISE
 from .gradient import gradient
 from .graph import Graph, Node
@@ -14,18 +18,22 @@ from .symbols import choose, typed
 __all__ = [
     "ELEMENTWISE",
     "NUMBERS",
+    "Binding",
     "Calls",
+    "Evaluation",
     "Graph",
     "Node",
     "Recorder",
     "Restart",
     "Unrecordable",
     "as_symbolic",
+    "blocks_in",
     "build",
     "cell_contents",
     "choose",
     "differences",
     "emit",
+    "external",
     "forward",
     "gradient",
     "is_library",

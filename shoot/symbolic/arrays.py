@@ -78,7 +78,8 @@ class SymbolGraph(Graph):
             if op in ("const", "input", "lt", "le", "eq"):
                 known.append(op == "const" and not math.isfinite(args[0]))
             else:
-                known.append(op in _PARTIAL or any(known[i] for i in args))
+                partial = op in _PARTIAL or (type(op) is not str and not op.flat)
+                known.append(partial or any(known[i] for i in args))
         return known[node]
 
     def call_ufunc(self, *call: Any) -> Any:
@@ -114,6 +115,9 @@ class SymbolArray(np.ndarray):
         self[...] = value
 
     def astype(self, dtype: Any, *args: Any, **options: Any) -> Any:
+        if np.dtype(dtype) == int and has_symbols(self):
+            whole = each(lambda x: x.astype(int) if type(x) is Symbol else int(x), self)
+            return as_symbolic(whole, frozenset([np.int64]))
         if np.dtype(dtype) not in (float, object):
             return objects(self).astype(dtype)
         same = not options.get("copy", True) and element_kinds(self) == REAL

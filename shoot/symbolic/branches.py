@@ -11,7 +11,7 @@ around their branch is repeated instead.
 
 from __future__ import annotations
 
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
 from types import TracebackType
 from typing import Any
@@ -19,12 +19,15 @@ from typing import Any
 import numpy as np
 
 from .arrays import SymbolGraph, as_symbolic, element_kinds, objects
+from .evaluate import Evaluation
+from .graph import TESTS
 from .kinds import NUMBERS, Unrecordable
 from .reach import IRREVERSIBLE, is_unchanged, owner, reached, restore, snapshot
 from .symbols import Symbol, kinds_of
 
 MAX_PATHS = 1024  # of one piece of code
-MAX_TESTS = 200  # on one path; a loop that runs until a value converges gets here
+MAX_TESTS = 200  # on one path
+TOO_MANY_PATHS = "too many paths depend on the values"
 
 Path = list[tuple[int, bool]]
 
@@ -33,7 +36,7 @@ class Restart(BaseException):
     """A piece of code could not be merged: record again, repeating the code around it."""
 
 
-class _Unbound:
+class Unbound:
     """The value of a variable that no branch so far has assigned."""
 
 
@@ -44,6 +47,7 @@ class Recorder(SymbolGraph):
         self.pinned: dict[int, float] = {}  # constants that the graph holds as plain numbers
         self.forks: list[Fork] = []
         self.unmergeable: set[Hashable] = set()
+        self.loops: dict[str, str | None] = {}  # too long to unroll; why one must be even so
         self.aliases = 0
         self.watched: list[tuple[Hashable, Any, Any]] = []  # a site, a container and its contents
 
@@ -51,6 +55,10 @@ class Recorder(SymbolGraph):
         """A copy of a value that shares nothing, so that it can be varied alone."""
         self.aliases += 1
         return self.make("alias", self.node_of(value), self.const(float(self.aliases)))
+
+    def unknown(self) -> int:
+        """A number in the state of a loop."""
+        return self.input("state", len(self.nodes))
 
     def decide(self, test: int) -> bool:
         self.uses += 1
@@ -63,14 +71,40 @@ class Recorder(SymbolGraph):
                 return fork.answers[test]
         return self.forks[-1].decide(test)
 
+    def sample(self, nodes: list[int], value: float) -> Any:
+        """The values of these nodes, if every input that is not a constant has this one."""
+        evaluation, inputs = Evaluation(self, nodes), defaultdict[str, Any](dict)
+        for _, (op, *place) in evaluation.leaves:
+            if op == "input":
+                name, i = place
+                inputs[name][i] = np.float64(self.constants[i] if name == "c" else value)
+        with np.errstate(all="ignore"):
+            values = evaluation(inputs)
+        return np.array([values[node] for node in nodes], float)
+
+    def _inputs(self, nodes: list[int]) -> list[Any]:
+        return [self.nodes[i][1:] for i in self.needed(nodes) if self.nodes[i][0] == "input"]
+
+    def is_fixed(self, nodes: list[int]) -> bool:
+        """Whether parameters alone decide these nodes. The first constant is lambda."""
+        return all(name == "c" and place for name, place in self._inputs(nodes))
+
+    def pin(self, nodes: list[int]) -> Any:
+        """The values of fixed nodes. The graph is then right only for these parameters."""
+        self.pinned.update({place: self.constants[place] for _, place in self._inputs(nodes)})
+        return self.sample(nodes, 0.0)
+
+    def has_few_values(self, node: int) -> bool:
+        """Whether `concrete` can give each of them on a path of its own."""
+        op, *args = self.nodes[node]
+        if op == "select":
+            return all(map(self.has_few_values, args[1:]))
+        return op in TESTS or self.is_fixed([node])
+
     def concrete(self, node: int) -> float:
         """A real number, for an index or a count. Only what parameters decide can give one."""
-        needed = self.needed([node])
-        if not self.depending(needed, ("t", "y", "a")) and self.input("c", 0) not in needed:
-            used = {i: self.nodes[i][2] for i in needed if self.nodes[i][0] == "input"}
-            self.pinned.update({k: self.constants[k] for k in used.values()})
-            known = {i: self.const(self.constants[k]) for i, k in used.items()}
-            return self.values[self.substitute([node], known)[0]]
+        if self.is_fixed([node]):
+            return float(self.pin([node])[0])
         self.uses += 1
         op, *args = self.nodes[node]
         if op == "select":
@@ -136,7 +170,7 @@ class Fork:
     def decide(self, test: int) -> bool:
         depth = len(self.answers)
         if depth >= MAX_TESTS or len(self.outcomes) >= MAX_PATHS:
-            raise Unrecordable("too many paths depend on the values, as in a loop to convergence")
+            raise Unrecordable(TOO_MANY_PATHS)
         self.answers[test] = self.script[depth] if depth < len(self.script) else True
         return self.answers[test]
 
@@ -176,9 +210,9 @@ class Fork:
         return self._merge(path[depth][0], *sides)
 
     def _merge(self, test: int, a: Any, b: Any) -> Any:
-        if a is b or b is _Unbound:
+        if a is b or b is Unbound:
             return a
-        if a is _Unbound:
+        if a is Unbound:
             return b
         graph = self.recorder
         if isinstance(a, (Symbol, *NUMBERS)) and isinstance(b, (Symbol, *NUMBERS)):
@@ -234,7 +268,7 @@ class StatementFork(Fork):
         self.first = self._read(scope)
 
     def _read(self, scope: Mapping[str, Any]) -> list[Any]:
-        return [scope.get(name, _Unbound) for name in self.names]
+        return [scope.get(name, Unbound) for name in self.names]
 
     def next(self, scope: Mapping[str, Any]) -> list[Any]:
         return self.finish(self._read(scope), self.first)

@@ -13,14 +13,19 @@ from typing import Any
 
 import numpy as np
 
-from .arrays import SymbolArray, has_symbols, objects
+from .arrays import SymbolArray, as_symbolic, has_symbols, objects
 from .branches import Recorder, StatementFork
+from .callbacks import External
 from .derive import reverse
 from .gradient import gradient
+from .indexing import subscript
+from .interpolators import interpolator
 from .kinds import Unrecordable
 from .library import ask_type, call_library
+from .loops import Place
 from .reach import cell_contents, is_users, named_globals, names_in
 from .rewrite import HOOK, rewritten
+from .rounds import Rolled, Unrolled
 from .symbols import Symbol
 from .watch import needs_watching, watching
 
@@ -39,6 +44,8 @@ def _global_store(code: CodeType) -> tuple[str, int | None] | None:
 
 class Calls:
     """The hook that rewritten code calls."""
+
+    subscript = staticmethod(subscript)
 
     def __init__(self, recorder: Recorder) -> None:
         self.recorder = recorder
@@ -60,6 +67,8 @@ class Calls:
     def _route(self, function: Any, args: tuple[Any, ...], options: dict[str, Any]) -> Any:
         if function is gradient:
             return self._gradient(*args, **options)
+        if isinstance(function, External):
+            return as_symbolic(function(*args, **options))
         if isinstance(function, functools.partial):
             return self.call(function.func, *function.args, *args, **function.keywords | options)
         if isinstance(function, MethodType):
@@ -82,6 +91,20 @@ class Calls:
         caller = sys._getframe(1)
         others = named_globals(caller.f_code, caller.f_globals)
         return StatementFork(self.recorder, site, names, scope, others)
+
+    def is_rolled(self, site: str) -> bool:
+        return self.recorder.loops.get(site, "") is None
+
+    def unrolled(self, site: str) -> Unrolled:
+        return Unrolled(self.recorder, site)
+
+    def rolled(
+        self, site: str, line: int, names: Sequence[str], scope: Mapping[str, Any]
+    ) -> Rolled:
+        caller = sys._getframe(1)
+        others = named_globals(caller.f_code, caller.f_globals)
+        place = Place(caller.f_code.co_filename, line)
+        return Rolled(self.recorder, site, place, names, scope, others)
 
     def merged(self, site: Hashable, thunk: FunctionType) -> Any:
         return self.recorder.explore(site, thunk, [thunk])
@@ -152,7 +175,7 @@ class Calls:
             value, FunctionType | BuiltinFunctionType | np.ufunc | type(np.clip)
         ):
             return functools.partial(self.call, value)
-        return value
+        return _Interpolator(self, value) if interpolator(value) else value
 
 
 class _Module:
@@ -161,3 +184,12 @@ class _Module:
 
     def __getattr__(self, name: str) -> Any:
         return self._calls.stand_in(getattr(self._module, name))
+
+
+class _Interpolator(_Module):
+    def __call__(self, *args: Any, **options: Any) -> Any:
+        return self._calls.call(self._module, *args, **options)
+
+    def __getattr__(self, name: str) -> Any:
+        value = getattr(self._module, name)
+        return functools.partial(self._calls.call, value) if callable(value) else value

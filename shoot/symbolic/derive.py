@@ -9,12 +9,17 @@ from __future__ import annotations
 
 import functools
 import math
+from typing import Any
 
 from .graph import TESTS, Graph
 
 _FLAT = {*TESTS, "const", "input", "floor", "ceil", "trunc", "rint"}
 
 Way = frozenset[int]  # the tests that hold where a node is evaluated
+
+
+def _is_flat(op: Any) -> bool:
+    return op in _FLAT if type(op) is str else op.flat
 
 
 def _partial(g: Graph, index: int, position: int) -> int:
@@ -107,18 +112,24 @@ def _chain(g: Graph, index: int, position: int, change: int) -> int:
 def forward(g: Graph, outputs: list[int], seeds: dict[int, int]) -> list[int]:
     """The changes of the outputs, given those of some nodes."""
     changes = dict(seeds)
+    of_blocks: dict[int, list[int]] = {}
     for index in g.needed(outputs):
         op, *args = g.nodes[index]
-        if op in _FLAT or index in seeds or not any(arg in changes for arg in args):
+        if op == "item" and args[0] in of_blocks and index not in seeds:
+            total = of_blocks[args[0]][int(g.values[args[1]])]
+        elif _is_flat(op) or index in seeds or not any(arg in changes for arg in args):
             continue
-        total = g.zero
-        if op == "select":
+        elif type(op) is not str:
+            of_blocks[index] = op.push(g, args, [changes.get(arg, g.zero) for arg in args])
+            continue
+        elif op == "select":
             total = g.select(args[0], changes.get(args[1], g.zero), changes.get(args[2], g.zero))
         elif op == "div":
             total = changes.get(args[0], g.zero)
             total = g.make("sub", total, g.mul(index, changes.get(args[1], g.zero)))
             total = g.mul(total, g.make("div", g.one, args[1]))
         else:
+            total = g.zero
             for position, arg in enumerate(args):
                 if arg in changes:
                     total = g.add(total, _chain(g, index, position, changes[arg]))
@@ -176,25 +187,32 @@ def reverse(g: Graph, output: int, variables: list[int]) -> list[int]:
     order = g.needed([output], min(variables, default=output))
     active = set(variables)
     for index in order:
-        if g.nodes[index][0] not in _FLAT and not active.isdisjoint(g.nodes[index][1:]):
+        if not _is_flat(g.nodes[index][0]) and not active.isdisjoint(g.nodes[index][1:]):
             active.add(index)
     weights, leaves = {output: g.one}, set(variables)
     ways: dict[int, set[Way]] = {output: {frozenset()}}
+    of_blocks: dict[int, list[int]] = {}
     for index in reversed(order):
-        if index not in weights or index not in active or index in leaves:
+        if index not in ways or index not in active or index in leaves:
             continue
         op, *args = g.nodes[index]
-        weight, way = weights[index], _any_of(g, ways[index])
-        for position, arg in enumerate(args):
-            if arg not in active or (op == "select" and not position):
-                continue
+        weight, way = weights.get(index, g.zero), _any_of(g, ways[index])
+        if op == "item":
+            row = of_blocks.setdefault(args[0], [g.zero] * g.nodes[args[0]][0].size)
+            row[int(g.values[args[1]])] = weight
+            ways.setdefault(args[0], set()).add(way)
+            continue
+        wanted = [k for k, arg in enumerate(args) if arg in active and (k or op != "select")]
+        pulled = op.pull(g, args, of_blocks[index], wanted) if index in of_blocks else []
+        for k, position in enumerate(wanted):
+            arg = args[position]
             if op == "select":
                 choice = (weight, g.zero) if position == 1 else (g.zero, weight)
                 term = g.select(args[0], *choice)
                 test = args[0] if position == 1 else g.make("not", args[0])
                 ways.setdefault(arg, set()).add(way | {test})
             else:
-                term = _chain(g, index, position, weight)
+                term = pulled[k] if pulled else _chain(g, index, position, weight)
                 ways.setdefault(arg, set()).add(way)
                 if _is_length(g, index):
                     term = _through_zero(g, index, weight, term)

@@ -154,6 +154,10 @@ cdef inline double real(other) except? -1:
     return (<Dual>other).value if type(other) is Dual else other
 
 
+def value_of(number):
+    return real(number)
+
+
 def dual_gradient(function, const double[::1] x):
     """A scalar function's value and gradient. It raises if dual numbers cannot follow it."""
     cdef Py_ssize_t first, i, n = x.shape[0]

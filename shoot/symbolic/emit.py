@@ -8,6 +8,8 @@ from collections.abc import Callable, Iterator
 from itertools import groupby
 from pathlib import Path
 
+from .binding import Binding
+from .blocks import Resource, blocks_in
 from .derive import forward
 from .graph import Graph
 from .passes import VARYING, Case, cycles, lower
@@ -41,15 +43,24 @@ class Library:
 
     def __init__(self, graph: Graph, constants: int) -> None:
         self.graph = graph
-        self.size = constants
+        self.binding = Binding(graph.nodes, constants)
+        self.size = self.binding.end
+        self.host = f"ADDRESS({constants})"
+        self.blocks = set(blocks_in(graph.nodes))
+        self.finish = f"return finish({self.host});" if self.binding.places else "return 0;"
         self.hoisted: dict[int, int] = {}  # node -> its place among the constants
         self.remembered: list[int] = []  # places of (t, value...) for a costly function of t
         self.functions: list[str] = []
+        self.subroutines: dict[str, str] = {}  # their names, by their statements
 
     def hoist(self, node: int) -> int:
         if node not in self.hoisted:
-            self.hoisted[node], self.size = self.size, self.size + 1
+            self.hoisted[node] = self.size
+            self.size += getattr(self.graph.nodes[node][0], "size", 1)
         return self.hoisted[node]
+
+    def address(self, resource: Resource) -> str:
+        return f"ADDRESS({self.binding.places[resource]})"
 
     def remember(self) -> int:
         self.remembered.append(self.size)
@@ -69,7 +80,7 @@ class Library:
 
     def routine(self, name: str, outputs: list[int], special: Case | None) -> None:
         lines = self._cases(self._values, outputs, special)
-        self._add(f"int {name}(void *context, {_ARGUMENTS})", [*lines, "return 0;"])
+        self._add(f"int {name}(void *context, {_ARGUMENTS})", [*lines, self.finish])
 
     def _values(self, outputs: list[int]) -> list[str]:
         outputs = lower(self.graph, outputs)
@@ -124,20 +135,38 @@ class Library:
             [*lines, "}"],
         )
 
+    def subroutine(self, graph: Graph, outputs: list[int]) -> str:
+        """The name of a function of y and a, for the outputs of another graph."""
+        graph = Graph(graph.nodes)
+        outputs = lower(graph, outputs)
+        body = _Body(self, outputs, (), hoisting=True, graph=graph)
+        lines = [*body.declarations(), *body.statements(lanes=False)]
+        lines += [f"out[{i}] = {body.name(node)};" for i, node in enumerate(outputs)]
+        text = "\n".join(lines)
+        if text not in self.subroutines:
+            self.subroutines[text] = name = f"part{len(self.subroutines)}"
+            self._add(f"APART void {name}({_ARGUMENTS.replace('double t, ', '')})", lines)
+        return self.subroutines[text]
+
     def _add(self, signature: str, lines: list[str]) -> None:
         self.functions.append("\n".join([signature + " {", *lines, "}"]))
 
     def source(self) -> str:
         body = _Body(self, list(self.hoisted), (), hoisting=True)
         lines = [*body.declarations(), *body.statements(lanes=False)]
-        lines += [f"out[{place}] = {body.name(node)};" for node, place in self.hoisted.items()]
+        for node, place in self.hoisted.items():
+            if body.is_block(node):
+                lines.append(f"copy(out + {place}, v{node}, sizeof v{node} / 8);")
+            else:
+                lines.append(f"out[{place}] = {body.name(node)};")
         lines += [f"out[{place}] = NAN;" for place in self.remembered]
         self._add(
             f"int hoist(void *context, {_ARGUMENTS.replace('restrict ', '')})",
-            [*lines, "return 0;"],
+            [*lines, self.finish],
         )
-        prelude = Path(__file__).with_name("prelude.h").read_text()
-        return "\n\n".join([prelude, *self.functions]) + "\n"
+        headers = ["prelude.h", "blocks.h"] if self.blocks else ["prelude.h"]
+        texts = [Path(__file__).with_name(name).read_text() for name in headers]
+        return "\n\n".join([*texts, *self.functions]) + "\n"
 
 
 class _Body:
@@ -149,8 +178,9 @@ class _Body:
         outputs: list[int],
         lane_inputs: tuple[str, ...],
         hoisting: bool = False,
+        graph: Graph | None = None,
     ) -> None:
-        self.library, self.graph = library, library.graph
+        self.library, self.graph = library, graph or library.graph
         needed = self.graph.needed(outputs)
         self.vectors = self.graph.depending(needed, lane_inputs)
         self.local = set(needed) if hoisting else self.graph.depending(needed, VARYING)
@@ -222,7 +252,11 @@ class _Body:
             return f"({text.replace('INF', 'INFINITY')})"
         if op == "input":
             return "t" if args[0] == "t" else f"{args[0]}[{args[1]}]"
-        return f"c[{self.library.hoist(index)}]"
+        place = self.library.hoist(index)
+        return f"(c + {place})" if self.is_block(index) else f"c[{place}]"
+
+    def is_block(self, index: int) -> bool:
+        return type(self.graph.nodes[index][0]) is not str
 
     def vector(self, index: int) -> str:
         return self.name(index) if index in self.vectors else f"splat({self.name(index)})"
@@ -230,7 +264,10 @@ class _Body:
     def declarations(self) -> Iterator[str]:
         for index in self.order:
             in_lanes = index in self.vectors
-            if self.graph.nodes[index][0] == "on_circle":
+            if self.is_block(index):
+                size = self.graph.nodes[index][0].size
+                yield f"{'vec' if in_lanes else 'double'} v{index}[{size}];"
+            elif self.graph.nodes[index][0] == "on_circle":
                 yield f"{'vec_' * in_lanes}circle v{index} = {{0}};"
             else:
                 yield f"vec v{index} = {{0}};" if in_lanes else f"double v{index} = 0;"
@@ -242,11 +279,29 @@ class _Body:
                 f"{self.name(t)} {'!=' if holds else '=='} 0.0" for t, holds in sorted(guard or ())
             ]
             yield f"if ({' && '.join(tests)}) {{" if tests else "{"
-            yield from (f"v{index} = {self._expression(index)};" for index in group)
+            for i in group:
+                yield self._block(i) if self.is_block(i) else f"v{i} = {self._expression(i)};"
             yield "}"
+
+    def _block(self, index: int) -> str:
+        """In vectors, it runs once for each lane."""
+        op, *args = self.graph.nodes[index]
+        numbers = [self.name(a) + "[i]" * (a in self.vectors) for a in args if not self.is_block(a)]
+        blocks = [
+            f"(const double *)v{a} + i, LANES" if a in self.vectors else f"{self.name(a)}, 1"
+            for a in filter(self.is_block, args)
+        ]
+        given = f"const double from[] = {{{', '.join(numbers)}}};"
+        work = op.statement(self.library, *blocks)
+        if index not in self.vectors:
+            return f"{{ {given} double *to = v{index}; {work} }}"
+        spread = f"for (int k = 0; k < {op.size}; k++) v{index}[k][i] = to[k];"
+        return f"EACH {{ {given} double to[{op.size}]; {work} {spread} }}"
 
     def _expression(self, index: int) -> str:
         op, *args = self.graph.nodes[index]
+        if op == "item":
+            return f"{self.name(args[0])}[{self.graph.values[args[1]]:.0f}]"
         if index not in self.vectors:
             names = [self.name(arg) for arg in args]
             if op in _FORMS:

@@ -1,7 +1,7 @@
 """An expression graph in which equal subexpressions are one node.
 
 A node is an index. Operands come before their users, so index order is evaluation order.
-Truth values are the numbers 0 and 1.
+Truth values are the numbers 0 and 1. An operation is a name, or else a Block.
 """
 
 from __future__ import annotations
@@ -76,7 +76,7 @@ class Graph:
         node = self.nodes[index]
         return () if node[0] in ("const", "input") else node[1:]
 
-    def make(self, op: str, *args: int) -> int:
+    def make(self, op: Any, *args: int) -> int:
         """The node for this operation, after the simplifications that are always safe."""
         if op == "mul":
             return self.mul(*args)
@@ -85,7 +85,7 @@ class Graph:
         if op == "select":
             return self.select(*args)
         values = self.values
-        if op == "alias":
+        if op == "alias" or type(op) is not str:
             return self.intern((op, *args))
         if args[0] in values and args[-1] in values:
             return self.const(fold(op, *(values[arg] for arg in args)))
@@ -167,6 +167,20 @@ class Graph:
             if is_source or not found.isdisjoint(self.operands(index)):
                 found.add(index)
         return found
+
+    def adopt(self, other: Graph, outputs: list[int], known: dict[int, int]) -> list[int]:
+        """Copy another graph's outputs, without aliases. `known` gives some nodes' copies."""
+        new, wanted = dict(known), set(outputs)
+        for index in reversed(other.needed(outputs)):
+            if index in wanted and index not in known:
+                wanted.update(other.operands(index))
+        for index in sorted(wanted - known.keys()):
+            (op, *rest), args = other.nodes[index], [new[arg] for arg in other.operands(index)]
+            if op in ("const", "input"):
+                new[index] = self.const(*rest) if op == "const" else self.input(*rest)
+            else:
+                new[index] = args[0] if op == "alias" else self.make(op, *args)
+        return [new[index] for index in outputs]
 
     def substitute(self, outputs: list[int], known: dict[int, int]) -> list[int]:
         """The outputs with some nodes replaced, and without aliases."""

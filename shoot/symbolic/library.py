@@ -20,7 +20,9 @@ from .arrays import (
     objects,
     sparse,
 )
+from .interpolators import interpolator
 from .kinds import FLOATS, REAL, TRUTHS, Kinds, Unrecordable, checked
+from .linear import solver
 from .stand_ins import STAND_INS, extreme
 from .symbols import Symbol, typed, widest
 
@@ -41,7 +43,7 @@ _ON_OBJECTS_NAMES = frozenset(_ON_OBJECTS.split())
 _ASK_THE_TYPE = (isinstance, type, hasattr, np.isscalar, np.isrealobj, np.iscomplexobj)
 # The methods whose loops over objects differ from those over floats.
 _METHODS = {"argmax": np.argmax, "argmin": np.argmin, "argsort": np.argsort, "round": np.round}
-_UNLIKE_METHODS = {"sort", "partition", "argpartition", "searchsorted", "view", "tobytes"}
+_UNLIKE_METHODS = {"sort", "partition", "argpartition", "view", "tobytes"}
 
 
 def _map(function: Callable[[Any], Any], value: Any) -> Any:
@@ -169,6 +171,8 @@ def call_library(function: Any, args: tuple[Any, ...], options: dict[str, Any]) 
         return ask_type(function, *args)
     if isinstance(owner, SymbolArray) and name in _METHODS:
         return call_library(_METHODS[name], (owner, *args), options)
+    if isinstance(owner, np.ndarray) and name == "searchsorted":
+        return call_library(np.searchsorted, (owner, *args), options)
     if isinstance(owner, SymbolArray) and name == "sort":
         return owner.fill(call_library(np.sort, (owner, *args), options))
     if isinstance(owner, SymbolArray) and name in _UNLIKE_METHODS:
@@ -183,6 +187,8 @@ def call_library(function: Any, args: tuple[Any, ...], options: dict[str, Any]) 
         if isinstance(owner, SymbolArray) and name in ("tolist", "item"):
             return _map(Symbol.item, result)
         return as_symbolic(result) if isinstance(owner, np.ndarray) else result
+    if stand_in := interpolator(function) or solver(function):
+        return stand_in(*args, **options)
     if getattr(function, "__hash__", None) and function in STAND_INS:
         out = options.pop("out", None)
         kinds = _kinds_from(function, args, options)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import heapq
 from collections import Counter
+from typing import Any
 
 from .graph import TESTS, Graph
 
@@ -14,12 +15,12 @@ VARYING = ("t", "y", "a", "dy", "dt")
 _WORTH_SPLITTING = 0.25
 # Typical latencies; any other operation is a function call.
 _CYCLES = {"add": 4, "sub": 4, "mul": 4, "div": 14, "sqrt": 20, "neg": 0, "fabs": 1, "select": 2}
-_CYCLES |= dict.fromkeys((*TESTS, ".sin", ".cos"), 0)
+_CYCLES |= dict.fromkeys((*TESTS, "item", ".sin", ".cos"), 0)
 _SLACK = 8  # a divisor that is ready this long before its dividend is inverted meanwhile
 
 
-def cycles(op: str) -> int:
-    return _CYCLES.get(op, 80)
+def cycles(op: Any) -> int:
+    return _CYCLES.get(op, 80) if type(op) is str else op.cycles
 
 
 def special_side(g: Graph, outputs: list[int]) -> Case | None:
@@ -89,6 +90,8 @@ def lower(g: Graph, outputs: list[int]) -> list[int]:
         args = [new[arg] for arg in old]
         if index not in varying or not args:
             new[index] = index
+        elif type(op) is not str:
+            new[index] = op.lowered(g, args)
         elif op == "div" and index not in exact and (divisors[old[1]] > 1 or old[1] not in varying):
             new[index] = g.mul(args[0], g.make("div", g.one, args[1]))
         elif op in ("sin", "cos"):

@@ -13,6 +13,8 @@ from collections.abc import Iterator
 from types import CodeType
 from typing import Any
 
+from .rolling import as_while, both_forms, one_round, parsed
+
 HOOK = "_recorder_"
 HANDLER = "compiled arithmetic raises nothing for `try` or `suppress` to catch"
 
@@ -42,6 +44,12 @@ def _holds(nodes: Any, kinds: Any, stop: tuple[type, ...] = _SCOPES) -> bool:
     return any(isinstance(node, kinds) for node in _inside(nodes, stop))
 
 
+def _assigned(statement: ast.stmt) -> set[str]:
+    inner = list(_inside([statement], _SCOPES + _COMPREHENSIONS))
+    names = {n.id for n in inner if isinstance(n, ast.Name) and isinstance(n.ctx, ast.Store)}
+    return names | {n.name for n in inner if isinstance(n, ast.FunctionDef)}
+
+
 def _at(new: Any, old: ast.AST) -> Any:
     for node in ast.walk(new):
         ast.copy_location(node, old)
@@ -67,10 +75,7 @@ class _Rewriter(ast.NodeTransformer):
         return _at(ast.parse(f"{HOOK}.refuse({why!r})").body[0], node)
 
     def _fork(self, statement: ast.stmt, visit: Any) -> ast.stmt:
-        inner = list(_inside([statement], _SCOPES + _COMPREHENSIONS))
-        names = {n.id for n in inner if isinstance(n, ast.Name) and isinstance(n.ctx, ast.Store)}
-        names |= {n.name for n in inner if isinstance(n, ast.FunctionDef)}
-        site, order = self._site(statement), sorted(names)
+        site, order = self._site(statement), sorted(_assigned(statement))
         text = _FORK.format(
             hook=HOOK, site=site, names=order, fork=f"_fork{self.forks}_", targets=",".join(order)
         )
@@ -83,7 +88,35 @@ class _Rewriter(ast.NodeTransformer):
             return self.generic_visit(node)
         return self._fork(node, self.generic_visit)
 
+    def _loop(self, node: Any) -> Any:
+        site = self._site(node)
+        number, how = self.forks, f"_how{self.forks}_"
+        *before, loop = as_while(node, number)
+        once, after = one_round(loop, how)
+        if _holds([once], (ast.Return, ast.Yield, ast.YieldFrom, ast.Delete)):
+            return self.generic_visit(node)
+        names = [*sorted(_assigned(once) - {how, "_once_"}), how]
+        forms = both_forms(node, HOOK, site, number, names)
+        forms.body[1].body[0].body[1] = self._fork(once, self.generic_visit)
+        forms.body = [*self._statements(before), *forms.body, *self._statements(after)]
+        forms.orelse[0].body = [self.generic_visit(node)]
+        node.body[:0] = parsed(f"_loop{number}_.round()", node)
+        return forms
+
+    def _statements(self, body: list[ast.stmt]) -> list[ast.stmt]:
+        module: Any = self.generic_visit(ast.Module(body, []))
+        return module.body
+
+    def visit_While(self, node: ast.While) -> Any:
+        return self._loop(node)
+
     def visit_For(self, node: ast.For) -> Any:
+        counts = isinstance(node.iter, ast.Call) and ast.unparse(node.iter.func) == "range"
+        if counts and _holds(node.body, ast.Break | ast.Return, _SCOPES + _LOOPS):
+            return self._loop(node)
+        return self._for(node)
+
+    def _for(self, node: ast.For) -> Any:
         """A body that skips ahead with `continue` is merged at the end of each round."""
         own = _SCOPES + _LOOPS
         if not _holds(node.body, ast.Continue, own) or (
@@ -121,6 +154,13 @@ class _Rewriter(ast.NodeTransformer):
         self.generic_visit(node)
         if node.attr in ("dtype", "__class__") and isinstance(node.ctx, ast.Load):
             return _hook("attribute", node, node.value, _at(ast.Constant(node.attr), node))
+        return node
+
+    def visit_Subscript(self, node: ast.Subscript) -> Any:
+        varies = _holds([node.slice], ast.Name, (ast.Slice,))
+        self.generic_visit(node)
+        if varies and isinstance(node.ctx, ast.Load):
+            return _hook("subscript", node, node.value, node.slice)
         return node
 
     def visit_Match(self, node: ast.Match) -> Any:

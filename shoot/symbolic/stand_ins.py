@@ -9,9 +9,11 @@ from typing import Any
 
 import numpy as np
 
-from .arrays import SymbolArray, as_symbolic, each, has_symbols, objects
+from .arrays import SymbolArray, as_symbolic, each, objects
 from .formulas import ELEMENTWISE, sinc
+from .indexing import SEARCHES
 from .kinds import NUMBERS, Unrecordable
+from .linear import inverse, order, solve
 from .symbols import Symbol, apply, choose, logical, round_to, truth
 
 _LARGEST_DETERMINANT = 10  # the expansion takes n 2^n operations
@@ -74,32 +76,9 @@ def _norm(x: Any, ord: Any = None, axis: Any = None, keepdims: bool = False) -> 
     return (abs(x) ** ord).sum(**where) ** (1 / ord)
 
 
-def _order(matrix: Any) -> int:
-    if np.shape(matrix) != (len(matrix), len(matrix)):
-        raise Unrecordable("only a single square matrix has a compiled form")
-    return len(matrix)
-
-
-def _eliminate(a: Any, b: Any) -> Any:
-    """Gauss-Jordan elimination with row exchanges."""
-    n = _order(a)
-    rows = [list(row) for row in np.column_stack([objects(a), objects(b)])]
-    for k in range(n):
-        for i in range(k + 1, n):
-            swap = abs(rows[i][k]) > abs(rows[k][k])
-            pairs = list(zip(rows[k], rows[i], strict=True))
-            rows[k] = [choose(swap, y, x) for x, y in pairs]
-            rows[i] = [choose(swap, x, y) for x, y in pairs]
-        pivot = rows[k][k]
-        rows[k] = [apply("div", x, pivot) for x in rows[k]]
-        for i in {*range(n)} - {k}:
-            rows[i] = [x - rows[i][k] * y for x, y in zip(rows[i], rows[k], strict=True)]
-    return as_symbolic(objects(rows)[:, n:].reshape(np.shape(b)))
-
-
 def _determinant(a: Any) -> Any:
     """By minors, since elimination has no derivative at a singular matrix."""
-    if _order(a) > _LARGEST_DETERMINANT:
+    if order(a) > _LARGEST_DETERMINANT:
         raise Unrecordable("so large a determinant has no compiled form")
 
     @functools.cache
@@ -111,25 +90,6 @@ def _determinant(a: Any) -> Any:
         return sum(terms) if columns else 1.0
 
     return minor(tuple(range(len(a))))
-
-
-def _interp(x: Any, xp: Any, fp: Any, left: Any = None, right: Any = None) -> Any:
-    if not has_symbols(xp) and not (np.diff(np.array(xp, float)) >= 0).all():
-        raise Unrecordable("the points of np.interp do not increase")
-
-    def between(x: Any, low: int, high: int) -> Any:
-        if high - low <= 1:
-            return fp[low] + (x - xp[low]) * apply("div", fp[high] - fp[low], xp[high] - xp[low])
-        middle = (low + high) // 2
-        return choose(x < xp[middle], between(x, low, middle), between(x, middle, high))
-
-    def value(x: Any) -> Any:
-        inside = between(x, 0, len(xp) - 1) if len(xp) > 1 else fp[0]
-        inside = choose(x == xp[-1], fp[-1], inside)
-        inside = choose(x > xp[-1], fp[-1] if right is None else right, inside)
-        return choose(x < xp[0], fp[0] if left is None else left, inside)
-
-    return each(value, x)
 
 
 def _select(condlist: Any, choicelist: Any, default: Any = 0) -> Any:
@@ -204,7 +164,7 @@ STAND_INS: dict[Any, Callable[..., Any]] = {
     np.where: lambda test, a, b: each(choose, test, a, b),
     np.select: _select,
     np.sinc: lambda x: each(sinc, x),
-    np.interp: _interp,
+    **SEARCHES,
     **dict.fromkeys(
         (np.round, np.around), lambda x, decimals=0: each(lambda v: round_to(v, int(decimals)), x)
     ),
@@ -217,7 +177,7 @@ STAND_INS: dict[Any, Callable[..., Any]] = {
     np.argmin: functools.partial(_place, -1),
     np.median: _median,
     np.linalg.norm: _norm,
-    np.linalg.solve: _eliminate,
-    np.linalg.inv: lambda a: _eliminate(a, np.eye(len(a))),
+    np.linalg.solve: solve,
+    np.linalg.inv: inverse,
     np.linalg.det: _determinant,
 }

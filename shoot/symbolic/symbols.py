@@ -10,7 +10,18 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from .graph import TESTS, fold
-from .kinds import NUMBERS, REAL, TRUTH, TRUTHS, WHOLE, Kinds, Unrecordable, is_truth, result_kinds
+from .kinds import (
+    NUMBERS,
+    REAL,
+    TRUTH,
+    TRUTHS,
+    WHOLE,
+    Kinds,
+    Unrecordable,
+    checked,
+    is_truth,
+    result_kinds,
+)
 
 if TYPE_CHECKING:
     from .arrays import SymbolGraph
@@ -150,6 +161,12 @@ class Symbol:
 
     def clip(self, *bounds: Any, **named: Any) -> Any:
         return self.graph.array([self.node]).clip(*bounds, **named)[0]
+
+    def astype(self, dtype: Any) -> Any:
+        kinds = checked(frozenset([np.dtype(dtype).type]))
+        if kinds == TRUTH:
+            return truth(self)
+        return typed(apply("trunc", self) if kinds <= WHOLE else self, kinds)
 
     def __invert__(self) -> Any:
         kinds = result_kinds(operator.invert, self.kinds)

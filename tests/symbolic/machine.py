@@ -4,6 +4,7 @@ import ctypes
 
 import numpy as np
 
+from shoot.problem.mistakes import external_mistake, means_undefined
 from shoot.symbolic import Calls, Recorder, Restart, build, reverse
 from shoot.symbolic.emit import Library
 from shoot.symbolic.graph import Graph
@@ -18,11 +19,18 @@ def record(function):
     x = [graph.input("y", i) for i in range(SIZE)]
     # Only the constants after the first can be held as plain numbers.
     c = [graph.input("c", 0), graph.input("a", 0)]
+
+    def one_path():
+        try:
+            return calls.call(function, graph.array(x), graph.array(c))
+        except (RuntimeError, ValueError) as error:
+            if means_undefined(error):
+                return np.nan
+            raise
+
     while True:
         try:
-            value = graph.explore(
-                None, lambda: calls.call(function, graph.array(x), graph.array(c)), ()
-            )
+            value = graph.explore(None, one_path, ())
             break
         except Restart:
             continue
@@ -33,15 +41,12 @@ def record(function):
 class Machine:
     def __init__(self, recordings, derivatives=True):
         shared = Graph()
+        copies = [
+            shared.adopt(g, nodes if derivatives else nodes[:1], {}) for g, nodes in recordings
+        ]
         library = Library(shared, 1)
-        for k, (graph, outputs) in enumerate(recordings):
-            outputs, new = outputs if derivatives else outputs[:1], {}
-            for i in graph.needed(outputs):
-                op, *args = graph.nodes[i]
-                leaf = shared.const if op == "const" else shared.input
-                moved = [new[arg] for arg in graph.operands(i)]
-                new[i] = shared.intern((op, *moved)) if moved else leaf(*args)
-            outputs = shared.substitute([new[i] for i in outputs], {})
+        self.prepare = library.binding.completing(lambda c: c[:1], external_mistake)
+        for k, outputs in enumerate(copies):
             library.tangent(f"f{k}", outputs, None, len(outputs) * derivatives, False)
         source = library.source()
         self.code, self.size = build.load_c(source.encode(), lambda: source), library.size
@@ -49,6 +54,8 @@ class Machine:
     def __call__(self, k, x, c):
         """The value, the gradient in reverse mode and in forward mode, and the Hessian."""
         constants, out = np.full(self.size, c[0], float), np.zeros(1 + SIZE)
+        given = self.prepare(c)
+        constants[: len(given)] = given
         x, a = np.array(x, float), np.array(c[1:], float)
         seeds, changes = np.eye(SIZE, WIDTH), np.zeros((1 + SIZE, WIDTH))
         pc, px, pa, po, ps, pd = (

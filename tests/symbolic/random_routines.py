@@ -12,7 +12,44 @@ import textwrap
 HEAD = """\
 import math
 import numpy as np
-from scipy import special
+from scipy import interpolate, linalg, special
+from shoot import external
+
+KNOTS, LEVELS = np.array([-1.5, -1, 0, 0.5, 1.25, 2]), np.array([1, -0.5, 0.25, 2, 1.5, 0.75])
+GRID = np.outer(LEVELS, np.cos(KNOTS))
+cubic = interpolate.CubicSpline(KNOTS, LEVELS)
+monotone = interpolate.PchipInterpolator(KNOTS, LEVELS)
+quadratic = interpolate.make_interp_spline(KNOTS, LEVELS, 2)
+stairs = interpolate.interp1d(KNOTS, LEVELS, "previous", bounds_error=False, fill_value=(0, 1))
+surface = interpolate.RectBivariateSpline(KNOTS, KNOTS, GRID)
+bilinear = interpolate.RegularGridInterpolator(
+    (KNOTS, KNOTS), GRID, bounds_error=False, fill_value=None
+)
+
+@external
+def opaque(y, v):
+    return math.sin(y) * v[0], np.cos(v) * math.tanh(y)
+
+def kepler(mean, e):
+    anomaly = mean
+    while abs(anomaly - e * np.sin(anomaly) - mean) > 1e-13:
+        anomaly -= (anomaly - e * np.sin(anomaly) - mean) / (1 - e * np.cos(anomaly))
+    return anomaly
+
+def relaxed(v):
+    w = np.zeros(3)
+    for _ in range(100):
+        step = np.cos(w[::-1] + v) / 3 - w
+        w += step
+        if step @ step < 1e-28:
+            break
+    return w
+
+def wrap(y):
+    y = 5 * np.tanh(y)
+    while y > 1:
+        y -= 1.5
+    return y
 
 def bump(v, by):
     if by > 0:
@@ -108,6 +145,7 @@ WORDS = {
         "floor_divide",
         "subtract",
     ],
+    "table": ["cubic", "monotone", "quadratic", "stairs"],
     "reduce": ["sum", "prod", "max", "min", "mean"],
 }
 LEAVES = {
@@ -157,6 +195,15 @@ FORMS = {
         "(1 * np.where({B}, {N}, {N}))",
         "(1 * np.select([np.bool_({B}), np.bool_({B})], [{N}, {N}], {N}))",
         "np.interp({N}, [-1, 0, 0.5, 2], [1, {k}, 0.25, {N}])",
+        "np.interp({N}, KNOTS, LEVELS)",
+        *["float({table}({N}))"] * 2,
+        "float(surface.ev({N}, {N}))",
+        "bilinear([{N}, {N}])[0]",
+        "LEVELS[np.searchsorted(KNOTS[1:], {N})]",
+        "GRID[int(2 * np.tanh({N})), {i}]",
+        "opaque({N}, {V})[0]",
+        "kepler(3 * np.tanh({N}), np.sin({N}) / 2)",
+        "wrap({N})",
         "np.{reduce}({V})",
         "{V}.{reduce}()",
         "({V} @ {V})",
@@ -208,6 +255,10 @@ FORMS = {
         "np.concatenate([{V}[1:], [{N}]])",
         "(np.outer({V}, {V}) @ {V})",
         "np.linalg.solve(9 * np.eye(3) + np.tanh(np.outer({V}, x)), {V})",
+        "linalg.solve(np.eye(3)[::-1] + np.sin(np.outer(x, {V})) / 4, {V})",
+        "{table}({V})",
+        "opaque({N}, {V})[1]",
+        "relaxed({V})",
         "either({B}, {V}, {V})",
         "bump({v}, {N})",
     ],

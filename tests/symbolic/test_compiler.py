@@ -72,7 +72,9 @@ ONE_STEP = shoot.Settings(
 
 @pytest.mark.parametrize("form", FORMS)
 def test_values_and_derivatives_match_python(form):
-    source = problem(StateDynamics=lambda lam, t, x, u, defs: (form(x), 0, 0))
+    source = problem(
+        Dynamics=lambda lam, t, x, p, u, defs: (form(x), 0, 0, 0)
+    )  # no jump is located
 
     def job(shooter):
         @settings(max_examples=25)

@@ -75,15 +75,37 @@ class Terrain:
                 self.values[i] = args[0] if op == "const" else self.inputs[args[0]][args[1]]
             elif op == "select":
                 self.values[i] = self.value(args[1] if self.value(args[0]) else args[2])
+            elif op == "item":
+                block, *given = self.graph.nodes[args[0]]
+                operands = [np.float64(self.value(arg)) for arg in given]
+                self.values[i] = float(block.evaluate(*operands)[int(self.value(args[1]))])
+                self.look_into(block, operands)
             else:
                 operands = [self.value(arg) for arg in args]
                 self.values[i] = fold(op, *operands)
+                is_search = op == "floor" and self.graph.nodes[args[0]][0] == "item"
+                if is_search and self.graph.nodes[self.graph.nodes[args[0]][1]][0].continuous:
+                    return self.values[i]
                 if op not in ("lt", "le", "eq") or args[0] != args[1]:
                     self.look(i, op, *operands)
         return self.values[i]
 
+    def look_into(self, block, operands):
+        """A knot, or a change in the number of a loop's rounds, shows as a bend nearby."""
+        if block.flat and not block.continuous:
+            return
+        for shift in (
+            STEPS[1] * 4 * np.eye(len(operands)) if block.opaque or block.size == 1 else ()
+        ):
+            low, middle, high = (block.evaluate(*(operands + k * shift)) for k in (-1, 0, 1))
+            if not close(low + high, 2 * middle, 1e-5):
+                self.kinks.append(("block", 0))
+                self.rounding_decides |= not all(v * 2**20 % 1 == 0 for v in operands)
+
     def is_exact(self, i):
         op, *args = self.graph.nodes[i]
+        if op == "item":
+            return False
         if op in ("const", "input", "lt", "le", "eq", "not", "and", "or", "floor", "ceil", "trunc"):
             return True
         if op == "select":
