@@ -13,6 +13,7 @@ from .api import solve
 from .defs import Integrator, Settings, Status
 from .errors import InputError, ShootWarning
 from .formats import read_settings
+from .optimize import optimize
 from .result import Interrupted, Result
 from .symbolic import external, gradient
 
@@ -30,6 +31,7 @@ __all__ = [
     "Sweep",
     "external",
     "gradient",
+    "optimize",
     "read_settings",
     "solve",
     "sweep",

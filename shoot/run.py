@@ -159,6 +159,8 @@ class Run:
         doubt = doubt_of(shooter, shot.z, lam, recording)
         if doubt and status in (Status.CONVERGED, Status.APPROXIMATE):
             status, message = Status.FAILED, f"The root at lambda = {lam:g} is in doubt: {doubt}."
+        elif doubt and status == Status.FAILED:
+            message += f" Also, {doubt}."
         result = Result(
             status=status,
             message=message,

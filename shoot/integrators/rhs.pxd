@@ -57,6 +57,9 @@ cdef class Model:
     # Of an added routine: the length of its y, which may go on after (x, p); how many values it
     # gives; and how many of those have tangents.
     cdef int shapes[MAX_ROUTINES][3]
+    # Or 0: the routine that improves an added routine's `a` by a step of Newton's method. It gives
+    # the new `a`, and then the step's relative length.
+    cdef int solvers[MAX_ROUTINES]
     cdef int widest  # no added routine has a longer y, a or out
     cdef Scan scan
     cdef public int sides_matter  # index of a constant that is 0 if FLOW ignores the sides, or -1
@@ -96,6 +99,9 @@ cdef class Rhs:
         const double* dy, const double* dt, double* dout, int width
     ) except -1 nogil
     cpdef int size(self, int kind) noexcept nogil
+    cdef const double* settle(
+        self, int kind, double t, const double* y, const double* a
+    ) except NULL nogil
     cdef int inputs(self, int kind) noexcept nogil
     cdef int tangent_rows(self, int kind) noexcept nogil
     cdef int along(

@@ -13,8 +13,11 @@ cdef double CENTRAL_STEP = 6e-6
 cdef double SMALLEST_SCALE = 1e-2
 # The central difference of order 6.
 cdef double[3] STENCIL = [45.0 / 60, -9.0 / 60, 1.0 / 60]
+# Newton's method doubles its digits, so the step after one this short would be rounding.
+cdef double SETTLED = 1e-8
 cdef enum:
-    WORK_ROWS = 10  # each derived routine has rows of its own, since they nest
+    NEWTON_STEPS = 30
+    WORK_ROWS = 12  # each derived routine has rows of its own, since they nest
 
 
 cdef bint all_finite(const double* values, int count) noexcept nogil:
@@ -77,11 +80,12 @@ cdef class Model:
         self.owners.append(owner)
         self.routines[kind], self.tangents[kind] = <Routine>address, <Tangent>tangent
 
-    def add(self, int y_size, int a_size, int out_size, int tangent_rows):
+    def add(self, int y_size, int a_size, int out_size, int tangent_rows, int solver=0):
         """A number for one more routine, to be set like a Kind before any Rhs is made."""
         if self.count == MAX_ROUTINES:
             raise OverflowError("the model has too many routines")
         self.shapes[self.count][:] = [y_size, out_size, tangent_rows]
+        self.solvers[self.count] = solver
         self.widest = max(self.widest, y_size, a_size, out_size)
         self.count += 1
         return self.count - 1
@@ -131,13 +135,35 @@ cdef class Rhs:
 
     cdef int rate(self, double t, const double* y, double* f) except -1 nogil:
         cdef Routine routine = self.model.routines[self.flow]
-        if self.width == 0 and routine != NULL and not self.watch:
+        if self.width == 0 and routine != NULL and not (self.watch | self.model.solvers[self.flow]):
             return routine(self.model.contexts[self.flow], self.c, t, y, self.a, f)
         if self.width == 0:
             return self.call(self.flow, t, y, self.a, f)
         return self.linearize(
             self.flow, t, y, self.a, f, y + self.base, NULL, f + self.base, self.width
         )
+
+    cdef const double* settle(
+        self, int kind, double t, const double* y, const double* a
+    ) except NULL nogil:
+        """`a` after Newton's method, or NaN. Along an arc, each solution starts the next search."""
+        cdef int solver = self.model.solvers[kind], count = self.size(solver) - 1, i
+        cdef double* current = self.work + 10 * self.row
+        cdef double* following = current + self.row
+        memcpy(current, a, count * sizeof(double))
+        for i in range(NEWTON_STEPS):
+            self.model.routines[solver](
+                self.model.contexts[solver], self.c, t, y, current, following
+            )
+            current, following = following, current
+            if not current[count] > SETTLED:
+                break
+        if not current[count] <= SETTLED:
+            for i in range(count):
+                current[i] = NAN
+        elif a == self.a:
+            memcpy(self.a, current, count * sizeof(double))
+        return current
 
     cdef int inputs(self, int kind) noexcept nogil:
         return self.model.shapes[kind][0] if kind >= KINDS else self.model.ny
@@ -166,6 +192,8 @@ cdef class Rhs:
     ) except -1 nogil:
         cdef Routine routine = self.model.routines[kind]
         cdef int row = self.row
+        if self.model.solvers[kind]:
+            a = self.settle(kind, t, y, a)
         if routine != NULL:
             routine(self.model.contexts[kind], self.c, t, y, a, out)
         elif kind == SWITCH_DOT:
@@ -248,6 +276,8 @@ cdef class Rhs:
     ) except -1 nogil:
         """A routine and its tangents: exact if they were compiled, else by differences."""
         if self.model.tangents[kind] != NULL:
+            if self.model.solvers[kind]:
+                a = self.settle(kind, t, y, a)
             self.model.tangents[kind](self.c, t, y, a, out, dy, dt, dout, width)
             return 0
         cdef int row = self.row
@@ -290,6 +320,18 @@ cdef class Rhs:
         cdef double[::1] view = out
         self.call(kind, t, &point[0], &point[ny], &view[0])
         return out[: self.size(kind)]
+
+    def values(self, int kind, const double[::1] t, const double[:, ::1] y, const double[:, ::1] a):
+        """One routine at many points, a row each."""
+        cdef Py_ssize_t i
+        if y.shape[0] != t.shape[0] or a.shape[0] != t.shape[0] or y.shape[1] < self.inputs(kind):
+            raise ValueError("t, y and a need a whole row for each point")
+        out = np.empty((t.shape[0], self.size(kind) + 1))
+        cdef double[:, ::1] view = out
+        with nogil:
+            for i in range(t.shape[0]):
+                self.call(kind, t[i], &y[i, 0], &a[i, 0], &view[i, 0])
+        return out[:, : self.size(kind)]
 
     def tangent(self, int kind, double t, y, a, dy, dt=0.0):
         """The derivatives of one routine along the columns of dy and dt."""

@@ -20,7 +20,7 @@ _ALWAYS_WITH_TANGENTS = (Kind.NORMAL, Kind.HAMILTONIAN)
 
 
 @functools.cache
-def _generator() -> bytes:
+def generator() -> bytes:
     """The code that turns a graph into C: another release must not get this one's libraries."""
     files = [Path(__file__), *sorted((Path(__file__).parents[1] / "symbolic").glob("*.[ph]*"))]
     return b"".join(file.read_bytes() for file in files)
@@ -38,7 +38,7 @@ class Program:
         self.nodes, self.routines = nodes, routines
         self.ny, self.constants, self.tangents = ny, constants, tangents
         self.binding = Binding(nodes, constants)
-        self.key = hashlib.sha256(_generator() + repr(vars(self)).encode()).digest()
+        self.key = hashlib.sha256(generator() + repr(vars(self)).encode()).digest()
 
     def _has_tangent(self, kind: int) -> bool:
         return kind in _ALWAYS_WITH_TANGENTS or (self.tangents and kind in _WITH_TANGENTS)

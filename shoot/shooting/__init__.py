@@ -1,8 +1,9 @@
 """Arcs, the shooting function, its Jacobian, and one shot."""
 
-from .arcs import Arcs
+from .arcs import Arc, Arcs, Call, Junction, Node, free_time
 from .certify import doubt_about, doubt_of
 from .function import Shooting
+from .jacobian import ArcSystem
 from .layouts import plain_arcs, structured_arcs
 from .segments import with_segments
 from .shot import Shooter, coarsens, make_driver, noise_of
@@ -13,9 +14,14 @@ from .variational import IntegrationFailed, propagate
 from .weights import Weights, initial_point, residual_weights
 
 __all__ = [
+    "Arc",
+    "ArcSystem",
     "Arcs",
+    "Call",
     "Evaluator",
     "IntegrationFailed",
+    "Junction",
+    "Node",
     "Recording",
     "Shooter",
     "Shooting",
@@ -27,6 +33,7 @@ __all__ = [
     "doubt_about",
     "doubt_of",
     "explain_failure",
+    "free_time",
     "initial_point",
     "make_driver",
     "noise_of",

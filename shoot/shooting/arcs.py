@@ -8,6 +8,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from itertools import pairwise
 
 import numpy as np
 
@@ -95,6 +96,23 @@ class Arcs:
         steps = (max(1, round(total * share)) for share in shares_of(times))
         arcs = (replace(arc, steps=count) for arc, count in zip(self.arcs, steps, strict=True))
         return replace(self, arcs=tuple(arcs))
+
+    def cut(self, shares: Sequence[Sequence[float]], ny: int) -> Arcs:
+        """With a node at these shares of each arc. They follow all else, in z and the residual."""
+        arcs, junctions, size = [], [self.junctions[0]], self.size
+        for arc, inner, (start, end) in zip(
+            self.arcs, shares, pairwise(self.junctions), strict=True
+        ):
+            arcs += [replace(arc, steps=max(1, round(arc.steps / (len(inner) + 1))))] * (
+                len(inner) + 1
+            )
+            for share in inner:
+                junctions.append(
+                    Junction(between(start.time, end.time, share), node=Node(size, size))
+                )
+                size += ny
+            junctions.append(end)
+        return Arcs(tuple(arcs), tuple(junctions), size)
 
     def with_laws(self, laws: Sequence[int]) -> Arcs:
         arcs = (replace(arc, law=law) for arc, law in zip(self.arcs, laws, strict=True))

@@ -95,6 +95,7 @@ class ArcSystem(Evaluator):
             columns = places[moved] + component
             # A node near zero is moved like the others, or its change would be rounding alone.
             floor = min(1, np.abs(z[columns]).max()) or 1
+            floor = floor if self.sizes is None else self.sizes[columns[0]]
             change, steps[moved] = perturb(function, z, lam, values, columns, noise, floor)
             change[rows[moved] + component] -= self.matching[component] * steps[moved]
             return change, steps

@@ -44,6 +44,7 @@ class Evaluator:
         self.seconds = math.inf  # that the last evaluation took
         self.exact: Callable[[Array, float], Any] | None = None  # a Jacobian, if one is known
         self.jacobians = 0
+        self.sizes: Array | None = None  # if known: no unknown is moved as if it were smaller
         self.latest = np.zeros(0)  # the point whose integration `function` still holds
 
     @property
@@ -77,13 +78,14 @@ class Evaluator:
         resolved = _RESOLVED * max(1, np.abs(values).max())
 
         def column(function: Any, j: int) -> Array:
-            if step := math.sqrt(noise) * abs(z[j]):  # the usual case, without perturb's overhead
+            floor = 0.0 if self.sizes is None else self.sizes[j]
+            if step := math.sqrt(noise) * max(abs(z[j]), floor):  # without perturb's overhead
                 moved = z.copy()
                 moved[j] += step
                 change = function(moved, lam) - values
                 if norm(change) < math.inf and (abs(z[j]) >= 1 or norm(change) > resolved):
                     return change / (moved[j] - z[j])
-            change, steps = perturb(function, z, lam, values, [j], noise)
+            change, steps = perturb(function, z, lam, values, [j], noise, floor)
             return change / steps[0]
 
         return np.column_stack(self.share(column, which, len(which) * self.seconds))

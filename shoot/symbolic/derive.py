@@ -13,7 +13,7 @@ from typing import Any
 
 from .graph import TESTS, Graph
 
-_FLAT = {*TESTS, "const", "input", "floor", "ceil", "trunc", "rint"}
+_FLAT = {*TESTS, "const", "input", "frozen", "floor", "ceil", "trunc", "rint"}
 
 Way = frozenset[int]  # the tests that hold where a node is evaluated
 

@@ -36,6 +36,7 @@ _FOLD: dict[str, Callable[..., Any]] = {
     "mul": operator.mul,
     "div": np.divide,
     "neg": operator.neg,
+    "frozen": operator.pos,  # its operand, but a constant to differentiation
     **FUNCTIONS,
     **TESTS,
 }

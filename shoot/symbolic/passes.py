@@ -15,7 +15,7 @@ VARYING = ("t", "y", "a", "dy", "dt")
 _WORTH_SPLITTING = 0.25
 # Typical latencies; any other operation is a function call.
 _CYCLES = {"add": 4, "sub": 4, "mul": 4, "div": 14, "sqrt": 20, "neg": 0, "fabs": 1, "select": 2}
-_CYCLES |= dict.fromkeys((*TESTS, "item", ".sin", ".cos"), 0)
+_CYCLES |= dict.fromkeys((*TESTS, "item", "frozen", ".sin", ".cos"), 0)
 _SLACK = 8  # a divisor that is ready this long before its dividend is inverted meanwhile
 
 

@@ -1,0 +1,33 @@
+"""Collocation, as a sparse nonlinear program."""
+
+from .kernels import Kernels
+from .nlp import Verdict, require_solver
+from .plant import Bounds, Functions, Sizes
+from .radau import NODES, POINTS, SLOPES, WEIGHTS, Mesh, basis
+from .refinement import Errors, estimate, graded, pieces_for
+from .solution import Collocation, Start
+from .transcription import Task, Transcription, tighter
+
+__all__ = [
+    "NODES",
+    "POINTS",
+    "SLOPES",
+    "WEIGHTS",
+    "Bounds",
+    "Collocation",
+    "Errors",
+    "Functions",
+    "Kernels",
+    "Mesh",
+    "Sizes",
+    "Start",
+    "Task",
+    "Transcription",
+    "Verdict",
+    "basis",
+    "estimate",
+    "graded",
+    "pieces_for",
+    "require_solver",
+    "tighter",
+]

@@ -1,0 +1,110 @@
+"""The functions of one collocation point and of the ends, with sparse exact derivatives.
+
+They know no mesh, bound or scale, so one build serves them all.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ..arrays import Array
+from ..integrators import Rhs
+from ..problem.routines import Routine, Routines
+from ..symbolic import Graph, forward, reverse
+from .plant import Functions
+
+
+@dataclass
+class Kernel:
+    """A function of the variables y, and of one number that is not a variable."""
+
+    numbers: tuple[int, int, int]  # of the routines for its values and two orders of derivatives
+    first_places: Any  # rows of (output, variable)
+    second_places: Any  # rows of (variable, an earlier variable or the same)
+    rhs: Any = None
+
+    def _call(self, order: int, y: Array, a: Array) -> Array:
+        y, a = np.ascontiguousarray(y, float), np.ascontiguousarray(a, float)
+        return self.rhs.values(self.numbers[order], np.zeros(len(y)), y, a)
+
+    def values(self, y: Array, share: Array) -> Array:
+        return self._call(0, y, share[:, None])
+
+    def first(self, y: Array, share: Array) -> Array:
+        return self._call(1, y, share[:, None])
+
+    def second(self, y: Array, share: Array, weights: Array) -> Array:
+        """Of the weighted sum of the outputs."""
+        return self._call(2, y, np.column_stack([share, weights]))
+
+    def jacobians(self, y: Array, share: Array) -> Array:
+        """Dense, one for each row of y."""
+        dense = np.zeros((len(y), self.rhs.size(self.numbers[0]), y.shape[1]))
+        dense[:, *self.first_places.T] = self.first(y, share)
+        return dense
+
+
+def _kernel(routines: Routines, outputs: list[int], y: list[int]) -> Kernel:
+    g = routines.graph
+    first, second = {}, {}
+    total = g.zero
+    for i, output in enumerate(outputs):
+        total = g.add(total, g.mul(g.input("a", 1 + i), output))
+    gradient = reverse(g, total, y)
+    for j, variable in enumerate(y):
+        changes = forward(g, outputs + gradient[j:], {variable: g.one})
+        first |= {(i, j): v for i, v in enumerate(changes[: len(outputs)]) if v != g.zero}
+        second |= {(i, j): v for i, v in enumerate(changes[len(outputs) :], j) if v != g.zero}
+    values, slopes, curvatures = (
+        routines.add(Routine(tuple(nodes), len(y), 1 + len(outputs)))
+        for nodes in (outputs, first.values(), second.values())
+    )
+    places = (np.array(list(found), int).reshape(-1, 2) for found in (first, second))
+    return Kernel((values, slopes, curvatures), *places)
+
+
+class Kernels:
+    """`point` has the variables (x, u, q, start, end) of a phase, and the share of it that is past.
+
+    It gives the rates and the running cost, both per phase, and then the path functions.
+    `ends` has the variables (x0, xf, q, t0, tf). It gives the terminal cost, the end conditions,
+    and at t0 the path functions that have no control.
+    """
+
+    def __init__(self, f: Functions) -> None:
+        self.functions, g = f, Graph(f.graph.nodes)
+        self.of_state = [i for i, node in enumerate(f.path) if not f.reads(node, f.u)]
+        routines = Routines(g, 1)
+
+        def on(inputs: list[int]) -> tuple[dict[int, int], list[int]]:
+            y = [g.input("y", i) for i in range(len(inputs) + 2)]
+            return dict(zip(inputs, y, strict=False)), y
+
+        known, y = on(f.x + f.u + f.q)
+        span = g.make("sub", y[-1], y[-2])
+        known[f.t] = g.add(y[-2], g.mul(g.input("a"), span))
+        rates = [g.mul(span, node) for node in g.substitute([*f.rates, f.running_cost], known)]
+        self.point = _kernel(routines, rates + g.substitute(f.path, known), y)
+
+        known, y = on(f.x0 + f.x + f.q)
+        ends = g.substitute([f.terminal_cost, *f.ends], known | {f.t: y[-1]})
+        known |= dict(zip(f.x, y, strict=False)) | {f.t: y[-2]}
+        start = g.substitute([f.path[i] for i in self.of_state], known)
+        self.ends = _kernel(routines, ends + start, y)
+
+        self.point.rhs = self.ends.rhs = Rhs(routines.link(np.zeros(1)))
+        self.point.rhs.set_constants(np.zeros(1), 0.0)
+
+    def at(self, t: Array, x: Array, u: Array, q: Array) -> Array:
+        """The variables of `point` that give the plain rates at these times, with the share 0."""
+        return np.column_stack([x, u, np.tile(q, (len(t), 1)), t, t + 1])
+
+    def evaluate(self, t: Array, x: Array, u: Array, q: Array) -> tuple[Array, Array, Array]:
+        """The rates, the running cost and the path functions."""
+        y, n = self.at(t, x, u, q), x.shape[1]
+        values = self.point.values(y, np.zeros(len(t)))
+        values[:, : n + 1] /= (y[:, -1] - y[:, -2])[:, None]
+        return values[:, :n], values[:, n], values[:, n + 1 :]

@@ -1,0 +1,171 @@
+"""The one place that knows the solver of nonlinear programs: Uno, as an interior-point method."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from enum import Enum, auto
+from typing import Any, NamedTuple, Protocol
+
+import numpy as np
+
+from ..arrays import Array
+from ..errors import InputError
+
+# In units of the problem's own sizes, nothing that is bounded gets this far.
+_UNBOUNDED = 1e10
+_COLD = {"barrier_initial_parameter": 0.1}
+_WARM = {
+    "barrier_initial_parameter": 1e-5,
+    "barrier_push_variable_to_interior_k1": 1e-4,
+    "barrier_push_variable_to_interior_k2": 1e-4,
+    "barrier_default_multiplier": 1e-2,
+}
+
+
+class Verdict(Enum):
+    SOLVED = auto()
+    INFEASIBLE = auto()
+    UNBOUNDED = auto()
+    STUCK = auto()
+
+
+_VERDICTS = {
+    "FEASIBLE_KKT_POINT": Verdict.SOLVED,
+    "INFEASIBLE_STATIONARY_POINT": Verdict.INFEASIBLE,
+    "INFEASIBLE_SMALL_STEP": Verdict.INFEASIBLE,
+    "UNBOUNDED_OBJECTIVE": Verdict.UNBOUNDED,
+    "DIVERGING_ITERATE": Verdict.UNBOUNDED,
+}
+
+
+class Program(Protocol):
+    """Minimise the last of `values`, with the others between their bounds."""
+
+    start: Array
+    bounds: Array
+    row_bounds: Array
+    jacobian_places: Any
+    hessian_places: Any  # in the lower triangle
+
+    def values(self, v: Array) -> Array: ...
+
+    def derivatives(self, v: Array) -> tuple[Array, Array]:
+        """The Jacobian's entries, and the objective's gradient."""
+
+    def hessian(self, v: Array, weights: Array) -> Array: ...
+
+
+class Answer(NamedTuple):
+    """A multiplier is positive at an upper bound, and negative at a lower one."""
+
+    verdict: Verdict
+    v: Array
+    row_multipliers: Array
+    bound_multipliers: Array
+    iterations: int
+
+
+def require_solver() -> Any:
+    try:
+        import unopy
+    except ImportError:
+        raise InputError(
+            "solving a stated problem needs the package unopy, which has no build for this "
+            "system or is not installed: try `pip install unopy`"
+        ) from None
+    return unopy
+
+
+def _last_value(function: Callable[[Array], Any]) -> Callable[[Array], Any]:
+    """The solver asks for the objective and the constraints apart, at the same point."""
+    known: dict[bytes, Any] = {}
+
+    def remembering(v: Array) -> Any:
+        if (key := v.tobytes()) not in known:
+            known.clear()
+            known[key] = function(v)
+        return known[key]
+
+    return remembering
+
+
+def solve(
+    program: Program, tolerance: float, limit: int, warm: bool, tick: Callable[[], None]
+) -> Answer:
+    uno, errors = require_solver(), []
+    values, derivatives = _last_value(program.values), _last_value(program.derivatives)
+
+    def guarded(function: Callable[..., Any], fills: bool = True) -> Callable[..., Any]:
+        """Uno would swallow an exception, so it is kept, and ends the solve."""
+
+        def callback(*args: Any) -> Any:
+            try:
+                result = np.nan if errors else function(*args[: len(args) - fills])
+            except BaseException as error:
+                errors.append(error)
+                result = np.nan
+            if not fills:
+                return result
+            args[-1][:] = result
+
+        return callback
+
+    def must_stop(*_: Any) -> bool:
+        try:
+            tick()
+        except BaseException as error:
+            errors.append(error)
+        return bool(errors)
+
+    model = uno.Model(
+        uno.PROBLEM_NONLINEAR,
+        len(program.start),
+        *program.bounds.T.tolist(),
+        uno.ZERO_BASED_INDEXING,
+    )
+    model.set_objective(
+        uno.MINIMIZE, guarded(lambda v: values(v)[-1], False), guarded(lambda v: derivatives(v)[1])
+    )
+    model.set_constraints(
+        len(program.row_bounds),
+        guarded(lambda v: values(v)[:-1]),
+        *program.row_bounds.T.tolist(),
+        len(program.jacobian_places),
+        *program.jacobian_places.T.tolist(),
+        guarded(lambda v: derivatives(v)[0]),
+    )
+    model.set_lagrangian_hessian(
+        len(program.hessian_places),
+        uno.LOWER_TRIANGLE,
+        *program.hessian_places.T.tolist(),
+        guarded(lambda v, objective, rows: program.hessian(v, np.append(rows, objective))),
+    )
+    model.set_lagrangian_sign_convention(uno.MULTIPLIER_POSITIVE)
+    model.set_initial_primal_iterate(program.start.tolist())
+    solver = uno.UnoSolver()
+    solver.set_preset("ipopt")
+    options = {
+        "logger": "SILENT",
+        "primal_tolerance": tolerance,
+        "dual_tolerance": tolerance,
+        "max_iterations": limit,
+        "use_function_scaling": False,
+        "diverging_iterate_threshold": _UNBOUNDED,
+    }
+    for name, value in (options | (_WARM if warm else _COLD)).items():
+        solver.set_option(name, value)
+    solver.set_termination_callback(must_stop)
+    result = solver.optimize(model)
+    if errors:
+        raise errors[0]
+    if result.optimization_status.name == "USER_INTERRUPTION":
+        raise KeyboardInterrupt
+    size, rows = len(program.start), len(program.row_bounds)
+    at_bounds = np.add(result.lower_bound_dual_solution, result.upper_bound_dual_solution)
+    return Answer(
+        _VERDICTS.get(result.solution_status.name, Verdict.STUCK),
+        np.array(result.primal_solution)[:size],
+        np.array(result.constraint_dual_solution)[:rows],
+        at_bounds[:size],
+        result.number_iterations,
+    )

@@ -1,0 +1,55 @@
+"""An optimal control problem as nodes of a graph, with its bounds."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from ..arrays import Array
+from ..symbolic import Graph
+
+
+@dataclass(frozen=True)
+class Functions:
+    """The inputs, and what is computed from them. At the ends, t is tf and x is xf."""
+
+    graph: Graph
+    t: int
+    x: list[int]
+    u: list[int]
+    q: list[int]
+    x0: list[int]
+    rates: list[int]
+    running_cost: int
+    path: list[int]
+    terminal_cost: int
+    ends: list[int]
+
+    def reads(self, node: int, inputs: list[int]) -> list[int]:
+        """The positions of those inputs that a node depends on."""
+        needed = set(self.graph.needed([node]))
+        return [i for i, source in enumerate(inputs) if source in needed]
+
+
+class Bounds(NamedTuple):
+    """Each has a row (low, high) for each component; the two are equal where it is fixed."""
+
+    times: Array  # t0 and tf
+    x0: Array
+    xf: Array
+    x: Array
+    u: Array
+    q: Array
+    path: Array
+
+
+class Sizes(NamedTuple):
+    """How much each quantity varies, so that no method depends on the user's units."""
+
+    time: float
+    cost: float
+    x: Array
+    u: Array
+    q: Array
+    path: Array
+    ends: Array

@@ -1,0 +1,59 @@
+"""Radau's collocation of three points, on a mesh whose phases may stretch."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..arrays import Array
+
+POINTS = np.array([(4 - 6**0.5) / 10, (4 + 6**0.5) / 10, 1.0])
+WEIGHTS = np.array([(16 - 6**0.5) / 36, (16 + 6**0.5) / 36, 1 / 9])
+NODES = np.array([0.0, *POINTS])  # of the states: an interval's start, then its points
+
+
+def basis(nodes: Array, at: Array, slope: bool = False) -> Array:
+    """Lagrange's polynomials of these nodes, or their derivatives: a row for each place."""
+    powers = np.arange(len(nodes))
+    terms = np.power.outer(at, np.maximum(powers - slope, 0)) * (powers if slope else 1)
+    return terms @ np.linalg.inv(np.vander(nodes, increasing=True))
+
+
+SLOPES = basis(NODES, POINTS, slope=True)
+
+
+@dataclass(frozen=True)
+class Mesh:
+    """Phase k runs from k to k + 1, between two knots in time."""
+
+    cuts: Array  # the ends of the intervals; the whole numbers are among them
+
+    @classmethod
+    def uniform(cls, intervals: int) -> Mesh:
+        return cls(np.linspace(0, 1, intervals + 1))
+
+    def __len__(self) -> int:
+        return len(self.cuts) - 1
+
+    @property
+    def phases(self) -> Array:
+        """That of each interval."""
+        return np.floor(self.cuts[:-1]).astype(int)
+
+    @property
+    def widths(self) -> Array:
+        return np.diff(self.cuts)
+
+    def shares(self, places: Array = NODES) -> Array:
+        """How far these places of each interval are through its phase."""
+        return (self.cuts[:-1] - self.phases)[:, None] + np.outer(self.widths, places)
+
+    def times(self, knots: Array, places: Array = NODES) -> Array:
+        start, end = knots[self.phases, None], knots[self.phases + 1, None]
+        return start + (end - start) * self.shares(places)
+
+    def split(self, pieces: Array) -> Mesh:
+        """Each interval in its number of equal pieces."""
+        ends = np.concatenate([[0], np.cumsum(pieces)])
+        return Mesh(np.interp(np.arange(ends[-1] + 1), ends, self.cuts))

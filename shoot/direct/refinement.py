@@ -1,0 +1,84 @@
+"""How far a collocation is from the continuous problem, and the mesh that would bring it nearer."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..arrays import Array
+from .radau import NODES, POINTS, WEIGHTS, Mesh, basis
+from .solution import Collocation
+from .transcription import Task
+
+# Gauss's rule of four points, none of which is a collocation point.
+_PLACES = 0.5 + np.array(
+    [-0.4305681557970263, -0.1699905217924281, 0.1699905217924281, 0.4305681557970263]
+)
+_RULE = np.array([0.1739274225687269, 0.3260725774312731, 0.3260725774312731, 0.1739274225687269])
+_MOST_PIECES = 5  # an estimate on a coarse interval is too rough to justify more
+_WORTH_SPLITTING = 0.03  # share of the worst interval's error
+
+
+@dataclass(frozen=True)
+class Errors:
+    """For each interval."""
+
+    state: Array  # the drift between the points, relative to the states' sizes
+    cost: Array  # the effect on the cost, in the user's units
+
+
+def estimate(task: Task, c: Collocation) -> Errors:
+    """The defects between the points, weighted by the costates, and what a held control forgoes."""
+    kernels, sizes, b, count = task.kernels, task.sizes, task.bounds, len(c.mesh)
+    t, widths = c.t, c.t[:, -1] - c.t[:, 0]
+
+    def flat(values: Array) -> Array:
+        return values.reshape(count * values.shape[1], values.shape[2])
+
+    x, p = (basis(NODES, _PLACES) @ values for values in (c.x, c.p))
+    u = np.clip(basis(POINTS, _PLACES) @ c.u, *b.u.T)
+    times = c.mesh.times(c.knots, _PLACES).ravel()
+    rates, running, path = (
+        part.reshape(count, 4, -1) for part in kernels.evaluate(times, flat(x), flat(u), c.q)
+    )
+    defects = widths[:, None, None] * rates - basis(NODES, _PLACES, slope=True) @ c.x
+    state = np.abs(defects / sizes.x).max(axis=2) @ _RULE
+    at_points = t[:, 1:].ravel(), flat(c.x[:, 1:]), flat(c.u), c.q
+    summed = kernels.evaluate(*at_points)[1].reshape(count, 3) @ WEIGHTS
+    cost = np.abs((p * defects).sum(axis=2) @ _RULE + widths * (running[:, :, 0] @ _RULE - summed))
+    spans = np.abs(c.p).max(axis=1) @ sizes.x
+    cost += state**2 * spans * np.minimum(1, np.ptp(c.x, axis=1) @ (1 / sizes.x)).clip(1e-2) ** -1
+
+    values, limits = np.concatenate([x, u, path], axis=2), np.vstack([b.x, b.u, b.path])
+    excess = np.abs(values - np.clip(values, *limits.T)).max(axis=1)
+    masses = np.abs(c.masses).sum(axis=1)
+    near = np.pad(masses, ((1, 1), (0, 0)))
+    cost += (excess * (masses + near[2:] + near[:-2])).sum(axis=1)
+    state = np.maximum(state, (excess / np.r_[sizes.x, sizes.u, sizes.path]).max(axis=1) ** 2)
+
+    if task.held:
+        n, columns = len(sizes.x), len(sizes.x) + np.array(task.held)
+        slopes = kernels.point.jacobians(kernels.at(*at_points), np.zeros(3 * count))[:, :, columns]
+        weights = np.column_stack(
+            [flat(c.p[:, 1:]), np.ones(3 * count), flat(c.masses[:, :, n + len(sizes.u) :])]
+        )
+        weights[:, : n + 1] *= c.quadrature.reshape(-1, 1)
+        switching = np.einsum("ko,koi->ki", weights, slopes).reshape(count, 3, -1)
+        held, size = c.u[:, :, task.held], sizes.u[task.held]
+        room = np.where(switching > 0, held - b.u[task.held, 0], b.u[task.held, 1] - held)
+        cost += (np.abs(switching) * np.clip(room, 0, size)).sum(axis=(1, 2))
+    return Errors(np.nan_to_num(state, nan=1.0), np.nan_to_num(cost, nan=sizes.cost))
+
+
+def pieces_for(errors: Array, wanted: float, order: int) -> Array:
+    """How many pieces would bring each interval's error to `wanted`; the worst come first."""
+    wanted = max(wanted, _WORTH_SPLITTING * errors.max())
+    return np.clip(np.ceil((errors / wanted) ** (1 / order)), 1, _MOST_PIECES).astype(int)
+
+
+def graded(mesh: Mesh, pieces: Array) -> Mesh:
+    """The split mesh, in which no interval is many times as long as its neighbour."""
+    widths = np.pad(mesh.widths / pieces, 1, constant_values=np.inf)
+    steep = widths[1:-1] > 2 * _MOST_PIECES * np.minimum(widths[2:], widths[:-2])
+    return mesh.split(pieces + steep)

@@ -1,0 +1,77 @@
+"""A solution of the collocation, as functions of time."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any, Protocol
+
+import numpy as np
+
+from ..arrays import Array
+from .nlp import Verdict
+from .radau import NODES, POINTS, WEIGHTS, Mesh, basis
+
+
+class Start(Protocol):
+    """What a collocation starts from."""
+
+    @property
+    def knots(self) -> Array: ...
+
+    @property
+    def q(self) -> Array: ...
+
+    def sample(self, t: Array) -> tuple[Array, Array]:
+        """The states and the controls, a row for each time."""
+
+
+@dataclass(frozen=True)
+class Collocation:
+    """Arrays run over the intervals, then over their nodes (x and p) or points, then components.
+
+    A multiplier is positive at an upper bound. That of a point is its share of the whole measure.
+    """
+
+    verdict: Verdict
+    iterations: int
+    mesh: Mesh
+    knots: Array
+    q: Array
+    cost: float
+    x: Array
+    u: Array
+    p: Array
+    path: Array
+    masses: Array  # the multipliers of (x, u, path) at the points
+    start_masses: Array  # the same at t0
+    time_multipliers: Array
+    q_multipliers: Array
+    end_multipliers: Array
+    miss: float  # the largest violation, relative to its row's size
+    worst: tuple[str, int, float, float]  # of that violation: its kind, component, time and amount
+
+    @property
+    def t(self) -> Array:
+        """The times of the nodes."""
+        return self.mesh.times(self.knots)
+
+    @property
+    def quadrature(self) -> Array:
+        """The length of time that each point stands for."""
+        t = self.t
+        return np.outer(t[:, -1] - t[:, 0], WEIGHTS)
+
+    def locate(self, t: Array) -> tuple[Any, Array]:
+        """The interval of each time, and how far through it that is."""
+        times = self.t
+        index = np.clip(np.searchsorted(times[:, 0], t, "right") - 1, 0, len(times) - 1)
+        return index, np.nan_to_num((t - times[index, 0]) / (times[index, -1] - times[index, 0]))
+
+    def interpolate(self, values: Array, t: Array) -> Array:
+        """Of values at the nodes, or at the points."""
+        index, share = self.locate(t)
+        weights = basis(NODES if values.shape[1] == len(NODES) else POINTS, share)
+        return np.einsum("kj,kji->ki", weights, values[index])
+
+    def sample(self, t: Array) -> tuple[Array, Array]:
+        return self.interpolate(self.x, t), self.interpolate(self.u, t)

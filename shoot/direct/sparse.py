@@ -1,0 +1,161 @@
+"""A sparse nonlinear program, put together from linear terms and from kernels at many points."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ..arrays import Array
+from .kernels import Kernel
+
+OBJECTIVE, UNUSED = -1, -2  # in place of a row
+
+
+@dataclass(frozen=True)
+class Group:
+    """Each array has a row for each point."""
+
+    kernel: Kernel
+    variables: Any
+    shares: Array
+    rows: Any  # that each output is added to
+    factors: Array
+
+
+class Builder:
+    """Variables and rows are stated in the user's units, each with its size."""
+
+    def __init__(self) -> None:
+        self.variables = np.zeros((0, 5))  # start, low, high, origin, size
+        self.row_bounds = np.zeros((0, 3))  # low, high, size
+        self.terms: list[Array] = []  # rows of (row, variable, factor)
+        self.groups: list[Group] = []
+
+    def add_variables(self, start: Array, bounds: Array, origin: Any, size: Any) -> Any:
+        """Their numbers, in the shape of `start`."""
+        new = np.stack(np.broadcast_arrays(start, bounds[..., 0], bounds[..., 1], origin, size), -1)
+        numbers = len(self.variables) + np.arange(start.size).reshape(start.shape)
+        self.variables = np.vstack([self.variables, new.reshape(-1, 5)])
+        return numbers
+
+    def add_rows(self, shape: tuple[int, ...], low: Any, high: Any, size: Any) -> Any:
+        new = np.stack([np.broadcast_to(part, shape) for part in (low, high, size)], -1)
+        numbers = len(self.row_bounds) + np.arange(new.size // 3).reshape(shape)
+        self.row_bounds = np.vstack([self.row_bounds, new.reshape(-1, 3)])
+        return numbers
+
+    def add_terms(self, rows: Any, variables: Any, factors: Any) -> None:
+        self.terms.append(
+            np.stack(np.broadcast_arrays(rows, variables, factors), -1).reshape(-1, 3)
+        )
+
+
+class _Sum:
+    """Adds up the entries that share a place, and leaves out those with a negative index."""
+
+    def __init__(self, rows: Any, columns: Any) -> None:
+        self.kept = np.flatnonzero((rows >= 0) & (columns >= 0))
+        width = columns.max(initial=0) + 1
+        keys, self.targets = np.unique((rows * width + columns)[self.kept], return_inverse=True)
+        self.places = np.column_stack(np.divmod(keys, width))
+
+    def __call__(self, parts: list[Array]) -> Array:
+        entries = np.concatenate([part.ravel() for part in parts])[self.kept]
+        return np.bincount(self.targets, entries, len(self.places))
+
+
+class SparseProgram:
+    """What the solver sees: scaled, and without the fixed variables or the rows that they fix."""
+
+    def __init__(self, built: Builder, cost_size: float) -> None:
+        start, low, high, self.origin, self.size = built.variables.T
+        self.groups, self.free = built.groups, np.flatnonzero(low < high)
+        self.point = np.where(low < high, np.clip(start, low, high), low)
+        self.start = ((self.point - self.origin) / self.size)[self.free]
+        self.bounds = ((built.variables[:, 1:3].T - self.origin) / self.size).T[self.free]
+        # The objective's row is the last but one, and unused outputs go to the last.
+        count = len(built.row_bounds)
+        self.row_sizes = np.append(built.row_bounds[:, 2], [cost_size, np.inf])
+        self.all_bounds = built.row_bounds[:, :2]
+
+        def row_of(rows: Any) -> Any:
+            return np.where(rows < 0, count - 1 - rows, rows)
+
+        terms = np.vstack(built.terms)
+        self.term_rows, self.term_variables = (
+            row_of(terms[:, 0].astype(int)),
+            terms[:, 1].astype(int),
+        )
+        self.term_factors = terms[:, 2]
+        self.rows = [row_of(g.rows) for g in self.groups]
+        self.value_rows = np.concatenate([self.term_rows, *(rows.ravel() for rows in self.rows)])
+
+        column = np.full(len(start), -1)
+        column[self.free] = np.arange(len(self.free))
+        rows, variables, pairs = [self.term_rows], [self.term_variables], []
+        for g, targets in zip(self.groups, self.rows, strict=True):
+            rows.append(targets[:, g.kernel.first_places[:, 0]].ravel())
+            variables.append(g.variables[:, g.kernel.first_places[:, 1]].ravel())
+            pairs.append(column[g.variables[:, g.kernel.second_places]].reshape(-1, 2))
+        row, col = np.concatenate(rows), column[np.concatenate(variables)]
+        moves = np.bincount(row[col >= 0], minlength=count + 2)[:count] > 0
+        self.live = np.append(
+            np.flatnonzero(moves & np.isfinite(self.all_bounds).any(axis=1)), count
+        )
+        number = np.full(count + 2, -1)
+        number[self.live] = np.arange(len(self.live))
+        self.row_bounds = (self.all_bounds / self.row_sizes[:count, None])[self.live[:-1]]
+
+        self.first = _Sum(number[row], col)
+        i, j = self.first.places.T
+        self.first_scale = self.size[self.free][j] / self.row_sizes[self.live][i]
+        self.split = np.searchsorted(i, len(self.live) - 1)
+        self.jacobian_places = self.first.places[: self.split]
+        pair = np.vstack(pairs)
+        self.second = _Sum(pair.max(axis=1, initial=-1), pair.min(axis=1, initial=len(column)))
+        self.hessian_places = self.second.places
+        self.second_scale = self.size[self.free][self.hessian_places].prod(axis=1)
+
+    def unscaled(self, v: Array) -> Array:
+        """All the variables."""
+        point = self.point.copy()
+        point[self.free] = self.origin[self.free] + self.size[self.free] * v
+        return point
+
+    def all_values(self, point: Array) -> Array:
+        """Every row in the user's units, then the objective."""
+        parts = [self.term_factors * point[self.term_variables]]
+        for g in self.groups:
+            parts.append((g.factors * g.kernel.values(point[g.variables], g.shares)).ravel())
+        return np.bincount(self.value_rows, np.concatenate(parts), len(self.row_sizes))[:-1]
+
+    def values(self, v: Array) -> Array:
+        return (self.all_values(self.unscaled(v)) / self.row_sizes[:-1])[self.live]
+
+    def derivatives(self, v: Array) -> tuple[Array, Array]:
+        point, parts = self.unscaled(v), [self.term_factors]
+        for g in self.groups:
+            factors = g.factors[:, g.kernel.first_places[:, 0]]
+            parts.append(factors * g.kernel.first(point[g.variables], g.shares))
+        entries, gradient = self.first(parts) * self.first_scale, np.zeros(len(v))
+        gradient[self.first.places[self.split :, 1]] = entries[self.split :]
+        return entries[: self.split], gradient
+
+    def hessian(self, v: Array, weights: Array) -> Array:
+        point, whole = self.unscaled(v), np.zeros(len(self.row_sizes))
+        whole[self.live] = weights / self.row_sizes[self.live]
+        parts = [
+            g.kernel.second(point[g.variables], g.shares, g.factors * whole[rows])
+            for g, rows in zip(self.groups, self.rows, strict=True)
+        ]
+        return self.second(parts) * self.second_scale
+
+    def multipliers(self, of_rows: Array, of_bounds: Array) -> tuple[Array, Array]:
+        """Of all rows and all variables, in the user's units. A negative row reads as zero."""
+        cost_size, live = self.row_sizes[-2], self.live[:-1]
+        rows, bounds = np.zeros(len(self.row_sizes)), np.zeros(len(self.point))
+        rows[live] = of_rows * cost_size / self.row_sizes[live]
+        bounds[self.free] = of_bounds * cost_size / self.size[self.free]
+        return rows, bounds

@@ -1,0 +1,5 @@
+"""From a stated problem to a checked extremal. Only `entry` is imported until one is solved."""
+
+from .entry import METHODS, optimize
+
+__all__ = ["METHODS", "optimize", "run", "statement"]

@@ -1,0 +1,165 @@
+"""An extremal or a collocation, as the rows and the arcs that the user gets."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from itertools import groupby
+from typing import Any
+
+import numpy as np
+
+from ..arrays import Array
+from ..direct import NODES, POINTS, SLOPES, WEIGHTS, basis
+from ..symbolic import Evaluation
+from .collocate import Level
+from .extremal import NO_LENGTH, Extremal
+from .form import Form
+from .laws import Laws
+from .names import active_names, arc_kind, limit_name
+from .reading import limits_of
+from .structure import Structure
+
+_NO_JUMP = 1e-8  # relative to the cost, for a change of the constraint by its size
+
+
+@dataclass
+class Answer:
+    t: Array
+    x: Array
+    p: Array
+    u: Array
+    running: Array  # the integral of the running cost
+    q: Array
+    cost: float
+    path: Array
+    multipliers: dict[str, Array]
+    sample: Callable[[Array], tuple[Array, Array, Array]] | None
+    arcs: list[dict[str, Any]] = field(default_factory=list)
+    touch_times: list[float] = field(default_factory=list)
+    jumps: list[dict[str, Any]] = field(default_factory=list)
+
+
+def _turned(form: Form, u: Array, whole: Array) -> Array:
+    """Angles within the user's bounds; if there are none, such that the mean is within one turn."""
+    u = u.copy()
+    for i in form.angles:
+        low, high = form.user_bounds[i]
+        if np.isfinite([low, high]).any():
+            least = low if np.isfinite(low) else high - 2 * np.pi
+            u[:, i] = least + (u[:, i] - least) % (2 * np.pi)
+        else:
+            u[:, i] -= 2 * np.pi * np.round(whole[:, i].mean() / (2 * np.pi))
+    return u
+
+
+def _multipliers(laws: Laws, of_limit: Callable[[Any], Array]) -> dict[str, Array]:
+    form, found = laws.h.form, {}
+    for limit in limits_of(laws):
+        if form.origins[limit.quantity].kind in ("x", "u", "path"):
+            name = limit_name(form, limit)
+            found[name] = found.get(name, 0) + of_limit(limit)
+    return found
+
+
+def with_arcs(answer: Answer, laws: Laws, structure: Structure) -> Answer:
+    times = structure.times
+    spans = zip(structure.stages, times, times[1:], strict=False)
+    lasting = (span for span in spans if span[2] - span[1] > NO_LENGTH * (times[-1] - times[0]))
+    for active, group in groupby(lasting, lambda span: span[0].active):
+        start = answer.arcs[-1]["end"] if answer.arcs else float(times[0])
+        names, end = active_names(laws.h.form, active), float(list(group)[-1][2])
+        answer.arcs.append(
+            {"kind": arc_kind(laws, active), "start": start, "end": end, "active": names}
+        )
+    answer.touch_times = [float(stage.start) for stage in structure.stages if stage.touches]
+    return answer
+
+
+def of_extremal(e: Extremal) -> Answer:
+    form, laws, stages, sizes = e.h.form, e.shot.conditions.laws, e.structure.stages, e.shot.sizes
+    rows = np.flatnonzero((np.diff(e.structure.times) > NO_LENGTH * e.length)[e.stage])
+    n, u = e.x.shape[1], e.found["u"]
+
+    def multiplier(limit: Any) -> Array:
+        active = np.array([limit in stage.active for stage in stages])[e.stage]
+        values = e.found["multipliers"][:, limit.quantity] * e.found["factors"][:, limit.quantity]
+        return np.where(active, values, 0)[rows]
+
+    def sample(t: Array) -> tuple[Array, Array, Array]:
+        x, p, controls = e.sample(t)
+        return x, p, _turned(form, controls, u)
+
+    # The times are known to rounding, which must not put rows out of order or beyond a fixed end.
+    pinned = np.where(np.isnan(e.structure.pins[-2:]), e.t[[0, -1]], e.structure.pins[-2:])
+    t = np.r_[pinned[0], np.clip(np.maximum.accumulate(e.t[rows]), *pinned)[1:-1], pinned[1]]
+    answer = Answer(
+        t,
+        e.x[rows],
+        e.found["p"][rows, :n],
+        _turned(form, u, u)[rows],
+        e.running[rows],
+        e.q,
+        e.cost,
+        e.model(rows)["path"],
+        _multipliers(laws, multiplier),
+        sample,
+    )
+    size = np.r_[sizes.x, sizes.u, sizes.path]
+    answer.jumps = [
+        {
+            "time": e.structure.times[j.junction],
+            "constraint": limit_name(form, j.limit),
+            "size": j.size,
+        }
+        for j in e.jumps()
+        if not j.derivative and j.size * size[j.limit.quantity] > _NO_JUMP * sizes.cost
+    ]
+    return with_arcs(answer, laws, e.structure.with_times([t[0], *e.structure.times[1:-1], t[-1]]))
+
+
+def of_collocation(level: Level, laws: Laws) -> Answer:
+    """The end of an interval has two rows where a held control may jump."""
+    c, form, kernels = level.solution, laws.h.form, level.task.kernels
+    m, count = len(form.controls), len(c.mesh)
+
+    def controls(t: Array, x: Array, u: Array) -> tuple[Array, Array, Array]:
+        """The user's, with the running cost and the user's path constraints."""
+        u = np.clip(u, *form.bounds.u.T)
+        _, running, path = kernels.evaluate(t, x, u, c.q)
+        for cone in form.cones:
+            u[:, cone.directions] = path[:, cone.row + 1 : cone.row + 1 + len(cone.directions)]
+        values = {"t": t[None], "y": np.vstack([x.T, x.T, u.T]), "c": np.append(0, c.q)}
+        found = Evaluation(form.original.graph, form.original.path)(values)
+        path = np.array([np.broadcast_to(found[i], len(t)) for i in form.original.path])
+        return u[:, :m], running, path.reshape(-1, len(t)).T
+
+    def flat(values: Array) -> Array:
+        return values.reshape(4 * count, values.shape[2])
+
+    spread = basis(POINTS, NODES)
+    t, x = c.t.ravel(), flat(c.x)
+    u, running, path = controls(t, x, flat(spread @ c.u))
+    gains = np.pad(
+        running.reshape(count, 4)[:, 1:] @ np.linalg.inv(SLOPES[:, 1:]).T, ((0, 0), (1, 0))
+    )
+    gains = np.diff(gains, prepend=0) * (c.quadrature[:, :1] / WEIGHTS[0])
+    density = flat(np.pad(c.masses / c.quadrature[:, :, None], ((0, 0), (1, 0), (0, 0)), "edge"))
+    rows = np.flatnonzero((np.arange(len(t)) % 4 > 0) | bool(form.held) | (np.arange(len(t)) == 0))
+
+    def sample(at: Array) -> tuple[Array, Array, Array]:
+        states, lifted = c.sample(at)
+        return states, c.interpolate(c.p, at), _turned(form, controls(at, states, lifted)[0], u)
+
+    return Answer(
+        np.maximum.accumulate(t[rows]),
+        x[rows],
+        flat(c.p)[rows],
+        _turned(form, u, u)[rows],
+        np.cumsum(gains)[rows],
+        c.q,
+        c.cost,
+        path[rows],
+        _multipliers(laws, lambda limit: (limit.side * density[rows, limit.quantity]).clip(0)),
+        sample,
+    )

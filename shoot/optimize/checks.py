@@ -1,0 +1,227 @@
+"""The conditions of the minimum principle that are inequalities, checked apart from the solve."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from enum import Enum, auto
+from typing import NamedTuple
+
+import numpy as np
+
+from ..arrays import Array
+from .extremal import NO_LENGTH, Extremal
+from .hamiltonian import Limit
+from .names import limit_name, pin_name
+from .reading import limits_of, runs_of
+from .structure import pin_bounds
+
+# Relative to a quantity's size. A root is good to about 1e-10, and a violation costs its square
+# or less, so these are far above rounding and far below anything that matters.
+_VIOLATION, _WRONG_SIGN = 1e-8, 1e-6
+_ROUNDING = 1e-11
+_DRIFT = 1e-6  # of what an exact solution keeps constant
+_TIMES, _TRIALS = 120, 48  # at which H is sampled, and the controls that are tried at each
+
+
+class Kind(Enum):
+    SHORT = auto()  # a stage runs backwards
+    VIOLATED = auto()
+    FOLLOWED = auto()  # a state constraint holds with equality where it was not imposed
+    RELEASED = auto()  # a multiplier has the wrong sign
+    PULLING = auto()  # and so has a jump
+    PIN = auto()
+    OTHER = auto()  # which no change of structure is known to mend
+
+
+class Fault(NamedTuple):
+    kind: Kind
+    text: str
+    limit: Limit = Limit(-1, 0)
+    start: float = 0.0
+    end: float = 0.0
+    index: int = 0  # of the stage, the junction or the pin
+    value: float = np.nan  # where a pin should be, or the time of a violation's peak
+
+
+def short_stages(times: list[float]) -> Iterator[Fault]:
+    lengths = np.diff(times) / abs(times[-1] - times[0])
+    for i in np.argsort(lengths):
+        if lengths[i] < -NO_LENGTH:
+            yield Fault(Kind.SHORT, f"the arc at t = {times[i]:.6g} runs backwards", index=int(i))
+
+
+def faults_of(e: Extremal) -> list[Fault]:
+    """All that the first failing group of checks finds."""
+    for group in ((_inequalities, _jumps, _pins), (_invariants,), (_legendre,), (_minimum,)):
+        if found := [fault for check in group for fault in check(e)]:
+            return found
+    return []
+
+
+def _peaks(t: Array, v: Array) -> Array:
+    """The values, with each local maximum raised to that of the parabola through its neighbours."""
+    left, right = np.diff(t)[:-1], np.diff(t)[1:]
+    rising, falling = np.diff(v)[:-1] / left, np.diff(v)[1:] / right
+    slope, bend = (
+        (rising * right + falling * left) / (left + right),
+        (falling - rising) / (left + right),
+    )
+    top = (rising > 0) & (falling < 0) & (left > 0) & (right > 0)
+    return v + np.pad(np.where(top, -(slope**2) / (4 * bend), 0), 1)
+
+
+def _inequalities(e: Extremal) -> Iterator[Fault]:
+    sizes, form, stages = e.shot.sizes, e.h.form, e.structure.stages
+    size = np.r_[sizes.x, sizes.u, sizes.path]
+    lasting = (np.diff(e.structure.times) > NO_LENGTH * e.length)[e.stage]
+    laws = e.shot.conditions.laws
+    for limit in limits_of(laws):
+        (k, side), name = limit, limit_name(form, limit)
+        active = np.array([limit in stage.active for stage in stages])[e.stage]
+        excess = side * (e.found["quantities"][:, k] - form.limits[k, int(side > 0)]) / size[k]
+        if not np.isfinite(excess).all():
+            yield Fault(Kind.OTHER, f"{name} is not a number on the way")
+        if np.abs(excess[active]).max(initial=0) > _VIOLATION:
+            yield Fault(Kind.OTHER, f"the solution leaves its arc on {name}")
+        for i, stage in enumerate(stages):
+            own, more = e.stage == i, stage.active | {limit}
+            beside = any(limit in s.active | s.touches for s in stages[max(i - 1, 0) : i + 2])
+            unlisted = beside and e.h.order(limit) and more != stage.active and lasting[own].all()
+            if (
+                unlisted
+                and np.abs(excess[own]).max() < _ROUNDING
+                and laws[more].singular is not None
+            ):
+                yield Fault(
+                    Kind.FOLLOWED,
+                    f"it follows {name} off its arc",
+                    limit,
+                    *e.structure.times[i : i + 2],
+                )
+        excess = np.where(active | ~lasting, 0, _peaks(e.t, excess))
+        for start, end, peak in _stretches(e.t, excess, _VIOLATION):
+            yield Fault(
+                Kind.VIOLATED,
+                f"it breaks {name} near t = {peak:.6g}",
+                limit,
+                start,
+                end,
+                value=peak,
+            )
+        pull = -e.found["multipliers"][:, k] * size[k] * sizes.time / sizes.cost
+        if np.ptp(form.limits[k]) > 0:
+            # Beside the largest multiplier on its arc, where that is weak, but never in the noise.
+            least = _WRONG_SIGN * np.clip(np.abs(pull).max(), 1e-3, np.inf)
+            for start, end, peak in _stretches(e.t, np.where(lasting, pull, 0), least):
+                text = f"the multiplier of {name} has the wrong sign near t = {peak:.6g}"
+                yield Fault(Kind.RELEASED, text, limit, start, end, value=peak)
+
+
+def _stretches(t: Array, values: Array, least: float) -> Iterator[tuple[float, float, float]]:
+    """Where the values are positive and exceed `least`: the start, the end and the peak."""
+    for first, stop in runs_of(values > 1e-3 * least):
+        peak = first + values[first:stop].argmax()
+        if values[peak] > least:
+            start, end = t[max(first - 1, 0) : first + 1], t[stop - 1 : stop + 1]
+            yield float(start.mean()), float(end.mean()), float(t[peak])
+
+
+def _jumps(e: Extremal) -> Iterator[Fault]:
+    sizes = e.shot.sizes
+    size = np.r_[sizes.x, sizes.u, sizes.path]
+    for jump in e.jumps():
+        t, name = e.structure.times[jump.junction], limit_name(e.h.form, jump.limit)
+        relative = jump.size * size[jump.limit.quantity] / sizes.cost / sizes.time**jump.derivative
+        if jump.derivative == 0 and not relative > -_WRONG_SIGN:
+            text = f"the costate jumps the wrong way on {name} at t = {t:.6g}"
+            yield Fault(Kind.PULLING, text, jump.limit, t, t, jump.junction)
+        elif jump.derivative and not abs(relative) < _WRONG_SIGN:
+            yield Fault(Kind.OTHER, f"the costate's jump at t = {t:.6g} is not normal to {name}")
+
+
+def _pins(e: Extremal) -> Iterator[Fault]:
+    s, h, pins = e.shot.sizes, e.h, e.structure.pins
+    values = np.r_[e.y[0, : h.ns], e.x[-1], e.t[[0, -1]]]
+    sizes = np.r_[s.x, s.q[h.free], s.x, s.time, s.time]
+    for i, (low, high) in enumerate(pin_bounds(h.form.bounds)):
+        nearest, pull = np.clip(values[i], low, high), e.pulls[i] * sizes[i] / s.cost
+        if abs(values[i] - nearest) > _VIOLATION * sizes[i]:
+            yield Fault(Kind.PIN, f"{pin_name(h, i)} is out of bounds", index=i, value=nearest)
+        elif (
+            low < high
+            and pins[i] in (low, high)
+            and (pull if pins[i] == high else -pull) > _WRONG_SIGN
+        ):
+            yield Fault(Kind.PIN, f"the cost falls if {pin_name(h, i)} leaves its bound", index=i)
+
+
+def _invariants(e: Extremal) -> Iterator[Fault]:
+    """H changes by H_t alone. That fails at a jump of the dynamics, which needs one of p."""
+    sizes, rows = e.shot.sizes, np.arange(len(e.t))
+    if np.abs(e.gaps / e.shot.seeds.y_sizes).max(initial=0) > _DRIFT:
+        yield Fault(Kind.OTHER, "the root does not hold up when it is integrated on other steps")
+    model = e.model(rows)
+    size = np.abs(model["rates"] * e.found["p"][:, : e.x.shape[1]]).sum(axis=1) + np.abs(
+        model["cost"][:, 0]
+    )
+    steps = np.abs(np.diff(e.found["energy"][:, 0] - e.drift))
+    pushed = [j.junction for j in e.jumps()]
+    excused = np.diff(model["clocks"], axis=0).any(axis=1) | (
+        (np.diff(e.stage) > 0) & np.isin(e.stage[1:], pushed)
+    )
+    broken = ~excused & ~(steps <= _DRIFT * max(size.max(), sizes.cost / sizes.time))
+    if broken.any():
+        text = f"H jumps at t = {e.t[broken.argmax()]:.6g}, where the dynamics or the cost may jump"
+        yield Fault(Kind.OTHER, text)
+    for active, law in ((a, e.shot.conditions.laws[a]) for a in e.shot.conditions.flows):
+        count = len(law.singular or ())
+        slopes = e.found["switching", active][:, :count] * sizes.u[law.singular or []]
+        if not np.abs(slopes).max(initial=0) <= _DRIFT * sizes.cost / sizes.time:
+            yield Fault(Kind.OTHER, "the switching function does not vanish on the singular arc")
+
+
+def _legendre(e: Extremal) -> Iterator[Fault]:
+    """The generalised condition: on a singular arc, H_u'' falls as u grows."""
+    for i, stage in enumerate(e.structure.stages):
+        if singular := e.shot.conditions.laws[stage.active].singular:
+            size = e.shot.sizes.u[singular]
+            matrices = e.found["curvature", stage.active][e.stage == i].reshape(
+                -1, len(size), len(size)
+            )
+            matrices = np.nan_to_num(matrices * np.outer(size, size), nan=1.0)
+            values = np.linalg.eigvalsh(matrices + matrices.swapaxes(1, 2))
+            if values.max() > _WRONG_SIGN * np.abs(values).max() or not values.any():
+                text = f"the singular arc from t = {stage.start:.6g} fails the generalised Legendre condition"
+                yield Fault(Kind.OTHER, text)
+
+
+def _minimum(e: Extremal) -> Iterator[Fault]:
+    """No other admissible control lowers H: neither near the one found, nor far from it."""
+    form, sizes, m = e.h.form, e.shot.sizes, e.found["u"].shape[1]
+    if not m:
+        return
+    even = np.searchsorted(e.t, np.linspace(e.t[0], e.t[-1], _TIMES)[1:-1])
+    middles = [int(np.flatnonzero(e.stage == i).mean()) for i in np.unique(e.stage)]
+    spread = np.linspace(0, len(e.t) - 1, _TIMES, dtype=int)
+    rows = np.repeat(np.unique(np.r_[even, middles, spread].clip(0, len(e.t) - 1)), _TRIALS)
+    random, u, (low, high) = np.random.default_rng(0), e.found["u"][rows], form.user_bounds.T
+    own = np.abs(e.found["u"]).max(axis=0)
+    reach = np.where(np.isfinite(high - low), high - low, 4 * np.where(own > 0, own, sizes.u[:m]))
+    reach[form.angles] = np.pi
+    moves = random.normal(size=u.shape) * reach * 10 ** random.uniform(-3, 0.3, (len(u), 1))
+    moves *= random.random(u.shape) < np.maximum(random.random((len(u), 1)), 1 / m)
+    trial = u + moves
+    trial[::4] = (np.where(moves, -u, u) * random.choice([0, 1], (len(u), 1)) + moves / 10)[::4]
+    trial = np.where(np.isin(np.arange(m), form.angles), trial, np.clip(trial, low, high))
+    found, other = e.model(rows), e.model(rows, trial)
+    admissible = (other["path"] <= np.maximum(found["path"], 0)).all(axis=1)
+    size = np.abs(found["rates"] * e.found["p"][rows, : e.x.shape[1]]).sum(axis=1) + np.abs(
+        found["cost"][:, 0]
+    )
+    gain = np.where(admissible, np.nan_to_num(found["energy"] - other["energy"])[:, 0], 0)
+    allowed = 1e-3 * _WRONG_SIGN * size + _WRONG_SIGN * sizes.cost / sizes.time
+    if (gain > allowed).any():
+        yield Fault(
+            Kind.OTHER,
+            f"another control lowers H at t = {e.t[rows[(gain - allowed).argmax()]]:.6g}",
+        )

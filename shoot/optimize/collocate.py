@@ -1,0 +1,176 @@
+"""The direct half: a first collocation from one start after another, and finer ones after it."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from ..arrays import Array
+from ..direct import (
+    Collocation,
+    Errors,
+    Kernels,
+    Mesh,
+    Sizes,
+    Start,
+    Task,
+    Transcription,
+    Verdict,
+    estimate,
+)
+from .form import Form
+from .guess import Guess
+from .sizing import first_sizes, sizes_of
+from .starts import Sketch, infeasibility, integrated, shaken, sketch
+
+INTERVALS = 32
+_TOLERANCE, _ROUGH_TOLERANCE = 1e-9, 1e-6
+_ITERATIONS = 250  # the problems that need more are mostly lost, and another start is quicker
+FEASIBLE = 1e-6
+_PENALTIES = (1e2, 1e5)  # on missing a condition: the first keeps the cost in play
+_LONGER = 4
+_TIGHT = 1e-4  # a lifted length may exceed the true one by this share of its size, on average
+
+
+@dataclass(frozen=True)
+class Level:
+    """A collocation, with the sizes that it shows."""
+
+    task: Task
+    solution: Collocation
+
+    @property
+    def feasible(self) -> bool:
+        return self.solution.miss <= FEASIBLE
+
+    @property
+    def solved(self) -> bool:
+        return self.solution.verdict == Verdict.SOLVED and self.feasible and not self.task.penalty
+
+    @property
+    def looks_infeasible(self) -> bool:
+        return not self.feasible and self.solution.verdict in (Verdict.SOLVED, Verdict.INFEASIBLE)
+
+    @cached_property
+    def errors(self) -> Errors:
+        return estimate(self.task, self.solution)
+
+    @property
+    def cost_error(self) -> float:
+        """In the user's units. Each bound's barrier leaves its own small gap."""
+        bounded = np.isfinite(np.vstack(self.task.bounds[3:5] + self.task.bounds[6:])).sum()
+        return float(self.errors.cost.sum() + _TOLERANCE * (1 + 3 * bounded) * self.task.sizes.cost)
+
+
+class Collocator:
+    def __init__(self, form: Form, guess: Guess, tick: Callable[[], None]) -> None:
+        self.form, self.guess, self.tick = form, guess, tick
+        self.kernels = Kernels(form.functions)
+        self.sizes = first_sizes(form, self.kernels, guess)
+        self.start = sketch(form, self.kernels, guess, self.sizes)
+        self.iterations = 0
+
+    def _solve(
+        self, task: Task, mesh: Mesh, start: Start, warm: bool, knots: Array | None = None
+    ) -> Level:
+        knots = start.knots if knots is None else knots
+        tolerance = _ROUGH_TOLERANCE if task.penalty else _TOLERANCE
+        c = Transcription(task, mesh, start, knots).solve(tolerance, _ITERATIONS, warm, self.tick)
+        self.iterations += c.iterations
+        if self.form.angles:
+            turns = c.u.reshape(-1, c.u.shape[2])
+            turns[:, self.form.angles] = np.unwrap(turns[:, self.form.angles], axis=0)
+        if c.verdict == Verdict.SOLVED and not task.penalty:
+            task = replace(task, sizes=sizes_of(self.form, self.kernels, c, task.sizes))
+        return Level(task, c)
+
+    def _task(self, sizes: Sizes) -> Task:
+        return Task(self.kernels, self.form.bounds, sizes, self.form.held)
+
+    def _starts(self) -> Iterator[tuple[Sketch, Sizes, bool]]:
+        """Each with its sizes, and whether the end conditions are to be brought in gradually."""
+        form, kernels, guess, sizes, line = (
+            self.form,
+            self.kernels,
+            self.guess,
+            self.sizes,
+            self.start,
+        )
+        if guess.has_states:
+            yield line, sizes, False
+        flown = integrated(form, kernels, line, sizes)
+        if not guess.has_states:
+            yield (
+                min(line, flown, key=lambda s: infeasibility(form, kernels, s, sizes)),
+                sizes,
+                False,
+            )
+        yield flown, sizes, True
+        yield line, sizes, True
+        if np.ptp(form.bounds.times[1]) > 0:
+            sizes = sizes._replace(time=_LONGER * sizes.time)
+            later = min(line.t[0] + sizes.time, form.bounds.times[1, 1])
+            line = sketch(form, kernels, replace(guess, times=np.array([line.t[0], later])), sizes)
+            yield line, sizes, False
+        yield integrated(form, kernels, shaken(form, line, sizes, 0), sizes), sizes, True
+
+    def first(self, intervals: int | None) -> Level:
+        """The first that is solved; or else the one that best shows why none is."""
+        mesh, tried = Mesh.uniform(intervals or INTERVALS), []
+        if self.guess.shares is not None and intervals is None:
+            rows = np.linspace(0, len(self.guess.shares) - 1, len(mesh) + 1)
+            detail = np.interp(rows, np.arange(len(self.guess.shares)), self.guess.shares)
+            mesh = Mesh(np.append((mesh.cuts + 9 * detail)[:-1] / 10, 1))
+        for start, sizes, gradually in self._starts():
+            task, warm = self._task(sizes), self.guess.shares is not None and not tried
+            level = (
+                self._approach(task, mesh, start)
+                if gradually
+                else self._solve(task, mesh, start, warm)
+            )
+            if level.solved or level.solution.verdict == Verdict.UNBOUNDED:
+                return level
+            tried.append(level)
+        return min(tried, key=lambda v: (v.solution.verdict != Verdict.SOLVED, v.solution.miss))
+
+    def _approach(self, task: Task, mesh: Mesh, start: Start) -> Level:
+        """Pay ever more for missing the conditions, and impose them once they are met."""
+        for penalty in _PENALTIES:
+            level = self._solve(
+                replace(task, penalty=penalty), mesh, start, penalty > _PENALTIES[0]
+            )
+            start = level.solution
+            if start.verdict != Verdict.SOLVED:
+                break
+            if start.miss <= 100 * _ROUGH_TOLERANCE:
+                return self._solve(task, mesh, start, True)
+        return level
+
+    def finer(
+        self,
+        level: Level,
+        mesh: Mesh,
+        knots: Array | None = None,
+        phase_bounds: Array | None = None,
+    ) -> Level:
+        task = replace(level.task, phase_bounds=phase_bounds)
+        found = self._solve(task, mesh, level.solution, True, knots)
+        if not found.solved and phase_bounds is None:
+            found = self._solve(task, mesh, level.solution, False, knots)
+        return found
+
+    def is_tight(self, level: Level) -> bool:
+        """Whether each lifted length is the true one. If not, a larger length lowers the cost."""
+        c, sizes = level.solution, level.task.sizes
+        gaps = [
+            -c.path[:, :, s.row : s.row + 2].max(axis=2) / sizes.u[s.control]
+            for s in self.form.slacks
+        ] + [
+            c.u[:, :, k.length] * (1 - np.sqrt(c.path[:, :, k.row])) / sizes.u[k.length]
+            for k in self.form.cones
+            if k.priced
+        ]
+        return all((gap * c.quadrature).sum() <= _TIGHT * sizes.time for gap in gaps)

@@ -1,0 +1,201 @@
+"""The arcs and junctions of a structure, with the routines that they call.
+
+Every condition that holds at a junction is stated, even one that the others imply, as happens on
+a singular arc that reaches an end. The equations are solved in the least-squares sense.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from ..problem.routines import Routine, Routines
+from ..shooting import Arc, Arcs, Call, Junction, Node, free_time
+from ..symbolic import reverse
+from .form import Form
+from .hamiltonian import Hamiltonian, Limit
+from .laws import Active, Law, Laws
+from .probes import Probes
+from .structure import Structure
+
+Starts = Callable[[int, float], tuple[float, ...]]  # for w, at a time on a stage
+
+
+class Extra(NamedTuple):
+    """An unknown beside the nodes and times."""
+
+    kind: str  # "jump", "touch", "end" (of the user's), or "energy"
+    junction: int
+    limit: Limit | None = None
+    index: int = 0  # which derivative of the constraint, or which end condition
+
+
+class Conditions:
+    """z begins with y at t0 and the junctions' times."""
+
+    def __init__(self, form: Form, structure: Structure, starts: Starts) -> None:
+        # A graph of its own makes the code depend on the structure alone, so it can be cached.
+        self.h = h = Hamiltonian(form)
+        self.laws, self.structure, self.starts = Laws(h), structure, starts
+        self.routines = Routines(h.graph, h.count)
+        self.ny, self.times = 2 * h.ns, structure.times
+        self.size, self.rows = self.ny + len(self.times), 0
+        self.extras: dict[Extra, int] = {}
+        self.solvers: dict[Law, int] = {}
+        self.flows: dict[Active, int] = {}
+        for active in sorted({stage.active for stage in structure.stages}, key=sorted):
+            self.flows[active] = self._flow(self.laws[active])
+        self.probes = Probes(
+            h, self.routines, {a: (self.laws[a], self.solvers[self.laws[a]]) for a in self.flows}
+        )
+        inner = [self._junction(j) for j in range(1, len(structure.stages))]
+        junctions = (self._first(), *inner, self._last())
+        arcs = tuple(Arc(self.flows[stage.active]) for stage in structure.stages)
+        self.arcs = Arcs(arcs, junctions, max(self.size, self.rows))
+
+    def _flow(self, law: Law) -> int:
+        """Its objectives are the cost and the integral of H_t. The next routine gives w."""
+        h, add, step = self.h, self.routines.add, law.newton_step()
+        solver = self.solvers[law] = add(Routine(tuple(step), self.ny, len(h.w))) if step else 0
+        rates = law.flow(law.solved().values) + law.at([h.cost, h.in_time(law.value)])
+        tag = tuple(law.active)
+        number = add(Routine(tuple(rates), self.ny, len(h.w), self.ny, True, solver, tag))
+        add(Routine(tuple(law.at(h.w)), self.ny, len(h.w), solver=solver, tag=tag))
+        return number
+
+    def _unknown(self, extra: Extra) -> int:
+        self.extras[extra], self.size = self.size, self.size + 1
+        return self.size - 1
+
+    def _read(self, count: int) -> list[int]:
+        return self.h.inputs("y", self.ny, count)
+
+    def _call(
+        self,
+        nodes: list[int],
+        reads: list[int],
+        stage: int = -1,
+        t: float = 0.0,
+        is_residual: bool = True,
+        tangents: bool = True,
+    ) -> Call:
+        """With a stage, the nodes are under its law, which starts from its value at t."""
+        solver, a = 0, ()
+        if stage >= 0:
+            law = self.laws[self.structure.stages[stage].active]
+            nodes, solver, a = law.at(nodes), self.solvers[law], self.starts(stage, t)
+        routine = Routine(
+            tuple(nodes), self.ny + len(reads), len(a), len(nodes) * tangents, solver=solver
+        )
+        self.rows += len(nodes) * is_residual
+        return Call(self.routines.add(routine), self.rows - len(nodes), a, tuple(reads))
+
+    def _junction(self, j: int) -> Junction:
+        h, g, t = self.h, self.h.graph, self.times[j]
+        stage, before = self.structure.stages[j], self.structure.stages[j - 1].active
+        old, new = self.laws[before], self.laws[stage.active]
+        entering, gone = sorted(stage.active - before), sorted(before - stage.active)
+        surfaces = {
+            Extra("jump", j, limit, k): node
+            for limit in entering
+            for k, node in enumerate(h.chain(limit)[:-1])
+        } | {Extra("touch", j, limit): h.chain(limit)[0] for limit in sorted(stage.touches)}
+        reads = [self._unknown(extra) for extra in surfaces]
+        sizes = dict(zip(surfaces, self._read(len(reads)), strict=True))
+        pushed = h.dot(sizes.values(), surfaces.values())
+        grazing = (
+            [h.chain(limit)[1] for limit in sorted(stage.touches)] if before == stage.active else []
+        )
+        arriving: list[int] = [*surfaces.values(), *grazing]
+        leaving: list[int] = []
+        # A linear control that is singular on both sides may have another number on each.
+        change = len(new.singular or ()) - len(old.singular or ())
+        fresh = [k for k, i in enumerate(new.singular or ()) if i not in (old.singular or ())]
+        if fresh:
+            leaving += [
+                new.solved().switching[k + d] for k in fresh for d in (0, len(new.singular or ()))
+            ]
+        elif change < 0:
+            pass  # the two conditions at a singular arc's entry fix its exit too
+        elif entering and gone:
+            # The control jumps, and H does not, but for the motion of a constraint.
+            reads.append(self._unknown(Extra("energy", j)))
+            energy = self._read(len(reads))[-1]
+            arriving.append(g.make("sub", g.add(h.plain, h.in_time(pushed)), energy))
+            leaving.append(g.make("sub", h.plain, energy))
+        else:
+            arriving += map(h.multiplier, gone)
+            for limit in entering:
+                last = sizes.get(Extra("jump", j, limit, h.order(limit) - 1), g.zero)
+                leaving.append(g.make("sub", h.multiplier(limit), last))
+        jump = [g.zero] * h.ns + [g.make("neg", v) for v in h.gradient(pushed)]
+        calls = [
+            (self._call(arriving, reads, j - 1, t),) if arriving else (),
+            (self._call(jump, reads, is_residual=False),) if surfaces else (),
+            (self._call(leaving, reads, j, t),) if leaving else (),
+        ]
+        node = Node(self.size, self.rows)
+        self.size, self.rows = self.size + self.ny, self.rows + self.ny
+        return Junction(free_time(self.ny + j), calls[0], calls[1], node, calls[2])
+
+    def _pinned(self, slot: int, value: int, otherwise: int) -> int:
+        g, (held, where) = self.h.graph, self.h.pins[2 * slot : 2 * slot + 2]
+        return g.select(g.truth(held), g.make("sub", value, where), otherwise)
+
+    def _end_surfaces(self) -> dict[Extra, int]:
+        """The state constraints that hold at an end, unless what is pinned decides them."""
+        h, s, last = self.h, self.structure, len(self.times) - 1
+        found = {
+            Extra("touch", end * last, limit): h.chain(limit)[0]
+            for end, limit in sorted(s.end_touches)
+        }
+        for limit in sorted(s.stages[0].active):
+            found |= {Extra("jump", 0, limit, k): v for k, v in enumerate(h.chain(limit)[:-1])}
+        return {e: v for e, v in found.items() if not is_pinned(h, s, v, int(e.junction > 0))}
+
+    def _first(self) -> Junction:
+        """H vanishes at a free t0. A singular arc that starts there has its two conditions too."""
+        h, law = self.h, self.laws[self.structure.stages[0].active]
+        nodes = [self._pinned(len(h.pins) // 2 - 2, h.t, h.plain), *law.solved().switching]
+        return Junction(free_time(self.ny), leaving=(self._call(nodes, [], 0, self.times[0]),))
+
+    def _last(self) -> Junction:
+        h, g, f, last = self.h, self.h.graph, self.h.form.functions, len(self.times) - 1
+        n, surfaces = len(f.x), self._end_surfaces()
+        extras = [*(Extra("end", last, None, i) for i in range(len(f.ends))), *surfaces]
+        reads = [*range(self.ny + 1), *map(self._unknown, extras)]
+        known = self._read(len(reads))
+        x0, p0, t0, weights = (
+            known[: h.ns],
+            known[h.ns : self.ny],
+            known[self.ny],
+            known[self.ny + 1 :],
+        )
+        at_start = dict(zip([*h.x, h.t], [*x0, t0], strict=True))
+        terminal, *ends = g.substitute(
+            [f.terminal_cost, *f.ends], h.renamed | dict(zip(f.x0, x0, strict=False))
+        )
+        ends += [v if e.junction else g.substitute([v], at_start)[0] for e, v in surfaces.items()]
+        total = g.add(terminal, h.dot(weights, ends))
+        slopes = reverse(g, total, [*x0, *h.x, h.t])
+        # Each is the slope of the optimal cost in a quantity at an end, if that were pinned.
+        pulls = [g.add(p, v) for p, v in zip(p0, slopes, strict=False)]
+        finals = [g.make("sub", v, p) for p, v in zip(h.p, slopes[h.ns :], strict=False)]
+        pulls += [*finals[:n], g.zero, g.add(h.plain, slopes[-1])]
+        values = [*x0, *h.x[:n], t0, h.t]
+        nodes = [self._pinned(k, *pair) for k, pair in enumerate(zip(values, pulls, strict=True))]
+        del nodes[-2]
+        self.ends = self._call(
+            [terminal, *pulls], reads, last - 1, self.times[-1], is_residual=False, tangents=False
+        )
+        call = self._call(nodes + finals[n:] + ends, reads, last - 1, self.times[-1])
+        return Junction(free_time(self.ny + last), (call,))
+
+
+def is_pinned(h: Hamiltonian, structure: Structure, node: int, end: int) -> bool:
+    """Whether a function of the state has its value at t0 (0) or tf (1) from the pins alone."""
+    n, needed = len(h.form.bounds.x), set(h.graph.needed([node]))
+    slots = [end * h.ns + i if i < n else i for i, v in enumerate(h.x) if v in needed]
+    return not np.isnan(structure.pins[slots + [end - 2] * (h.t in needed)]).any()

@@ -1,0 +1,39 @@
+"""`shoot.optimize`."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from .result import StatedResult
+
+METHODS = ("auto", "collocation")
+
+
+def optimize(
+    model: Any = None,
+    *,
+    guess: Any = None,
+    method: str = "auto",
+    intervals: int | None = None,
+    log: bool = False,
+    **stated: Any,
+) -> StatedResult:
+    """Solve an optimal control problem from its statement alone.
+
+    `model` is a file, module or object with `dynamics(t, x, u, q)` and the dict `STATEMENT`, or
+    just that function. The keywords `running_cost`, `terminal_cost`, `path` and `ends` give the
+    other functions, and `t0`, `tf`, `x0`, `xf`, `x`, `u` and `q` the entries; they override the
+    model's own. In an entry, a number is fixed, None is free, and (low, high) is free between
+    bounds. `guess` is a dict like `GUESS`, or an earlier result.
+
+    The status is `converged` only for an extremal that shooting found and every check passed.
+    `method="collocation"` stops at the collocation, on exactly `intervals` intervals if given.
+    Nothing is written until `save` is called. Bad input raises InputError.
+    """
+    from .run import solve_statement
+    from .statement import read
+
+    return solve_statement(
+        read({} if model is None else model, stated, guess), method, intervals, log
+    )

@@ -1,0 +1,137 @@
+"""A root of the shooting, integrated once more on other steps, in the user's terms."""
+
+from __future__ import annotations
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..arrays import Array
+from ..integrators import Outcome
+from ..roots import Fit
+from ..shooting import Trajectory
+from .conditions import Extra, is_pinned
+from .hamiltonian import Limit
+from .shot import Shot
+
+_PIECES = 100  # no step is longer than this share of the interval, so no feature falls between rows
+NO_LENGTH = 1e-9  # a stage with this share of the interval is two events at one time
+
+
+class Jump(NamedTuple):
+    """The costate falls by `size` times the gradient of a derivative of the constraint."""
+
+    junction: int
+    limit: Limit
+    derivative: int  # only the constraint itself, 0, may have a jump
+    size: float
+
+
+class NotIntegrable(Exception):
+    pass
+
+
+class Extremal:
+    """Each array has a row for each time. A junction has two rows: before and after."""
+
+    def __init__(self, shot: Shot, root: Fit) -> None:
+        z = self.z = root.z
+        self.shot, self.norm, self.h = shot, root.norm, shot.h
+        self.structure = shot.structure.with_times(shot.times(z))
+        self.length = self.structure.end - self.structure.times[0]
+        self.t, self.y, self.w, self.stage, gains = self._integrate()
+        self.running, self.drift = np.cumsum(
+            gains, axis=0
+        ).T  # the integrals of the cost and of H_t
+        self.found = self.look(self.t, self.y, self.w, self.stage)
+        call = shot.conditions.ends
+        point = np.r_[self.y[-1], z[list(call.reads)]]
+        terminal, *pulls = shot.rhs.value(call.routine, self.t[-1], point, self.w[-1])
+        pulls[-2] = -self.found["energy"][0, 0]
+        self.pulls = np.array(pulls)  # the slope of the cost in each pin
+        self.terminal, self.cost = float(terminal), float(self.running[-1] + terminal)
+        self.x = self.y[:, : len(self.h.form.bounds.x)]
+        self.q = self.h.form.bounds.q[:, 0].copy()
+        self.q[self.h.free] = z[self.x.shape[1] : self.h.ns]
+
+    def _integrate(self) -> tuple[Array, Array, Array, Any, Array]:
+        shot, ny, z = self.shot, self.shot.ny, self.z
+        driver, times = shot.driver(), shot.arcs.times(z, ())
+        driver.start_recording(False)
+        stages, firsts, ends = [], [], []
+        for arc, junction, stage, start, end in zip(
+            shot.arcs.arcs, shot.arcs.junctions, shot.stages, times, times[1:], strict=False
+        ):
+            place = junction.node.place if junction.node else 0
+            state = np.pad(z[place : place + ny], (0, driver.rhs.n - ny))
+            driver.give(arc.a)
+            edges = np.linspace(
+                start, end, 2 + math.floor(_PIECES * abs(end - start) / self.length)
+            )
+            for piece in zip(edges[:-1], edges[1:], strict=True):
+                firsts.append(driver.rows.count)
+                if driver.run(*piece, state, 1, arc.law) != Outcome.OK:
+                    raise NotIntegrable
+                stages += [stage] * (driver.rows.count - firsts[-1])
+                state[ny:] = 0
+            ends.append(driver.rows.count - 1)
+        rows, stage = Trajectory.from_rows(driver.rows.take(), shot.model, False), np.array(stages)
+        y, gains = np.hstack([rows.x, rows.p]), np.diff(rows.objectives, axis=0, prepend=0)
+        gains[firsts] = 0
+        # These steps are not those of the solve, so the gaps at the nodes measure its error.
+        inner = np.array([k for k in ends[:-1] if stage[k] == stage[k + 1]], int)
+        self.gaps, self.gap_costates = y[inner + 1] - y[inner], rows.p[inner]
+        kept = np.ones(len(y), bool)
+        kept[[k for k in firsts[1:] if stage[k] == stage[k - 1]]] = False
+        return rows.t[kept], y[kept], rows.u[kept], stage[kept], gains[kept]
+
+    def look(self, t: Array, y: Array, w: Array, stage: Any) -> dict[Any, Array]:
+        """What the probes find at these rows; zero where a law has no such value."""
+        found: dict[Any, Array] = {}
+        for active, probe in self.shot.conditions.probes.of_law.items():
+            numbers = [i for i, s in enumerate(self.structure.stages) if s.active == active]
+            rows = np.flatnonzero(np.isin(stage, numbers))
+            for name, values in probe(self.shot.rhs, t[rows], y[rows], w[rows]).items():
+                key = (name, active) if name in ("switching", "curvature") else name
+                found.setdefault(key, np.zeros((len(t), values.shape[1])))[rows] = values
+        return found
+
+    def model(self, rows: Any, u: Array | None = None) -> dict[Any, Array]:
+        """The user's functions at these rows, with the direct costates; perhaps at other controls."""
+        y = np.hstack([self.y[rows, : self.h.ns], self.found["p"][rows]])
+        u = self.found["u"][rows] if u is None else u
+        a = np.pad(u, ((0, 0), (0, len(self.h.w) - u.shape[1])))
+        return self.shot.conditions.probes.of_model(self.shot.rhs, self.t[rows], y, a)
+
+    def jumps(self) -> list[Jump]:
+        """Those that the problem determines. At an end, one that is pinned there is not."""
+        h, structure, extras, found = self.h, self.structure, self.shot.conditions.extras, []
+        last = len(structure.stages)
+        for j in range(last + 1):
+            near = [s.active for s in structure.stages[max(j - 1, 0) : j + 1]]
+            touches = {e.limit for e in extras if e.kind == "touch" and e.junction == j and e.limit}
+            for limit in sorted(touches.union(*near)):
+                for k, node in enumerate(h.chain(limit)[: 1 if limit in touches else -1]):
+                    if j in (0, last) and is_pinned(h, structure, node, int(j > 0)):
+                        continue
+                    own = (Extra(kind, j, limit, k) for kind in ("jump", "touch"))
+                    size = sum(self.z[extras[e]] for e in own if e in extras)
+                    m, row = self.found.get((limit, k)), np.searchsorted(self.stage, j)
+                    if m is not None:
+                        size += (m[row - 1, 0] if j else 0) - (m[row, 0] if j < last else 0)
+                    found.append(Jump(j, limit, k, float(size)))
+        return found
+
+    def sample(self, t: Array) -> tuple[Array, Array, Array]:
+        """(x, p, u), integrated from the row before each time."""
+        rows = np.clip(np.searchsorted(self.t, t, "right") - 1, 0, len(self.t) - 1)
+        driver, ny = self.shot.driver(), self.shot.ny
+        y = np.pad(self.y[rows], ((0, 0), (0, driver.rhs.n - ny)))
+        for row, time, state in zip(rows, t, y, strict=True):
+            driver.give(self.w[row])
+            driver.run(
+                self.t[row], time, state, 1, self.shot.conditions.arcs.arcs[self.stage[row]].law
+            )
+        found, n = self.look(t, y[:, :ny], self.w[rows], self.stage[rows]), self.x.shape[1]
+        return y[:, :n], found["p"][:, :n], found["u"]

@@ -1,0 +1,112 @@
+"""The Hamiltonian and the constraints in the terms of shooting: y = (x, p), and constants.
+
+A free parameter is a state that does not move. A constraint on the state alone is adjoined by its
+first derivative that holds a control, so that every multiplier solves an algebraic equation.
+"""
+
+from __future__ import annotations
+
+import functools
+from collections.abc import Iterable, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from ..arrays import Array
+from ..direct import Sizes
+from ..symbolic import Graph, forward, reverse
+from .form import Form
+
+MOST_ORDER = 4  # a constraint that no control reaches by then is taken never to be reached
+_TIMES = 3  # the constants begin with lambda and two times, which are not used
+
+
+class Limit(NamedTuple):
+    """One side of a quantity's bounds."""
+
+    quantity: int
+    side: int  # +1 for the upper
+
+
+class Hamiltonian:
+    """The nodes of a graph of its own. `w` stands for the controls, then each quantity's multiplier.
+
+    The constants are the parameters, the quantities' bounds, the controls' sizes, and for each of
+    (x0, q, xf, t0, tf) whether it is pinned and where.
+    """
+
+    def __init__(self, form: Form) -> None:
+        f, self.form = form.functions, form
+        self.graph = g = Graph(f.graph.nodes)
+        self.free = np.flatnonzero(np.ptp(form.bounds.q, axis=1) > 0).tolist()
+        self.ns, self.m = len(f.x) + len(self.free), len(f.u)
+        self.t = g.input("t")
+        self.x, self.p = self.inputs("y", 0, self.ns), self.inputs("y", self.ns, self.ns)
+        self.w = self.inputs("w", 0, self.m + len(form.quantities))
+        self.u, self.starts = self.w[: self.m], self.inputs("a", 0, len(self.w))
+        self.count = _TIMES
+        self.q = self._constants(len(f.q))
+        self.bounds = self._constants(2 * len(form.quantities))
+        self.sizes = self._constants(self.m)
+        self.pins = self._constants(2 * (self.ns + len(f.x) + 2))
+        for k, i in enumerate(self.free):
+            self.q[i] = self.x[len(f.x) + k]
+        self.renamed = dict(zip(f.x + f.u + f.q, self.x[: len(f.x)] + self.u + self.q, strict=True))
+        self.rates = self.own(f.rates) + [g.zero] * len(self.free)
+        (self.cost,) = self.own([f.running_cost])
+        self.quantities = self.own(form.quantities)
+        self.plain = g.add(self.cost, self.dot(self.p, self.rates))
+        self.chain = functools.cache(self._chain)
+
+    def inputs(self, name: str, first: int, count: int) -> list[int]:
+        return [self.graph.input(name, first + i) for i in range(count)]
+
+    def _constants(self, count: int) -> list[int]:
+        self.count += count
+        return self.inputs("c", self.count - count, count)
+
+    def constants(self, sizes: Sizes, pins: Array) -> Array:
+        """`pins` has NaN for what is free."""
+        held = np.column_stack([~np.isnan(pins), np.nan_to_num(pins)])
+        b = self.form.bounds
+        return np.r_[np.zeros(_TIMES), b.q[:, 0], self.form.limits.ravel(), sizes.u, held.ravel()]
+
+    def own(self, nodes: Sequence[int]) -> list[int]:
+        """Those of the form, in this graph's inputs."""
+        return self.graph.substitute(list(nodes), self.renamed)
+
+    def dot(self, a: Iterable[int], b: Iterable[int]) -> int:
+        g = self.graph
+        return functools.reduce(g.add, map(g.mul, a, b), g.zero)
+
+    def gradient(self, node: int) -> list[int]:
+        return reverse(self.graph, node, self.x)
+
+    def in_time(self, node: int) -> int:
+        return forward(self.graph, [node], {self.t: self.graph.one})[0]
+
+    def along(self, nodes: list[int], rates: Sequence[int]) -> list[int]:
+        """The time derivatives, when x, or (x, p), changes at these rates."""
+        seeds = dict(zip(self.x + self.p, rates, strict=False))
+        return forward(self.graph, nodes, seeds | {self.t: self.graph.one})
+
+    def has_control(self, node: int) -> bool:
+        return not set(self.u).isdisjoint(self.graph.needed([node]))
+
+    def is_state(self, limit: Limit) -> bool:
+        return not self.has_control(self.quantities[limit.quantity])
+
+    def _chain(self, limit: Limit) -> list[int]:
+        """The constraint c <= 0, and its time derivatives up to the first that holds a control."""
+        g, (k, side) = self.graph, limit
+        excess = g.make("sub", self.quantities[k], self.bounds[2 * k + (side > 0)])
+        chain = [excess if side > 0 else g.make("neg", excess)]
+        while not self.has_control(chain[-1]) and len(chain) <= MOST_ORDER:
+            chain += self.along(chain[-1:], self.rates)
+        return chain
+
+    def order(self, limit: Limit) -> int:
+        return len(self.chain(limit)) - 1
+
+    def multiplier(self, limit: Limit) -> int:
+        return self.w[self.m + limit.quantity]

@@ -1,0 +1,98 @@
+"""Routines that look at an extremal: what is reported of it, and what its checks need."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+
+from ..arrays import Array
+from ..problem.routines import Routine, Routines
+from ..symbolic import reverse
+from .hamiltonian import Hamiltonian
+from .laws import Active, Law
+
+_STEPS = ("lt", "le", "floor", "ceil", "trunc", "rint", "copysign", "fmod")
+
+
+class Probe:
+    """One routine whose outputs come in named groups."""
+
+    def __init__(
+        self, routines: Routines, h: Hamiltonian, groups: dict[Any, list[int]], solver: int = 0
+    ) -> None:
+        outputs = tuple(node for group in groups.values() for node in group)
+        self.number = routines.add(Routine(outputs, 2 * h.ns, len(h.w), solver=solver))
+        self.names, self.cuts = list(groups), np.cumsum([len(v) for v in groups.values()])[:-1]
+
+    def __call__(self, rhs: Any, t: Array, y: Array, a: Array) -> dict[Any, Array]:
+        values = rhs.values(self.number, *map(np.ascontiguousarray, (t, y, a)))
+        return dict(zip(self.names, np.split(values, self.cuts, axis=1), strict=True))
+
+
+class Probes:
+    def __init__(
+        self, h: Hamiltonian, routines: Routines, laws: dict[Active, tuple[Law, int]]
+    ) -> None:
+        self.of_law = {
+            a: Probe(routines, h, _of_law(h, law), solver) for a, (law, solver) in laws.items()
+        }
+        self.of_model = Probe(routines, h, _of_model(h))
+        normals = {
+            (limit, k): h.gradient(node)
+            for limit in sorted(frozenset().union(*laws))
+            for k, node in enumerate(h.chain(limit)[:-1])
+        }
+        self.normals = Probe(routines, h, normals | {None: []})
+
+
+def _of_law(h: Hamiltonian, law: Law) -> dict[Any, list[int]]:
+    """The costates and multipliers are those of the constraints themselves, adjoined directly.
+
+    With m[r-1] the multiplier of the r-th derivative and m[k-1] = -m[k]', the costate gains
+    m[k] times the gradient of the k-th derivative, and the constraint's multiplier is -m[0]'.
+    """
+    g, form = h.graph, h.form
+    order = max([1, *map(h.order, law.active)])
+    rates, p = law.flow(law.solved(order).values), list(h.p)
+    groups: dict[Any, list[int]] = {}
+    multipliers = [g.zero] * len(h.quantities)
+    for limit in law.active:
+        (m,) = law.at([h.multiplier(limit)], order)
+        for k, node in reversed(list(enumerate(h.chain(limit)[:-1]))):
+            groups[limit, k] = [m]
+            p = [g.add(v, g.mul(m, slope)) for v, slope in zip(p, h.gradient(node), strict=True)]
+            m = g.make("neg", h.along([m], rates)[0])
+        multipliers[limit.quantity] = m
+    solved = law.solved(order)
+    return groups | {
+        "p": p,
+        "u": law.at(h.own(form.controls), order),
+        "quantities": law.at(h.quantities, order),
+        "multipliers": multipliers,
+        "factors": law.at(h.own([origin.factor for origin in form.origins]), order),
+        "energy": law.at([h.plain], order),
+        "switching": solved.switching,
+        "curvature": solved.curvature,
+    }
+
+
+def _of_model(h: Hamiltonian) -> dict[Any, list[int]]:
+    """The user's own functions, with their controls in `a`."""
+    g, f = h.graph, h.form.original
+    u = h.starts[: len(f.u)]
+    known = h.renamed | dict(zip(f.u, u, strict=True))
+    cost, *rates = g.substitute([f.running_cost, *f.rates], known)
+    energy, path = g.add(cost, h.dot(h.p, rates)), g.substitute(f.path, known)
+    needed = g.needed([energy, *path])
+    steps = [node for node in needed if g.nodes[node][0] in _STEPS]
+    moving = g.depending(needed, ("y", "a"))
+    return {
+        "rates": rates,
+        "cost": [cost],
+        "path": path,
+        "energy": [energy],
+        "slopes": reverse(g, energy, h.x + u),
+        "clocks": [node for node in steps if node not in moving and g.nodes[node][0] != "fmod"],
+        "branches": [node for node in steps if node in moving and g.nodes[node][0] != "fmod"],
+    }

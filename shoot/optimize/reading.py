@@ -1,0 +1,243 @@
+"""Reads the arcs of a collocation from its active constraints and their multipliers."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from itertools import combinations, filterfalse, groupby
+from typing import Any
+
+import numpy as np
+
+from ..arrays import Array
+from .collocate import Level
+from .hamiltonian import Limit
+from .laws import Active, Laws
+from .structure import Stage, Structure, pin_bounds
+
+# In the solver's units, a slack times its multiplier is the barrier's 1e-9 or less. So a constraint
+# that is active has by far the larger multiplier, and one with both tiny is idle.
+_ACTIVE_RATIO, _IDLE_MASS = 1e-2, 1e-3
+_GRAZING = 1e-4  # the barrier keeps a state this far from a bound that it rests on without force
+_POINTS = 3  # in an interval
+_BLUR = 2 * _POINTS  # a junction disturbs the control at up to this many points
+
+
+@dataclass
+class _Run:
+    active: Active
+    first: int
+    stop: int
+    start: float
+
+    def __len__(self) -> int:
+        return self.stop - self.first
+
+
+def runs_of(flags: Any) -> list[tuple[int, int]]:
+    """The first index and the stop of each stretch of true values."""
+    return np.flatnonzero(np.diff(np.pad(flags, 1))).reshape(-1, 2).tolist()
+
+
+class Reading:
+    def __init__(self, level: Level, laws: Laws) -> None:
+        self.c, self.laws, self.h, self.form = level.solution, laws, laws.h, laws.h.form
+        c, self.sizes = self.c, level.task.sizes
+        self.t = c.t[:, 1:].ravel()
+        # Each point stands for a cell of time.
+        self.edges = c.knots[0] + np.append(0, np.cumsum(c.quadrature))
+        self.values = np.concatenate([c.x[:, 1:], c.u, c.path], axis=2).reshape(len(self.t), -1)
+        self.masses = c.masses.reshape(len(self.t), -1)
+        self.size = np.r_[self.sizes.x, self.sizes.u, self.sizes.path]
+        self.unit = len(c.mesh) / self.sizes.cost
+        self.pins = self._pins()
+        self.touches: list[tuple[Limit, float]] = []
+        self.end_touches: set[tuple[int, Limit]] = set()
+        self.flags = {limit: self._activity(limit) for limit in limits_of(laws)}
+        self._drop_resting_states()
+
+    def _pins(self) -> Array:
+        c, s, free, n = self.c, self.sizes, self.h.free, len(self.sizes.x)
+        low, high = pin_bounds(self.form.bounds).T
+        values = np.r_[c.x[0, 0], c.q[free], c.x[-1, -1], c.knots[[0, -1]]]
+        masses = np.r_[
+            c.start_masses[:n], c.q_multipliers[free], c.masses[-1, -1, :n], c.time_multipliers
+        ]
+        sizes = np.r_[s.x, s.q[free], s.x, s.time, s.time]
+        bound, strength = np.where(masses > 0, high, low), np.abs(masses) * sizes * self.unit
+        active = (strength > np.abs(values - bound) / sizes) & (strength > _IDLE_MASS)
+        return np.where(low == high, low, np.where(active, bound, np.nan))
+
+    def _activity(self, limit: Limit) -> Any:
+        k, side = limit
+        low, high = self.form.limits[k]
+        slack = np.abs((high if side > 0 else low) - self.values[:, k]) / self.size[k]
+        strength = side * self.masses[:, k] * self.size[k] * self.unit
+        flags = (strength > _ACTIVE_RATIO * slack) | (low == high)
+        if not self.h.is_state(limit):
+            return flags
+        for first, stop in runs_of(~flags):
+            inside = first > 0 and stop < len(flags)
+            grazes = slack[first:stop].max() < _GRAZING and (
+                inside or stop - first > _POINTS or stop == len(flags)
+            )
+            flags[first:stop] = flags.any() and (grazes or (inside and stop - first <= _POINTS))
+        for first, stop in runs_of(flags):
+            idle = strength[first:stop].clip(0).sum() < _IDLE_MASS
+            if idle or (stop - first <= _POINTS and self._at_point(limit, first, stop)):
+                flags[first:stop] = False
+        strength = side * self.c.start_masses[k] * self.size[k] * self.unit
+        if k >= self.form.first_row and strength > _IDLE_MASS:
+            self.end_touches.add((0, limit))
+        return flags
+
+    def _drop_resting_states(self) -> None:
+        """A state that rests on its bound, because a control rests on its own, makes no arc."""
+        for limit in filter(self.h.is_state, self.flags):
+            for first, stop in runs_of(self.flags[limit]):
+                resting = sum(
+                    len(run)
+                    for run in self._runs()
+                    if first <= run.first < stop
+                    and self.laws[run.active].singular is None
+                    and self.laws[
+                        frozenset(filterfalse(self.h.is_state, run.active)) | {limit}
+                    ].singular
+                    is None
+                )
+                if 2 * resting <= stop - first or stop - first <= _BLUR or self.h.order(limit) > 2:
+                    continue
+                self.flags[limit][first:stop] = False
+                k, side = limit
+                if stop == len(self.t) and k < len(self.sizes.x):
+                    self.pins[self.h.ns + k] = self.form.limits[k, int(side > 0)]
+                elif stop == len(self.t):
+                    self.end_touches.add((1, limit))
+                elif first > 0:
+                    self.touches.append((limit, self.edges[[first, stop]].mean()))
+
+    def _at_point(self, limit: Limit, first: int, stop: int) -> bool:
+        """Note a contact at one time, if that is what these points show."""
+        weights = np.abs(self.masses[first:stop, limit.quantity])
+        if stop == len(self.t):
+            if limit.quantity >= self.form.first_row:
+                self.end_touches.add((1, limit))
+            return True
+        if self.h.order(limit) > 1:
+            self.touches.append((limit, weights @ self.t[first:stop] / weights.sum()))
+        return self.h.order(limit) > 1
+
+    def _runs(self) -> list[_Run]:
+        limits = list(self.flags)
+        table = np.array(list(self.flags.values()), bool).reshape(len(limits), len(self.t)).T
+        runs, first = [], 0
+        for _, group in groupby(table, bytes):
+            stop = first + len(list(group))
+            active = frozenset(limit for limit, on in zip(limits, table[first], strict=True) if on)
+            runs.append(_Run(active, first, stop, self.edges[first]))
+            first = stop
+        return runs
+
+    def _remove(self, runs: list[_Run], i: int) -> None:
+        """Its neighbours meet where a held control's mean puts the switching, or else halfway."""
+        run = runs.pop(i)
+        if i == 0:
+            runs[0].first, runs[0].start = 0, run.start
+        elif i == len(runs):
+            runs[-1].stop = run.stop
+        else:
+            share, before, after = 0.5, runs[i - 1], runs[i]
+            controls = self.values[:, len(self.sizes.x) + np.array(self.form.held, int)]
+            gap = (controls[before.stop - 1] - controls[after.first]) / self.sizes.u[self.form.held]
+            widths = np.diff(self.edges[run.first : run.stop + 1])
+            if gap @ gap > _GRAZING:
+                mean = widths @ controls[run.first : run.stop] / widths.sum()
+                share = np.clip(
+                    (mean - controls[after.first])
+                    / self.sizes.u[self.form.held]
+                    @ gap
+                    / (gap @ gap),
+                    0,
+                    1,
+                )
+            after.start = run.start + share * widths.sum()
+            before.stop = after.first = (run.first + run.stop) // 2
+            if before.active == after.active:
+                before.stop = runs.pop(i).stop
+
+    def structure(self) -> Structure:
+        runs, laws = self._runs(), self.laws
+
+        def rings(i: int) -> bool:
+            """A control that is found inside its bounds overshoots to one for an interval."""
+            sides = [runs[k].active for k in (i - 1, i + 1) if 0 <= k < len(runs)]
+            inner = [laws[s].singular or any(map(self.h.is_state, s)) for s in sides]
+            extra = all(
+                runs[i].active - s - {v for v in runs[i].active if self.h.is_state(v)}
+                for s in sides
+            )
+            alike = len(sides) == 2 and sides[0] == sides[1]
+            return (
+                len(runs[i]) <= _POINTS and alike and all(inner) and extra and bool(self.form.held)
+            )
+
+        def blurred(i: int) -> bool:
+            return len(runs[i]) <= _BLUR and not laws.is_regular(runs[i].active)
+
+        for is_spurious in (rings, blurred):
+            while len(runs) > 1 and (found := list(filter(is_spurious, range(len(runs))))):
+                self._remove(runs, min(found, key=lambda i: len(runs[i])))
+        stages = tuple(Stage(run.start, run.active) for run in runs)
+        structure = Structure(stages, self.edges[-1], self.pins, frozenset(self.end_touches))
+        structure = one_event_each(structure.with_stages(stages), laws, np.diff(self.edges).min())
+        for limit, t in self.touches:
+            structure = structure.touching(limit, t)
+        return without_implied_pins(structure, laws)
+
+    def junction_intervals(self) -> Any:
+        """Those in or beside which the active set changes."""
+        marks = np.zeros(len(self.c.mesh), bool)
+        places = [k for run in self._runs()[1:] for k in (run.first - 1, run.first)]
+        marks[np.array(places, int) // _POINTS] = True
+        marks[self.c.locate(np.array([t for _, t in self.touches]))[0]] = True
+        return marks | np.append(marks[1:], False) | np.append(False, marks[:-1])
+
+
+def limits_of(laws: Laws) -> list[Limit]:
+    """All that an arc may have. A direction's length is always 1, and a fixed control has one."""
+    form = laws.h.form
+    units = {form.first_row + cone.row for cone in form.cones}
+    return [
+        Limit(k, side)
+        for k, (low, high) in enumerate(form.limits)
+        for side, bound in ((-1, low), (1, high))
+        if np.isfinite(bound) and k not in units and (low < high or side > 0)
+    ]
+
+
+def one_event_each(structure: Structure, laws: Laws, gap: float) -> Structure:
+    """Separate what changes at one junction, where a regular arc can lie between."""
+    stages, pending = [structure.stages[0]], list(structure.stages[:0:-1])
+    while pending:
+        before, stage = stages[-1].active, pending[-1]
+        changes = sorted(before ^ stage.active)
+        steps = (frozenset(part) for size in (1, 2) for part in combinations(changes, size))
+        between = (before ^ part for part in steps if len(part) < len(changes))
+        regular = laws.is_regular(before) and laws.is_regular(stage.active)
+        if regular and (middle := next(filter(laws.is_regular, between), None)) is not None:
+            stages.append(Stage(stage.start, middle))
+            pending[-1] = stage._replace(start=stage.start + gap / 10)
+        else:
+            stages.append(pending.pop())
+    return structure.with_stages(stages)
+
+
+def without_implied_pins(structure: Structure, laws: Laws) -> Structure:
+    """A boundary arc that reaches an end already holds its state there."""
+    h, pins = laws.h, structure.pins.copy()
+    bounds, touches = pin_bounds(h.form.bounds), set(structure.end_touches)
+    for end, stage in enumerate((structure.stages[0], structure.stages[-1])):
+        touches -= {(end, limit) for limit in stage.active}
+        for k, _ in stage.active:
+            if k < len(h.form.bounds.x) and np.ptp(bounds[end * h.ns + k]) > 0:
+                pins[end * h.ns + k] = np.nan
+    return replace(structure, pins=pins, end_touches=frozenset(touches))

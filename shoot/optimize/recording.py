@@ -1,0 +1,106 @@
+"""The user's functions: called on numbers, and recorded as a graph."""
+
+from __future__ import annotations
+
+import math
+from typing import Any
+
+import numpy as np
+
+from ..arrays import Array
+from ..direct import Functions
+from ..problem import describe, flatten, is_domain_error, record_call
+from ..symbolic import Calls, Graph, Recorder
+from .guess import Guess
+from .starts import open_values
+from .statement import SIGNATURES, Statement
+
+_COUNTED = "dynamics", "running_cost", "terminal_cost"
+
+
+class UserFunctions:
+    """They take plain numbers here. The sizes of their results are learnt from the first call."""
+
+    def __init__(self, statement: Statement) -> None:
+        self.statement = statement
+        self.sizes = dict(zip(_COUNTED, (len(statement.x), 1, 1), strict=True))
+        self.sizes |= {name: 0 for name in ("path", "ends") if name not in statement.functions}
+
+    def __call__(self, name: str, t: float, *vectors: Array) -> Array:
+        """NaN where the function is not defined."""
+        s = self.statement
+        if name not in s.functions:
+            return np.zeros(self.sizes[name])
+        try:
+            result = s.functions[name](np.float64(t), *(np.array(v, float) for v in vectors))
+        except IndexError as error:
+            counts = f"{len(s.x)} states, {len(s.u)} controls and {len(s.q)} parameters"
+            mistake = describe(error, name, s.file)
+            mistake.cause += f"; the statement has {counts}"
+            raise mistake from None
+        except Exception as error:
+            if not is_domain_error(error):
+                raise describe(error, name, s.file) from None
+            return np.full(self.sizes.get(name, 1), np.nan)
+        if result is None:
+            raise s.error(f"{name} returns nothing; it must return its result", name)
+        try:
+            values = np.array([math.nan if np.iscomplex(v) else float(v) for v in flatten(result)])
+        except (TypeError, ValueError):
+            raise s.error(f"{name} must return a number or a sequence of them", name) from None
+        size = self.sizes.setdefault(name, len(values))
+        if len(values) != size:
+            why = "one for each state" if name == "dynamics" else "a number"
+            why = why if name in _COUNTED else "as in its first call"
+            raise s.error(f"{name} returns {len(values)} values, not {size} ({why})", name)
+        return values
+
+
+def _try_out(user: UserFunctions, guess: Guess, q: Array) -> None:
+    """Call each function once near the guess, which finds mistakes and the sizes of the results."""
+    s, half = user.statement, np.array([0.5])
+    t = np.array([np.nan_to_num(guess.times.mean(), nan=np.clip(1.0, *s.times[1]))])
+    x, u = (open_values(bounds, np.ones(len(bounds))) for bounds in (s.x, s.u))
+    for values, curves in ((x, guess.x), (u, guess.u)):
+        values[:] = [v if c is None else c(t, half)[0] for v, c in zip(values, curves, strict=True)]
+    for name, signature in SIGNATURES.items():
+        user(name, t[0], x, x if signature.startswith("tf") else u, q)
+        if name not in user.sizes:
+            raise s.error(f"{name} is not defined at the guess; give a GUESS at which it is", name)
+
+
+def record(user: UserFunctions, guess: Guess, compiled: bool) -> Functions:
+    """A fixed parameter that serves as an index or a count is recorded as its value."""
+    s, n = user.statement, len(user.statement.x)
+    q = np.where(np.isnan(guess.q), open_values(s.q, np.ones(len(s.q))), guess.q)
+    _try_out(user, guess, q)
+    g = Recorder([0.0, *q.tolist()])
+    calls, t = Calls(g), g.input("t")
+    inputs = [g.input("y", i) for i in range(2 * n + len(s.u))]
+    x, x0, u = inputs[:n], inputs[n : 2 * n], inputs[2 * n :]
+    parameters = [g.input("c", 1 + i) for i in range(len(q))]
+    outputs: dict[str, Any] = {}
+    for name, signature in SIGNATURES.items():
+        vectors = [x0, x, parameters] if signature.startswith("tf") else [x, u, parameters]
+        outputs[name] = [g.zero] * user.sizes[name]
+        if name in s.functions:
+            nodes = record_call(calls, s.functions[name], name, t, vectors, user.sizes[name])
+            outputs[name] = g.substitute(nodes, {})
+            for place in g.pinned:
+                if np.ptp(s.q[place - 1]) > 0:
+                    raise s.error(
+                        f"{name} uses the free q[{place - 1}] as an index or a count", name
+                    )
+    return Functions(
+        Graph(g.nodes),
+        t,
+        x,
+        u,
+        parameters,
+        x0,
+        outputs["dynamics"],
+        *outputs["running_cost"],
+        outputs["path"],
+        *outputs["terminal_cost"],
+        outputs["ends"],
+    )

@@ -1,0 +1,101 @@
+"""Compares the recorded functions, and their derivatives, with the user's own on plain numbers."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from ..arrays import Array
+from ..direct import Functions, Sizes
+from ..errors import located
+from ..problem import NotCompiled, location
+from ..symbolic import Evaluation, Graph, reverse
+from ..symbolic.differences import Differences, uneven
+from .recording import UserFunctions
+
+_AGREEMENT = 1e-9
+_SPREAD, _MOST_PATTERNS = 6, 40  # rows that are spread evenly, and rows for patterns of branches
+_TESTS = ("lt", "le", "eq")
+
+
+def _rows(f: Functions, inputs: dict[str, Array]) -> list[int]:
+    """Rows all along the solution, and one for each pattern of the branches that it takes."""
+    g, count = f.graph, inputs["t"].shape[1]
+    tests = [i for i in g.needed([*f.rates, f.running_cost, *f.path]) if g.nodes[i][0] in _TESTS]
+    values = Evaluation(g, tests)(inputs)
+    answers = np.array([np.broadcast_to(values[i], count) for i in tests]).reshape(
+        len(tests), count
+    )
+    patterns = (
+        np.unique(answers, axis=1, return_inverse=True)[1].ravel() if tests else np.zeros(1, int)
+    )
+    members = (
+        np.flatnonzero(patterns == k) for k in range(min(patterns.max() + 1, _MOST_PATTERNS))
+    )
+    spread = np.linspace(0, count - 1, _SPREAD + 2, dtype=int)[1:-1]
+    return sorted({*spread.tolist(), *(int(rows[len(rows) // 2]) for rows in members)})
+
+
+def review(
+    user: UserFunctions, f: Functions, sizes: Sizes, t: Array, x: Array, u: Array, q: Array
+) -> None:
+    """Raise NotCompiled where a value or a derivative is not that of the user's function."""
+    n, m = x.shape[1], u.shape[1]
+    inputs = {
+        "t": t[None],
+        "y": np.vstack([x.T, np.tile(x[:1].T, len(t)), u.T]),
+        "c": np.append(0, q),
+    }
+    inside, outside = _rows(f, inputs), [len(t) - 1]
+    at_point, at_ends = (
+        (f.x + f.u, np.r_[sizes.x, sizes.u[:m]]),
+        (f.x0 + f.x, np.r_[sizes.x, sizes.x]),
+    )
+    for name, outputs, scales, rows, (variables, units) in (
+        ("dynamics", f.rates, sizes.x / sizes.time, inside, at_point),
+        ("running_cost", [f.running_cost], np.array([sizes.cost / sizes.time]), inside, at_point),
+        ("path", f.path, sizes.path[: len(f.path)], inside, at_point),
+        ("terminal_cost", [f.terminal_cost], np.array([sizes.cost]), outside, at_ends),
+        ("ends", f.ends, sizes.ends, outside, at_ends),
+    ):
+        if name not in user.statement.functions or not outputs:
+            continue
+        weights, units = uneven(len(outputs)) / scales, np.r_[units, sizes.q, sizes.time]
+        chosen = inputs | {"t": t[None, rows], "y": inputs["y"][:, rows]}
+        for point, values, slopes in _recorded(
+            f.graph, outputs, weights, [*variables, *f.q, f.t], chosen
+        ):
+
+            def own(
+                scaled: Array, name: str = name, cut: int = len(variables), units: Array = units
+            ) -> Array:
+                v = scaled * units
+                return user(name, v[-1], v[:n], v[n:cut], v[cut:-1])
+
+            wanted, scaled = own(point / units), point / units
+            judge = Differences(lambda v, own=own, w=weights: float(own(v) @ w), scaled)  # type: ignore[misc]
+            allowed = _AGREEMENT * (np.abs(wanted) + scales * (1 + np.abs(slopes * point).sum()))
+            wrong = "values" if not (np.abs(values - wanted) <= allowed).all() else ""
+            if wrong or (wrong := "derivatives" * bool(judge.refute(slopes * units))):
+                cause = (
+                    f"{name} has other {wrong} at t = {point[-1]:.6g} than those that were recorded"
+                )
+                raise NotCompiled(located(cause, *location(user.statement.functions[name])))
+
+
+def _recorded(
+    graph: Graph, outputs: list[int], weights: Array, variables: list[int], inputs: dict[str, Array]
+) -> Iterator[tuple[Array, Array, Array]]:
+    """At each point: the variables, the outputs, and the gradient of their weighted sum."""
+    g = Graph(graph.nodes)
+    total = g.zero
+    for output, weight in zip(outputs, weights.tolist(), strict=True):
+        total = g.add(total, g.mul(g.const(weight), output))
+    groups = variables, outputs, reverse(g, total, variables)
+    values, count = (
+        Evaluation(g, [i for group in groups for i in group])(inputs),
+        inputs["t"].shape[1],
+    )
+    tables = (np.array([np.broadcast_to(values[i], count) for i in group]).T for group in groups)
+    return zip(*tables, strict=True)

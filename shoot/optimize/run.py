@@ -1,0 +1,196 @@
+"""A whole solve of a stated problem."""
+
+from __future__ import annotations
+
+import operator
+import time
+from collections.abc import Iterator
+from itertools import pairwise
+from pathlib import Path
+
+import numpy as np
+
+from ..defs import Status
+from ..direct import require_solver
+from ..errors import InputError, warn
+from ..problem import NotCompiled
+from ..result import Interrupted
+from ..shooting import Trajectory
+from . import answers
+from .answers import Answer
+from .collocate import Collocator, Level
+from .entry import METHODS
+from .extremal import Extremal
+from .form import make_form
+from .guess import read_guess
+from .log import Log
+from .mistakes import refuse_undefined_guess, refuse_unused_controls, why_unsolved
+from .names import arcs_in_words
+from .reading import Reading
+from .recording import UserFunctions, record
+from .result import StatedResult
+from .review import review
+from .search import Search
+from .shot import TOLERANCE
+from .statement import Statement
+
+INTERRUPTED = "Interrupted: this is the last collocation, from which a new run can start."
+_MOST_INTERVALS = 100_000
+_NEAR_ZERO = 1e-6  # a cost below this share of its size has its error measured against that share
+
+
+def solve_statement(
+    statement: Statement, method: str = "auto", intervals: int | None = None, log: bool = False
+) -> StatedResult:
+    start = time.perf_counter()
+    if method not in METHODS:
+        raise InputError(f"the method is auto or collocation, not {method!r}")
+    if intervals is not None and not (
+        hasattr(intervals, "__index__") and 1 <= operator.index(intervals) <= _MOST_INTERVALS
+    ):
+        raise InputError(
+            f"the number of intervals must be from 1 to {_MOST_INTERVALS}, not {intervals!r}"
+        )
+    require_solver()
+    run = Run(statement, method, intervals, Log(log))
+    with np.errstate(all="ignore"):  # a trial point may overflow; the residual tells
+        try:
+            try:
+                result = run.solve(compiled=True)
+            except NotCompiled as why:
+                warn(f"{why}; the model is interpreted instead, about 100 times slower")
+                result = run.solve(compiled=False)
+        except KeyboardInterrupt:
+            if run.search is None:
+                raise
+            result = run.of_collocation(Status.STOPPED, INTERRUPTED)
+        finally:
+            run.log.close()
+    result.seconds = time.perf_counter() - start
+    result._prefix = statement.file and Path(statement.file).with_suffix("")  # type: ignore[assignment]
+    if result.message == INTERRUPTED:
+        raise Interrupted(result)
+    run.log.say(f"Cost: {result.objective[0]!r}, with a relative error of about {result.error:.0e}")
+    return result
+
+
+class Run:
+    def __init__(self, statement: Statement, method: str, intervals: int | None, log: Log) -> None:
+        self.statement, self.method, self.intervals, self.log = statement, method, intervals, log
+        self.guess, self.user = read_guess(statement), UserFunctions(statement)
+        self.search: Search | None = None
+        self.backend = "compiled"
+
+    def collocators(self, compiled: bool) -> Iterator[Collocator]:
+        """With the kinks in the controls lifted; and as it stands, if that is another problem."""
+        functions = record(self.user, self.guess, compiled)
+        refuse_unused_controls(self.statement, functions)
+        for lifted in (True, False):
+            form = make_form(functions, self.statement, lifted)
+            collocator = Collocator(form, self.guess, self.log.tick)
+            refuse_undefined_guess(self.user, collocator)
+            yield collocator
+            if not form.cones and not form.slacks:
+                return
+
+    def solve(self, compiled: bool) -> StatedResult:
+        self.backend, self.search = "compiled" if compiled else "interpreted", None
+        self.log.begin("compiling")
+        for collocator in self.collocators(compiled):
+            self.log.begin("collocation")
+            level = collocator.first(self.intervals)
+            usable = level.solved and collocator.is_tight(level)
+            if usable or self.search is None or self.search.level.solved:
+                self.search = Search(collocator, level, TOLERANCE, self.log)
+            if usable or level.looks_infeasible:
+                break
+        search = self.search
+        assert search is not None
+        search.announce(search.level)
+        if not search.level.solved:
+            self._review(self.of_collocation(Status.FAILED, ""), compiled)
+            return self.of_collocation(Status.FAILED, why_unsolved(search.level))
+        if self.method == "auto" and (extremal := search.extremal()):
+            return self._review(self.of_extremal(extremal), compiled)
+        if self.method == "auto" or self.intervals is None:
+            search.polish()
+        message = "This is the collocation that was asked for; shooting has not confirmed it."
+        if self.method == "auto":
+            message = f"This is a collocation, which shooting did not confirm: {search.reason}."
+        if not search.resolved:
+            message += " Its mesh is too coarse to follow the dynamics, so do not rely on it."
+        return self._review(self.of_collocation(Status.APPROXIMATE, message), compiled)
+
+    def _review(self, result: StatedResult, compiled: bool) -> StatedResult:
+        assert self.search is not None
+        if compiled and np.isfinite(result.x).all() and np.abs(result.x).max() < 1e100:
+            original, sizes = self.search.collocator.form.original, self.search.level.task.sizes
+            review(self.user, original, sizes, result.t, result.x, result.u, result.q)
+        return result
+
+    def of_extremal(self, e: Extremal) -> StatedResult:
+        words = arcs_in_words(e.shot.conditions.laws, e.structure)
+        error = np.abs(e.gaps[:, : e.h.ns] * e.gap_costates).sum() + e.shot.noise * (
+            10 * e.shot.sizes.cost + abs(e.cost)
+        )
+        message = f"Converged with the arcs: {words}."
+        return self._result(
+            answers.of_extremal(e), Status.CONVERGED, message, "shooting", error, e.norm
+        )
+
+    def of_collocation(self, status: Status, message: str) -> StatedResult:
+        search = self.search
+        assert search is not None
+        level: Level = search.level
+        answer = answers.of_collocation(level, search.laws)
+        if level.solved:
+            answers.with_arcs(answer, search.laws, Reading(level, search.laws).structure())
+        error = search.error() if level.solved else np.nan
+        return self._result(answer, status, message, "collocation", error, level.solution.miss)
+
+    def _result(
+        self, a: Answer, status: Status, message: str, method: str, error: float, norm: float
+    ) -> StatedResult:
+        s, search = self.statement, self.search
+        assert search is not None
+        side, none = np.ones(len(a.t)), np.zeros((len(a.t), 0))
+        for arc in (arc for arc in a.arcs if arc["kind"] == "singular"):
+            first, stop = (
+                np.searchsorted(a.t, arc["start"], "right"),
+                np.searchsorted(a.t, arc["end"]),
+            )
+            side[max(first - 1, 0) : stop + 1] = 0
+        joints = list(pairwise(a.arcs))
+        return StatedResult(
+            status=status,
+            message=message,
+            z=np.r_[a.p[0], a.t[-1], a.q],
+            lam=1.0,
+            norm=norm,
+            initial=None,
+            objective=[a.cost],
+            switch_times=[
+                old["end"] for old, new in joints if old["kind"] == new["kind"] == "bang"
+            ],
+            junction_times=[old["end"] for old, _ in joints],
+            evaluations=search.evaluations,
+            backend=self.backend,
+            trajectory=Trajectory(a.t, a.x, a.p, a.u, none, none, a.running[:, None], side),
+            iterations=search.collocator.iterations,
+            turning_points=[],
+            path=np.zeros((0, 3 + len(s.x) + len(s.q))),
+            steps=len(a.t) - 1,
+            rejected_steps=0,
+            tf=float(a.t[-1]),
+            q=a.q,
+            method=method,
+            error=float(error / max(abs(a.cost), _NEAR_ZERO * search.level.task.sizes.cost)),
+            arcs=a.arcs,
+            touch_times=a.touch_times,
+            jumps=a.jumps,
+            constraints=a.path,
+            multipliers=a.multipliers,
+            _bounds={"x": s.x, "u": s.u},
+            _sample=a.sample,
+            _labels=s.labels,
+        )

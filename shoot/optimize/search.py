@@ -1,0 +1,211 @@
+"""From a collocation to an extremal: read the arcs, shoot, check, correct, and refine the mesh."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+
+from ..arrays import Array
+from ..direct import Mesh, graded, pieces_for
+from .checks import Fault, faults_of, short_stages
+from .collocate import Collocator, Level
+from .corrections import corrected
+from .extremal import Extremal, NotIntegrable
+from .hamiltonian import MOST_ORDER, Hamiltonian
+from .laws import Laws
+from .log import Log
+from .names import arcs_in_words, limit_name
+from .reading import Reading
+from .shot import ROOT, Shot, TooUnstable
+from .structure import Structure
+
+_MESHES, _READINGS, _CORRECTIONS = 12, 5, 10
+_MOST_STAGES = 200
+_MOST_INTERVALS = 500
+# A drift between the points, relative to the states' sizes: one that is too large for the arcs to
+# be read, and one that is no longer worth a finer mesh.
+_UNRESOLVED, _RESOLVED = 3e-2, 1e-5
+_POLISHED = 1e-9  # the relative error in the cost that a collocation aims for
+_AGREEMENT = 10  # times the estimate of a collocation's error, which is no bound
+_JUNCTION_PIECES = 3
+_STEP = 1e-5  # the most that one more Newton step may move a root, relative to the sizes
+
+
+class Hopeless(Exception):
+    """Why no finer mesh will lead to an extremal."""
+
+
+class Search:
+    def __init__(self, collocator: Collocator, level: Level, noise: float, log: Log) -> None:
+        self.collocator, self.noise, self.log = collocator, noise, log
+        self.levels = [level]
+        self.laws = Laws(Hamiltonian(collocator.form))
+        self.reason = "the collocation does not resolve the solution"
+        self.evaluations = 0
+
+    @property
+    def level(self) -> Level:
+        return self.levels[-1]
+
+    @property
+    def resolved(self) -> bool:
+        return bool(self.level.errors.state.max() < _UNRESOLVED)
+
+    def announce(self, level: Level) -> None:
+        c = level.solution
+        outcome = f"cost {c.cost:.10g} +- {level.cost_error:.1e}" if level.solved else "not solved"
+        self.log.say(f"Collocation on {len(c.mesh)} intervals: {outcome}")
+
+    def _keep(self, level: Level) -> bool:
+        self.announce(level)
+        self.levels += [level] * level.solved
+        return level.solved
+
+    def refine(self, at_junctions: bool) -> bool:
+        """Whether a finer collocation was found."""
+        level, mesh = self.level, self.level.solution.mesh
+        pieces = pieces_for(level.errors.state, _RESOLVED, 4)
+        if self.resolved:
+            wanted = _POLISHED * level.task.sizes.cost / len(mesh)
+            pieces = np.maximum(pieces, pieces_for(level.errors.cost, wanted, 3))
+        if at_junctions:
+            marks = Reading(level, self.laws).junction_intervals()
+            pieces = np.maximum(pieces, np.where(marks, _JUNCTION_PIECES, 1))
+        finer = graded(mesh, pieces)
+        if (
+            not len(mesh)
+            < len(finer)
+            <= max(_MOST_INTERVALS, 2 * len(self.levels[0].solution.mesh))
+        ):
+            return False
+        self.log.begin(f"collocation on {len(finer)} intervals")
+        return self._keep(self.collocator.finer(level, finer))
+
+    def extremal(self) -> Extremal | None:
+        """Or None, and `reason` says why."""
+        readings, hopeless = 0, 0
+        for mesh in range(_MESHES):
+            resolved = self.resolved or mesh == _MESHES - 1
+            if resolved:
+                readings += 1
+                try:
+                    if found := self._from(Reading(self.level, self.laws).structure()):
+                        return found
+                except Hopeless as why:
+                    self.reason, hopeless = str(why), hopeless + 1
+                self.log.say(f"  {self.reason}")
+            if readings == _READINGS or hopeless == 2 or not self.refine(resolved):
+                break
+        return None
+
+    def _refuse(self, structure: Structure) -> None:
+        if len(structure.stages) > _MOST_STAGES:
+            raise Hopeless(
+                f"the control changes its law {len(structure.stages)} times, and may chatter"
+            )
+        for stage in structure.stages:
+            law, h = self.laws[stage.active], self.laws.h
+            for limit in stage.active:
+                if 2 < h.order(limit) < MOST_ORDER or (
+                    h.order(limit) > 2 and law.singular is not None
+                ):
+                    raise Hopeless(
+                        f"{limit_name(h.form, limit)} has the order {h.order(limit)}, so the solution "
+                        f"chatters where it meets it, near t = {stage.start:.6g}"
+                    )
+            if law.singular is None:
+                raise Hopeless(
+                    f"the arc from t = {stage.start:.6g} is degenerate: its constraints do not "
+                    "determine the control and the multipliers"
+                )
+            if law.is_higher_order:
+                raise Hopeless(
+                    f"the singular arc from t = {stage.start:.6g} has an order above 1, which as a "
+                    "rule means chattering: the control switches ever faster as it nears the arc"
+                )
+
+    def _from(self, structure: Structure | None) -> Extremal | None:
+        seen = set()
+        while structure is not None and structure.key not in seen and len(seen) < _CORRECTIONS:
+            seen.add(structure.key)
+            self.log.begin("shooting")
+            self.log.say(f"Shooting on the arcs: {arcs_in_words(self.laws, structure)}")
+            try:
+                self._refuse(structure)
+            except Hopeless:
+                if len(seen) > 1:
+                    return None
+                raise
+            structure, extremal, faults = self._attempt(structure)
+            if not faults:
+                return extremal if extremal and self._agrees(extremal) else None
+            self.reason = (
+                f"shooting found a root, but {faults[0].text}" if extremal else self.reason
+            )
+            self.log.say(f"  {faults[0].text}")
+            structure = corrected(structure, faults, self.laws)
+        return None
+
+    def _attempt(self, structure: Structure) -> tuple[Structure, Extremal | None, list[Fault]]:
+        try:
+            shot = Shot(self.level, self.laws.h, structure, self.noise, self.log.tick)
+        except TooUnstable:
+            raise Hopeless("the flow is too stiff or unstable for shooting") from None
+        fit = shot.solve()
+        self.evaluations += shot.system.evaluations
+        times = shot.times(fit.z)
+        self.reason = f"shooting stalls at the norm {fit.norm:.2g} on the arcs that were read"
+        if fit.norm == np.inf:
+            self.reason = "the control cannot be derived, or integrated, along the collocation"
+        faults = list(short_stages(times)) if times[-1] > times[0] else []
+        if faults or not (fit.norm <= ROOT and fit.step <= _STEP and times[-1] > times[0]):
+            return structure.with_times(times) if fit.norm <= ROOT else structure, None, faults
+        try:
+            extremal = Extremal(shot, fit)
+        except NotIntegrable:
+            return structure, None, []
+        return extremal.structure, extremal, faults_of(extremal)
+
+    def _agrees(self, extremal: Extremal) -> bool:
+        """With the collocation's cost, within its error."""
+        gap = extremal.cost - self.level.solution.cost
+        self.reason = f"shooting found another extremal, whose cost is {extremal.cost:.10g}"
+        return abs(gap) <= _AGREEMENT * self.error()
+
+    def error(self) -> float:
+        """Of the last collocation's cost: its own estimate, or what the last finer mesh changed."""
+        costs = [level.solution.cost for level in self.levels[-2:]]
+        # The change is the error of the mesh before, which refinement cuts several times over.
+        return max(self.level.cost_error, float(np.ptp(costs)) / 3)
+
+    def polish(self) -> None:
+        """Refine the collocation for its own sake, and then let its junction times move."""
+        for _ in range(_MESHES):
+            if self.error() <= _POLISHED * self.level.task.sizes.cost or not self.refine(False):
+                break
+        structure = Reading(self.level, self.laws).structure()
+        knots = np.array(structure.times)
+        if 2 < len(knots) <= _MOST_STAGES and (np.diff(knots) > 0).all():
+            self.log.begin("collocation with moving junctions")
+            level = self.collocator.finer(
+                self.level, self._phased(knots), knots, self._held_at_bounds(structure)
+            )
+            lower = level.solution.cost <= self.level.solution.cost + self.level.cost_error
+            if level.solved and lower and level.cost_error < self.level.cost_error:
+                self._keep(replace(level, task=replace(level.task, phase_bounds=None)))
+
+    def _phased(self, knots: Array) -> Mesh:
+        """The present mesh, with a phase between each two knots."""
+        cuts = np.interp(self.level.solution.t[:, 0], knots, np.arange(len(knots)))
+        room = np.gradient(cuts) / 2 if len(cuts) > 1 else 0
+        return Mesh(np.union1d(cuts[np.abs(cuts - np.round(cuts)) > room], np.arange(len(knots))))
+
+    def _held_at_bounds(self, structure: Structure) -> Array:
+        bounds = self.collocator.form.bounds
+        held = np.tile(bounds.u, (len(structure.stages), 1, 1))
+        for phase, stage in zip(held, structure.stages, strict=True):
+            for k, side in stage.active:
+                if (i := k - len(bounds.x)) in self.collocator.form.held:
+                    phase[i] = bounds.u[i, int(side > 0)]
+        return held

@@ -1,0 +1,157 @@
+"""The size of each quantity, from the statement at first, and later from a solution.
+
+Every rule here is dimensional, so a change of units changes the sizes and nothing else.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ..arrays import Array
+from ..direct import Collocation, Kernels, Sizes
+from .form import Form
+from .guess import Guess
+from .starts import Sketch, sketch
+
+_POWERS = 10.0 ** np.arange(-9, 12.1, 0.25)  # that are tried where nothing gives a size
+_LEAST_SHARE = 1e-2  # a state that hardly moves is still measured by this share of its value
+_SPREAD = 10  # a state that swings to and fro may be this much larger than its net effect shows
+_NOISE = 1e-6  # below this share of its former size, a quantity is zero and keeps that size
+
+
+def _largest(values: Array) -> Array:
+    """Along the first axis, of the finite magnitudes; NaN if there is none but zero."""
+    size = np.abs(np.where(np.isfinite(values), values, 0)).max(axis=0, initial=0)
+    return np.where(size > 0, size, np.nan)
+
+
+def _slopes(kernels: Kernels, start: Sketch) -> tuple[Array, Array]:
+    """The largest value of each output of a point, and of each derivative in (x, u, q)."""
+    rows = np.linspace(0, len(start.t) - 1, 13, dtype=int)
+    y, zeros = kernels.at(start.t[rows], start.x[rows], start.u[rows], start.q), np.zeros(len(rows))
+    values, slopes = kernels.point.values(y, zeros), kernels.point.jacobians(y, zeros)[:, :, :-2]
+    return np.nan_to_num(_largest(values)), np.nan_to_num(_largest(slopes))
+
+
+def _reach(values: Array, slopes: Array, sizes: Array, n: int, time: float) -> Array:
+    """How far each state could move in this time, if no term opposed another."""
+    moves = np.nan_to_num(sizes)
+    moves[:n], limit = 0, np.where(np.isnan(sizes[:n]), np.inf, sizes[:n])
+    reach = moves[:n]
+    for _ in range(min(n, 6)):
+        reach = time * (values[:n] + slopes[:n] @ moves - np.diag(slopes[:n, :n]) * moves[:n])
+        moves[:n] = np.minimum(reach, limit)
+    return reach
+
+
+def first_sizes(form: Form, kernels: Kernels, guess: Guess) -> Sizes:
+    b, n, m = form.bounds, len(form.bounds.x), len(form.bounds.u)
+    time = float(guess.times[1] - guess.times[0])
+    sizes = Sizes(1.0, 1.0, np.ones(n), np.ones(m), np.ones(len(b.q)), np.ones(0), np.ones(0))
+    start = sketch(form, kernels, guess, sizes)
+    said = [curve is not None for curve in (*guess.x, *guess.u)] + [False] * (m - len(guess.u))
+    known = np.r_[
+        np.where(said, _largest(np.hstack([start.x, start.u])), np.nan), _largest(guess.q[None])
+    ]
+    limits = np.vstack([b.x, b.u, b.q])
+    bounded = np.where(np.isfinite(limits).all(axis=1), _largest(limits.T), np.nan)
+    known[n:] = np.fmax(known, bounded)[n:]
+    known[[n + i for i in form.unitless]] = 1
+    for i in np.flatnonzero(np.isnan(known[n : n + m])):
+        known[n + i] = _path_limit(form, kernels, start, i)
+    for _ in range(2):  # the slopes depend on the values that the sizes fill in
+        values, slopes = _slopes(kernels, start)
+        span = (
+            time if time > 0 else _time_needed(form, values, slopes, np.fmin(known, bounded), start)
+        )
+        found = _inferred(values, slopes, known, bounded, n, span)
+        found = np.fmax(found, np.abs(np.clip(0, *limits.T)))
+        sizes = sizes._replace(time=span, x=found[:n], u=found[n : n + m], q=found[n + m :])
+        start = sketch(form, kernels, guess, sizes)
+    for slack in form.slacks:
+        slopes = _slopes(kernels, start)[1][n + 1 + slack.row]
+        slopes[n + slack.control] = 0
+        sizes.u[slack.control] = slopes @ np.r_[sizes.x, sizes.u, sizes.q] or 1
+    return _with_outputs(kernels, start, sizes)
+
+
+def _path_limit(form: Form, kernels: Kernels, start: Sketch, control: int) -> float:
+    """The value at which a control breaks a path constraint, or NaN."""
+    u = np.zeros((len(_POWERS), start.u.shape[1]))
+    u[:, control] = _POWERS
+    t, x = np.full(len(u), start.t[0]), np.tile(start.x[0], (len(u), 1))
+    broken = kernels.evaluate(t, x, u, start.q)[2][:, : len(form.original.path)] > 0
+    crossed = (broken & ~broken[0]).any(axis=1)
+    return float(_POWERS[crossed.argmax()]) if crossed.any() else np.nan
+
+
+def _time_needed(form: Form, values: Array, slopes: Array, known: Array, start: Sketch) -> float:
+    """Twice the least time in which the states could cover their distances."""
+    n, b = len(form.bounds.x), form.bounds
+    distances = np.abs(start.x[0] - np.clip(start.x[0], *b.xf.T))
+    sizes = np.r_[known[:n], np.nan_to_num(known[n:], nan=1.0)]
+    if not distances.any():
+        # With no target, the time in which the fastest state changes by its own size.
+        distances, enough = known[:n], np.any
+    else:
+        enough = np.all
+    for time in _POWERS:
+        if enough(_reach(values, slopes, sizes, n, time) >= distances):
+            return 2 * time
+    return 1.0
+
+
+def _inferred(
+    values: Array, slopes: Array, known: Array, most: Array, n: int, time: float
+) -> Array:
+    """A state's size is how far the known sizes drive it; else, what moves a known state by its own."""
+    # A state that acts on itself forgets its past sooner.
+    memory = time / np.maximum(1, time * np.diag(slopes[:n, :n]))
+    sizes, effects = known.copy(), memory[:, None] * np.where(slopes[:n] > 0, slopes[:n], np.nan)
+    while np.isnan(sizes).any():
+        found = np.fmin.reduce(sizes[:n, None] / effects)
+        driven = memory * values[:n] + np.nansum(effects * sizes, axis=1)
+        ready = ~(slopes[:n, n:] > 0)[:, np.isnan(sizes[n:])].any(axis=1) & (driven > 0)
+        found[:n] = np.where(ready, np.fmin(driven, _SPREAD * found[:n]), found[:n])
+        fresh = np.isnan(sizes) & np.isfinite(found)
+        if not fresh.any():
+            fresh[np.flatnonzero(np.isnan(sizes))[-1]] = True
+            found[:] = np.nan_to_num(most, nan=1.0)
+        sizes[fresh] = np.fmin(found, most)[fresh]
+    return sizes
+
+
+def _with_outputs(kernels: Kernels, start: Sketch, sizes: Sizes) -> Sizes:
+    """The cost and the constraints are as large as their change when all else changes by its size."""
+    n = len(sizes.x)
+    values, slopes = _slopes(kernels, start)
+    inside = slopes @ np.r_[sizes.x, sizes.u, sizes.q]
+    y = np.r_[start.x[0], start.x[-1], start.q, start.knots][None]
+    slopes = np.nan_to_num(np.abs(kernels.ends.jacobians(y, np.zeros(1))[0]), posinf=0)
+    ends = slopes @ np.r_[sizes.x, sizes.x, sizes.q, 0, sizes.time]
+    cost = ends[0] + sizes.time * max(inside[n], values[n])
+    path, ends = np.maximum(inside, values)[n + 1 :], ends[1 : 1 + len(kernels.functions.ends)]
+    return sizes._replace(
+        cost=cost or 1.0, path=np.where(path > 0, path, 1), ends=np.where(ends > 0, ends, 1)
+    )
+
+
+def sizes_of(form: Form, kernels: Kernels, c: Collocation, old: Sizes) -> Sizes:
+    def kept(new: Array, former: Array) -> Array:
+        return np.where(new > _NOISE * former, new, former)
+
+    t = c.t[:, 1:].ravel()
+    x, u = (block.reshape(len(t), -1) for block in (c.x[:, 1:], c.u))
+    ranges = np.ptp(c.x, axis=(0, 1))
+    sizes = old._replace(
+        time=float(c.knots[-1] - c.knots[0]),
+        x=kept(np.maximum(ranges, _LEAST_SHARE * np.abs(x).max(axis=0)), old.x),
+        u=kept(np.abs(u).max(axis=0), old.u),
+        q=kept(np.abs(c.q), old.q),
+    )
+    sizes.u[form.unitless] = 1
+    sizes = _with_outputs(kernels, Sketch(t, x, u, c.q), sizes)
+    running = np.abs(kernels.evaluate(t, x, u, c.q)[1]) @ c.quadrature.ravel()
+    # The costates weigh each state's motion. Their mean leaves out peaks at the constraints.
+    moved = np.abs(c.p[:, 1:] * np.diff(c.x, axis=1)).sum(axis=(0, 1)).max()
+    return sizes._replace(cost=float(kept(max(running, moved), _NOISE * old.cost)))

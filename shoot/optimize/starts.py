@@ -1,0 +1,122 @@
+"""Trajectories for the collocation to start from."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ..arrays import Array
+from ..direct import Kernels, Sizes
+from .form import Form
+from .guess import Guess, middles
+
+SAMPLES = 61
+# What is left open starts this share of its size away from zero, or from the middle of its bounds,
+# since slopes often vanish there.
+_OFF_CENTRE = 0.1
+_INSIDE = 0.9  # the length of a direction at the start
+_RUNAWAY = 10  # an integrated state that moves by this many sizes has left the region of interest
+
+
+@dataclass(frozen=True)
+class Sketch:
+    """A row of x and u for each time."""
+
+    t: Array
+    x: Array
+    u: Array
+    q: Array
+
+    @property
+    def knots(self) -> Array:
+        return self.t[[0, -1]]
+
+    def sample(self, t: Array) -> tuple[Array, Array]:
+        x, u = (np.array([np.interp(t, self.t, v) for v in block.T]) for block in (self.x, self.u))
+        return x.T, u.T.reshape(len(t), -1)
+
+
+def open_values(bounds: Array, sizes: Array) -> Array:
+    """A value for each variable of which only the bounds are known."""
+    low, high = bounds.T
+    nudge = _OFF_CENTRE * sizes
+    inside = np.where(
+        low >= 0, low + nudge, np.where(high <= nudge, np.minimum(high, 0) - nudge, nudge)
+    )
+    between = middles(bounds) + _OFF_CENTRE / 2 * (high - low)
+    return np.where(np.isfinite(between), between, inside)
+
+
+def sketch(form: Form, kernels: Kernels, guess: Guess, sizes: Sizes) -> Sketch:
+    """The guess, with what it leaves open filled in at these sizes."""
+    b, (t0, tf) = form.bounds, guess.times
+    if np.isnan(t0):
+        t0 = np.clip(0 if np.isnan(tf) else tf - sizes.time, *b.times[0])
+    if np.isnan(tf):
+        tf = np.clip(max(t0, b.times[1, 0]) + sizes.time, *b.times[1])
+    shares = np.linspace(0, 1, SAMPLES)
+    shares = shares if guess.shares is None else np.unique(guess.shares)
+    t = t0 + (tf - t0) * shares
+    x, u = (np.tile(open_values(*known), (len(t), 1)) for known in ((b.x, sizes.x), (b.u, sizes.u)))
+    for block, curves in ((x, guess.x), (u, guess.u)):
+        for i, curve in enumerate(curves):
+            block[:, i] = block[:, i] if curve is None else curve(t, shares)
+    u[:, form.angles] = np.unwrap(u[:, form.angles], axis=0)
+    q = np.where(np.isnan(guess.q), open_values(b.q, sizes.q), guess.q)
+    x, u = np.clip(x, *b.x.T), np.clip(u, *b.u.T)
+    for cone in form.cones:
+        given, e = u[:, cone.directions], u[:, cone.directions] / np.sqrt(len(cone.directions))
+        u[:, cone.directions] = e
+        if any(guess.u[i] for i in cone.directions):
+            u[:, [cone.length, *cone.directions]] = 1
+            rows = slice(cone.row + 1, cone.row + 1 + len(cone.directions))
+            e = given / kernels.evaluate(t, x, u, q)[2][:, rows]
+            length = np.linalg.norm(e, axis=1)
+            u[:, cone.length] = length
+            u[:, cone.directions] = _INSIDE * e / np.where(length > 0, length, 1)[:, None]
+    for slack in form.slacks:
+        u[:, slack.control] = 0
+        u[:, slack.control] = np.abs(kernels.evaluate(t, x, u, q)[2][:, slack.row])
+    return Sketch(t, x, u, q)
+
+
+def integrated(form: Form, kernels: Kernels, start: Sketch, sizes: Sizes) -> Sketch:
+    """The states that the start's controls lead to, for as long as they stay within reach."""
+    t = np.linspace(*start.knots, SAMPLES)
+    x, u = start.sample(t)
+    h = t[1] - t[0]
+    for k in range(len(t) - 1):
+
+        def rate(share: float, state: Array, k: int = k) -> Array:
+            return kernels.evaluate(t[k : k + 1] + share * h, state[None], u[k : k + 1], start.q)[
+                0
+            ][0]
+
+        k1 = rate(0, x[k])
+        k2 = rate(0.5, x[k] + h / 2 * k1)
+        k3 = rate(0.5, x[k] + h / 2 * k2)
+        k4 = rate(1, x[k] + h * k3)
+        x[k + 1] = np.clip(x[k] + h / 6 * (k1 + 2 * k2 + 2 * k3 + k4), *form.bounds.x.T)
+        near = (np.abs(x[k + 1] - x[0]) < _RUNAWAY * sizes.x).all()
+        if not near or not np.isfinite(rate(1, x[k + 1])).all():
+            x[k + 1 :] = x[k]
+            break
+    return Sketch(t, x, u, start.q)
+
+
+def infeasibility(form: Form, kernels: Kernels, start: Sketch, sizes: Sizes) -> float:
+    """The sum of the dynamics' defects and of the miss at the end, relative to the states' sizes."""
+    middle = (start.t[1:] + start.t[:-1]) / 2
+    rates = kernels.evaluate(middle, *start.sample(middle), start.q)[0]
+    defects = np.abs(np.diff(start.x, axis=0) - np.diff(start.t)[:, None] * rates).sum(axis=0)
+    miss = np.abs(start.x[-1] - np.clip(start.x[-1], *form.bounds.xf.T))
+    return float(np.nan_to_num((defects + miss) @ (1 / sizes.x), nan=np.inf))
+
+
+def shaken(form: Form, start: Sketch, sizes: Sizes, seed: int) -> Sketch:
+    """The start with slow waves added to its controls, which break any symmetry."""
+    random, shares = np.random.default_rng(seed), np.linspace(0, 1, len(start.t))[:, None]
+    turns, phases = random.uniform(0.5, 3, (2, len(sizes.u)))
+    waves = np.sin(2 * np.pi * (turns * shares + phases)) * sizes.u / 2
+    return replace(start, u=np.clip(start.u + waves, *form.bounds.u.T))

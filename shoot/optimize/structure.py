@@ -1,0 +1,72 @@
+"""The structure of an extremal: what is active when, and what holds at the two ends."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+
+from ..arrays import Array
+from ..direct import Bounds, tighter
+from .hamiltonian import Limit
+from .laws import Active
+
+
+class Stage(NamedTuple):
+    start: float
+    active: Active
+    touches: Active = frozenset()  # state constraints that hold at its start alone
+
+
+@dataclass(frozen=True)
+class Structure:
+    stages: tuple[Stage, ...]
+    end: float
+    pins: Array  # the value of each of (x0, free q, xf, t0, tf), or NaN where it is free
+    end_touches: frozenset[tuple[int, Limit]] = frozenset()  # path constraints, at t0 (0) or tf (1)
+
+    @property
+    def times(self) -> list[float]:
+        return [*(stage.start for stage in self.stages), self.end]
+
+    @property
+    def key(self) -> tuple[object, ...]:
+        """Equal for two structures that differ in their times alone."""
+        return *(stage[1:] for stage in self.stages), self.pins.tobytes(), self.end_touches
+
+    def with_times(self, times: list[float]) -> Structure:
+        stages = (s._replace(start=t) for s, t in zip(self.stages, times, strict=False))
+        return replace(self, stages=tuple(stages), end=times[-1])
+
+    def with_stages(self, stages: Iterable[Stage]) -> Structure:
+        """Neighbours that are alike become one, and the first begins at t0."""
+        kept: list[Stage] = []
+        for stage in stages:
+            if not kept:
+                kept.append(Stage(self.stages[0].start, stage.active))
+                continue
+            touches = stage.touches - stage.active - kept[-1].active
+            if touches or stage.active != kept[-1].active:
+                kept.append(stage._replace(touches=touches))
+        return replace(self, stages=tuple(kept))
+
+    def split(self, t: float) -> list[Stage]:
+        """The stages, of which one more begins at t."""
+        inside = [s for s in self.stages if s.start < t]
+        if not inside or t >= self.end or t in self.times:
+            return list(self.stages)
+        return [*inside, Stage(t, inside[-1].active), *self.stages[len(inside) :]]
+
+    def touching(self, limit: Limit, t: float) -> Structure:
+        stages = self.split(t)
+        return self.with_stages(
+            s._replace(touches=s.touches | {limit}) if s.start == t else s for s in stages
+        )
+
+
+def pin_bounds(b: Bounds) -> Array:
+    """The bounds of what a Structure may pin."""
+    free = b.q[np.ptp(b.q, axis=1) > 0]
+    return np.vstack([tighter(b.x, b.x0), free, tighter(b.x, b.xf), b.times])

@@ -1,0 +1,98 @@
+"""Gauss and Newton's method, for equations that have a root but may be redundant."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..arrays import Array, norm
+from .search import System
+
+_JACOBIANS, _HALVINGS = 30, 7
+_ROUNDING = 1e-14
+_NOISE = 1e-10  # below this residual, a step that gains little has met the function's noise
+_FAST, _SLOW = 0.2, 0.5  # ratios of successive residuals: keep the Jacobian, or doubt it
+_PATIENCE = 8  # Jacobians without halving the residual
+# Directions that are weaker than this share of the residual are left alone. That keeps the
+# convergence quadratic where roots are not isolated.
+_DAMPING, _LEAST_DAMPING = 1e-3, 1e-10
+
+
+class Fit(NamedTuple):
+    z: Array
+    norm: float  # the largest residual, in units of the change that the unknowns' sizes make
+    step: float  # the largest part of one more step, in units of the sizes
+
+
+def _factorise(matrix: Any, damping: float) -> Callable[[Array], Array]:
+    """The damped least-squares solver, without the normal equations' loss of digits."""
+    n = matrix.shape[0]
+    if isinstance(matrix, np.ndarray):
+        q, r = np.linalg.qr(np.vstack([matrix, damping * np.eye(n)]))
+        inverse = np.linalg.solve(r, q[:n].T)
+        return lambda right: inverse @ right
+    from scipy.sparse import block_array, eye_array
+    from scipy.sparse.linalg import splu
+
+    unit = damping * eye_array(n)
+    factors = splu(block_array([[unit, matrix], [matrix.T, -unit]], format="csc"))
+    return lambda right: factors.solve(np.concatenate([right, np.zeros(n)]))[n:]
+
+
+def _equilibrated(jacobian: Any, sizes: Array) -> tuple[Any, Array]:
+    """With the columns in units of the sizes, and the weights that then make each row's largest 1."""
+    matrix = jacobian * sizes
+    largest = abs(matrix).max(axis=1)
+    largest = largest if isinstance(largest, np.ndarray) else largest.toarray().ravel()
+    weights = 1 / np.where(largest > 0, largest, 1)
+    return matrix * weights[:, None], weights
+
+
+def gauss_newton(system: System, z: Array, sizes: Array, noise: float) -> Fit:
+    """The system's own Jacobian is used until it proves poor, and then its differences."""
+    values, fit = system(z, 0.0), Fit(z, math.inf, math.inf)
+    differences, marks = False, []
+    for _ in range(_JACOBIANS):
+        if not np.isfinite(values).all():
+            break
+        jacobian = system.jacobian(z, 0.0, values, noise if differences else None)
+        matrix, weights = _equilibrated(jacobian, sizes)
+        if not np.isfinite(weights).all() or not weights.all():
+            break
+        size = first = norm(weights * values)
+        solve = _factorise(matrix, min(max(_DAMPING * size, _LEAST_DAMPING), _DAMPING))
+        step, fresh, whole = solve(-weights * values), True, False
+        while size > _ROUNDING:
+            share = min(1, 1 / np.abs(step).max(initial=1))
+            for _ in range(_HALVINGS if fresh and size > _NOISE else 1):
+                trial = z + share * step * sizes
+                found = system(trial, 0.0)
+                following = solve(-weights * np.nan_to_num(found))
+                # A shorter next step shows progress in a narrow valley, where the norm does not.
+                nearer = size > _NOISE and norm(following) < (1 - share / 2) * norm(step)
+                if norm(weights * found) < (4 * size if nearer else size):
+                    break
+                share /= 2
+            else:
+                break
+            whole = whole or share == 1
+            before, size = size, norm(weights * found)
+            z, values, step, fresh = trial, found, following, False
+            if size > _FAST * before:
+                break
+        fit = Fit(z, float(np.abs(weights * values).max()), float(np.abs(step).max()))
+        marks.append(size)
+        if size <= _ROUNDING or (
+            fit.norm <= _NOISE and (size > _SLOW * first or fit.step <= _NOISE)
+        ):
+            break
+        if fresh or (whole and size > _SLOW * first and size < _DAMPING):
+            if differences:
+                break
+            differences = True
+        if len(marks) > _PATIENCE and size > _SLOW * marks[-_PATIENCE - 1]:
+            break
+    return fit
