@@ -23,7 +23,7 @@ def add_problem_options(parser: argparse.ArgumentParser) -> None:
         metavar="FILE",
         action="append",
         default=[],
-        help="one more Fortran source, compiled before the problem file; may be repeated",
+        help="one more Fortran source; may be repeated, in any order",
     )
     parser.add_argument("--interpret", action="store_true", help="do not compile the problem file")
 

@@ -49,7 +49,8 @@ class Kernel:
 
 def _kernel(routines: Routines, outputs: list[int], y: list[int]) -> Kernel:
     g = routines.graph
-    first, second = {}, {}
+    first: dict[tuple[int, int], int] = {}
+    second: dict[tuple[int, int], int] = {}
     total = g.zero
     for i, output in enumerate(outputs):
         total = g.add(total, g.mul(g.input("a", 1 + i), output))
@@ -97,6 +98,7 @@ class Kernels:
 
         self.point.rhs = self.ends.rhs = Rhs(routines.link(np.zeros(1)))
         self.point.rhs.set_constants(np.zeros(1), 0.0)
+        self.why_interpreted = routines.why_interpreted
 
     def at(self, t: Array, x: Array, u: Array, q: Array) -> Array:
         """The variables of `point` that give the plain rates at these times, with the share 0."""

@@ -92,7 +92,8 @@ def _last_value(function: Callable[[Array], Any]) -> Callable[[Array], Any]:
 def solve(
     program: Program, tolerance: float, limit: int, warm: bool, tick: Callable[[], None]
 ) -> Answer:
-    uno, errors = require_solver(), []
+    uno = require_solver()
+    errors: list[BaseException] = []
     values, derivatives = _last_value(program.values), _last_value(program.derivatives)
 
     def guarded(function: Callable[..., Any], fills: bool = True) -> Callable[..., Any]:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -37,7 +38,7 @@ class Mesh:
         return len(self.cuts) - 1
 
     @property
-    def phases(self) -> Array:
+    def phases(self) -> Any:
         """That of each interval."""
         return np.floor(self.cuts[:-1]).astype(int)
 

@@ -40,7 +40,8 @@ class Builder:
         self.variables = np.vstack([self.variables, new.reshape(-1, 5)])
         return numbers
 
-    def add_rows(self, shape: tuple[int, ...], low: Any, high: Any, size: Any) -> Any:
+    def add_rows(self, shape: tuple[int, ...], bounds: Any, size: Any) -> Any:
+        low, high = np.transpose(bounds)
         new = np.stack([np.broadcast_to(part, shape) for part in (low, high, size)], -1)
         numbers = len(self.row_bounds) + np.arange(new.size // 3).reshape(shape)
         self.row_bounds = np.vstack([self.row_bounds, new.reshape(-1, 3)])
@@ -61,7 +62,7 @@ class _Sum:
         keys, self.targets = np.unique((rows * width + columns)[self.kept], return_inverse=True)
         self.places = np.column_stack(np.divmod(keys, width))
 
-    def __call__(self, parts: list[Array]) -> Array:
+    def __call__(self, parts: list[Array]) -> Any:
         entries = np.concatenate([part.ravel() for part in parts])[self.kept]
         return np.bincount(self.targets, entries, len(self.places))
 
@@ -124,7 +125,7 @@ class SparseProgram:
         point[self.free] = self.origin[self.free] + self.size[self.free] * v
         return point
 
-    def all_values(self, point: Array) -> Array:
+    def all_values(self, point: Array) -> Any:
         """Every row in the user's units, then the objective."""
         parts = [self.term_factors * point[self.term_variables]]
         for g in self.groups:

@@ -71,7 +71,7 @@ class Transcription:
         self.knots = add(knots, knot_bounds, knots[0], sizes.time)
         if len(knots) > 2 or np.ptp(b.times[0]) > 0:
             order = self.built.add_rows(
-                (len(knots) - 1,), _SHORTEST * sizes.time, np.inf, sizes.time
+                (len(knots) - 1,), (_SHORTEST * sizes.time, np.inf), sizes.time
             )
             self.built.add_terms(order, self.knots[1:], 1.0)
             self.built.add_terms(order, self.knots[:-1], -1.0)
@@ -79,9 +79,9 @@ class Transcription:
     def _add_points(self) -> None:
         task, mesh, built = self.task, self.mesh, self.built
         f, (count, _, n) = task.kernels.functions, self.x.shape
-        self.defects = built.add_rows((count, 3, n), 0, 0, task.sizes.x)
+        self.defects = built.add_rows((count, 3, n), (0, 0), task.sizes.x)
         built.add_terms(self.defects[:, :, None], self.x[:, None], SLOPES[:, :, None])
-        self.path = built.add_rows((count, 3, len(f.path)), *task.bounds.path.T, task.sizes.path)
+        self.path = built.add_rows((count, 3, len(f.path)), task.bounds.path, task.sizes.path)
         varying = [f.t, *f.x, *(node for i, node in enumerate(f.u) if i not in task.held)]
         self.repeated = [i for i, node in enumerate(f.path) if not f.reads(node, varying)]
         self.path[:, :2, self.repeated] = UNUSED
@@ -105,9 +105,9 @@ class Transcription:
     def _add_ends(self) -> None:
         task, built = self.task, self.built
         of_state, sizes = task.kernels.of_state, task.sizes
-        self.ends = built.add_rows((len(sizes.ends),), 0, 0, sizes.ends)
+        self.ends = built.add_rows((len(sizes.ends),), (0, 0), sizes.ends)
         self.first_path = built.add_rows(
-            (len(of_state),), *task.bounds.path[of_state].T, sizes.path[of_state]
+            (len(of_state),), task.bounds.path[of_state], sizes.path[of_state]
         )
         variables = np.concatenate([self.x[0, 0], self.x[-1, -1], self.q, self.knots[[0, -1]]])
         rows = np.concatenate([[OBJECTIVE], self.ends, self.first_path])[None]
@@ -116,7 +116,7 @@ class Transcription:
         )
         self.targets = np.zeros(0, int)
         if task.penalty:
-            self.targets = built.add_rows((len(sizes.x),), *task.bounds.xf.T, sizes.x)
+            self.targets = built.add_rows((len(sizes.x),), task.bounds.xf, sizes.x)
             built.add_terms(self.targets, self.x[-1, -1], 1.0)
 
     def _add_slacks(self) -> Any:
@@ -176,7 +176,7 @@ class Transcription:
         relative, times = np.abs(gaps) / np.append(sizes, [1, 1]), self.mesh.times(knots, POINTS)
         first = np.full(self.path.shape[2], UNUSED)
         first[self.task.kernels.of_state] = self.first_path
-        found = []
+        found: list[Any] = []
         for kind, rows, t in (
             ("path", first[None], knots[:1]),
             ("xf", self.targets[None], knots[-1:]),

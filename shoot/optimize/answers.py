@@ -54,7 +54,8 @@ def _turned(form: Form, u: Array, whole: Array) -> Array:
 
 
 def _multipliers(laws: Laws, of_limit: Callable[[Any], Array]) -> dict[str, Array]:
-    form, found = laws.h.form, {}
+    form = laws.h.form
+    found: dict[str, Array] = {}
     for limit in limits_of(laws):
         if form.origins[limit.quantity].kind in ("x", "u", "path"):
             name = limit_name(form, limit)

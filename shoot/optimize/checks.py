@@ -39,7 +39,7 @@ class Fault(NamedTuple):
     limit: Limit = Limit(-1, 0)
     start: float = 0.0
     end: float = 0.0
-    index: int = 0  # of the stage, the junction or the pin
+    place: int = 0  # of the stage, the junction or the pin
     value: float = np.nan  # where a pin should be, or the time of a violation's peak
 
 
@@ -47,7 +47,7 @@ def short_stages(times: list[float]) -> Iterator[Fault]:
     lengths = np.diff(times) / abs(times[-1] - times[0])
     for i in np.argsort(lengths):
         if lengths[i] < -NO_LENGTH:
-            yield Fault(Kind.SHORT, f"the arc at t = {times[i]:.6g} runs backwards", index=int(i))
+            yield Fault(Kind.SHORT, f"the arc at t = {times[i]:.6g} runs backwards", place=int(i))
 
 
 def faults_of(e: Extremal) -> list[Fault]:
@@ -96,7 +96,8 @@ def _inequalities(e: Extremal) -> Iterator[Fault]:
                     Kind.FOLLOWED,
                     f"it follows {name} off its arc",
                     limit,
-                    *e.structure.times[i : i + 2],
+                    stage.start,
+                    e.structure.times[i + 1],
                 )
         excess = np.where(active | ~lasting, 0, _peaks(e.t, excess))
         for start, end, peak in _stretches(e.t, excess, _VIOLATION):
@@ -146,13 +147,13 @@ def _pins(e: Extremal) -> Iterator[Fault]:
     for i, (low, high) in enumerate(pin_bounds(h.form.bounds)):
         nearest, pull = np.clip(values[i], low, high), e.pulls[i] * sizes[i] / s.cost
         if abs(values[i] - nearest) > _VIOLATION * sizes[i]:
-            yield Fault(Kind.PIN, f"{pin_name(h, i)} is out of bounds", index=i, value=nearest)
+            yield Fault(Kind.PIN, f"{pin_name(h, i)} is out of bounds", place=i, value=nearest)
         elif (
             low < high
             and pins[i] in (low, high)
             and (pull if pins[i] == high else -pull) > _WRONG_SIGN
         ):
-            yield Fault(Kind.PIN, f"the cost falls if {pin_name(h, i)} leaves its bound", index=i)
+            yield Fault(Kind.PIN, f"the cost falls if {pin_name(h, i)} leaves its bound", place=i)
 
 
 def _invariants(e: Extremal) -> Iterator[Fault]:
@@ -191,7 +192,7 @@ def _legendre(e: Extremal) -> Iterator[Fault]:
             matrices = np.nan_to_num(matrices * np.outer(size, size), nan=1.0)
             values = np.linalg.eigvalsh(matrices + matrices.swapaxes(1, 2))
             if values.max() > _WRONG_SIGN * np.abs(values).max() or not values.any():
-                text = f"the singular arc from t = {stage.start:.6g} fails the generalised Legendre condition"
+                text = f"the singular arc from t = {stage.start:.6g} fails Legendre's condition"
                 yield Fault(Kind.OTHER, text)
 
 

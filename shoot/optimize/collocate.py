@@ -119,7 +119,8 @@ class Collocator:
 
     def first(self, intervals: int | None) -> Level:
         """The first that is solved; or else the one that best shows why none is."""
-        mesh, tried = Mesh.uniform(intervals or INTERVALS), []
+        mesh = Mesh.uniform(intervals or INTERVALS)
+        tried: list[Level] = []
         if self.guess.shares is not None and intervals is None:
             rows = np.linspace(0, len(self.guess.shares) - 1, len(mesh) + 1)
             detail = np.interp(rows, np.arange(len(self.guess.shares)), self.guess.shares)

@@ -29,7 +29,7 @@ class Extra(NamedTuple):
     kind: str  # "jump", "touch", "end" (of the user's), or "energy"
     junction: int
     limit: Limit | None = None
-    index: int = 0  # which derivative of the constraint, or which end condition
+    number: int = 0  # which derivative of the constraint, or which end condition
 
 
 class Conditions:
@@ -82,7 +82,8 @@ class Conditions:
         tangents: bool = True,
     ) -> Call:
         """With a stage, the nodes are under its law, which starts from its value at t."""
-        solver, a = 0, ()
+        solver = 0
+        a: tuple[float, ...] = ()
         if stage >= 0:
             law = self.laws[self.structure.stages[stage].active]
             nodes, solver, a = law.at(nodes), self.solvers[law], self.starts(stage, t)

@@ -19,7 +19,7 @@ def corrected(structure: Structure, faults: list[Fault], laws: Laws) -> Structur
     if kind == Kind.OTHER:
         return None
     if kind == Kind.SHORT:
-        return without_stage(structure, faults[0].index, laws)
+        return without_stage(structure, faults[0].place, laws)
     mend = {
         Kind.VIOLATED: _impose,
         Kind.FOLLOWED: _activate,
@@ -145,5 +145,5 @@ def _untouch(structure: Structure, fault: Fault, laws: Laws) -> Structure:
 
 def _repin(structure: Structure, fault: Fault, laws: Laws) -> Structure:
     pins = structure.pins.copy()
-    pins[fault.index] = fault.value
+    pins[fault.place] = fault.value
     return replace(structure, pins=pins)

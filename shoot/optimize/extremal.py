@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from itertools import pairwise
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -69,22 +70,25 @@ class Extremal:
             edges = np.linspace(
                 start, end, 2 + math.floor(_PIECES * abs(end - start) / self.length)
             )
-            for piece in zip(edges[:-1], edges[1:], strict=True):
+            for piece in pairwise(edges):
                 firsts.append(driver.rows.count)
                 if driver.run(*piece, state, 1, arc.law) != Outcome.OK:
                     raise NotIntegrable
                 stages += [stage] * (driver.rows.count - firsts[-1])
                 state[ny:] = 0
             ends.append(driver.rows.count - 1)
-        rows, stage = Trajectory.from_rows(driver.rows.take(), shot.model, False), np.array(stages)
+        rows, numbers = (
+            Trajectory.from_rows(driver.rows.take(), shot.model, False),
+            np.array(stages),
+        )
         y, gains = np.hstack([rows.x, rows.p]), np.diff(rows.objectives, axis=0, prepend=0)
         gains[firsts] = 0
         # These steps are not those of the solve, so the gaps at the nodes measure its error.
-        inner = np.array([k for k in ends[:-1] if stage[k] == stage[k + 1]], int)
+        inner = np.array([k for k in ends[:-1] if stages[k] == stages[k + 1]], int)
         self.gaps, self.gap_costates = y[inner + 1] - y[inner], rows.p[inner]
         kept = np.ones(len(y), bool)
-        kept[[k for k in firsts[1:] if stage[k] == stage[k - 1]]] = False
-        return rows.t[kept], y[kept], rows.u[kept], stage[kept], gains[kept]
+        kept[[k for k in firsts[1:] if stages[k] == stages[k - 1]]] = False
+        return rows.t[kept], y[kept], rows.u[kept], numbers[kept], gains[kept]
 
     def look(self, t: Array, y: Array, w: Array, stage: Any) -> dict[Any, Array]:
         """What the probes find at these rows; zero where a law has no such value."""
@@ -98,7 +102,7 @@ class Extremal:
         return found
 
     def model(self, rows: Any, u: Array | None = None) -> dict[Any, Array]:
-        """The user's functions at these rows, with the direct costates; perhaps at other controls."""
+        """The user's functions at these rows with the direct costates, or at other controls."""
         y = np.hstack([self.y[rows, : self.h.ns], self.found["p"][rows]])
         u = self.found["u"][rows] if u is None else u
         a = np.pad(u, ((0, 0), (0, len(self.h.w) - u.shape[1])))

@@ -40,7 +40,7 @@ class Origin(NamedTuple):
     """What a quantity is to the user: one of x, u or path; or else part of a length."""
 
     kind: str
-    index: int
+    component: int
     factor: int  # the node that turns its multiplier into that of the user's constraint
 
 
@@ -132,7 +132,8 @@ def _is_priced(f: Functions, length: int) -> bool:
 
 
 def _lift_cones(form: Form) -> None:
-    g, taken = form.functions.graph, set()
+    g = form.functions.graph
+    taken: set[int] = set()
     user = form.original.u
     while True:
         f = form.functions
@@ -200,7 +201,7 @@ def _lift_scalars(form: Form) -> None:
 
 
 def _split_rows(form: Form) -> None:
-    """|u| <= 1 and u^2 <= 1 are two constraints each, or a switching between them would not show."""
+    """|u| <= 1 and u^2 <= 1 are two constraints each, or their switchings would not show."""
     g = form.functions.graph
     lengths = {cone.length for cone in form.cones} | {slack.control for slack in form.slacks}
     for k, row in enumerate(form.functions.path[: len(form.original.path)]):

@@ -29,7 +29,7 @@ class Limit(NamedTuple):
 
 
 class Hamiltonian:
-    """The nodes of a graph of its own. `w` stands for the controls, then each quantity's multiplier.
+    """The nodes of a graph of its own. `w` is the controls, then each quantity's multiplier.
 
     The constants are the parameters, the quantities' bounds, the controls' sizes, and for each of
     (x0, q, xf, t0, tf) whether it is pinned and where.

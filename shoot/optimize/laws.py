@@ -128,7 +128,7 @@ class Law:
         return self.h.graph.substitute(nodes, zeros | self.solved(order).values)
 
     def newton_step(self) -> list[int]:
-        """The next starts, and the relative length of the step; nothing if all is in closed form."""
+        """The next starts, and the step's relative length; nothing if all is in closed form."""
         g, solved = self.h.graph, self.solved()
         if not solved.iterated:
             return []

@@ -57,8 +57,8 @@ def why_unsolved(level: Level) -> str:
     c = level.solution
     if c.verdict == Verdict.UNBOUNDED:
         return (
-            "The problem looks unbounded: the cost or the solution grows without limit; add bounds, "
-            "or check the sign of the cost."
+            "The problem looks unbounded: the cost or the solution grows without limit; add "
+            "bounds, or check the sign of the cost."
         )
     kind, i, t, amount = c.worst
     what = {

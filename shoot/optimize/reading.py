@@ -33,7 +33,7 @@ class _Run:
         return self.stop - self.first
 
 
-def runs_of(flags: Any) -> list[tuple[int, int]]:
+def runs_of(flags: Any) -> list[list[int]]:
     """The first index and the stop of each stretch of true values."""
     return np.flatnonzero(np.diff(np.pad(flags, 1))).reshape(-1, 2).tolist()
 

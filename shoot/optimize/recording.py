@@ -2,15 +2,18 @@
 
 from __future__ import annotations
 
+import functools
 import math
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
 from ..arrays import Array
 from ..direct import Functions
-from ..problem import describe, flatten, is_domain_error, record_call
-from ..symbolic import Calls, Graph, Recorder
+from ..errors import warn
+from ..problem import NotCompiled, describe, flatten, is_domain_error, record_call
+from ..symbolic import Calls, Graph, Recorder, external
 from .guess import Guess
 from .starts import open_values
 from .statement import SIGNATURES, Statement
@@ -25,6 +28,17 @@ class UserFunctions:
         self.statement = statement
         self.sizes = dict(zip(_COUNTED, (len(statement.x), 1, 1), strict=True))
         self.sizes |= {name: 0 for name in ("path", "ends") if name not in statement.functions}
+        self.interpreted: set[str] = set()  # those that compiled code calls back, and differences
+
+    def interpret(self, name: str, why: object) -> None:
+        if not self.interpreted:
+            warn(f"{why}; it is interpreted instead, about 100 times slower")
+        self.interpreted.add(name)
+
+    def recordable(self, name: str) -> Callable[..., Any]:
+        if name in self.interpreted:
+            return external(functools.partial(self, name))
+        return self.statement.functions[name]
 
     def __call__(self, name: str, t: float, *vectors: Array) -> Array:
         """NaN where the function is not defined."""
@@ -69,7 +83,7 @@ def _try_out(user: UserFunctions, guess: Guess, q: Array) -> None:
             raise s.error(f"{name} is not defined at the guess; give a GUESS at which it is", name)
 
 
-def record(user: UserFunctions, guess: Guess, compiled: bool) -> Functions:
+def record(user: UserFunctions, guess: Guess) -> Functions:
     """A fixed parameter that serves as an index or a count is recorded as its value."""
     s, n = user.statement, len(user.statement.x)
     q = np.where(np.isnan(guess.q), open_values(s.q, np.ones(len(s.q))), guess.q)
@@ -84,7 +98,15 @@ def record(user: UserFunctions, guess: Guess, compiled: bool) -> Functions:
         vectors = [x0, x, parameters] if signature.startswith("tf") else [x, u, parameters]
         outputs[name] = [g.zero] * user.sizes[name]
         if name in s.functions:
-            nodes = record_call(calls, s.functions[name], name, t, vectors, user.sizes[name])
+            try:
+                nodes = record_call(
+                    calls, user.recordable(name), name, t, vectors, user.sizes[name]
+                )
+            except NotCompiled as why:
+                user.interpret(name, why)
+                nodes = record_call(
+                    calls, user.recordable(name), name, t, vectors, user.sizes[name]
+                )
             outputs[name] = g.substitute(nodes, {})
             for place in g.pinned:
                 if np.ptp(s.q[place - 1]) > 0:
@@ -99,8 +121,8 @@ def record(user: UserFunctions, guess: Guess, compiled: bool) -> Functions:
         parameters,
         x0,
         outputs["dynamics"],
-        *outputs["running_cost"],
+        outputs["running_cost"][0],
         outputs["path"],
-        *outputs["terminal_cost"],
+        outputs["terminal_cost"][0],
         outputs["ends"],
     )

@@ -9,7 +9,7 @@ import numpy as np
 from ..arrays import Array
 from ..direct import Functions, Sizes
 from ..errors import located
-from ..problem import NotCompiled, location
+from ..problem import location
 from ..symbolic import Evaluation, Graph, reverse
 from ..symbolic.differences import Differences, uneven
 from .recording import UserFunctions
@@ -39,8 +39,8 @@ def _rows(f: Functions, inputs: dict[str, Array]) -> list[int]:
 
 def review(
     user: UserFunctions, f: Functions, sizes: Sizes, t: Array, x: Array, u: Array, q: Array
-) -> None:
-    """Raise NotCompiled where a value or a derivative is not that of the user's function."""
+) -> tuple[str, str] | None:
+    """A function whose recorded values or derivatives are not its own, and how they differ."""
     n, m = x.shape[1], u.shape[1]
     inputs = {
         "t": t[None],
@@ -81,7 +81,8 @@ def review(
                 cause = (
                     f"{name} has other {wrong} at t = {point[-1]:.6g} than those that were recorded"
                 )
-                raise NotCompiled(located(cause, *location(user.statement.functions[name])))
+                return name, located(cause, *location(user.statement.functions[name]))
+    return None
 
 
 def _recorded(

@@ -13,7 +13,6 @@ import numpy as np
 from ..defs import Status
 from ..direct import require_solver
 from ..errors import InputError, warn
-from ..problem import NotCompiled
 from ..result import Interrupted
 from ..shooting import Trajectory
 from . import answers
@@ -31,7 +30,6 @@ from .recording import UserFunctions, record
 from .result import StatedResult
 from .review import review
 from .search import Search
-from .shot import TOLERANCE
 from .statement import Statement
 
 INTERRUPTED = "Interrupted: this is the last collocation, from which a new run can start."
@@ -55,11 +53,7 @@ def solve_statement(
     run = Run(statement, method, intervals, Log(log))
     with np.errstate(all="ignore"):  # a trial point may overflow; the residual tells
         try:
-            try:
-                result = run.solve(compiled=True)
-            except NotCompiled as why:
-                warn(f"{why}; the model is interpreted instead, about 100 times slower")
-                result = run.solve(compiled=False)
+            result = run.reviewed()
         except KeyboardInterrupt:
             if run.search is None:
                 raise
@@ -79,11 +73,10 @@ class Run:
         self.statement, self.method, self.intervals, self.log = statement, method, intervals, log
         self.guess, self.user = read_guess(statement), UserFunctions(statement)
         self.search: Search | None = None
-        self.backend = "compiled"
 
-    def collocators(self, compiled: bool) -> Iterator[Collocator]:
+    def collocators(self) -> Iterator[Collocator]:
         """With the kinks in the controls lifted; and as it stands, if that is another problem."""
-        functions = record(self.user, self.guess, compiled)
+        functions = record(self.user, self.guess)
         refuse_unused_controls(self.statement, functions)
         for lifted in (True, False):
             form = make_form(functions, self.statement, lifted)
@@ -93,25 +86,45 @@ class Run:
             if not form.cones and not form.slacks:
                 return
 
-    def solve(self, compiled: bool) -> StatedResult:
-        self.backend, self.search = "compiled" if compiled else "interpreted", None
+    def reviewed(self) -> StatedResult:
+        """The solve starts again, with that function interpreted, if a recording proves wrong."""
+        while True:
+            r = self.solve()
+            assert self.search is not None
+            collocator, sizes = self.search.collocator, self.search.level.task.sizes
+            if why := collocator.kernels.why_interpreted:
+                warn(f"{why}; the problem is interpreted instead, about 100 times slower")
+            wild = not np.abs(r.x / sizes.x).max() < 1 / _NEAR_ZERO
+            found = (
+                None
+                if wild and not r.success
+                else review(self.user, collocator.form.original, sizes, r.t, r.x, r.u, r.q)
+            )
+            if found is None:
+                return r
+            if found[0] in self.user.interpreted:
+                r.status, r.message = Status.FAILED, f"The solution is in doubt: {found[1]}."
+                return r
+            self.user.interpret(*found)
+
+    def solve(self) -> StatedResult:
+        self.search = None
         self.log.begin("compiling")
-        for collocator in self.collocators(compiled):
+        for collocator in self.collocators():
             self.log.begin("collocation")
             level = collocator.first(self.intervals)
             usable = level.solved and collocator.is_tight(level)
             if usable or self.search is None or self.search.level.solved:
-                self.search = Search(collocator, level, TOLERANCE, self.log)
+                self.search = Search(collocator, level, self.log)
             if usable or level.looks_infeasible:
                 break
         search = self.search
         assert search is not None
         search.announce(search.level)
         if not search.level.solved:
-            self._review(self.of_collocation(Status.FAILED, ""), compiled)
             return self.of_collocation(Status.FAILED, why_unsolved(search.level))
         if self.method == "auto" and (extremal := search.extremal()):
-            return self._review(self.of_extremal(extremal), compiled)
+            return self.of_extremal(extremal)
         if self.method == "auto" or self.intervals is None:
             search.polish()
         message = "This is the collocation that was asked for; shooting has not confirmed it."
@@ -119,14 +132,7 @@ class Run:
             message = f"This is a collocation, which shooting did not confirm: {search.reason}."
         if not search.resolved:
             message += " Its mesh is too coarse to follow the dynamics, so do not rely on it."
-        return self._review(self.of_collocation(Status.APPROXIMATE, message), compiled)
-
-    def _review(self, result: StatedResult, compiled: bool) -> StatedResult:
-        assert self.search is not None
-        if compiled and np.isfinite(result.x).all() and np.abs(result.x).max() < 1e100:
-            original, sizes = self.search.collocator.form.original, self.search.level.task.sizes
-            review(self.user, original, sizes, result.t, result.x, result.u, result.q)
-        return result
+        return self.of_collocation(Status.APPROXIMATE, message)
 
     def of_extremal(self, e: Extremal) -> StatedResult:
         words = arcs_in_words(e.shot.conditions.laws, e.structure)
@@ -160,6 +166,7 @@ class Run:
                 np.searchsorted(a.t, arc["end"]),
             )
             side[max(first - 1, 0) : stop + 1] = 0
+        interpreted = self.user.interpreted or search.collocator.kernels.why_interpreted
         joints = list(pairwise(a.arcs))
         return StatedResult(
             status=status,
@@ -174,7 +181,7 @@ class Run:
             ],
             junction_times=[old["end"] for old, _ in joints],
             evaluations=search.evaluations,
-            backend=self.backend,
+            backend="interpreted" if interpreted else "compiled",
             trajectory=Trajectory(a.t, a.x, a.p, a.u, none, none, a.running[:, None], side),
             iterations=search.collocator.iterations,
             turning_points=[],

@@ -37,8 +37,8 @@ class Hopeless(Exception):
 
 
 class Search:
-    def __init__(self, collocator: Collocator, level: Level, noise: float, log: Log) -> None:
-        self.collocator, self.noise, self.log = collocator, noise, log
+    def __init__(self, collocator: Collocator, level: Level, log: Log) -> None:
+        self.collocator, self.log = collocator, log
         self.levels = [level]
         self.laws = Laws(Hamiltonian(collocator.form))
         self.reason = "the collocation does not resolve the solution"
@@ -111,8 +111,8 @@ class Search:
                     h.order(limit) > 2 and law.singular is not None
                 ):
                     raise Hopeless(
-                        f"{limit_name(h.form, limit)} has the order {h.order(limit)}, so the solution "
-                        f"chatters where it meets it, near t = {stage.start:.6g}"
+                        f"{limit_name(h.form, limit)} has the order {h.order(limit)}, so the "
+                        f"solution chatters where it meets it, near t = {stage.start:.6g}"
                     )
             if law.singular is None:
                 raise Hopeless(
@@ -126,7 +126,7 @@ class Search:
                 )
 
     def _from(self, structure: Structure | None) -> Extremal | None:
-        seen = set()
+        seen: set[object] = set()
         while structure is not None and structure.key not in seen and len(seen) < _CORRECTIONS:
             seen.add(structure.key)
             self.log.begin("shooting")
@@ -149,7 +149,7 @@ class Search:
 
     def _attempt(self, structure: Structure) -> tuple[Structure, Extremal | None, list[Fault]]:
         try:
-            shot = Shot(self.level, self.laws.h, structure, self.noise, self.log.tick)
+            shot = Shot(self.level, self.laws.h, structure, self.log.tick)
         except TooUnstable:
             raise Hopeless("the flow is too stiff or unstable for shooting") from None
         fit = shot.solve()

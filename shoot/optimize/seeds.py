@@ -50,7 +50,7 @@ class Seeds:
         return near * limit.side * self.masses[:, limit.quantity]
 
     def _moments(self, limit: Limit, stage: int, t: Array, whole: bool = False) -> Array:
-        """Of the multipliers that are still to come on this boundary arc: a column for each order."""
+        """Of the multipliers still to come on this boundary arc: a column for each order."""
         stages, first, last = self.structure.stages, stage, stage
         while first > 0 and limit in stages[first - 1].active:
             first -= 1
@@ -82,7 +82,7 @@ class Seeds:
         return tuple(w.tolist())
 
     def nodes(self, conditions: Conditions, rhs: Any, stage: int, t: Array) -> Array:
-        """y on a stage. Where a state constraint is active, the costates differ from the direct ones."""
+        """y on a stage. On a state constraint, the costates differ from the direct ones."""
         c, h, when = self.c, self.h, self._when(t)
         # The costate is best at the ends of an interval, so its value is taken there and carried.
         index, share = c.locate(when)

@@ -14,14 +14,16 @@ from ..arrays import Array
 from ..defs import BoundaryProblem, Integration, Integrator
 from ..integrators import Driver
 from ..roots import Fit, gauss_newton
-from ..shooting import ArcSystem, Weights
+from ..shooting import Arc, ArcSystem, Weights
+from ..symbolic import blocks_in
 from .collocate import Level
 from .conditions import Conditions
 from .hamiltonian import Hamiltonian
 from .seeds import Seeds
 from .structure import Structure
 
-TOLERANCE = 1e-12
+# The integrator's; the second is for a model with derivatives from differences, which are noisy.
+_TOLERANCE, _DIFFERENCED_TOLERANCE = 1e-12, 1e-10
 ROOT = 1e-9  # the largest scaled residual of a root
 _STEP_LIMIT = 4000  # on a segment; a trial that needs more has left the solution
 # On a segment, an error may grow by e to this power, and an oscillation turn by this many radians.
@@ -41,13 +43,14 @@ class Shot:
         level: Level,
         h: Hamiltonian,
         structure: Structure,
-        noise: float,
         tick: Callable[[], None],
     ) -> None:
         self.structure, self.sizes = structure, level.task.sizes
         self.seeds = seeds = Seeds(level, h, structure)
         self.conditions = conditions = Conditions(h.form, structure, seeds.starts)
-        self.h, self.ny, self.noise = conditions.h, conditions.ny, noise
+        self.h, self.ny = conditions.h, conditions.ny
+        differenced = any(block.opaque for block in blocks_in(h.graph.nodes))
+        self.noise = noise = _DIFFERENCED_TOLERANCE if differenced else _TOLERANCE
         constants = self.h.constants(self.sizes, structure.pins)
         self.model = conditions.routines.link(constants, h.ns, len(h.w), 2)
         self.integration = Integration(
@@ -106,20 +109,20 @@ class Shot:
     def _cut(self) -> tuple[Array, Array]:
         """Settle the segments. Returns the guess, and the size of each unknown."""
         conditions, seeds, ny, times = self.conditions, self.seeds, self.ny, self.structure.times
-        shares = [self._shares(stage) for stage in range(len(times) - 1)]
+        shares = [self._shares(stage).tolist() for stage in range(len(times) - 1)]
         arcs = conditions.arcs.cut(shares, ny)
         z, sizes = np.zeros(arcs.size), np.ones(arcs.size)
         z[ny : ny + len(times)], sizes[ny : ny + len(times)] = times, self.sizes.time
         for extra, place in conditions.extras.items():
             z[place], sizes[place] = seeds.extra(extra)
         self.stages: list[int] = []  # of each segment
-        parts = []
+        parts: list[Arc] = []
         for stage, ((start, end), inner) in enumerate(zip(pairwise(times), shares, strict=True)):
             t = start + (end - start) * np.append(0, inner)
             for time, y in zip(t, seeds.nodes(conditions, self.rhs, stage, t), strict=True):
                 node = arcs.junctions[len(parts)].node
-                place = slice(node.place, node.place + ny) if node else slice(ny)
-                z[place], sizes[place] = y, seeds.y_sizes
+                where = slice(node.place, node.place + ny) if node else slice(ny)
+                z[where], sizes[where] = y, seeds.y_sizes
                 parts.append(replace(arcs.arcs[len(parts)], a=seeds.starts(stage, time)))
                 self.stages.append(stage)
         self.arcs = replace(arcs, arcs=tuple(parts))

@@ -5,6 +5,8 @@ Every rule here is dimensional, so a change of units changes the sizes and nothi
 
 from __future__ import annotations
 
+from typing import Any
+
 import numpy as np
 
 from ..arrays import Array
@@ -57,7 +59,7 @@ def first_sizes(form: Form, kernels: Kernels, guess: Guess) -> Sizes:
     bounded = np.where(np.isfinite(limits).all(axis=1), _largest(limits.T), np.nan)
     known[n:] = np.fmax(known, bounded)[n:]
     known[[n + i for i in form.unitless]] = 1
-    for i in np.flatnonzero(np.isnan(known[n : n + m])):
+    for i in np.flatnonzero(np.isnan(known[n : n + m])).tolist():
         known[n + i] = _path_limit(form, kernels, start, i)
     for _ in range(2):  # the slopes depend on the values that the sizes fill in
         values, slopes = _slopes(kernels, start)
@@ -104,7 +106,7 @@ def _time_needed(form: Form, values: Array, slopes: Array, known: Array, start: 
 def _inferred(
     values: Array, slopes: Array, known: Array, most: Array, n: int, time: float
 ) -> Array:
-    """A state's size is how far the known sizes drive it; else, what moves a known state by its own."""
+    """A size is how far the known ones drive a state, or what moves a known state by its own."""
     # A state that acts on itself forgets its past sooner.
     memory = time / np.maximum(1, time * np.diag(slopes[:n, :n]))
     sizes, effects = known.copy(), memory[:, None] * np.where(slopes[:n] > 0, slopes[:n], np.nan)
@@ -122,7 +124,7 @@ def _inferred(
 
 
 def _with_outputs(kernels: Kernels, start: Sketch, sizes: Sizes) -> Sizes:
-    """The cost and the constraints are as large as their change when all else changes by its size."""
+    """The cost and the constraints are as large as the change that the other sizes make."""
     n = len(sizes.x)
     values, slopes = _slopes(kernels, start)
     inside = slopes @ np.r_[sizes.x, sizes.u, sizes.q]
@@ -137,7 +139,7 @@ def _with_outputs(kernels: Kernels, start: Sketch, sizes: Sizes) -> Sizes:
 
 
 def sizes_of(form: Form, kernels: Kernels, c: Collocation, old: Sizes) -> Sizes:
-    def kept(new: Array, former: Array) -> Array:
+    def kept(new: Any, former: Any) -> Array:
         return np.where(new > _NOISE * former, new, former)
 
     t = c.t[:, 1:].ravel()

@@ -83,7 +83,7 @@ def sketch(form: Form, kernels: Kernels, guess: Guess, sizes: Sizes) -> Sketch:
 
 def integrated(form: Form, kernels: Kernels, start: Sketch, sizes: Sizes) -> Sketch:
     """The states that the start's controls lead to, for as long as they stay within reach."""
-    t = np.linspace(*start.knots, SAMPLES)
+    t = np.linspace(start.t[0], start.t[-1], SAMPLES)
     x, u = start.sample(t)
     h = t[1] - t[0]
     for k in range(len(t) - 1):
@@ -106,7 +106,7 @@ def integrated(form: Form, kernels: Kernels, start: Sketch, sizes: Sizes) -> Ske
 
 
 def infeasibility(form: Form, kernels: Kernels, start: Sketch, sizes: Sizes) -> float:
-    """The sum of the dynamics' defects and of the miss at the end, relative to the states' sizes."""
+    """The dynamics' defects plus the miss at the end, relative to the states' sizes."""
     middle = (start.t[1:] + start.t[:-1]) / 2
     rates = kernels.evaluate(middle, *start.sample(middle), start.q)[0]
     defects = np.abs(np.diff(start.x, axis=0) - np.diff(start.t)[:, None] * rates).sum(axis=0)

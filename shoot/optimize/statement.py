@@ -209,7 +209,8 @@ def _bounds(entries: dict[str, Any], refuse: Callable[[str, str], InputError]) -
             if low > most or high < least:
                 value = low if low > most else high
                 raise refuse(
-                    f"{key}[{i}] = {value:g} is outside the bounds of x[{i}], {least:g} to {most:g}",
+                    f"{key}[{i}] = {value:g} is outside the bounds of x[{i}], "
+                    f"{least:g} to {most:g}",
                     key,
                 )
     times = found["times"] = np.array([interval(entries.get(key), key, key) for key in ENTRIES[:2]])

@@ -3,15 +3,16 @@
 from __future__ import annotations
 
 import ctypes
-import hashlib
-from collections.abc import Hashable, Sequence
+from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass
+from hashlib import sha256
 
 import numpy as np
 
 from ..arrays import Array
 from ..integrators import Kind, Model
-from ..symbolic import Graph, build
+from ..symbolic import Binding, Evaluation, Graph, build
+from .mistakes import external_mistake
 from .program import generator
 
 
@@ -34,6 +35,7 @@ class Routines:
     def __init__(self, graph: Graph, constants: int) -> None:
         self.graph, self.constants = graph, constants
         self.numbers: dict[Routine, int] = {}
+        self.why_interpreted = ""  # if the build fails, the graph itself is evaluated
 
     def add(self, routine: Routine) -> int:
         """The number that the routine will have in the model."""
@@ -52,17 +54,41 @@ class Routines:
 
     def link(self, values: Array, ns: int = 0, m: int = 0, objectives: int = 0) -> Model:
         """The model with these constants, which are no part of the compiled code."""
-        text = repr((self.graph.nodes, list(self.numbers), self.constants))
-        library = build.load_c(hashlib.sha256(generator() + text.encode()).digest(), self._source)
-        size = ctypes.c_int.in_dll(library, "constants").value
+        binding, library, size = Binding(self.graph.nodes, self.constants), None, self.constants
+        text = repr((self.graph.nodes, list(self.numbers), binding))
+        try:
+            library = build.load_c(sha256(generator() + text.encode()).digest(), self._source)
+            size = ctypes.c_int.in_dll(library, "constants").value
+        except build.BuildError as error:
+            self.why_interpreted = str(error).splitlines()[0]
         model = Model(
             ns=ns, nc=ns, m=m, objectives=objectives, switches=0, boundaries=0, constants=size
         )
-        model.set_python(Kind.PREPARE, lambda *_: np.array(values, float), 0, 0, size)
-        model.set_native(Kind.HOIST, library, build.address(library, "hoist"))
         model.ignores_unknown = model.repeatable = True
+
+        def prepare(*_: object) -> Array:
+            return np.array(values, float)
+
+        complete = binding.completing(prepare, external_mistake) if library else prepare
+        model.set_python(Kind.PREPARE, complete, 0, 0, size)
+        if library:
+            model.set_native(Kind.HOIST, library, build.address(library, "hoist"))
         for r, number in self.numbers.items():
             model.add(r.y_size, r.a_size, len(r.outputs), r.tangent_rows, r.solver)
+            if library is None:
+                model.set_python(
+                    number, self._interpreted(r, values), r.y_size, r.a_size, len(r.outputs)
+                )
+                continue
             tangent = build.address(library, f"tangent{number}") if r.tangent_rows else 0
             model.set_native(number, library, build.address(library, f"routine{number}"), tangent)
         return model
+
+    def _interpreted(self, routine: Routine, constants: Array) -> Callable[..., Array]:
+        evaluate = Evaluation(self.graph, routine.outputs)
+
+        def call(t: float, y: Array, a: Array) -> Array:
+            found = evaluate({"c": constants, "t": [np.float64(t)], "y": y, "a": a})
+            return np.array([found[node] for node in routine.outputs], float)
+
+        return call

@@ -43,7 +43,7 @@ def _factorise(matrix: Any, damping: float) -> Callable[[Array], Array]:
 
 
 def _equilibrated(jacobian: Any, sizes: Array) -> tuple[Any, Array]:
-    """With the columns in units of the sizes, and the weights that then make each row's largest 1."""
+    """In units of the sizes, with the weights that make each row's largest entry 1."""
     matrix = jacobian * sizes
     largest = abs(matrix).max(axis=1)
     largest = largest if isinstance(largest, np.ndarray) else largest.toarray().ravel()
