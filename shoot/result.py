@@ -125,6 +125,7 @@ class Result(Solution):
     iterations: int
     turning_points: list[float]
     conjugate_times: list[float] | None = None
+    focal_times: list[float] | None = None
     locally_optimal: bool | None = None
     verdict: str | None = None
     path: Array = unlisted()  # a row for each accepted point: lambda, the norm, z
@@ -139,6 +140,7 @@ class Result(Solution):
         tables = super()._tables() | {".contpath": Table("contpath", names, self.path, header)}
         if len(self._determinant):
             header = {"verdict": self.verdict, "conjugate_times": self.conjugate_times}
+            header["focal_times"] = self.focal_times
             names = ["t", "determinant", "least_singular_value"]
             tables[".conj"] = Table(
                 "conj", names, self._determinant, header | {"labels": self._labels}

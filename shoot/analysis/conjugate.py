@@ -1,249 +1,258 @@
-"""Conjugate times of a smooth extremal, from its Jacobi fields.
-
-The fields start along the IVP unknowns. A time is conjugate when their state parts become
-dependent. With a free final time they keep H = 0, and the velocity joins them.
-"""
+"""What `--conjugate` does: it describes a Shooter's root to the second-order tests."""
 
 from __future__ import annotations
 
-from dataclasses import dataclass, field, replace
+from dataclasses import replace
 from itertools import pairwise
-from typing import Any
 
 import numpy as np
+from scipy.linalg import null_space
 
 from ..arrays import Array
-from ..defs import Status
-from ..integrators import Kind
+from ..defs import Integrator, Status
+from ..integrators import Kind, Law
 from ..result import Result
 from ..shooting import IntegrationFailed, Recording, Shooter, make_driver, propagate
+from .optimality import DoesNotApply, Stretch, Verdict, judge
 
-_INTERVALS = 400
-_SAMPLES = 200  # points at which the control is tested for saturation
-# The frame is orthonormal, so these compare with 1: a singular value that counts as zero, and
-# one that has risen clear of rounding after the start.
-_ZERO, _CLEAR = 1e-6, 1e-10
-
-
-@dataclass(frozen=True)
-class Conjugacy:
-    verdict: str
-    times: list[float] | None = None  # None where the test does not apply
-    locally_optimal: bool | None = None
-    curve: Array = field(default_factory=lambda: np.zeros((0, 3)))  # t, determinant, least value
-
-
-class _DoesNotApply(Exception):
-    pass
+_SAMPLES = 200  # points at which the control law is examined
+_TOLERANCE = 1e-11  # of the integration of the fields
+_INSIDE = 1e-9  # an integration starts this share of the interval away from a switching
+_SMALL = 1e-6  # relative: a switching function, or a gap between two times, that counts as zero
 
 
 def add_verdict(result: Result, shooter: Shooter, z: Array, recording: Recording) -> None:
-    if result.status != Status.CONVERGED:
-        result.verdict = "No verdict: the conjugate point test needs a converged solution."
-        return
-    test = _conjugate_test(shooter, z, result.lam, recording)
-    result.conjugate_times, result.locally_optimal = test.times, test.locally_optimal
-    result.verdict, result._determinant = test.verdict, test.curve
-
-
-def _conjugate_test(shooter: Shooter, z: Array, lam: float, recording: Recording) -> Conjugacy:
+    verdict = Verdict("No verdict: the second-order tests need a converged solution.")
     try:
-        if shooter.arcs.free_junctions:
-            raise _DoesNotApply("the solution has a singular arc")
-        if len(recording.switchings):
-            raise _DoesNotApply("the control has switchings")
-        return _Fields(shooter, z, lam, recording).test()
+        if result.status == Status.CONVERGED:
+            verdict = _Root(shooter, z, result.lam, recording).verdict()
     except IntegrationFailed:
-        return Conjugacy("No verdict: the Jacobi fields cannot be integrated.")
-    except _DoesNotApply as why:
-        return Conjugacy(f"No verdict: the conjugate point test does not apply, as {why}.")
+        verdict = Verdict("No verdict: the Jacobi fields cannot be integrated.")
+    except DoesNotApply as why:
+        verdict = Verdict.none(why)
+    result.conjugate_times, result.focal_times = verdict.conjugate_times, verdict.focal_times
+    result.locally_optimal, result.verdict = verdict.locally_optimal, verdict.text
+    result._determinant = verdict.curve
 
 
-class _Fields:
+class _Root:
+    """The tests see the states that have costates, which are `kept`, with those costates."""
+
     def __init__(self, shooter: Shooter, z: Array, lam: float, recording: Recording) -> None:
-        self.settings = s = shooter.settings
-        self.path = recording.trajectory
-        self.y = np.hstack([self.path.x, self.path.p])
-        integration = replace(shooter.integration, checks=0)
-        if integration.adaptive:
-            integration = replace(integration, rtol=min(integration.rtol, 1e-10), atol=1e-12)
-        self.steps = -(-integration.steps // _INTERVALS) or 1
-        self.driver = make_driver(shooter.problem, integration, s.ny)
-        self.rhs = self.driver.rhs
-        moved = self.rhs.set_constants(z * (1 + 1e-6), lam)
-        times = slice(start := 1 + len(s.initial) + len(s.terminal), start + len(s.times))
-        self.free_time = bool((moved[times] != self.rhs.set_constants(z, lam)[times]).any())
-        boundaries = shooter.boundaries(z, lam)
-        self.nodes = {
-            boundaries[i]: z[n.place : n.place + s.ny] for i, n in shooter.arcs.nodes.items()
-        }
-        self.grid = np.union1d(
-            np.linspace(boundaries[0], boundaries[-1], _INTERVALS + 1), boundaries
+        self.s = s = shooter.settings
+        if shooter.arcs.free_junctions:
+            raise DoesNotApply("the solution has a singular arc")
+        if not 0 < s.nc <= s.ns:
+            raise DoesNotApply("each state needs a costate")
+        self.path, self.switchings = recording.trajectory, recording.switchings
+        self.t, self.y = self.path.t, np.hstack([self.path.x, self.path.p])
+        self.span, self.kept = self.t[-1] - self.t[0], [*range(s.nc), *range(s.ns, s.ny)]
+        if self.span < 0:
+            raise DoesNotApply("time runs backwards")
+        tight = replace(
+            shooter.integration, integrator=Integrator.DOP853, rtol=_TOLERANCE, atol=_TOLERANCE
         )
-        if boundaries[-1] < boundaries[0]:
-            raise _DoesNotApply("time runs backwards")
-
-    def _classify(self) -> bool:
-        """Sort the states into moving ones and parameters. Returns Legendre's condition."""
-        s, rhs = self.settings, self.rhs
-        rows = np.linspace(0, len(self.y) - 1, min(_SAMPLES, len(self.y)), dtype=int)
-        identity, moves = np.eye(s.ny), np.zeros(s.ns, bool)
-        ranks, legendre = set(), True
-        for t, y in zip(self.path.t[rows], self.y[rows], strict=True):
-            jacobian = rhs.tangent(Kind.FLOW, t, y, (), identity)
-            moves |= jacobian[: s.ns].any(axis=1) | (rhs.value(Kind.FLOW, t, y)[: s.ns] != 0)
-            answer = rhs.tangent(Kind.CONTROL, t, y, (), identity[:, s.ns :])
-            curvature = jacobian[: s.nc, s.ns :]  # the Hessian of the minimised H in p
-            values = np.linalg.eigvalsh(curvature + curvature.T) if s.nc <= s.ns else np.zeros(0)
-            size = np.abs(values).max(initial=0)
-            ranks.add(np.linalg.matrix_rank(answer, rtol=1e-7) if answer.any() and size else 0)
-            legendre &= values.max(initial=0) <= 1e-6 * size
-        if len(ranks) > 1 or 0 in ranks or self._has_stuck_control():
-            raise _DoesNotApply("the control is saturated or bang-bang")
-        self.moving = [i for i in range(s.ns) if moves[i]]
-        free = [i for i in range(s.ns) if not moves[i] and i not in s.initial]
-        if max(self.moving) >= s.nc or any(
-            (i in s.initial) == (s.ns + i in s.initial) for i in self.moving
+        self.driver, self.plain = (make_driver(shooter.problem, tight, n) for n in (s.ny, 0))
+        self.plain.rhs.set_constants(z, lam)
+        self.rhs = rhs = self.driver.rhs
+        moved, constants = (
+            rhs.set_constants(z + 1e-6 * (1 + np.abs(z)), lam),
+            rhs.set_constants(z, lam),
+        )
+        changed = set(np.flatnonzero(moved != constants))
+        last_time = len(s.initial) + len(s.terminal) + len(s.times)
+        self.time_is_unknown = last_time in changed
+        if (changed - {last_time}) & set(range(last_time)) or (
+            changed and not self.time_is_unknown
         ):
-            raise _DoesNotApply("each state needs a costate, and one of the two an initial value")
-        # A free parameter, such as tf, keeps its costate at zero; without one, it must keep H.
-        self.parameters = [i for i in free if s.ns + i in s.initial]
-        self.free_time |= len(free) > len(self.parameters)
-        return legendre
+            raise DoesNotApply("InitPar makes the problem depend on the unknowns")
+        self.detects, self.strict = self.driver.detects(), ""
+        self.rows = np.unique(np.linspace(0, len(self.t) - 1, _SAMPLES, dtype=int))
+
+    def verdict(self) -> Verdict:
+        times = [self.t[0], *self.switchings[:, 0], self.t[-1]]
+        if np.diff(times)[1:-1].min(initial=np.inf) < _SMALL * self.span:
+            raise DoesNotApply("two controls switch at the same time")
+        if np.diff(times).min() < _SMALL * self.span:
+            raise DoesNotApply("a switching lies at an end of the interval")
+        arcs = [_Arc(self, *span) for span in pairwise(times)]
+        for arc in arcs:
+            arc.examine()
+        jumps = [0.0, *(self._h_t_jump(*pair) for pair in pairwise(arcs))]
+        stretches = [
+            Stretch(arc.start, arc.end, arc.at, arc.carry, arc.rate, jump)
+            for arc, jump in zip(arcs, jumps, strict=True)
+        ]
+        last, free_time = self._final_conditions(arcs[-1])
+        first = np.eye(self.s.ny)[[i for i in self.kept if i in self.s.initial]][:, self.kept]
+        verdict = judge(stretches, (first, last), free_time, self.strict)
+        if not verdict.minimises and self._maximises():
+            raise DoesNotApply("the costates have the sign of a maximised Hamiltonian")
+        return verdict
+
+    def _maximises(self) -> bool:
+        """Whether a change of p moves the first objective's rate with p . f, not against it."""
+        s, total = self.s, 0.0
+        for i in self.rows[:: len(self.rows) // 10 + 1] if s.objectives else ():
+            t, y = self.t[i], self.y[i]
+            rates = [
+                self.rhs.value(Kind.FLOW, t, y * np.where(np.arange(s.ny) < s.ns, 1, k))
+                for k in (0.5, 2)
+            ]
+            change = rates[1] - rates[0]
+            total += change[s.ny] * (y[s.ns :] @ change[: s.nc])
+        return total > 0
+
+    def _h_t_jump(self, before: _Arc, after: _Arc) -> float:
+        """The jump of H must be a multiple of the switching function."""
+        t, y = after.start, after.y[0]
+        (which,) = np.flatnonzero(before.sides != after.sides)[:1]
+        slopes = self.rhs.tangent(
+            Kind.SWITCH, t, y, (), np.eye(len(y), len(y) + 1), np.eye(len(y) + 1)[-1]
+        )[which]
+        df, dp_dot = np.split(after.rate(t, y[self.kept]) - before.rate(t, y[self.kept]), 2)
+        wanted, psi = np.concatenate([-dp_dot, df]), slopes[self.kept]
+        ratio = wanted @ psi / (psi @ psi) if psi.any() else 0
+        if np.abs(wanted - ratio * psi).max() > 1e-4 * np.abs(wanted).max():
+            raise DoesNotApply(f"the switching at t = {t:.6g} is not one between two minima of H")
+        others = np.delete(np.arange(len(y)), self.kept)  # a clock without a costate is time too
+        return float(ratio * (slopes[-1] + slopes[others] @ after.whole_rate(t, y)[others]))
+
+    def _final_conditions(self, arc: _Arc) -> tuple[Array, bool]:
+        """Their Jacobian, with a free final time eliminated; and whether there was one."""
+        s, rhs, t, y = self.s, self.rhs, self.t[-1], self.y[-1]
+        rows = np.eye(s.ny + 1)[list(s.terminal)]
+        if rhs.model.boundaries:
+            rows = rhs.tangent(
+                Kind.BOUNDARY, t, y, (), np.eye(s.ny, s.ny + 1), np.eye(s.ny + 1)[-1]
+            )
+        rate = arc.whole_rate(t, y)
+        delays = [rows @ np.append(rate, 1)] if self.time_is_unknown else []
+        points = [(self.t[i], self.y[i]) for i in self.rows]
+        for k in range(s.nc, s.ns):
+            slopes = np.array([rhs.tangent(Kind.FLOW, *at, (), np.eye(s.ny)) for at in points])
+            if k in s.initial and not slopes[:, k, self.kept].any():
+                continue
+            if k in s.initial and not (slopes[:, self.kept, k].any() or rows[:, k].any()):
+                continue
+            rates = np.array([rhs.value(Kind.FLOW, *at)[: s.ny] for at in points])
+            if (
+                self.time_is_unknown
+                and y[k] == t
+                and not (slopes[:, :, k].any() or rates[:, k].any())
+            ):
+                delays[0] = delays[0] + rows[:, k]  # InitPar takes the final time from this state
+                continue
+            if k in s.initial or not np.allclose(
+                slopes[:, :, k] * y[k], rates, _SMALL, 1e-8 * np.abs(rates).max()
+            ):
+                raise DoesNotApply(f"state {k + 1} has no costate, and is not a final time")
+            delays.append(rows[:, :-1] @ rate + rows[:, k] * y[k] / self.span)
+        rows = rows[:, self.kept]
+        if not delays:
+            return rows, False
+        # The time must be fixed by where the target is, or its own curvature would be unknown.
+        sizes = np.linalg.norm(np.column_stack([rows, delays[0]]), axis=1).clip(1e-300)
+        rows, delay = rows / sizes[:, None], delays[0] / sizes
+        on_states = null_space(rows[:, s.nc :].T, 1e-9).T
+        crossing = np.linalg.norm(on_states @ rows[:, : s.nc] @ rate[: s.nc])
+        if len(delays) > 1 or crossing <= _SMALL * np.linalg.norm(rate[: s.nc]):
+            raise DoesNotApply("the free final time needs a costate: make it a state that has one")
+        return null_space(delay[None]).T @ rows, True
+
+
+class _Arc:
+    """The rows between two switchings, on which each switching function keeps its side."""
+
+    def __init__(self, root: _Root, start: float, end: float) -> None:
+        self.root, self.rhs, self.kept, self.start, self.end = root, root.rhs, root.kept, start, end
+        first = int(np.searchsorted(root.t, start, "right")) - 1
+        self.rows = np.arange(first, np.searchsorted(root.t, end) + 1)
+        self.t, self.y, self.sides = root.t[self.rows], root.y[self.rows], np.zeros(0)
+        self.inside = _INSIDE * root.span * bool(len(root.switchings))
+        if root.detects:
+            middle = (start + end) / 2
+            psi = root.path.psi[self.rows].sum(axis=0)
+            if len(self.rows) < 3:  # an arc within one step has rows at its ends alone
+                psi = self.rhs.value(Kind.SWITCH, middle, self._between())
+            self.sides = np.where(psi < 0, -1.0, 1.0)
+
+    def _between(self) -> Array:
+        """y halfway, by an integration that finds the sides itself."""
+        span, none = (self.start, (self.start + self.end) / 2), np.zeros((self.y.shape[1], 0))
+        return propagate(self.root.plain, span, self.y[0], none, 1, Law.FREE)[0]
+
+    def whole_rate(self, t: float, y: Array) -> Array:
+        return self.rhs.value(Kind.FLOW, t, y, self.sides)[: len(y)]
+
+    def _whole(self, t: float, y: Array) -> Array:
+        whole = self._at(t) if len(y) < self.y.shape[1] else y.copy()
+        whole[self.kept] = y
+        return whole
+
+    def rate(self, t: float, y: Array) -> Array:
+        return self.whole_rate(t, self._whole(t, y))[self.kept]
+
+    def _move(self, t0: float, t1: float, y: Array, fields: Array) -> tuple[Array, Array]:
+        """It starts within the arc, so that detection holds this arc's sides."""
+        inner = min(max(t0, self.start + self.inside), self.end - self.inside)
+        y = y + (inner - t0) * self.whole_rate(t0, y) if inner != t0 else y
+        driver = self.root.driver if fields.size else self.root.plain
+        return propagate(driver, (inner, t1), y, fields, 1, Law.FREE)
+
+    def _at(self, t: float) -> Array:
+        i = int(np.abs(self.t - t).argmin())
+        if abs(self.t[i] - t) <= self.inside:
+            return self.y[i].copy()
+        return self._move(self.t[i], t, self.y[i], np.zeros((self.y.shape[1], 0)))[0]
+
+    def at(self, t: float) -> Array:
+        return self._at(t)[self.kept]
+
+    def carry(self, t0: float, t1: float, y: Array, fields: Array) -> Array:
+        """Up to a switching it integrates backwards, as an error could take it past one."""
+        identity = np.eye(self.y.shape[1])[:, self.kept]
+        if self.inside and t1 == self.end:
+            return np.linalg.solve(self._move(t1, t0, self.y[-1], identity)[1][self.kept], fields)
+        return self._move(t0, t1, self._whole(t0, y), identity @ fields)[1][self.kept]
+
+    def examine(self) -> None:
+        """Refuse a control that meets a limit with no switching, and note a weak side."""
+        root, s, rhs = self.root, self.root.s, self.rhs
+        costates, ranks = np.eye(s.ny)[:, s.ns :], set()
+        count = max(3, round(_SAMPLES * (self.end - self.start) / root.span))
+        has_sides = False
+        for t in np.linspace(self.start, self.end, 2 * count + 1)[1::2]:
+            y = self._at(t)
+            answer = rhs.tangent(Kind.FLOW, t, y, self.sides, costates)[: s.nc]
+            sizes = np.sqrt(np.abs(answer.diagonal()) + 1e-5 * np.abs(answer).max() + 1e-300)
+            ranks.add(int(np.linalg.matrix_rank(answer / np.outer(sizes, sizes), 1e-4)))
+            for which in range(len(self.sides)):
+                has_sides |= self._holds(which, t, y, costates)
+        if len(ranks) > 1 or (not has_sides and (0 in ranks or self._has_stuck_control())):
+            raise DoesNotApply("the control is saturated, or bang-bang without switching detection")
+
+    def _holds(self, which: int, t: float, y: Array, costates: Array) -> bool:
+        """Whether this switching function chooses between two controls; it must choose the best."""
+        root, other = self.root, self.sides.copy()
+        other[which] *= -1
+        df = (self.rhs.value(Kind.FLOW, t, y, other)[: len(y)] - self.whole_rate(t, y))[: root.s.nc]
+        if not df.any():
+            return False
+        slope = self.rhs.tangent(Kind.SWITCH, t, y, (), costates)[which]
+        if df @ slope * self.sides[which] < 0 and which not in root.switchings[:, 1]:
+            raise DoesNotApply("the side that the switching function picks does not minimise H")
+        psi, own = np.abs(root.path.psi[:, which]), root.switchings[:, 1] == which
+        gaps = np.abs(np.subtract.outer(self.t, root.switchings[own, 0])).min(
+            axis=1, initial=np.inf
+        )
+        if (low := (psi[self.rows] <= _SMALL * psi.max()) & (gaps > 1e-3 * root.span)).any():
+            root.strict = f"the switching function vanishes at t = {self.t[low][0]:.6g} too"
+        return True
 
     def _has_stuck_control(self) -> bool:
         """Whether a component keeps one value, not zero, that a finite change of p leaves alone."""
-        s, u, y = self.settings, self.path.u, self.y[0].copy()
+        s, u, y = self.root.s, self.root.path.u, self.y[0].copy()
         y[s.ns :] += 1e-4 * np.abs(y[s.ns :]).max() * np.cos(np.arange(s.nc))
-        moved = self.rhs.value(Kind.CONTROL, self.path.t[0], y)
+        moved = self.rhs.value(Kind.CONTROL, self.start, y)
         return bool(((np.ptp(u, axis=0) == 0) & (u[0] != 0) & (moved == u[0])).any())
-
-    def _frame(self, t: float, y: Array, fields: Array) -> Array:
-        """The square matrix that is singular at a conjugate time."""
-        s = self.settings
-        matrix = (fields / self.scale)[[*self.moving, *(s.ns + i for i in self.parameters)]]
-        if self.free_time:
-            velocity = (self.rhs.value(Kind.FLOW, t, y)[: s.ny] / self.scale[:, 0])[self.moving]
-            column = np.pad(velocity / np.linalg.norm(velocity), (0, len(self.parameters)))
-            matrix = np.column_stack([matrix, column])
-        return matrix
-
-    def _first_fields(self) -> Array:
-        s = self.settings
-        columns = [i if i not in s.initial else s.ns + i for i in self.moving] + self.parameters
-        fields = np.eye(s.ny)[:, columns]
-        if self.free_time:
-            rates = self.rhs.value(Kind.FLOW, self.grid[0], self.y[0])
-            dh = (
-                np.concatenate([-rates[s.ns : s.ny], np.zeros(s.ns - s.nc), rates[: s.nc]]) @ fields
-            )
-            fields = fields @ np.linalg.svd(dh[None])[2][1:].T
-        return fields
-
-    def _orthonormal(self, fields: Array) -> Array:
-        q, r = np.linalg.qr(fields / self.scale)
-        return q * np.sign(np.diag(r)) * self.scale
-
-    def test(self) -> Conjugacy:
-        if not self._classify():
-            return Conjugacy(
-                "Not optimal: the control does not minimise the Hamiltonian (Legendre's test).",
-                [],
-                False,
-            )
-        s = self.settings
-        size = np.abs(self.y).max(axis=0)
-        self.scale = np.clip(size, 1, None)[:, None]
-        used = np.zeros((s.ny, 1))
-        used[[j for i in self.moving + self.parameters for j in (i, s.ns + i)]] = 1
-        states = [(self.y[0], self._orthonormal(self._first_fields()))]
-        for start, end in pairwise(self.grid):
-            y, fields = propagate(self.driver, (start, end), *states[-1], self.steps, 0)
-            states.append((self.nodes.get(end, y), self._orthonormal(fields * used)))
-        self._require_hamiltonian(states[-1][1])
-        frames = np.array(
-            [self._frame(t, *state) for t, state in zip(self.grid, states, strict=True)]
-        )
-        least, determinants = np.linalg.svdvals(frames)[:, -1], np.linalg.det(frames)
-        if least.max() < _CLEAR:
-            raise _DoesNotApply("the determinant vanishes all along (is the final time free?)")
-        times = self._zeros(states, least, determinants)
-        curve = np.column_stack([self.grid, determinants, least])
-        if times and times[0] < self.grid[-1] - _ZERO * np.ptp(self.grid):
-            verdict = f"Not locally optimal: there is a conjugate time at t = {times[0]:.9g}."
-            return Conjugacy(verdict, times, False, curve)
-        if times:
-            return Conjugacy("No verdict: the final time is itself conjugate.", times, None, curve)
-        optimal, verdict = self._at_the_end(*states[-1])
-        return Conjugacy(verdict, times, optimal, curve)
-
-    def _require_hamiltonian(self, fields: Array) -> None:
-        s = self.settings
-        dx, dp = fields[: s.nc], fields[s.ns :]
-        size = (self.scale[: s.nc] * self.scale[s.ns :]).max()
-        if not self.free_time and np.abs(dx.T @ dp - dp.T @ dx).max() > 1e-2 * size:
-            raise _DoesNotApply(
-                "the costates are not those of a Hamiltonian system in these states"
-            )
-
-    def _zeros(self, states: list[Any], least: Array, determinants: Array) -> list[float]:
-        """Each dip of the least singular value is searched, as a double zero changes no sign."""
-        from scipy.optimize import brentq, minimize_scalar
-
-        times, last = [], len(least) - 1
-        for i in range(int(np.argmax(least > _CLEAR)) + 1, last + 1):
-            after = min(i + 1, last)
-            crossing = determinants[i - 1] * determinants[i] < 0
-            crosses_next = determinants[i] * determinants[after] < 0
-            dips = least[i] < least[i - 1] and least[i] <= least[after] and not crosses_next
-            if not crossing and not dips:
-                continue
-            start = self.grid[i - 1]
-
-            def frame(lag: float, start: float = start, state: Any = states[i - 1]) -> Array:
-                end = start + lag
-                return self._frame(
-                    end, *propagate(self.driver, (start, end), state[0], state[1], self.steps, 0)
-                )
-
-            if crossing:
-                times.append(
-                    start + brentq(lambda lag: np.linalg.det(frame(lag)), 0, self.grid[i] - start)
-                )
-                continue
-            span = self.grid[after] - start
-            found = minimize_scalar(
-                lambda lag: np.linalg.svdvals(frame(lag))[-1] ** 2,
-                bounds=(0, span * (1 + 1e-3 * (i == last))),
-                options={"xatol": 1e-9 * span},
-            )
-            if np.sqrt(found.fun) < min(_ZERO, 1e-3 * least[i - 1]):
-                times.append(min(start + found.x, self.grid[-1]))
-        return [float(t) for t in times]
-
-    def _at_the_end(self, y: Array, fields: Array) -> tuple[bool | None, str]:
-        """Where the final state is free, the cost of reaching it must be convex as well."""
-        s, t = self.settings, self.grid[-1]
-        clear = "there is no conjugate time up to the final time"
-        free = [k for k, i in enumerate(self.moving) if i not in s.terminal]
-        if self.rhs.model.boundaries:
-            on_costates = self.rhs.tangent(Kind.BOUNDARY, t, y, (), np.eye(s.ny)[:, s.ns :])
-            if on_costates.any(axis=1).sum() > self.free_time + len(self.parameters):
-                return (
-                    None,
-                    f"No verdict: {clear}, but Boundary leaves the final state partly free.",
-                )
-            free = []
-        if free:
-            if self.free_time:
-                rates = self.rhs.value(Kind.FLOW, t, y)[: s.ny]
-                fields = np.column_stack([fields, rates])
-            rows = [*self.moving, *(s.ns + i for i in self.parameters)]
-            hessian = -fields[[s.ns + i for i in self.moving]] @ np.linalg.inv(fields[rows])
-            hessian = hessian[np.ix_(free, free)]
-            if np.linalg.eigvalsh(hessian + hessian.T)[0] <= 0:
-                return (
-                    False,
-                    f"Not locally optimal: {clear}, but the free end lies past a focal point.",
-                )
-        return True, f"Locally optimal: {clear}."

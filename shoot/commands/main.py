@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 
-from . import check, examples, new, plot, run, structure, sweep
+from . import check, examples, manifolds, new, plot, run, structure, sweep
 from .program import Program
 
 
@@ -12,6 +12,6 @@ def main(argv: Sequence[str] | None = None) -> int:
     program = Program(
         "shoot", "Optimal control by shooting. `shoot PREFIX` is `shoot run PREFIX`.", "run"
     )
-    for subcommand in (run, check, structure, sweep, plot, new, examples):
+    for subcommand in (run, check, structure, manifolds, sweep, plot, new, examples):
         subcommand.add(program)
     return program.main(argv)

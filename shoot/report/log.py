@@ -114,6 +114,8 @@ class Log(Silent):
         self.print(f"Criterion value: {' '.join(map(number, r.objective))}")
         if r.conjugate_times is not None:
             self.print(f"Conjugate times: {' '.join(map(number, r.conjugate_times)) or 'none'}")
+        if r.focal_times is not None:
+            self.print(f"Focal times: {' '.join(map(number, r.focal_times)) or 'none'}")
         if r.verdict:
             self.print(r.verdict)
 

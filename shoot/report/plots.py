@@ -16,6 +16,7 @@ from ..errors import InputError
 from ..formats import table as tables
 from ..formats.table import Table
 from .figures import AMBER, BLUE, GREEN, GREY, RED, curve, label, new_figure, panels, style
+from .manifold_plot import manifold_figures
 from .orbit_plot import orbit_figure
 
 MAX_PANELS = 12  # in one column or grid; further components are left out
@@ -135,8 +136,9 @@ def conjugate_figure(table: Table) -> Figure:
     for axes, name in zip(grid, table.columns[1:], strict=True):
         curve(axes, table.column("t"), table.column(name))
         axes.axhline(0, color="black", lw=0.5)
-        if times := table.header["conjugate_times"]:
-            axes.plot(times, np.zeros(len(times)), "o", color=RED, label="conjugate time")
+        kind = "conjugate" if table.header["conjugate_times"] else "focal"
+        if times := table.header.get(f"{kind}_times"):
+            axes.plot(times, np.zeros(len(times)), "o", color=RED, label=f"{kind} time")
             axes.legend(frameon=False, fontsize=8)
         style(axes, label(table.header["labels"], "t"), name.replace("_", " "))
     return figure
@@ -147,6 +149,8 @@ def figures(table: Table) -> dict[str, Figure]:
         return {"contpath": path_figure(table, "Continuation path")}
     if table.kind == "conj":
         return {"conjugate": conjugate_figure(table)}
+    if table.kind == "manifolds":
+        return manifold_figures(table)
     if table.kind != "sol":
         raise InputError(f"a .{table.kind} file is drawn by `simplicial plot`")
     drawn = {"sol": solution_figure(table)}

@@ -72,20 +72,6 @@ def test_conjugate_time_with_free_final_time(length, expected):
     assert result.conjugate_times == approx(expected, abs=1e-7), result.verdict
 
 
-@pytest.mark.parametrize(
-    ("prefix", "changes"),
-    [
-        ("twin/twin", {}),
-        ("regulator/regulator-arc", {}),
-        ("regulator/regulator-reg", {"lam_end": 0}),
-    ],
-)
-def test_no_verdict_where_the_test_does_not_apply(prefix, changes):
-    result = sample(prefix, {"conjugate": True}, **changes)
-    assert result.locally_optimal is None
-    assert "not apply" in result.verdict
-
-
 def test_two_thrusters_switch_apart():
     burns = [1 - math.sqrt(1 - distance) for distance in (0.5, 0.8)]
     result = sample("twin/twin")
