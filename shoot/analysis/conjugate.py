@@ -106,7 +106,9 @@ class _Root:
     def _h_t_jump(self, before: _Arc, after: _Arc) -> float:
         """The jump of H must be a multiple of the switching function."""
         t, y = after.start, after.y[0]
-        (which,) = np.flatnonzero(before.sides != after.sides)[:1]
+        if (before.sides != after.sides).sum() != 1:
+            raise DoesNotApply(f"the rates jump at t = {t:.6g}, where no single control switches")
+        which = int(np.argmax(before.sides != after.sides))
         slopes = self.rhs.tangent(
             Kind.SWITCH, t, y, (), np.eye(len(y), len(y) + 1), np.eye(len(y) + 1)[-1]
         )[which]

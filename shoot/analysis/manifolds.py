@@ -24,7 +24,7 @@ from ..run import Options, needs_of, solve_settings
 from ..shooting import IntegrationFailed, Shooter, available_threads, propagate
 from .periodic import NotPeriodic, Orbit
 
-# An error of the orbit moves a branch by that error over the offset, so the orbit needs every digit.
+# An error of the orbit moves a branch by that error over the offset, so it needs every digit.
 _TOLERANCE = 2e-14
 _MOST_BRANCHES, _ROWS = 2000, 200  # the second, of each branch in the table
 _MOST_PERIODS = 100  # by default, a branch is followed until it has left, and this much longer:

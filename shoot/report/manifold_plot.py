@@ -51,7 +51,7 @@ def _tubes(table: Table) -> Figure:
 
 
 def _cuts(table: Table) -> Figure:
-    """The first other component against the one half the list on, which is its rate in mechanics."""
+    """A component against the one half the list further on, which in mechanics is its rate."""
     crossings, names = table.header["crossings"], table.header["components"]
     sections = list(dict.fromkeys(crossing["section"] for crossing in crossings))
     figure, grid = panels(len(sections), "First crossings of the sections")
