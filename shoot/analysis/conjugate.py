@@ -59,7 +59,7 @@ class _Root:
             rhs.set_constants(z + 1e-6 * (1 + np.abs(z)), lam),
             rhs.set_constants(z, lam),
         )
-        changed = set(np.flatnonzero(moved != constants))
+        changed = set(np.flatnonzero(~np.isclose(moved, constants, 0, 0, equal_nan=True)))
         last_time = len(s.initial) + len(s.terminal) + len(s.times)
         self.time_is_unknown = last_time in changed
         if (changed - {last_time}) & set(range(last_time)) or (
