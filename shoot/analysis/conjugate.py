@@ -116,7 +116,9 @@ class _Root:
         wanted, psi = np.concatenate([-dp_dot, df]), slopes[self.kept]
         ratio = wanted @ psi / (psi @ psi) if psi.any() else 0
         if np.abs(wanted - ratio * psi).max() > 1e-4 * np.abs(wanted).max():
-            raise DoesNotApply(f"the switching at t = {t:.6g} is not one between two minima of H")
+            raise DoesNotApply(
+                f"the rates do not jump at t = {t:.6g} as those of a Hamiltonian system would"
+            )
         others = np.delete(np.arange(len(y)), self.kept)  # a clock without a costate is time too
         return float(ratio * (slopes[-1] + slopes[others] @ after.whole_rate(t, y)[others]))
 
@@ -215,7 +217,8 @@ class _Arc:
         """Up to a switching it integrates backwards, as an error could take it past one."""
         identity = np.eye(self.y.shape[1])[:, self.kept]
         if self.inside and t1 == self.end:
-            return np.linalg.solve(self._move(t1, t0, self.y[-1], identity)[1][self.kept], fields)
+            back = self._move(t1, t0, self.y[-1], identity)[1][self.kept]
+            return np.linalg.solve(back, fields).astype(float)
         return self._move(t0, t1, self._whole(t0, y), identity @ fields)[1][self.kept]
 
     def examine(self) -> None:

@@ -47,7 +47,7 @@ class Orbit:
         values, vectors = np.linalg.eig(self.monodromy)
         order = np.lexsort((-values.imag, -np.abs(values)))
         self.eigenvalues, self.vectors = values[order].astype(complex), vectors[:, order]
-        self.time_unit = self._time_unit(np.flatnonzero(~moves))
+        self.time_unit = self._time_unit(np.flatnonzero(~moves).tolist())
 
     def _period(self, part: float) -> float:
         y, none = self.y0, np.zeros((len(self.y0), 0))
@@ -63,7 +63,7 @@ class Orbit:
             f"it does not return to its start within {_MOST_PARTS} times its interval"
         )
 
-    def _time_unit(self, parameters: Array) -> float:
+    def _time_unit(self, parameters: list[int]) -> float:
         """The unknown parameter that multiplies every rate, as a free period does; or 1."""
         value, count = self.driver.rhs.value, len(self.y0)
         for k in parameters:

@@ -1,10 +1,12 @@
 """The second-order tests, on problems whose answers are known in closed form."""
 
 import math
+import shutil
+from dataclasses import replace
 
 import numpy as np
 import pytest
-from helpers import problem, sample
+from helpers import INPUTS, problem, sample
 from pytest import approx
 from scipy.linalg import expm
 
@@ -155,6 +157,13 @@ def test_least_fuel_with_coasts(prefix, changes):
     assert result.locally_optimal is True, result.verdict
 
 
+@pytest.mark.skipif(not shutil.which("gfortran"), reason="needs gfortran")
+def test_fortran_problem():
+    settings = replace(shoot.read_settings(INPUTS / "demo/demo-shot"), guess=(-1.4, -1.4))
+    result = shoot.solve(settings, INPUTS / "demo/DemoFuns.f90", conjugate=True)
+    assert (result.backend, result.locally_optimal) == ("fortran", True), result.verdict
+
+
 def test_least_time_with_one_switching():
     source = problem(
         Switch=lambda lam, t, x, p, defs: p[1],
@@ -174,7 +183,7 @@ def test_least_time_with_one_switching():
         ("twin/twin", {"terminal": {0: 0.5, 1: 0.5, 2: 0, 3: 0}}, "same time"),
         ("regulator/regulator-arc", {}, "singular arc"),
         ("regulator/regulator-reg", {"lam_end": 0}, "saturated"),
-        ("orbital/transfer-10N", {}, ""),
+        ("orbital/transfer-10N", {}, "Hamiltonian"),
     ],
 )
 def test_no_verdict_where_no_test_applies(prefix, changes, why):

@@ -31,7 +31,7 @@ class Sweep:
         for piece in pieces[::-1] if backward else pieces:
             matrix = variation.scaled(piece.matrix)
             moved = np.linalg.solve(matrix, states[-1]) if backward else matrix @ states[-1]
-            states.append(_orthonormal(moved))
+            states.append(_orthonormal(moved.astype(float)))
         self.states = np.array(states)[self.order]
 
     def frame(self, t: float) -> Array:

@@ -129,10 +129,10 @@ class Variation:
 
 def _smooth(matrix: Array, t: float) -> Step:
     n = len(matrix) // 2
-    inverse = np.linalg.inv(matrix[n:, n:])
+    inverse = np.linalg.inv(matrix[n:, n:]).astype(float)
     spread, q = -matrix[:n, n:] @ inverse, -inverse @ matrix[n:, :n]
     values, vectors = np.linalg.eigh((spread + spread.T) / 2)
-    if values[0] < -_REACHABLE * np.abs(values).max() - _NOISE**2 / _PIVOT:
+    if values[0] < -_REACHABLE * np.abs(values).max() - _NOISE:
         raise NotMinimising(t)
     used = values > 0
     cost = block_diag((q + q.T) / 2, np.eye(used.sum()))
