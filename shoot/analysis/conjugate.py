@@ -15,7 +15,7 @@ from ..result import Result
 from ..shooting import IntegrationFailed, Recording, Shooter, make_driver, propagate
 from .optimality import DoesNotApply, Stretch, Verdict, judge
 
-_SAMPLES = 200  # points at which the control law is examined
+_SAMPLES = 150  # points at which the control law is examined
 _TOLERANCE = 1e-11  # of the integration of the fields
 _INSIDE = 1e-9  # an integration starts this share of the interval away from a switching
 _SMALL = 1e-6  # relative: a switching function, or a gap between two times, that counts as zero

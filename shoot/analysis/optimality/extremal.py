@@ -12,7 +12,7 @@ import numpy as np
 
 from ...arrays import Array
 
-_PIECES, _MOST_PIECES = 400, 20_000
+_PIECES, _MOST_PIECES = 150, 20_000
 # A piece whose eigenvalues are this near 1 is too short to hold a focal point of its own.
 _SHORT = 0.5
 _SUSPECTS, _HALVINGS = 4, 16  # of the search for a jump in the rates
