@@ -103,7 +103,8 @@ class Runs:
             raise Skipped("needs gfortran")
         if package is tfmin and "problem" not in run:
             problem = None
-        return package.solve(settings, problem, **run.get("options", {}))
+        solve = getattr(package, run.get("function", "solve"))
+        return solve(settings, problem, **run.get("options", {}))
 
 
 def judge(row: dict[str, Any], value: float) -> tuple[str, bool]:

@@ -9,7 +9,7 @@ if not importlib.util.find_spec(f"{__name__}._cyutility"):
         "installed copy. Start Python in another folder, or use `scripts/run python` here."
     )
 
-from .api import solve
+from .api import manifolds, solve, structure
 from .defs import Integrator, Settings, Status
 from .errors import InputError, ShootWarning
 from .formats import read_settings
@@ -31,9 +31,11 @@ __all__ = [
     "Sweep",
     "external",
     "gradient",
+    "manifolds",
     "optimize",
     "read_settings",
     "solve",
+    "structure",
     "sweep",
 ]
 
