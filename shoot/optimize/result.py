@@ -39,4 +39,5 @@ class StatedResult(Result):
         whole = replace(
             table, columns=table.columns + names, rows=rows, header=table.header | header
         )
-        return {".sol": whole}
+        tables = {end: t for end, t in super()._tables().items() if t.kind != "contpath"}
+        return tables | {".sol": whole}
