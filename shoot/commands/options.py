@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import argparse
+import os
 import sys
 from pathlib import Path
 from typing import Any
@@ -68,8 +69,20 @@ def output_prefix(args: argparse.Namespace, prefix: Path) -> Path:
     return target
 
 
+def names_model(word: str | None) -> bool:
+    """Whether it names a stated problem's file, perhaps without its .py, and is no prefix."""
+    if not word or not Path(word).name:
+        return False
+    is_python = word.endswith(".py") or os.path.isfile(f"{word}.py")
+    is_prefix = any(os.path.exists(find(Path(word), end)) for end in (".in", ".cont"))
+    return is_python and not is_prefix and not word.endswith(("Funs", "Funs.py"))
+
+
 def inputs_of(args: argparse.Namespace) -> tuple[Settings, Any, Path]:
     """Shoot's settings, the problem and the prefix."""
+    if names_model(args.prefix):
+        cause = "this command takes the prefix of a .in file; `shoot optimize` solves a model"
+        raise InputError(cause, args.prefix)
     prefix = split_prefix(ask_prefix(args, "Continuation", ".cont"), EXTENSIONS)
     settings, source, _ = read_inputs(prefix, problem_of(args, prefix.parent))
     return settings, source, prefix

@@ -20,9 +20,11 @@ Handler = Callable[[argparse.Namespace], int]
 
 
 class Program:
-    """A command with subcommands, of which `default` needs no naming."""
+    """A command with subcommands. `default` needs no naming; it may depend on the other words."""
 
-    def __init__(self, name: str, description: str, default: str) -> None:
+    def __init__(
+        self, name: str, description: str, default: str | Callable[[list[str]], str]
+    ) -> None:
         self.name, self.default = name, default
         self.parser = argparse.ArgumentParser(prog=name, description=description)
         self.parser.add_argument("--version", action="store_true", help="print the version")
@@ -64,7 +66,7 @@ class Program:
             print(f"{self.name} (indirect-shooting) {version('indirect-shooting')}")
             return 0
         if not words or words[0] not in (*self.commands.choices, "-h", "--help"):
-            words.insert(0, self.default)
+            words.insert(0, self.default(words) if callable(self.default) else self.default)
         args = self.parser.parse_args(words)
         with warnings.catch_warnings():
             warnings.simplefilter("default", ShootWarning)

@@ -1,0 +1,37 @@
+"""`shoot optimize`."""
+
+from __future__ import annotations
+
+import argparse
+from pathlib import Path
+
+from ..formats import split_prefix
+from ..optimize import METHODS
+from ..result import Solution
+from .options import add_output_options, output_prefix
+from .outputs import solve_and_report
+from .program import Program
+
+
+def _optimize(args: argparse.Namespace) -> int:
+    from ..optimize.run import solve_statement
+    from ..optimize.statement import read
+
+    def solve() -> Solution:
+        asked = {"conjugate": True} if args.conjugate else {}
+        statement, shown = read(args.model, {}, args.guess), not (args.json or args.quiet)
+        return solve_statement(statement, args.method, args.intervals, shown, **asked)
+
+    prefix = split_prefix(args.model, [".py"])
+    return solve_and_report(args, solve, output_prefix(args, prefix))
+
+
+def add(program: Program) -> None:
+    parser = program.add("optimize", _optimize, "solve a problem from its statement alone")
+    option = parser.add_argument
+    option("model", metavar="MODEL.py", type=Path, help="with dynamics(t, x, u, q) and STATEMENT")
+    option("--method", choices=METHODS, default="auto", help="auto: collocation, then shooting")
+    option("--intervals", metavar="N", type=int, help="of the first collocation")
+    option("--guess", metavar="FILE.sol", type=Path, help="an earlier solution, in place of GUESS")
+    option("--conjugate", action="store_true", help="test local optimality")
+    add_output_options(parser)
