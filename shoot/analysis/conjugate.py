@@ -30,9 +30,7 @@ def add_verdict(result: Result, shooter: Shooter, z: Array, recording: Recording
         verdict = Verdict("No verdict: the Jacobi fields cannot be integrated.")
     except DoesNotApply as why:
         verdict = Verdict.none(why)
-    result.conjugate_times, result.focal_times = verdict.conjugate_times, verdict.focal_times
-    result.locally_optimal, result.verdict = verdict.locally_optimal, verdict.text
-    result._determinant = verdict.curve
+    verdict.write(result)
 
 
 class _Root:

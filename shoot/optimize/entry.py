@@ -17,6 +17,7 @@ def optimize(
     method: str = "auto",
     intervals: int | None = None,
     log: bool = False,
+    conjugate: bool = False,
     **stated: Any,
 ) -> StatedResult:
     """Solve an optimal control problem from its statement alone.
@@ -29,11 +30,12 @@ def optimize(
 
     The status is `converged` only for an extremal that shooting found and every check passed.
     `method="collocation"` stops at the collocation, on exactly `intervals` intervals if given.
+    `conjugate=True` tests whether the extremal is a local minimum, and fills `verdict`.
     Nothing is written until `save` is called. Bad input raises InputError.
     """
     from .run import solve_statement
     from .statement import read
 
     return solve_statement(
-        read({} if model is None else model, stated, guess), method, intervals, log
+        read({} if model is None else model, stated, guess), method, intervals, log, conjugate
     )

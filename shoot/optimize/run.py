@@ -38,7 +38,11 @@ _NEAR_ZERO = 1e-6  # a cost below this share of its size has its error measured 
 
 
 def solve_statement(
-    statement: Statement, method: str = "auto", intervals: int | None = None, log: bool = False
+    statement: Statement,
+    method: str = "auto",
+    intervals: int | None = None,
+    log: bool = False,
+    conjugate: bool = False,
 ) -> StatedResult:
     start = time.perf_counter()
     if method not in METHODS:
@@ -54,6 +58,10 @@ def solve_statement(
     with np.errstate(all="ignore"):  # a trial point may overflow; the residual tells
         try:
             result = run.reviewed()
+            if conjugate:
+                from .second_order import add_verdict
+
+                add_verdict(result, run.extremal)
         except KeyboardInterrupt:
             if run.search is None:
                 raise
@@ -65,6 +73,8 @@ def solve_statement(
     if result.message == INTERRUPTED:
         raise Interrupted(result)
     run.log.say(f"Cost: {result.objective[0]!r}, with a relative error of about {result.error:.0e}")
+    if result.verdict:
+        run.log.say(result.verdict)
     return result
 
 
@@ -73,6 +83,7 @@ class Run:
         self.statement, self.method, self.intervals, self.log = statement, method, intervals, log
         self.guess, self.user = read_guess(statement), UserFunctions(statement)
         self.search: Search | None = None
+        self.extremal: Extremal | None = None
 
     def collocators(self) -> Iterator[Collocator]:
         """With the kinks in the controls lifted; and as it stands, if that is another problem."""
@@ -124,6 +135,7 @@ class Run:
         if not search.level.solved:
             return self.of_collocation(Status.FAILED, why_unsolved(search.level))
         if self.method == "auto" and (extremal := search.extremal()):
+            self.extremal = extremal
             return self.of_extremal(extremal)
         if self.method == "auto" or self.intervals is None:
             search.polish()

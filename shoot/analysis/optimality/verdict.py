@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
+from typing import Any
 
 import numpy as np
 
@@ -22,10 +23,16 @@ class Verdict:
     focal_times: list[float] | None = None
     curve: Array = field(default_factory=lambda: np.zeros((0, 3)))  # t, determinant, least value
     minimises: bool = True  # the control minimises H, as far as was seen
+    least: float = np.nan  # the second variation's least eigenvalue, beside the size of its terms
 
     @classmethod
     def none(cls, why: object) -> Verdict:
         return cls(f"No verdict: the second-order tests do not apply, as {why}.")
+
+    def write(self, result: Any) -> None:
+        result.conjugate_times, result.focal_times = self.conjugate_times, self.focal_times
+        result.locally_optimal, result.verdict = self.locally_optimal, self.text
+        result._determinant = self.curve
 
 
 def judge(
@@ -53,8 +60,8 @@ def judge(
         if sign.least < -MARGIN and not sign.normal:
             raise DoesNotApply("the extremal is abnormal: its costate is not unique")
         if variation.switchings:
-            return _with_switchings(variation, sign)
-        return _smooth(variation, ends, sign, free_time)
+            return replace(_with_switchings(variation, sign), least=sign.least)
+        return replace(_smooth(variation, ends, sign, free_time), least=sign.least)
     except NotMinimising as fault:
         text = "Not optimal: the control does not minimise the Hamiltonian (Legendre's test), at"
         return Verdict(f"{text} t = {fault.args[0]:.6g}.", False, [], minimises=False)

@@ -1,0 +1,213 @@
+"""What `conjugate=True` does: it describes a stated problem's extremal to the second-order tests.
+
+They see each state in its own size, and the cost in its own. On an arc, the constraints that are
+active count as equalities, and the others as absent.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+
+from ..analysis.optimality import DoesNotApply, Ends, Stretch, Verdict, judge
+from ..arrays import Array
+from ..defs import Status
+from ..shooting import IntegrationFailed, propagate
+from ..symbolic import Evaluation, blocks_in
+from .extremal import Extremal
+from .names import limit_name, pin_name
+from .reading import limits_of
+from .result import StatedResult
+from .structure import pin_bounds
+
+_SMALL = 1e-6  # relative: a multiplier, a distance from a bound, or an arc that counts as zero
+_BESIDE = 1e-3  # within this share of the interval from its junction, a multiplier may vanish
+_DIFFERENCED = 1e-3  # the least eigenvalue whose sign holds, if derivatives come from differences
+
+
+def add_verdict(result: StatedResult, extremal: Extremal | None) -> None:
+    verdict = Verdict("No verdict: the second-order tests need an extremal that shooting found.")
+    if extremal and result.status == Status.CONVERGED:
+        verdict = verdict_of(extremal)
+    verdict.write(result)
+    if verdict.locally_optimal is False:
+        result.message += " This extremal is not a local minimum."
+
+
+def verdict_of(e: Extremal) -> Verdict:
+    try:
+        _refuse_structure(e)
+        _refuse_kinks(e)
+        driver = e.shot.driver(e.shot.ny)
+        arcs = [_Arc(e, i, driver) for i in range(len(e.structure.stages))]
+        jumps = [0.0, *(new.h_t(new.start) - old.h_t(new.start) for old, new in pairwise(arcs))]
+        stretches = [
+            Stretch(arc.start, arc.end, arc.at, arc.carry, arc.rate, jump)
+            for arc, jump in zip(arcs, jumps, strict=True)
+        ]
+        verdict = judge(stretches, _ends(e), strict=next(_weak_limits(e), ""))
+    except IntegrationFailed:
+        return Verdict("No verdict: the Jacobi fields cannot be integrated.")
+    except DoesNotApply as why:
+        return Verdict.none(why)
+    if not verdict.minimises:  # the checks found that it does
+        return Verdict.none("it is unclear whether the control minimises H")
+    if verdict.locally_optimal is False and (why := next(_reached_limits(e), "")):
+        return Verdict.none(why)
+    differenced = e.shot.conditions.routines.why_interpreted or any(
+        block.opaque for block in blocks_in(e.h.graph.nodes)
+    )
+    if differenced and abs(verdict.least) < _DIFFERENCED:
+        return Verdict("No verdict: the second variation is within the noise of its differences.")
+    return verdict
+
+
+def _refuse_structure(e: Extremal) -> None:
+    stages, conditions = e.structure.stages, e.shot.conditions
+    if any(e.h.is_state(limit) for stage in stages for limit in stage.active):
+        raise DoesNotApply("the solution has a boundary arc")
+    if any(conditions.laws[stage.active].singular for stage in stages):
+        raise DoesNotApply("the solution has a singular arc")
+    if any(extra.kind == "touch" for extra in conditions.extras):
+        raise DoesNotApply("the solution touches a state constraint")
+    if np.isnan(e.structure.pins[-2]):
+        raise DoesNotApply("the initial time is free")
+    short = np.diff(e.structure.times) < _SMALL * e.length
+    if short[0] or short[-1]:
+        raise DoesNotApply("a switching lies at an end of the interval")
+    changes = [(a.active - b.active, b.active - a.active) for a, b in pairwise(stages)]
+    if short.any() or any(len(limits) > 1 for pair in changes for limits in pair):
+        raise DoesNotApply("two controls switch at the same time")
+
+
+def _refuse_kinks(e: Extremal) -> None:
+    """The Jacobi fields would miss what a kink or a jump adds to the second variation."""
+    h, g = e.h, e.h.graph
+    active = {limit.quantity for stage in e.structure.stages for limit in stage.active}
+    needed = g.needed([h.plain, *(h.quantities[k] for k in sorted(active))])
+    moving = g.depending(needed, ("y", "w"))
+    sides = []
+    for node in (node for node in needed if node in moving):
+        kind, operands = g.nodes[node][0], g.operands(node)
+        if kind in ("fabs", "copysign"):
+            sides.append(operands[-1])
+        elif kind in ("lt", "le"):
+            sides.append(g.make("sub", *operands))
+    if not sides:
+        return
+    constants = h.constants(e.shot.sizes, e.structure.pins)
+    found = Evaluation(g, sides)({"t": e.t[None], "y": e.y.T, "w": e.w.T, "c": constants})
+    for node in sides:
+        signs = np.sign(np.broadcast_to(found[node], len(e.t)))[1:-1]
+        if (met := signs * signs[0] <= 0).any():
+            t = e.t[1 + met.argmax()]
+            raise DoesNotApply(f"the model has a kink or a branch near t = {t:.6g}")
+
+
+def _units(e: Extremal) -> Array:
+    """Of y. The product of a state's and its costate's is that of the cost."""
+    x = e.shot.seeds.y_sizes[: e.h.ns]
+    return np.r_[x, e.shot.sizes.cost / x]
+
+
+class _Arc:
+    def __init__(self, e: Extremal, stage: int, driver: Any) -> None:
+        self.shot, self.units = e.shot, _units(e)
+        self.driver, self.plain = driver, e.shot.driver()
+        self.start, self.end = e.structure.times[stage : stage + 2]
+        self.t, self.y, self.w = (rows[e.stage == stage] for rows in (e.t, e.y, e.w))
+        self.law = e.shot.conditions.arcs.arcs[stage].law
+
+    def _row(self, t: float) -> int:
+        return int(np.abs(self.t - t).argmin())
+
+    def _move(self, t0: float, t1: float, y: Array, fields: Array) -> tuple[Array, Array]:
+        if t0 == t1:
+            return y, fields
+        driver = self.driver if fields.size else self.plain
+        driver.give(self.w[self._row(t0)])
+        return propagate(driver, (t0, t1), y, fields, 1, self.law)
+
+    def at(self, t: float) -> Array:
+        i = self._row(t)
+        return self._move(self.t[i], t, self.y[i], np.zeros((len(self.units), 0)))[0] / self.units
+
+    def carry(self, t0: float, t1: float, y: Array, fields: Array) -> Array:
+        units = self.units[:, None]
+        return self._move(t0, t1, y * self.units, fields * units)[1] / units
+
+    def _flow(self, t: float, y: Array) -> Array:
+        return self.shot.rhs.value(self.law, t, y * self.units, self.w[self._row(t)])
+
+    def rate(self, t: float, y: Array) -> Array:
+        return self._flow(t, y)[: len(y)] / self.units
+
+    def h_t(self, t: float) -> float:
+        return float(self._flow(t, self.at(t))[-1] / self.shot.sizes.cost)
+
+
+def _ends(e: Extremal) -> Ends:
+    """From the Jacobian of the last junction's conditions, with the multipliers held.
+
+    Their rows are for x0, q, xf and tf, each its pin or else the Lagrangian's slope in it; then
+    the slopes in q at the end; then the user's `ends`. A pin makes its curvature irrelevant.
+    """
+    ns, n, pins = e.h.ns, e.x.shape[1], e.structure.pins
+    (call,) = e.shot.conditions.arcs.junctions[-1].arriving
+    point = np.r_[e.y[-1], e.z[list(call.reads)]]
+    sizes = np.r_[np.tile(_units(e)[:ns], 2), 1]
+    moves = np.eye(len(point) + 1)[:, np.r_[2 * ns : 3 * ns, :ns, -1]] * sizes
+    slopes = e.shot.rhs.tangent(call.routine, e.t[-1], point, e.w[-1], moves[:-1], moves[-1])
+    free = np.r_[np.isnan(pins[:-2]), np.ones(ns - n, bool), np.isnan(pins[-1])]
+    curvature = slopes[np.r_[: ns + n, ns + n + 1 : 2 * ns + 1, ns + n]] * sizes[:, None]
+    # The row of tf holds the slopes of H too. That in t belongs there, and those in x do not.
+    curvature[-1, :-1] = curvature[:-1, -1]
+    curvature = (curvature + curvature.T) / 2 * np.outer(free, free) / e.shot.sizes.cost
+    constraints = np.vstack([np.eye(len(free))[:-1][~free[:-1]], slopes[2 * ns + 1 :]])
+    count = 2 * ns + free[-1]
+    return Ends(constraints[:, :count], curvature[:count, :count])
+
+
+def _pin_sizes(e: Extremal) -> Array:
+    s = e.shot.sizes
+    return np.r_[s.x, s.q[e.h.free], s.x, s.time, s.time]
+
+
+def _away_from(e: Extremal, times: Array) -> Array:
+    return np.abs(np.subtract.outer(e.t, times)).min(axis=1, initial=np.inf) > _BESIDE * e.length
+
+
+def _weak_limits(e: Extremal) -> Iterator[str]:
+    """Those that are held with no force. Leaving one might lower the cost."""
+    s, form = e.shot.sizes, e.h.form
+    bounded = np.ptp(pin_bounds(form.bounds), axis=1) > 0
+    weak = np.abs(e.pulls) * _pin_sizes(e) <= _SMALL * s.cost
+    for i in np.flatnonzero(bounded & weak & ~np.isnan(e.structure.pins)):
+        yield f"{pin_name(e.h, int(i))} is at a bound whose multiplier is zero"
+    sizes = np.r_[s.x, s.u, s.path] * s.time / s.cost
+    for limit in limits_of(e.shot.conditions.laws):
+        k, active = limit.quantity, np.array([limit in v.active for v in e.structure.stages])
+        force = e.found["multipliers"][:, k] * sizes[k]
+        rows = active[e.stage] & _away_from(e, np.array(e.structure.times[1:-1])[np.diff(active)])
+        low = rows & ~(force > _SMALL * force[rows].max(initial=_BESIDE))
+        if np.ptp(form.limits[k]) > 0 and low.any():
+            yield f"the multiplier of {limit_name(form, limit)} vanishes at t = {e.t[low][0]:.6g}"
+
+
+def _reached_limits(e: Extremal) -> Iterator[str]:
+    """Those that hold with equality though not imposed. One might bar the way to a lower cost."""
+    s, form = e.shot.sizes, e.h.form
+    values = np.r_[e.y[0, : e.h.ns], e.x[-1], e.t[[0, -1]]]
+    gaps = np.abs(pin_bounds(form.bounds) - values[:, None]).min(axis=1)
+    for i in np.flatnonzero(np.isnan(e.structure.pins) & (gaps <= _SMALL * _pin_sizes(e))):
+        yield f"{pin_name(e.h, int(i))} is at a bound whose multiplier is zero"
+    sizes, inside = np.r_[s.x, s.u, s.path], _away_from(e, np.array(e.structure.times))
+    for limit in limits_of(e.shot.conditions.laws):
+        (k, side), active = limit, np.array([limit in v.active for v in e.structure.stages])
+        gaps = np.abs(e.found["quantities"][:, k] - form.limits[k, int(side > 0)])
+        low = inside & ~active[e.stage] & (gaps <= _SMALL * sizes[k])
+        if np.ptp(form.limits[k]) > 0 and low.any():
+            yield f"{limit_name(form, limit)} is reached with no force at t = {e.t[low][0]:.6g}"
