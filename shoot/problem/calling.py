@@ -6,11 +6,10 @@ import math
 from collections.abc import Callable, Sequence
 from typing import Any
 
-from ..errors import located
-from ..symbolic import Calls, Restart, Unrecordable
+from ..symbolic import Calls, Restart, Unrecordable, waiting
 from .base import NotCompiled
 from .equations import flatten
-from .mistakes import location, raised_on_purpose, where
+from .mistakes import means_undefined, refusal
 
 
 def record_call(
@@ -23,17 +22,31 @@ def record_call(
 ) -> list[int]:
     graph = calls.recorder
 
+    def call() -> Any:
+        return calls.call(routine, graph.wrap(t), *map(graph.array, vectors))
+
+    with waiting(f"recording {name}"):
+        return record_paths(calls, routine, name, size, call)
+
+
+def record_paths(
+    calls: Calls, routine: Callable[..., Any], name: str, size: int, call: Callable[[], Any]
+) -> list[int]:
+    """The nodes of the result of `call`, which calls the routine on fresh arguments."""
+    graph = calls.recorder
+
     def one_path() -> list[Any]:
         try:
-            values = list(flatten(calls.call(routine, graph.wrap(t), *map(graph.array, vectors))))
-        except (ValueError, AssertionError, ArithmeticError) as error:
-            if not isinstance(error, ArithmeticError) and not raised_on_purpose(error):
+            values = list(flatten(call()))
+        except Exception as error:
+            if not means_undefined(error):
                 raise
             return [math.nan] * size
         if len(values) != size:
             raise Unrecordable(f"one of its branches returns {len(values)} values, not {size}")
         return values
 
+    # The outermost fork does the work of the routine's own, and flattens results first.
     graph.unmergeable.add(getattr(routine, "__code__", name))
     while True:
         try:
@@ -41,7 +54,4 @@ def record_call(
         except Restart:
             continue
         except (Exception, Unrecordable) as error:
-            place = error.args[1:] if isinstance(error, Unrecordable) else ()
-            file, line = place or (where(error) if where(error)[0] else location(routine))
-            why = error.args[0] if isinstance(error, Unrecordable) else repr(error)
-            raise NotCompiled(located(f"{name} cannot be compiled: {why}", file, line)) from None
+            raise NotCompiled(refusal(error, name, routine)) from None

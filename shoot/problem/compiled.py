@@ -9,7 +9,7 @@ from typing import Any
 
 from ..arrays import Array
 from ..errors import located
-from ..symbolic import names_in
+from ..symbolic import names_in, waiting
 from ..symbolic.build import BuildError
 from .base import NotCompiled, Problem
 from .comparison import Comparison
@@ -51,7 +51,8 @@ def _recorded(problem: _Recordable) -> tuple[Program, dict[int, float], Branches
     """The program, the constants that it holds as plain numbers, and its tests."""
     assert problem.parts is not None
     (python, constants), problem.parts = problem.parts, None  # the cache keeps the key alone
-    graph, outputs = record(python, constants)
+    with waiting("recording the problem"):
+        graph, outputs = record(python, constants)
     sizes = python.settings.ny, len(graph.constants)
     return (
         Program(graph.nodes, outputs, *sizes, python.needs.tangents),

@@ -16,7 +16,8 @@ from typing import Any
 
 import numpy as np
 
-from ..symbolic import Graph
+from ..symbolic import Graph, blocks_in
+from .seams import seamless
 
 ORDERS = ("lt", "le")
 STAIRS = ("floor", "ceil", "trunc", "rint")
@@ -92,6 +93,10 @@ class Trials:
         nodes = self.graph.nodes
         left = [i for i in self.order if i in among and self.operands(i) and self._is_branch(i)]
         with np.errstate(all="ignore"):
+            has_tables = any(block.rows for block in blocks_in(nodes[i] for i in self.order))
+            for stair in [i for i in left if has_tables and nodes[i][0] in STAIRS]:
+                harmless = seamless(self, stair, _jumps)
+                left = [i for i in left if i not in harmless]
             if left:
                 self._draw()
             # A jump may move with a parameter into a piece that had looked continuous.

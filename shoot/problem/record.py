@@ -2,18 +2,16 @@
 
 from __future__ import annotations
 
-import math
 from typing import Any
 
 import numpy as np
 
 from ..defs import SingularMode
 from ..integrators import Kind
-from ..symbolic import ELEMENTWISE, Calls, Recorder, Restart, Unrecordable, choose, forward, reverse
-from .base import NotCompiled
+from ..symbolic import ELEMENTWISE, Calls, Recorder, Unrecordable, choose, forward, reverse
+from .calling import record_paths
 from .constants import Constants
 from .equations import Equations, flatten
-from .mistakes import means_undefined, refusal
 from .python import PythonProblem
 from .surfaces import Call, Surfaces, find_branches, with_signs
 
@@ -50,29 +48,15 @@ class SymbolicEquations(Equations):
         routine, size = self.source.routines[name], self.sizes.returns[name][0]
         before = dict(vars(self.defs))
 
-        def one_path() -> list[Any]:
-            try:
-                arguments = [self.graph.array(vector) for vector in vectors]
-                values = list(flatten(self.calls.call(routine, self.lam, t, *arguments, self.defs)))
-            except Exception as error:
-                if not means_undefined(error):
-                    raise
-                return [math.nan] * size
-            if len(values) != size:
-                raise Unrecordable(f"one of its branches returns {len(values)} values, not {size}")
+        def call() -> Any:
+            result = self.calls.call(
+                routine, self.lam, t, *map(self.graph.array, vectors), self.defs
+            )
             if any(before.get(key) is not value for key, value in vars(self.defs).items()):
                 raise Unrecordable("only InitPar may keep a value in defs")
-            return values
+            return result
 
-        # The outermost fork does the work of the routine's own, and flattens results first.
-        self.graph.unmergeable.add(getattr(routine, "__code__", name))
-        while True:
-            try:
-                return self.nodes(self.graph.explore(None, one_path, ()))
-            except Restart:
-                continue
-            except (Exception, Unrecordable) as error:
-                raise NotCompiled(refusal(error, self.source.called(name), routine)) from None
+        return record_paths(self.calls, routine, self.source.called(name), size, call)
 
     def resolve(self, t: Any, y: Any, sides: Any) -> Any:
         if not self.sizes.switches:

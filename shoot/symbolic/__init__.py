@@ -14,6 +14,7 @@ from .graph import Graph, Node
 from .kinds import NUMBERS, Unrecordable
 from .reach import cell_contents, is_library, names_in
 from .symbols import choose, typed
+from .waiting import waiting
 
 __all__ = [
     "ELEMENTWISE",
@@ -42,4 +43,5 @@ __all__ = [
     "passes",
     "reverse",
     "typed",
+    "waiting",
 ]

@@ -30,6 +30,8 @@ class Block:
     cycles = 1000  # about how long it takes
     flat = False  # they are constant between steps
     continuous = False  # it is a search, and nothing jumps when its answer changes
+    rows = 0  # if its operand picks a row of a table, how many there are
+    knots: Any = None  # if it is a position among knots, those
     opaque = False  # they may jump where no test of the graph shows it
 
     def resources(self) -> Iterable[Resource]:

@@ -21,6 +21,8 @@ from pathlib import Path
 
 import platformdirs
 
+from .waiting import waiting
+
 IS_LINUX = platform.system() == "Linux"
 NATIVE = "-mcpu=native" if platform.machine() in ("arm64", "aarch64") else "-march=native"
 _C_FLAGS = ["-O2", "-shared", "-fPIC", "-fno-math-errno", "-fno-trapping-math", "-w"]
@@ -126,7 +128,7 @@ def load(compiler: list[str], inputs: Iterable[bytes], make: Callable[[Path], Pa
         with contextlib.suppress(OSError):
             return ctypes.CDLL(str(cache / name))
     try:
-        with _workplace(cache) as folder:
+        with _workplace(cache) as folder, waiting("compiling the problem"):
             built = make(folder).rename(folder / name)
             data = built.read_bytes()
             built.write_bytes(data + hashlib.sha256(data).digest())

@@ -136,17 +136,15 @@ class _Function(Resource):
         def near(point: bytes) -> Stencil:
             return self.near(np.frombuffer(point), judge)
 
-        @functools.cache
-        def operands(order: int) -> Any:
-            return ctypes.c_double * (self.inputs + order)
-
-        results = ctypes.c_double * self.outputs
+        @functools.lru_cache(maxsize=_POINTS_KEPT * self.inputs)
+        def values(given: bytes) -> bytes:
+            """The point is followed by the variables of a derivative."""
+            point, rest = given[: 8 * self.inputs], memoryview(given).cast("d")[self.inputs :]
+            return near(point).derivative(tuple(map(int, rest))).tobytes()
 
         def answer(source: int, target: int, order: int) -> None:
-            given = operands(order).from_address(source)
-            stencil = near(bytes(given)[: 8 * self.inputs])
-            values = stencil.derivative(tuple(map(int, given[self.inputs :])))
-            results.from_address(target)[:] = values.tolist()
+            found = values(ctypes.string_at(source, 8 * (self.inputs + order)))
+            ctypes.memmove(target, found, 8 * self.outputs)
 
         return answer
 

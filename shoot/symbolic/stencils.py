@@ -9,7 +9,7 @@ from __future__ import annotations
 import itertools
 import math
 from collections import Counter
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -21,6 +21,7 @@ _FIRST_STEP, _LEAST_SIZE = 5e-4, 0.5  # relative; a smaller variable starts as i
 _FACTOR = 2.0**4  # between steps; those that give ten digits span a factor of several hundred
 _MAX_SHRINKS, _MAX_GROWTHS = 14, 8
 _SHORTEST = 1e-11  # relative
+_MOST_STEPS = 1e8  # in x, as far as its rounding counts; with more, a jump would pass for rounding
 _FAR = 1e6  # in steps; a variable that changes nothing even there is not read
 # The shares of the first two differences that the next two may have, and that rounding may.
 _THIRD, _FOURTH, _ROUNDING = 2e-5, 2e-8, 1e-11
@@ -62,6 +63,7 @@ class Stencil:
         self.known: dict[tuple[tuple[int, float], ...], Array] = {(): np.zeros(len(centre))}
         self.axes: dict[int, _Axis] = {}
         self.defined = np.isfinite(centre)
+        self.whole = bool(self.defined.all())
 
     def _change(self, *moves: tuple[int, float]) -> Array:
         key = tuple(move for move in moves if move[1])
@@ -69,18 +71,21 @@ class Stencil:
             point = self.x.copy()
             for i, step in key:
                 point[i] += step
-            self.known[key] = np.where(self.defined, self.f(point) - self.centre, 0.0)
+            change = self.f(point) - self.centre
+            self.known[key] = change if self.whole else np.where(self.defined, change, 0.0)
         return self.known[key]
 
-    def _try(self, i: int, step: float) -> _Trial:
-        for side in _OFFSETS:
+    def _try(self, i: int, step: float, sides: Iterable[int] = _OFFSETS) -> _Trial:
+        for side in sides:
             changes = np.array([self._change((i, k * step)) for k in _OFFSETS[side]])
             if math.isfinite(changes.sum()):
                 break
         differences = _WEIGHTS[side] @ changes
         _, first, second, third, fourth = np.abs(differences)
         size = first + second
-        rounding = _EPS * (np.abs(self.centre) + abs(self.x[i]) / step * first) + 1e-300
+        rounding = (
+            _EPS * (np.abs(self.centre) + min(abs(self.x[i]) / step, _MOST_STEPS) * first) + 1e-300
+        )
         limit = 32 * rounding + _FOURTH * size
         roughness = np.fmin(np.maximum(third / (limit + _THIRD * size), fourth / limit), np.inf)
         roughness[~self.defined] = 0
@@ -113,24 +118,32 @@ class Stencil:
         for _ in range(_MAX_SHRINKS):
             if not wanting.any() or step < _SHORTEST * size:
                 break
-            step /= _FACTOR
+            step /= _FACTOR if roughness.max() > _FACTOR else math.sqrt(_FACTOR)
             trial = self._try(i, step)
             better = wanting & (trial.roughness < roughness / 2)
             noisy = (roughness < _NOISY) & (trial.roughness > 2 * roughness)
             slope[better], roughness[better] = trial.slope[better], trial.roughness[better]
             chosen = trial if better.any() else chosen
             wanting &= (roughness > 1) & ~noisy
+        for side in (1, -1):  # on a jump or a kink, the slope is that of the piece that x is on
+            if (roughness > _NOISY).any():
+                trial = self._try(i, first.step, [side])
+                better = (roughness > _NOISY) & (trial.roughness <= _NOISY)
+                slope[better], roughness[better] = trial.slope[better], trial.roughness[better]
+                chosen = trial if better.any() else chosen
         return _Axis(chosen.step, chosen.side, slope)
 
     def derivative(self, variables: tuple[int, ...]) -> Array:
         """First derivatives have about ten digits, second ones six, and later ones fewer."""
         if not variables:
             return self.centre
-        if not (self.defined.any() and np.isfinite(self.x[list(variables)]).all()):
+        if not (self.whole or self.defined.any()) or not math.isfinite(
+            sum(self.x[i] for i in variables)
+        ):
             return np.where(self.defined, 0.0, np.nan)
         with np.errstate(all="ignore"):
             found = self._axis(variables[0]).slope if len(variables) == 1 else self._high(variables)
-        return np.where(self.defined, found, np.nan)
+        return found if self.whole else np.where(self.defined, found, np.nan)
 
     def _high(self, variables: tuple[int, ...]) -> Array:
         orders, rules, scale = Counter(variables), [], 1.0

@@ -65,6 +65,10 @@ class _Row(_Reader):
 
     flat = True
 
+    @property
+    def rows(self) -> int:  # type: ignore[override]
+        return self.table.count
+
     def evaluate(self, *operands: Any) -> Any:
         (index,), count = operands, self.table.count
         inside = (-count <= index) & (index < count)
@@ -92,6 +96,10 @@ class _Position(_Reader):
 
     The first and the last are only there to give it a slope, and are never counted as passed.
     """
+
+    @property
+    def knots(self) -> Array:
+        return self.table.data[2:-2]
 
     def evaluate(self, *operands: Any) -> Any:
         (x,), knots = operands, self.table.data[1:-1]

@@ -91,6 +91,19 @@ def test_the_costate_jumps_with_a_table(speed):
     assert result.objective[0] == approx(distance**2 / 2, rel=1e-7)
 
 
+def test_a_table_of_ones_own_is_no_jump_where_its_pieces_meet():
+    def lookup(lift):
+        def speed(x):
+            i = np.clip(np.searchsorted(KNOTS, x) - 1, 0, 7)
+            return LEVELS[i] + lift[i] + (x - KNOTS[i]) * (LEVELS[i + 1] - LEVELS[i]) / 0.2
+
+        settings = shoot.Settings(**SETTINGS, guess=[-1.0], lam0=1)
+        return with_shooter(settings, model(speed), lambda shooter: shooter.problem.model.surfaces)
+
+    assert lookup(np.zeros(8)) == 0
+    assert lookup(1e-3 * (np.arange(8) > 5)) > 0
+
+
 def wrapped(x):
     while x > 0.3:
         x -= 0.45

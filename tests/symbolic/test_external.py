@@ -49,6 +49,9 @@ def test_differences_need_no_units(unit, place):
         (lambda a: abs(a - 1) + math.sin(a), 1 + 1e-5, 1 + math.cos(1 + 1e-5), 1e-9),
         (lambda a: round(math.sin(a), 10), 1.0, math.cos(1), 1e-6),
         (lambda a: math.exp(a) - 1, 1e-12, 1.0, 1e-10),
+        (lambda a: 2 * a + (a > 0.5), 0.5, 2.0, 1e-10),
+        (lambda a: 2 * a + (a >= 0), 0.0, 2.0, 1e-10),
+        (lambda a: math.sin(a / 1e3), 8e8, math.cos(8e5) / 1e3, 1e-7),
         (lambda a: 5.0, 1.0, 0.0, 0.0),
     ],
 )
