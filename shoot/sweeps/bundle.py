@@ -9,7 +9,7 @@ import os
 import pickle
 import re
 import sys
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
@@ -70,15 +70,15 @@ class Bundle:
             linecache.cache[file] = 0, None, lines, file
         return places
 
-    def unpack(self, places: Places) -> Any:
-        """What shoot.problem.backends.run takes."""
+    def unpack(self, places: Places, load_python: Callable[[Path], Any]) -> Any:
+        """The problem, as a study takes it."""
         routines, modules = pickle.loads(self.pickled) if self.pickled else (None, {})
         sys.modules.update(modules)
         if not self.sources:
             return routines
         paths = [places.path(name) for name in self.sources]
         if not load.is_fortran(paths[-1]):
-            return load.python_source(paths[-1])
+            return load_python(paths[-1])
         from ..problem.fortran.problem import compile_problem
 
         return compile_problem(paths)

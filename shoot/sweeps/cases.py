@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import math
 import re
-from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -17,6 +17,8 @@ from ..formats import parse_real
 
 MAX_CASES = 1_000_000
 _FIELDS = {"par": "par", "ci": "initial", "cf": "terminal", "time": "times"}
+
+Vary = Mapping[str, Any] | Iterable[str] | str
 
 
 def parse_values(name: str, text: str) -> list[float]:
@@ -40,9 +42,7 @@ def parse_values(name: str, text: str) -> list[float]:
     return values
 
 
-def parse_vary(
-    settings: Settings, vary: Mapping[str, Any] | Iterable[str] | str
-) -> dict[str, list[float]]:
+def parse_axes(vary: Vary, check_name: Callable[[str], None]) -> dict[str, list[float]]:
     texts = [vary] if isinstance(vary, str) else vary
     pairs = (
         texts.items()
@@ -52,13 +52,7 @@ def parse_vary(
     grid: dict[str, list[float]] = {}
     for key, given in pairs:
         name = key.strip().lower()
-        match = re.fullmatch(r"(par|ci|cf|time)([1-9][0-9]{0,8})", name)
-        if match is None:
-            raise InputError(
-                f"cannot vary {key!r}; write parN, ciN, cfN or timeN, as in par1=10,5,1"
-            )
-        if int(match[2]) > (count := len(getattr(settings, _FIELDS[match[1]]))):
-            raise InputError(f"cannot vary {name}: the input has {count} such values")
+        check_name(name)
         if name in grid:
             raise InputError(f"{name} is varied twice")
         text = given if isinstance(given, str) else ",".join(map(str, np.ravel(given).tolist()))
@@ -66,16 +60,29 @@ def parse_vary(
     return grid
 
 
+def parse_vary(settings: Settings, vary: Vary) -> dict[str, list[float]]:
+    def check_name(name: str) -> None:
+        match = re.fullmatch(r"(par|ci|cf|time)([1-9][0-9]{0,8})", name)
+        if match is None:
+            raise InputError(
+                f"cannot vary {name!r}; write parN, ciN, cfN or timeN, as in par1=10,5,1"
+            )
+        if int(match[2]) > (count := len(getattr(settings, _FIELDS[match[1]]))):
+            raise InputError(f"cannot vary {name}: the input has {count} such values")
+
+    return parse_axes(vary, check_name)
+
+
 def varied(settings: Settings, values: Mapping[str, float], guess: Sequence[float]) -> Settings:
     changes: dict[str, Any] = {"guess": guess}
     for name, value in values.items():
         stem = name.rstrip("0123456789")
-        field, place = _FIELDS[stem], int(name[len(stem) :]) - 1
-        old = changes.get(field, getattr(settings, field))
+        key, place = _FIELDS[stem], int(name[len(stem) :]) - 1
+        old = changes.get(key, getattr(settings, key))
         if isinstance(old, Mapping):
-            changes[field] = {**old, list(old)[place]: value}
+            changes[key] = {**old, list(old)[place]: value}
         else:
-            changes[field] = (*old[:place], value, *old[place + 1 :])
+            changes[key] = (*old[:place], value, *old[place + 1 :])
     return replace(settings, **changes)
 
 
@@ -98,7 +105,18 @@ class Case:
     values: dict[str, float]
     start: int
     guess: list[float]
-    warm: list[float] | None = None  # a neighbour's solution
+    warm: Any = None  # a neighbour's `solution`
+
+
+@dataclass(frozen=True)
+class Outcome:
+    status: str
+    message: str
+    norm: float = math.nan
+    numbers: list[float] = field(default_factory=list)  # for the columns of the results
+    solution: Any = None  # what a neighbour can start from
+    warnings: tuple[str, ...] = ()
+    reads: dict[str, str] = field(default_factory=dict)  # digests, by name
 
 
 class Grid:

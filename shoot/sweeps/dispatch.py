@@ -5,7 +5,7 @@ from __future__ import annotations
 import concurrent.futures as futures
 import math
 import os
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable
 from dataclasses import dataclass
 from itertools import groupby
 from pathlib import Path
@@ -13,20 +13,17 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ..defs import Settings
 from ..errors import InputError, warn
 from ..formats import PathLike
 from ..formats import sweep_table as tables
-from ..formats.sweep_table import Row
-from ..formats.table import numbered
+from ..formats.sweep_table import SOLVED, Row
 from ..report import Progress
-from ..run import Options, read_inputs
-from ..shooting import with_segments
 from .bundle import pack
-from .cases import MAX_CASES, Case, Grid, guesses, parse_vary
+from .cases import MAX_CASES, Case, Grid, Outcome, Vary
 from .ledger import Ledger
+from .plan import plan
 from .runner import Queue, Runner, executor_for
-from .worker import Job, Outcome
+from .worker import Job
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -58,10 +55,10 @@ class Sweep:
 
 
 def sweep(
-    prefix: PathLike | Settings,
+    prefix: Any = None,
     problem: Any = None,
     *,
-    vary: Mapping[str, Any] | Iterable[str] | str = (),
+    vary: Vary = (),
     warm: bool = False,
     starts: int = 1,
     seed: int = 0,
@@ -76,14 +73,23 @@ def sweep(
     segments: int | None = None,
     continuation: str = "discrete",
     progress: bool = False,
+    **stated: Any,
 ) -> Sweep:
     """Solve a grid of cases, such as vary={"par1": [10, 5, 1]}, each from `starts` guesses.
 
     The keywords are the options of `shoot sweep`. The cases run on `workers` local processes, on
     the Dask cluster at `scheduler`, or on any `executor`. A `table` that exists is resumed.
+
+    `prefix` and `problem` are those of `shoot.solve`. Or `prefix` is a model, and the further
+    keywords are those of `shoot.optimize`; then `vary` names t0, tf, q1, x01, xf1 and so on.
     """
-    settings, source, _ = read_inputs(prefix, problem)
-    axes = parse_vary(settings, vary)
+    shooting = {"problem": problem, "starts": starts, "seed": seed, "spread": spread}
+    shooting |= {"maximize": maximize, "interpret": interpret}
+    shooting |= {"segments": segments, "continuation": continuation}
+    defaults = {"problem": None, **(sweep.__kwdefaults__ or {})}
+    changed = [name for name, value in shooting.items() if value != defaults[name]]
+    options = interpret, 1, segments, continuation
+    study, source, axes, guesses = plan(prefix, problem, vary, options, changed, stated)
     for holds, cause in (
         (
             0 < starts * math.prod(map(len, axes.values())) <= MAX_CASES,
@@ -102,20 +108,13 @@ def sweep(
     ):
         if not holds:
             raise InputError(cause)
-    grid = Grid(axes, guesses(settings, starts, seed, spread))
+    grid = Grid(axes, guesses(starts, seed, spread))
     path = None if table is None else Path(table)
     packed = pack(source, path)
-    job = Job(
-        os.urandom(8).hex(),
-        settings,
-        packed.bundle,
-        Options(interpret, 1, segments, continuation),
-        timeout,
-    )
-    size = with_segments(settings, segments).size
-    results = [*numbered("objective", settings.objectives), *numbered("z", size)]
+    job = Job(os.urandom(8).hex(), study, packed.bundle, warm, timeout)
+    results = study.results
     columns = ["case", *axes, "start", "status", "norm", *results, "rank", "message", "inputs"]
-    ledger = Ledger(job, packed, grid, warm)
+    ledger = Ledger(job, packed, grid)
     rows = ledger.resumed(path, columns, source) if path else {}
     warned: set[str] = set()
     bar = Progress(len(grid))
@@ -123,11 +122,13 @@ def sweep(
 
     def finished(case: Case, outcome: Outcome) -> None:
         ledger.add(outcome.reads)
-        numbers = [*outcome.objective, *outcome.z] or [math.nan] * len(results)
+        numbers = outcome.numbers or [math.nan] * len(results)
         cells = [case.number, *case.values.values(), case.start, outcome.status, outcome.norm]
         cells += [*numbers, None, outcome.message, ledger.stamp()]
         rows[case.number] = dict(zip(columns, cells, strict=True))
         if path:
+            if warm and outcome.status in SOLVED:
+                study.keep(path, rows[case.number], outcome.solution)
             tables.append(path, columns, rows[case.number])
         for text in set(outcome.warnings) - warned:
             warned.add(text)
@@ -137,17 +138,19 @@ def sweep(
     try:
         with executor_for(job, workers, scheduler, executor) as pool:
             runner = Runner(pool, job, ledger)
+            if path and rows:
+                ledger.confirm(path, runner.reads_of(grid.case(min(max(rows), len(grid)))))
+            queue = Queue(grid, warm, rows, lambda row: path and study.recall(path, row))
             if path:
-                if rows:
-                    ledger.confirm(path, runner.reads_of(grid.case(min(max(rows), len(grid)))))
                 tables.write(path, columns, rows.values())
-            runner.run(Queue(grid, warm, rows, numbered("z", size)), finished)
+            runner.run(queue, finished)
     finally:
         bar.close()
     stamp: Row = {"inputs": ledger.stamp()}  # the same, whichever worker read what
     ordered = [rows[number] | stamp for number in range(1, len(grid) + 1)]
     points = groupby(ordered, lambda row: (row["case"] - 1) // starts)
-    roots = [root for _, group in points for root in _rank(group, numbered("z", size), maximize)]
+    unknowns = [name for name in results if name.startswith("z")]
+    roots = [root for _, group in points for root in _rank(group, unknowns, maximize)]
     if path:
         tables.write(path, columns, ordered)
     return Sweep(columns, ordered, roots)

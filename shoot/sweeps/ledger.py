@@ -9,7 +9,6 @@ from types import ModuleType
 from typing import Any
 
 from ..errors import InputError
-from ..formats import input_files
 from ..formats import sweep_table as tables
 from ..formats.sweep_table import Row
 from ..problem import load
@@ -24,12 +23,10 @@ _CHANGED = "the input files, the problem, what it reads or the sweep's options h
 
 
 class Ledger:
-    def __init__(self, job: Job, packed: Packed, grid: Grid, warm: bool) -> None:
+    def __init__(self, job: Job, packed: Packed, grid: Grid) -> None:
         self.packed, self.places = packed, packed.bundle.places
-        # The input files count by their values, not by their layout.
-        self._inputs = list(input_files(Path("x"), job.settings).values())
-        options = job.options
-        self._plan = grid.vary, grid.starts.tolist(), warm, options.segments, options.continuation
+        self._inputs, options = job.study.identity
+        self._plan = grid.vary, grid.starts.tolist(), job.warm, *options
         self._known = self._hash(packed.files), packed.state and packed.state.digest
         self._flags = [packed.flags] if packed.flags else []
         self._digests = {name: digest_of(data) for name, data in packed.bundle.contents.items()}

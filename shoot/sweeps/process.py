@@ -19,15 +19,11 @@ from multiprocessing.connection import Connection
 from pathlib import Path
 from typing import Any
 
-from ..errors import InputError
-from ..problem import PythonProblem, backends
 from ..problem.load import PythonSource
-from ..report import Silent
-from ..run import needs_of, solve_settings
-from .cases import Case, varied
-from .reads import Watch
+from .cases import Outcome
+from .reads import Watch, on_compiling
 from .state import State
-from .worker import IDLE_SECONDS, READY, REFUSED, Job, Outcome
+from .worker import COMPILING, IDLE_SECONDS, READY, REFUSED, Job
 
 
 class _Loaded:
@@ -35,6 +31,7 @@ class _Loaded:
 
     def __init__(self, job: Job, folder: Path) -> None:
         self.bundle, self.places = job.bundle, job.bundle.settle(folder)
+        self.load = job.study.load
         self.watch = Watch(self.places, folder if folder.exists() else None)
         self.source: Any = None
         self.digest = ""
@@ -44,34 +41,9 @@ class _Loaded:
 
     def __call__(self) -> Any:
         if self.source is None or self._state() != self.digest:
-            self.source = self.bundle.unpack(self.places)
+            self.source = self.bundle.unpack(self.places, self.load)
             self.digest = self._state()
         return self.source
-
-
-def _solve(job: Job, source: _Loaded, case: Case) -> Outcome:
-    settings = varied(job.settings, case.values, case.guess)
-    result = None
-    if case.warm is not None:
-        try:
-            warm = replace(settings, guess=case.warm[: len(case.guess)], lam0=settings.lam_end)
-            options = replace(job.options, nodes=tuple(case.warm[len(case.guess) :]))
-            result = solve_settings(warm, source(), options, Silent())
-        except InputError:
-            pass  # the neighbour's junction times may not fit this case
-    if result is None or result.status != "converged":
-        result = solve_settings(settings, source(), job.options, Silent())
-    return Outcome(
-        str(result.status), result.message, result.norm, result.objective, result.z.tolist()
-    )
-
-
-def _refuse_incomplete(job: Job, source: Any) -> None:
-    """A routine that is missing is a fault of the whole sweep, not of one case."""
-    if isinstance(source, PythonSource):
-        names = source.routines.keys()
-        if not names & {"Dynamics", "StateDynamics"} or (job.settings.m and "Control" not in names):
-            PythonProblem(source, job.settings, needs_of(job.settings))  # says which
 
 
 def _serve(inbox: Connection, outbox: Connection, folder: Path) -> None:
@@ -84,11 +56,12 @@ def _serve(inbox: Connection, outbox: Connection, folder: Path) -> None:
         reads = dict(source.watch.reads)
         outbox.send(replace(outcome, message=message, warnings=tuple(notes), reads=reads))
 
+    on_compiling(lambda: outbox.send(Outcome(COMPILING, "")))
     while inbox.poll(IDLE_SECONDS):
         case, load_only = inbox.recv()
         try:
             if not compiled:
-                _refuse_incomplete(job, source())
+                job.study.refuse_incomplete(source())
         except Exception as error:
             send(Outcome(REFUSED, str(error)))
             continue
@@ -96,14 +69,13 @@ def _serve(inbox: Connection, outbox: Connection, folder: Path) -> None:
             warnings.simplefilter("always")
             try:
                 if not compiled or load_only:
-                    settings = varied(job.settings, case.values, case.guess)
-                    needs, interpret = needs_of(settings), job.options.interpret
-                    backends.run(source(), settings, needs, lambda _: None, interpret)
+                    job.study.compile(source(), case)
                     compiled = True
                 send(Outcome(READY, ""))
                 if load_only:
                     continue
-                outcome = _solve(job, source, case)
+                outcome = job.study.solve(source, case)
+                outcome = outcome if job.warm else replace(outcome, solution=None)
             except Exception as error:
                 outcome = Outcome("failed", f"Error: {error}")
         send(outcome, caught)

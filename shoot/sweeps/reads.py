@@ -12,6 +12,7 @@ import importlib.util
 import os
 import sys
 import threading
+from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
 from types import FrameType
@@ -22,6 +23,7 @@ from .state import is_installed, is_users
 ABSENT = "absent"
 _SYSTEM = ("/proc/", "/sys/", "/dev/", "/etc/", "/usr/share/zoneinfo/")
 _EVENTS = {"open", "stat", "os.listdir", "os.scandir", "ctypes.dlopen", "sqlite3.connect"}
+_BUILDER = "shoot.symbolic.build"
 # These modules of ours open files only on a problem's behalf.
 _READERS = ("shoot.formats.files", "shoot.problem.load", "shoot.problem.fortran.source")
 
@@ -144,6 +146,19 @@ class Watch:
         self.reads[name] = places.digest(name)
 
 
+def on_compiling(notify: Callable[[], None]) -> None:
+    """Call this whenever the package starts a compiler, from now until the process ends."""
+
+    def audit(event: str, args: tuple[Any, ...]) -> None:
+        frame: FrameType | None = sys._getframe(1) if event == "subprocess.Popen" else None
+        while frame is not None and _module(frame) == "subprocess":
+            frame = frame.f_back
+        if frame is not None and _module(frame) == _BUILDER:
+            notify()
+
+    sys.addaudithook(audit)
+
+
 def _module(frame: FrameType) -> str:
     return str(frame.f_globals.get("__name__"))
 
@@ -166,7 +181,7 @@ def _is_for_user(frame: FrameType | None, event: str) -> bool:
 def _asks_for_variable(frame: FrameType | None) -> bool:
     """The variables that a library reads for itself do not count."""
     while frame is not None and _module(frame).startswith(("os", "collections", "shoot.symbolic")):
-        if _module(frame) == "shoot.symbolic.build":
+        if _module(frame) == _BUILDER:
             return False
         frame = frame.f_back
     return frame is not None and _is_user(frame)

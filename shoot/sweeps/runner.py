@@ -12,9 +12,9 @@ from typing import Any
 from ..errors import InputError, warn
 from ..formats.sweep_table import SOLVED, Row
 from . import worker
-from .cases import Case, Grid
+from .cases import Case, Grid, Outcome
 from .ledger import Ledger
-from .worker import REFUSED, Job, Outcome
+from .worker import REFUSED, Job
 
 _IN_FLIGHT = 256  # cases handed to an executor at a time, which keeps memory flat
 _CLOSING_SECONDS = 5
@@ -23,12 +23,25 @@ _CLOSING_SECONDS = 5
 class Queue:
     """The cases that can start. In a warm sweep, a case waits for its neighbour."""
 
-    def __init__(self, grid: Grid, warm: bool, rows: dict[int, Row], unknowns: list[str]) -> None:
-        self.grid, self.warm, self.rows, self.unknowns = grid, warm, rows, unknowns
+    def __init__(
+        self, grid: Grid, warm: bool, rows: dict[int, Row], recall: Callable[[Row], Any]
+    ) -> None:
+        """Removes from `rows` those whose solution is needed and lost, to solve them again."""
+        self.grid, self.warm, self.rows = grid, warm, rows
         first = range(1, (len(grid.starts) if warm else len(grid)) + 1)
-        self.ready: deque[tuple[int, list[float] | None]] = deque(
-            (number, None) for number in first
-        )
+        self.ready: deque[tuple[int, Any]] = deque((number, None) for number in first)
+        self.recalled: dict[int, Any] = {}
+        passing = set()  # failed cases, whose followers need what they started from
+        for number in sorted((n for n in rows if warm and 0 < n <= len(grid)), reverse=True):
+            waiting = (n not in rows or n in passing for n in grid.followers(number))
+            if not any(waiting):
+                continue
+            if rows[number]["status"] not in SOLVED:
+                passing.add(number)
+            elif (solution := recall(rows[number])) is None:
+                del rows[number]
+            else:
+                self.recalled[number] = solution
 
     def take(self) -> Case | None:
         while self.ready:
@@ -36,15 +49,14 @@ class Queue:
             case = replace(self.grid.case(number), warm=start)
             if number not in self.rows:
                 return case
-            self.release(case)
+            self.release(case, self.recalled.pop(number, None))
         return None
 
-    def release(self, case: Case) -> None:
+    def release(self, case: Case, solution: Any) -> None:
         """A case that failed passes on the solution that it started from."""
         if self.warm:
-            row = self.rows[case.number]
-            z = [row[name] for name in self.unknowns] if row["status"] in SOLVED else case.warm
-            self.ready += [(number, z) for number in self.grid.followers(case.number)]
+            start = solution if self.rows[case.number]["status"] in SOLVED else case.warm
+            self.ready += [(number, start) for number in self.grid.followers(case.number)]
 
 
 @contextlib.contextmanager
@@ -143,7 +155,7 @@ class Runner:
                         queue.ready.append((case.number, case.warm))
                     else:
                         finished(case, outcome)
-                        queue.release(case)
+                        queue.release(case, outcome.solution)
         finally:
             for future in running:
                 future.cancel()

@@ -7,7 +7,6 @@ case that hangs or crashes therefore costs that process and nothing else.
 from __future__ import annotations
 
 import contextlib
-import math
 import os
 import shutil
 import signal
@@ -15,14 +14,14 @@ import subprocess
 import sys
 import tempfile
 import threading
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 
-from ..defs import Settings
-from ..run import Options
 from .bundle import Bundle
-from .cases import Case
+from .cases import Case, Outcome
+from .study import Study
 
 READY, REFUSED = "ready", "refused"  # statuses: the problem is loaded, or it cannot be
+COMPILING = "compiling"  # no answer yet: a stated problem is compiled anew for new arcs
 IDLE_SECONDS = 60.0  # after which a solver process that gets no work ends by itself
 _STARTUP_SECONDS = 8.0  # on top of the time limit, to start and to compile
 
@@ -32,22 +31,11 @@ class Job:
     """What all the cases of a sweep share."""
 
     name: str  # unique to one run of one sweep
-    settings: Settings
+    study: Study
     bundle: Bundle
-    options: Options
+    warm: bool
     timeout: float | None
     revision: int = 0  # grows when the bundle does
-
-
-@dataclass(frozen=True)
-class Outcome:
-    status: str
-    message: str
-    norm: float = math.nan
-    objective: list[float] = field(default_factory=list)
-    z: list[float] = field(default_factory=list)
-    warnings: tuple[str, ...] = ()
-    reads: dict[str, str] = field(default_factory=dict)  # digests, by name
 
 
 class _Solver:
@@ -76,6 +64,8 @@ class _Solver:
         if self.job.timeout is not None and not self.inbox.poll(self.job.timeout + allowance):
             raise TimeoutError
         outcome: Outcome = self.inbox.recv()
+        if outcome.status == COMPILING:
+            return self._receive(_STARTUP_SECONDS)
         self.reads = outcome.reads
         return outcome
 
