@@ -8,12 +8,13 @@ import json
 import os
 import sys
 import tempfile
+from collections.abc import Callable, Iterator
 from pathlib import Path
 
-from benchmarks import peers, scale, transfer
-from benchmarks.measure import Bench, Unavailable
+from benchmarks import peers, scale, statements, transfer
+from benchmarks.measure import Bench, Line, Row, Unavailable
 
-GROUPS = {
+GROUPS: dict[str, Callable[[Bench], Iterator[Row | Line]]] = {
     "transfer": transfer.whole_runs,
     "evaluation": transfer.evaluations,
     "tfmin": transfer.tfmin_demo,
@@ -23,6 +24,8 @@ GROUPS = {
     "simplex": scale.simplex,
     "segments": scale.segments,
     "sweep": scale.sweep,
+    "stated": statements.against_casadi,
+    "stated-size": statements.size,
 }
 
 
@@ -30,6 +33,14 @@ def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("groups", nargs="*", metavar="GROUP", help=", ".join(GROUPS))
     parser.add_argument("--repeat", type=int, default=3, help="each time is the best of this many")
+    parser.add_argument(
+        "--problem",
+        action="append",
+        choices=statements.PROBLEMS,
+        default=[],
+        metavar="NAME",
+        help="a file of benchmarks/stated, for the group `stated`; may be repeated (default: all)",
+    )
     parser.add_argument("--json", action="store_true")
     args = parser.parse_args()
     if unknown := set(args.groups) - set(GROUPS):
@@ -37,7 +48,7 @@ def main() -> int:
     rows = []
     with tempfile.TemporaryDirectory() as folder:
         os.environ["SHOOT_CACHE_DIR"] = str(Path(folder, "cache"))
-        bench = Bench(Path(folder), args.repeat)
+        bench = Bench(Path(folder), args.repeat, args.problem)
         for name in args.groups or GROUPS:
             try:
                 for row in GROUPS[name](bench):

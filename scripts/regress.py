@@ -44,6 +44,8 @@ def lookup(result: Any, path: str) -> float:
             if step.isdigit()
             else len(result)
             if step == "count"
+            else result[step]
+            if isinstance(result, dict)
             else getattr(result, step)
         )
     return math.nan if result is None else float(result)
@@ -87,9 +89,19 @@ class Runs:
             raise self.results[name]
         return self.results[name]
 
+    def _optimize(self, model: Path, options: dict[str, Any]) -> Any:
+        """A collocation must not pass for shooting, however close it comes."""
+        result = shoot.optimize(model, **options)
+        wanted = "approximate" if options.get("method") == "collocation" else "converged"
+        if result.status != wanted:
+            raise shoot.InputError(f"it is {result.status}, not {wanted}: {result.message}")
+        return result
+
     def _solve(self, run: dict[str, Any]) -> Any:
         if run["program"] == "transfer":
             return tfmin.transfer(**run["options"])
+        if run["program"] == "optimize":
+            return self._optimize(self.inputs / run["input"], run.get("options", {}))
         package, prefix = PACKAGES[run["program"]], self.inputs / run["input"]
         settings = changed(package.read_settings(prefix), run.get("set", {}))
         if "start" in run:
@@ -131,7 +143,7 @@ def check(runs: Runs, run: dict[str, Any]) -> Iterator[dict[str, Any]]:
                 value /= runs.value(row["over"], row["value"]) or math.nan
             if "times" in row:
                 value *= runs.value(run["name"], row["times"])
-        except (shoot.InputError, Skipped, IndexError, AttributeError) as error:
+        except (shoot.InputError, Skipped, LookupError, AttributeError) as error:
             note, skipped = str(error), isinstance(error, Skipped)
         tolerance, met = judge(row, value)
         passed = "known difference" if "reason" in row else "ok"

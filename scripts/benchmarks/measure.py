@@ -47,6 +47,17 @@ class Row:
         return f"{self.what:58} {self.value:7.3g} {self.unit:9} {verdict:22} {self.detail}"
 
 
+@dataclass(frozen=True)
+class Line:
+    """Of a Markdown table."""
+
+    cells: tuple[str, ...]
+    met = True
+
+    def __str__(self) -> str:
+        return f"| {' | '.join(self.cells)} |"
+
+
 def seconds(work: Callable[[], object]) -> float:
     start = time.perf_counter()
     work()
@@ -54,15 +65,17 @@ def seconds(work: Callable[[], object]) -> float:
 
 
 class Bench:
-    def __init__(self, folder: Path, repeat: int) -> None:
-        self.folder, self.repeat = folder, repeat
+    def __init__(self, folder: Path, repeat: int, problems: Sequence[str] = ()) -> None:
+        self.folder, self.repeat, self.problems = folder, repeat, problems
 
     def best(self, *works: Callable[[], float], repeat: int = 1) -> list[float]:
         """The least value of each. They take turns, so that a busy machine slows them alike."""
         rounds = [[work() for work in works] for _ in range(self.repeat * repeat)]
         return [min(values) for values in zip(*rounds, strict=True)]
 
-    def run(self, *words: Any, env: Mapping[str, str] | None = None) -> str:
+    def run(
+        self, *words: Any, env: Mapping[str, str] | None = None, allowed: Sequence[int] = (0,)
+    ) -> str:
         done = subprocess.run(
             list(map(str, words)),
             cwd=self.folder,
@@ -70,7 +83,7 @@ class Bench:
             capture_output=True,
             text=True,
         )
-        if done.returncode:
+        if done.returncode not in allowed or (done.returncode and not done.stdout):
             raise RuntimeError(f"{words} failed:\n{done.stderr}")
         return done.stdout
 

@@ -1,0 +1,105 @@
+"""Stated problems, beside a direct solver: Radau collocation with CasADi and Ipopt."""
+
+from __future__ import annotations
+
+import importlib.util
+import json
+import math
+import runpy
+import statistics
+import sys
+import time
+from collections.abc import Iterator
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from shoot.optimize.log import Log
+from shoot.optimize.run import Run
+from shoot.optimize.statement import read
+
+from .measure import Bench, Line, Row, seconds
+
+HERE = Path(__file__).parent
+PROBLEMS = {file.stem: file for file in sorted((HERE / "stated").glob("[!_]*.py"))}
+_COLUMNS = ("problem", "level", "status", "error", "s", "peer's status", "error", "s")
+
+
+@dataclass
+class Solver:
+    """A whole process, which prints its result as JSON."""
+
+    bench: Bench
+    words: tuple[Any, ...]
+    env: dict[str, str]
+    status: str = ""
+    cost: float = math.nan
+
+    def __call__(self) -> float:
+        start = time.perf_counter()
+        output = self.bench.run(sys.executable, *self.words, env=self.env, allowed=(0, 1))
+        elapsed = time.perf_counter() - start
+        found = json.loads(output.splitlines()[-1] if "--json" not in self.words else output)
+        cost = found["cost"] if "cost" in found else found["objective"][0]
+        self.status, self.cost = found["status"], math.nan if cost is None else cost
+        return elapsed
+
+    def cells(self, optimum: dict[str, Any], elapsed: float) -> tuple[str, ...]:
+        """An error is not known beyond the optimum's own digits."""
+        error, known = abs(self.cost / optimum["cost"] - 1), 10.0 ** (1 - optimum["digits"])
+        shown = f"< {known:.0e}" if error < known else f"{error:.0e}"
+        return self.status.replace("_", " ").lower(), shown, f"{elapsed:.2f}"
+
+
+def _ours(bench: Bench, file: Path) -> Solver:
+    """With a cache of its own, so that its first run compiles everything."""
+    words = "-m", "shoot", "optimize", file, "--json", "--output-dir", bench.folder
+    return Solver(bench, words, {"SHOOT_CACHE_DIR": str(bench.folder / f"cache-{file.stem}")})
+
+
+def against_casadi(bench: Bench) -> Iterator[Row | Line]:
+    with_peer = importlib.util.find_spec("casadi") is not None
+    if not with_peer:
+        print("stated: the peer is skipped, as it needs `pip install casadi`", file=sys.stderr)
+    columns = _COLUMNS if with_peer else _COLUMNS[:5]
+    yield from (Line(columns), Line(("---",) * len(columns)))
+    ratios, extras = [], {}
+    for name in bench.problems or PROBLEMS:
+        file = PROBLEMS[name]
+        optimum, solvers = runpy.run_path(str(file))["OPTIMUM"], [_ours(bench, file)]
+        solvers += [Solver(bench, (HERE / "casadi_peer.py", file), {})] * with_peer
+        first = solvers[0]()
+        times = bench.best(*solvers)
+        extras[name] = first - times[0]
+        ratios.append(times[0] / times[-1])
+        cells = (c for s, t in zip(solvers, times, strict=True) for c in s.cells(optimum, t))
+        yield Line((name, optimum["level"], *cells))
+    if with_peer:
+        what, spread = (
+            "stated problems, against the peer",
+            f"{min(ratios):.2g} to {max(ratios):.2g}",
+        )
+        yield Row(what, statistics.median(ratios), "x time", f"the median; from {spread}", most=1)
+    slowest = max(extras, key=extras.__getitem__)
+    detail = f"at most, on {slowest}; the median is {statistics.median(extras.values()):.2g} s"
+    yield Row("  what a first run takes more", extras[slowest], "s", detail, most=5)
+
+
+def size(bench: Bench) -> Iterator[Row]:
+    statement = read(PROBLEMS["orbit_raising"], {})
+
+    def iteration(intervals: int) -> float:
+        collocator = next(Run(statement, "collocation", intervals, Log(False)).collocators())
+        return seconds(lambda: collocator.first(intervals)) / collocator.iterations
+
+    few, many = bench.best(lambda: iteration(100), lambda: iteration(1000))
+    detail = f"{1e3 * many:.1f} ms against {1e3 * few:.1f} ms"
+    yield Row(
+        "an NLP iteration: 1000 intervals, against 100", many / few, "x cost", detail, most=15
+    )
+    chain = _ours(bench, HERE / "chain.py")
+    first = chain()
+    if chain.status != "converged":
+        raise RuntimeError(f"the chain is {chain.status}, not converged")
+    detail = f"with compiling; then {bench.best(chain)[0]:.1f} s"
+    yield Row("a chain of 30 states", first, "s", detail, most=60)
