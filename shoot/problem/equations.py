@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import functools
+import math
 from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
@@ -70,6 +71,10 @@ class Equations:
         """The switchflag: each side, or the sign of its switching function where the side is 0."""
         raise NotImplementedError
 
+    def called(self, name: str) -> str:
+        """The user's name for a routine."""
+        return name
+
     def gradient(self, function: Any, x: Any) -> Any:
         return gradient(function, x)
 
@@ -107,11 +112,21 @@ class Equations:
             )
 
         def hamiltonian(x: Any) -> Any:
-            return cost(x) + p @ self.user("StateDynamics", flag, t, x, u)[: sizes.nc]
+            value = cost(x) + p @ self.user("StateDynamics", flag, t, x, u)[: sizes.nc]
+            return value + lift if lift else value
 
-        objectives = [cost(x), *[0.0] * sizes.objectives][: sizes.objectives]
+        running, velocity = cost(x), self.user("StateDynamics", flag, t, x, u)
+        lift = self.lift(running, p, velocity[: sizes.nc])
+        objectives = [running, *[0.0] * sizes.objectives][: sizes.objectives]
         costate = -self.gradient(hamiltonian, x)[: sizes.nc] if sizes.nc else p
-        return np.concatenate([self.user("StateDynamics", flag, t, x, u), costate, objectives])
+        return np.concatenate([velocity, costate, objectives])
+
+    def lift(self, cost: Any, p: Any, velocity: Any) -> float:
+        """A constant to add to H, whose terms may cancel: differences judge rounding by size."""
+        if velocity.dtype == object or p.dtype == object:
+            return 0.0
+        size = abs(cost) + sum(map(abs, (p * velocity).tolist()))
+        return 2 * size if math.isfinite(size) else 0.0
 
     def singular_control(self, t: Any, y: Any, a: Any) -> Any:
         return self.on_point("SingularControl", None, t, y)

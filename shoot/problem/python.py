@@ -109,6 +109,9 @@ class NumericEquations(Equations):
             return sides.astype(int)
         return np.where(self.switch(t, y) < 0, -1, 1)
 
+    def called(self, name: str) -> str:
+        return self.source.called(name)
+
     def switch_dot(self, t: Any, y: Any, sides: Any) -> Any:
         if "SwitchDot" in self.names:
             return self.on_point("SwitchDot", self.resolve(t, y, sides), t, y)

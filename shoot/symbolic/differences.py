@@ -16,6 +16,7 @@ Line = Callable[[float], float]
 _EPS = float(np.finfo(float).eps)
 _LEAST_SIZE = 0.1  # a smaller variable is first stepped as if it had this size
 _FIRST_STEP, _LAST_STEP = 0.02, 1e-13  # relative
+_SUSPECT_STEP = 1e-5  # a slope that needed a shorter one may have followed rounding
 _SHRINK = 1 + math.e  # irrational, so that the steps do not keep time with a table or a bisection
 _ORDERS = 5
 # Relative errors: one that is not worth improving, and one that may be the function's own noise.
@@ -25,6 +26,8 @@ _AGREEMENT = 1e-6
 _LONG_PROBE, _LONG_AGREEMENT, _SHORT_PROBE = 3e-6, 1e-4, 1e-8
 # Variables whose effects on f differ by more than this are probed apart, or one would hide another.
 _ALIKE = 1e3
+# Relative spacings at which rounding is measured. A flat term shows its own only at a long one.
+_SPACINGS = (1.1e-7, 1.3e-5, 3.7e-4, 7e-3)
 _HALVINGS = 36  # a change that survives these is a jump
 _MAX_SPLITS = 2000
 
@@ -73,6 +76,25 @@ class Differences:
         return line
 
     @functools.cached_property
+    def hidden(self) -> float:
+        """The size of terms that cancel in f, as in 1 - cos(x) near 0, judged by their rounding.
+
+        Roughness is taken for rounding only if a term with the bend of f could have left it.
+        """
+        bends = [0.0]
+        for i, (x, size) in enumerate(zip(self.x.tolist(), self.sizes.tolist(), strict=True)):
+            line, step = self._line(i), _FIRST_STEP * size
+            bend = abs(line(x + step) - 2 * self.centre + line(x - step))
+            bends.append(bend * (max(size, 1) / step) ** 2)
+        most = _MARGIN**2 * max(filter(math.isfinite, bends))
+        found = [0.0]
+        for spacing in _SPACINGS if most > abs(self.centre) else ():
+            step = spacing * uneven(len(self.x)) * self.sizes
+            values = [self._at(self.x + k * step) for k in range(1, 11)]
+            found.append(float(np.abs(np.diff(values, 6)).max()) / (_MARGIN * _EPS))
+        return max(size for size in found if size <= most)
+
+    @functools.cached_property
     def quick(self) -> list[Slope]:
         """The gradient, from the longest steps that agree. They may have skipped a feature."""
         return [self._slope(i, thorough=False) for i in range(len(self.x))]
@@ -89,9 +111,12 @@ class Differences:
         if not math.isfinite(self.centre):
             return _UNKNOWN
         place = self._line(i), float(self.x[i]), self.centre
-        best, settled = _descend(*place, 0, thorough)
+        hidden = self.hidden if thorough else 0.0
+        best, settled = _descend(*place, 0, thorough, hidden)
+        if not thorough and best.step < _SUSPECT_STEP * self.sizes[i] and (hidden := self.hidden):
+            best, settled = _descend(*place, 0, thorough, hidden)
         if not settled and not best.error < 1e-3 * abs(best.value):  # at an edge or a jump
-            sides = [_descend(*place, side, thorough)[0] for side in (1, -1)]
+            sides = [_descend(*place, side, thorough, hidden)[0] for side in (1, -1)]
             best = min(best, *sides, key=lambda slope: slope.error)
         return best
 
@@ -127,7 +152,8 @@ class Differences:
             if x + step != x
         ]
         bend = min(filter(math.isfinite, bends), default=math.inf)
-        return _AGREEMENT * abs(slope.value) + _MARGIN * slope.error + 1.5 * bend
+        error = max(slope.error, _EPS * self.hidden / slope.step)
+        return _AGREEMENT * abs(slope.value) + _MARGIN * error + 1.5 * bend
 
     def allows(self, i: int, slope: Slope, claim: float) -> bool:
         gap = abs(claim - slope.value)
@@ -143,7 +169,9 @@ class Differences:
         return [i for i, slope in enumerate(self.sure) if not self.allows(i, slope, claim[i])]
 
 
-def _levels(line: Line, x: float, centre: float, side: int) -> Iterator[tuple[Slope, float, float]]:
+def _levels(
+    line: Line, x: float, centre: float, side: int, hidden: float
+) -> Iterator[tuple[Slope, float, float]]:
     """For each shorter step: Richardson's best slope, its rounding, and the steeper chord."""
     step, last = _FIRST_STEP * max(abs(x), _LEAST_SIZE), _LAST_STEP * max(abs(x), 1e-3)
     factor = _SHRINK if side else _SHRINK**2
@@ -159,13 +187,15 @@ def _levels(line: Line, x: float, centre: float, side: int) -> Iterator[tuple[Sl
                 if abs(row[-1] - previous) < least:
                     value, least = row[-1], abs(row[-1] - previous)
             if above:
-                rounding = _EPS * (abs(ahead) + abs(behind) + abs(x * row[0])) / step
+                rounding = _EPS * (abs(ahead) + abs(behind) + abs(x * row[0]) + 2 * hidden) / step
                 chord = max(abs(ahead - centre), abs(behind - centre)) / step
                 yield Slope(value, least + rounding, step), rounding, chord
         above, step = row if math.isfinite(row[0]) else [], step / _SHRINK
 
 
-def _descend(line: Line, x: float, centre: float, side: int, thorough: bool) -> tuple[Slope, bool]:
+def _descend(
+    line: Line, x: float, centre: float, side: int, thorough: bool, hidden: float
+) -> tuple[Slope, bool]:
     """The slope, central or from one side, and whether it has settled.
 
     Where long and short steps each agree among themselves, but not with the others, the short ones
@@ -173,7 +203,7 @@ def _descend(line: Line, x: float, centre: float, side: int, thorough: bool) -> 
     value found to a tolerance is.
     """
     best, settled = _UNKNOWN, False
-    for slope, rounding, chord in _levels(line, x, centre, side):
+    for slope, rounding, chord in _levels(line, x, centre, side, hidden):
         gap = abs(slope.value - best.value)
         noise = best.noise / slope.step if settled else 0.0
         if not gap > _MARGIN * (slope.error + best.error) + noise:

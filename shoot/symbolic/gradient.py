@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import contextlib
 import math
+import warnings
 from collections.abc import Callable, Iterator
 from contextvars import ContextVar
 from dataclasses import dataclass, field
@@ -18,6 +19,7 @@ from .dual import dual_gradient
 _SAME_VALUE = 1e-9  # relative, between dual numbers and floats
 # Differences are too rough if their error passes this share of the slopes, and is no mere rounding.
 _ROUGH, _ROUNDING = 1e-5, 1e-10
+_IGNORE = ("ignore", None, Warning, None, 0)
 
 
 @dataclass
@@ -42,6 +44,8 @@ class Audit:
     def note(self, key: Any, near: Differences, slopes: list[Slope]) -> None:
         values, errors, _ = np.array(slopes).T
         fair = _ROUGH * np.abs(values) + _ROUNDING * abs(near.centre) / near.sizes
+        if (errors > fair).any():
+            fair += _ROUNDING * near.hidden / near.sizes
         if np.isfinite(fair).all():
             self._errors[key] = self._errors.get(key, 0) + np.array([errors, fair])
 
@@ -73,7 +77,7 @@ def gradient(f: Callable[[Any], Any], x: Any) -> Any:
     except Exception:  # whatever a library makes of numbers that are no floats
         value, slopes = math.nan, None
     if slopes is None or not audit.trusting:
-        with np.errstate(all="ignore"):
+        with np.errstate(all="ignore"), _unheard():
             near = Differences(flat, at)
             if math.isnan(near.centre):
                 float(np.asarray(flat(at.copy())).item())  # a mistake in f is reported
@@ -84,6 +88,21 @@ def gradient(f: Callable[[Any], Any], x: Any) -> Any:
             else:
                 slopes = _judged(near, value, slopes, audit, getattr(f, "__code__", None))
     return slopes.reshape(point.shape) if point.ndim else slopes[0]
+
+
+@contextlib.contextmanager
+def _unheard() -> Iterator[None]:
+    """Drops warnings about points that are only probed.
+
+    After `catch_warnings`, those that were already shown once would be shown again.
+    """
+    filters: Any = warnings.filters
+    filters.insert(0, _IGNORE)
+    try:
+        yield
+    finally:
+        with contextlib.suppress(ValueError):
+            filters.remove(_IGNORE)
 
 
 def _values(slopes: list[Slope]) -> Array:

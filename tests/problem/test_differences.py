@@ -8,6 +8,7 @@ from pytest import approx
 
 import shoot
 from shoot.symbolic.differences import Differences, jumps
+from shoot.symbolic.gradient import Audit
 
 # A function of s, and its derivative. Those of math refuse dual numbers.
 SHAPES = {
@@ -46,6 +47,32 @@ def test_a_fine_staircase_has_the_slope_of_its_ramp(tread):
     for x in np.random.default_rng(2).uniform(0.2, 2, (30, 1)):
         assert shoot.gradient(f, x)[0] == approx(1 + math.cos(x[0]), abs=1e4 * tread + 1e-10)
         assert Differences(f, x).refute(np.cos(x)) == [0]
+
+
+CANCELLING = {
+    "pendulum": (lambda w: 1 - math.cos(w[0]), math.sin),
+    "spring": (
+        lambda w: 0.7 * (1 - math.cos(w[0])) + w[0] ** 2,
+        lambda v: 0.7 * math.sin(v) + 2 * v,
+    ),
+    "equator": (lambda w: w[1] - w[1] / math.cos(w[0]), lambda v: -4 * math.tan(v) / math.cos(v)),
+    "arc": (lambda w: math.hypot(w[1], w[0]) - 4, lambda v: v / math.hypot(4, v)),
+    "growth": (lambda w: math.exp(w[0]) - 1 - w[0], math.expm1),
+    "log": (lambda w: 1e6 * math.log(1 + w[0] ** 2), lambda v: 2e6 * v / (1 + v * v)),
+}
+
+
+@pytest.mark.parametrize("name", CANCELLING)
+def test_terms_that_cancel_at_a_tiny_variable(name):
+    f, slope = CANCELLING[name]
+    for v in [0, *(-1.3) ** np.arange(-150, -10, 5)]:
+        x, scale = np.array([v, 4.0]), abs(slope(1))
+        near = Differences(f, x)
+        assert 0 not in near.refute(np.array([slope(v), near.sure[1].value])), v
+        assert 0 in near.refute(np.array([slope(v) + 1e-5 * scale, near.sure[1].value])), v
+        with Audit().applied() as audit:
+            assert shoot.gradient(f, x)[0] == approx(slope(v), abs=1e-10 * scale), v
+        assert not audit.rough, v
 
 
 def test_either_side_of_a_kink_is_allowed():
