@@ -13,12 +13,13 @@ import numpy as np
 from shoot.arrays import Array
 from shoot.defs import BoundaryProblem
 from shoot.errors import InputError
-from shoot.integrators import Kind, Model
-from shoot.problem import Needs, Problem
+from shoot.integrators import Kind, Model, Rhs
+from shoot.problem import Course, Needs, Problem
 from shoot.problem.fortran.compiler import Unit, compile_units, user_unit
 from shoot.problem.fortran.folder import defining, in_order, with_modules
 from shoot.problem.fortran.isolate import Native
 from shoot.problem.fortran.problem import doubles
+from shoot.problem.fortran.review import NativeEquations
 from shoot.problem.fortran.source import SourceFile
 from shoot.problem.load import FORTRAN_EXTENSIONS
 from shoot.shooting import initial_point
@@ -96,6 +97,7 @@ def _with_helpers(files: list[SourceFile], others: list[Path]) -> list[SourceFil
 
 class _Problem(Problem):
     backend = "fortran"
+    may_branch = True
 
     def __init__(self, library: ctypes.CDLL, file: str, s: BoundaryProblem, needs: Needs) -> None:
         super().__init__(s, needs)
@@ -108,6 +110,11 @@ class _Problem(Problem):
         )
         for kind in (Kind.PREPARE, Kind.FLOW, Kind.CONTROL, Kind.BOUNDARY):
             self.model.set_native(kind, library, address(library, f"tfmin_{kind.name.lower()}"))
+        self.rates = self.model.add(s.ns, s.m, s.ns, 0)
+        self.model.set_native(self.rates, library, address(library, "tfmin_rates"))
+
+    def review(self, z: Array, lam: float, course: Course, calls: int) -> str:
+        return NativeEquations(Rhs(self.model), self.rates, "ffun").doubt(course)
 
     def culprit(self, rhs: Any, kind: int, t: float, y: Array, a: Array) -> str:
         if kind == Kind.BOUNDARY:

@@ -57,6 +57,18 @@ C     the control held fixed.
       TFMIN_BOUNDARY = 0
       END
 
+      INTEGER(4) FUNCTION TFMIN_RATES(CONTEXT_, C_, T_, Y_, A_, OUT_)
+     &  BIND(C, NAME='tfmin_rates')
+      IMPLICIT NONE
+#include "pbdef.h"
+      REAL(8), VALUE :: T_
+      REAL(8) CONTEXT_, C_(*), Y_(*), A_(*), OUT_(*), X_(N), U_(M)
+      X_ = Y_(1:N)
+      U_ = A_(1:M)
+      CALL FFUN(T_, X_, U_, OUT_)
+      TFMIN_RATES = 0
+      END
+
       INTEGER(4) FUNCTION TFMIN_FLOW(CONTEXT_, C_, T_, Y_, A_, OUT_)
      &  BIND(C, NAME='tfmin_flow')
       IMPLICIT NONE
@@ -65,30 +77,83 @@ C     the control held fixed.
       REAL(8) CONTEXT_, C_(*), Y_(*), A_(*), OUT_(*)
       REAL(8) KEPT_(1002), SIZE_(1000)
       COMMON /TFMIN_KEPT/ KEPT_, SIZE_
-      REAL(8) X_(N), U_(M), UP_(N), DOWN_(N), D_(3), H_, SLOPE_
-      INTEGER I_, J_, TRY_
+C     Steps, as shares of a state's size: the first, and that of a probe
+C     for features which the first would skip.
+      REAL(8), PARAMETER :: LONG_ = 2D0**(-10), SHORT_ = 2D0**(-30)
+C     A state below this size may be small by chance, not by its unit.
+      REAL(8), PARAMETER :: TINY_ = 1D-3
+      REAL(8) X_(N), U_(M), UP_(N), DOWN_(N), UNIT_(N), SLOPES_(N)
+      REAL(8) PROBE_(N), H_, TERMS_, ROUNDING_, SLOPE_, NEAR_
+      LOGICAL SKIPPED_, DROWNED_
+      INTEGER I_, TRY_
       CALL UFUN(T_, Y_, Y_(N+1), U_)
       X_ = Y_(1:N)
       CALL FFUN(T_, X_, U_, OUT_)
+      TERMS_ = SUM(ABS(Y_(N+1:2*N)*OUT_(1:N)))
       DO I_ = 1, N
-C       The step follows the size of the state. It shrinks where the
-C       orders 4 and 6 disagree, as for an angle that has grown large.
-        H_ = 2D0**(EXPONENT(MAX(ABS(Y_(I_)), SIZE_(I_))) - 10)
-        DO TRY_ = 1, 6
-          DO J_ = 1, 3
-            X_(I_) = Y_(I_) + J_*H_
-            CALL FFUN(T_, X_, U_, UP_)
-            X_(I_) = Y_(I_) - J_*H_
-            CALL FFUN(T_, X_, U_, DOWN_)
-            D_(J_) = SUM(Y_(N+1:2*N)*(UP_ - DOWN_))
-          END DO
-          SLOPE_ = (45*D_(1) - 9*D_(2) + D_(3))/(60*H_)
-          IF (ABS(5*D_(1) - 4*D_(2) + D_(3)) .LE. 1D-8*ABS(D_(1))
-     &        + 1D-13*SUM(ABS(Y_(N+1:2*N)*UP_))) EXIT
+C       The step shrinks where the orders 4 and 6 disagree, as for an
+C       angle that has grown large.
+        UNIT_(I_) = 2D0**EXPONENT(MAX(ABS(Y_(I_)), SIZE_(I_)))
+        DO TRY_ = 0, 5
+          IF (SETTLES_(LONG_*UNIT_(I_)/4**TRY_)) EXIT
+        END DO
+        SLOPES_(I_) = SLOPE_
+        PROBE_(I_) = SHORT_*UNIT_(I_)*(1 + MOD(5*I_, 16)/16D0)
+      END DO
+
+      X_ = Y_(1:N) + PROBE_
+      CALL FFUN(T_, X_, U_, UP_)
+      X_ = Y_(1:N) - PROBE_
+      CALL FFUN(T_, X_, U_, DOWN_)
+      X_ = Y_(1:N)
+      ROUNDING_ = 4D-15*(TERMS_ + SUM(ABS(SLOPES_*X_)))
+      SKIPPED_ = .NOT. ABS(SUM(Y_(N+1:2*N)*(UP_ - DOWN_)
+     &  - 2*SLOPES_*PROBE_))
+     &  .LE. 1D-5*SUM(ABS(SLOPES_*PROBE_)) + ROUNDING_
+
+C     Then the longest step counts that agrees with the state's probe.
+      DO I_ = 1, N
+        DROWNED_ = UNIT_(I_) .LT. TINY_
+     &    .AND. ABS(SLOPES_(I_))*UNIT_(I_) .LT. TINY_*TERMS_
+        IF (.NOT. (SKIPPED_ .OR. DROWNED_)) CYCLE
+        NEAR_ = CHANGE_(PROBE_(I_))
+        H_ = LONG_*MERGE(1D0, UNIT_(I_), DROWNED_)
+        DO WHILE (H_ .GE. SHORT_*UNIT_(I_)/16)
+          IF (SETTLES_(H_)) THEN
+            IF (ABS(2*SLOPE_*PROBE_(I_) - NEAR_)
+     &          .LE. 1D-3*ABS(NEAR_) + ROUNDING_) THEN
+              SLOPES_(I_) = SLOPE_
+              EXIT
+            END IF
+          END IF
           H_ = H_/4
         END DO
-        X_(I_) = Y_(I_)
-        OUT_(N+I_) = -SLOPE_
       END DO
+      OUT_(N+1:2*N) = -SLOPES_
       TFMIN_FLOW = 0
+
+      CONTAINS
+
+C     The change of p . f across a step to each side, in state I_.
+      REAL(8) FUNCTION CHANGE_(STEP_)
+      REAL(8) STEP_
+      X_(I_) = Y_(I_) + STEP_
+      CALL FFUN(T_, X_, U_, UP_)
+      X_(I_) = Y_(I_) - STEP_
+      CALL FFUN(T_, X_, U_, DOWN_)
+      X_(I_) = Y_(I_)
+      CHANGE_ = SUM(Y_(N+1:2*N)*(UP_ - DOWN_))
+      END FUNCTION
+
+C     Whether the orders 4 and 6 agree at this step. Sets SLOPE_.
+      LOGICAL FUNCTION SETTLES_(STEP_)
+      REAL(8) STEP_, D_(3)
+      INTEGER J_
+      DO J_ = 1, 3
+        D_(J_) = CHANGE_(J_*STEP_)
+      END DO
+      SLOPE_ = (45*D_(1) - 9*D_(2) + D_(3))/(60*STEP_)
+      SETTLES_ = ABS(5*D_(1) - 4*D_(2) + D_(3))
+     &  .LE. 1D-8*ABS(D_(1)) + 1D-13*TERMS_
+      END FUNCTION
       END

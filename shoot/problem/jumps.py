@@ -3,16 +3,14 @@
 from __future__ import annotations
 
 from collections.abc import Iterable
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
 from ..arrays import Array
 from ..symbolic.differences import Jump, jumps
 from .course import Course, evenly
-
-if TYPE_CHECKING:
-    from .python import NumericEquations
+from .equations import Equations
 
 # A jump counts from this share of the terms of H; smaller ones are the noise of inner solvers.
 _LEAST_JUMP, _ROUNDING = 1e-6, 1e-13
@@ -23,7 +21,7 @@ _MOVED = 1e-8  # a relative change of the costate at one time that is more than 
 _NUDGE = 1e-9  # relative; it takes a state across a surface that it lies on
 
 
-def unseen_jump(e: NumericEquations, course: Course, steps: Iterable[int]) -> str:
+def unseen_jump(e: Equations, course: Course, steps: Iterable[int]) -> str:
     """A clause on the first such jump in these steps, or an empty string."""
     if "Dynamics" in e.names or not e.sizes.nc or not (steps := list(steps)):
         return ""
@@ -42,14 +40,14 @@ def unseen_jump(e: NumericEquations, course: Course, steps: Iterable[int]) -> st
                 cost = abs(step.terms(jump.after)[0] - step.terms(jump.before)[0])
                 name = "RunningCost" if cost > abs(jump.size) / 2 else "StateDynamics"
                 t = step.t + jump.before * step.dt
-                return f"the state crosses a jump of {e.source.called(name)} at t = {t:.6g}"
+                return f"the state crosses a jump of {e.called(name)} at t = {t:.6g}"
     return ""
 
 
 class _Step:
     """H on the chord from one row to the next, with the control held."""
 
-    def __init__(self, e: NumericEquations, course: Course, row: int) -> None:
+    def __init__(self, e: Equations, course: Course, row: int) -> None:
         self.e, self.t, self.y, self.u = e, float(course.t[row]), course.y[row], course.u[row]
         self.dt, self.dy = float(course.t[row + 1]) - self.t, course.y[row + 1] - self.y
 

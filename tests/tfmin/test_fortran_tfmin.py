@@ -152,3 +152,49 @@ def test_missing_files_are_named(inputs):
     (folder / "pbdef.h").unlink()
     with pytest.raises(tfmin.InputError, match=r"needs ufun\.F, pbdef\.h"):
         tfmin.solve(inputs / "zermelo/in.dat", folder)
+
+
+def costly_line(folder, cost):
+    """The least integral of u^2/2 + cost on [0, 4], for x' = u to PAR(1) + 2; x(2) is its sum."""
+    files = {
+        "pbdef.h": TRANSFER["pbdef.h"].replace("N = 7, M = 3, LPAR = 9", "N = 2, M = 1, LPAR = 2"),
+        "ffun.F": f"      SUBROUTINE FFUN(T, X, U, F)\n{HEAD}      DIMENSION X(N), F(N)\n"
+        f"      S = X(1) - PAR(1)\n      F = [U, U**2/2 + {cost}]\n      END\n",
+        "ufun.F": f"      SUBROUTINE UFUN(T, X, P, U)\n{HEAD}      DIMENSION X(N), P(N)\n"
+        "      U = -P(1)\n      END\n",
+        "b2fun.F": f"      SUBROUTINE B2FUN(Y, B2)\n{HEAD}      DIMENSION Y(2*N), B2(N)\n"
+        "      B2 = [Y(1) - PAR(1) - 2, Y(4) - 1]\n      END\n",
+    }
+    for name, text in files.items():
+        (folder / name).write_text(text)
+
+    def solve(centre=0, start=-0.5, other=0, **options):
+        y0, par = [centre + start, 0, 0, 0], (centre, other)
+        settings = tfmin.Settings(guess=(-1.2, 1), free=(2, 3), y0=y0, tf=4, par=par)
+        return tfmin.solve(settings, folder, atol=1e-10, rtol=1e-10, **options)
+
+    return solve
+
+
+def test_a_narrow_feature_far_from_zero_or_a_tiny_start(tmp_path):
+    solve = costly_line(tmp_path, "EXP(-S**2)")
+    for centre in (6378, 1e5, 0.5 + 1e-11):
+        result = solve(centre)
+        assert result.status == "converged", (centre, result.message)
+        assert result.x[-1, 1] == pytest.approx(2.3718, abs=5e-5)
+
+
+def test_a_jump_is_refused_but_not_a_kink_or_a_jump_in_time(tmp_path):
+    cost = "MERGE(PAR(2), 0D0, S > 1)\n     &  + ABS(S)/9 + MERGE(S/9, 0D0, T > 1.3D0)"
+    solve = costly_line(tmp_path, cost)
+    assert solve().status == solve(start=0).status == "converged"
+    for height in (1e-4, 0.3):
+        result = solve(other=height)
+        assert result.status == "failed"
+        assert "jump of ffun" in result.message
+
+
+def test_a_noisy_ffun_is_refused(tmp_path):
+    solve = costly_line(tmp_path, "S + PAR(2)*SIN(1D13*S)")
+    assert solve(integrator="rk4", steps=20).status == "converged"
+    assert "cannot be found by differences" in solve(other=1e-8, integrator="rk4", steps=20).message

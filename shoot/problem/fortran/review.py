@@ -1,0 +1,71 @@
+"""Reviews a solution whose costate rates are differences that native code takes of p . f."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+
+from ...arrays import Array
+from ...integrators import Kind
+from ...symbolic.differences import Differences
+from ..course import Course
+from ..equations import Equations, Sizes
+from ..jumps import unseen_jump
+
+_POINTS = 40
+_FOURTH_DIFFERENCE = (1, -4, 6, -4, 1)
+_SMOOTH = 1e-8  # of the terms of H; far below the least jump that counts
+
+
+class NativeEquations(Equations):
+    """The state rates f(t, x, u), which are the routine `kind` of the model and `name` to users."""
+
+    def __init__(self, rhs: Any, kind: int, name: str) -> None:
+        model = rhs.model
+        super().__init__({"StateDynamics"}, Sizes(model.ns, model.ns, model.m, 0))
+        self.rhs, self.kind, self.name = rhs, kind, name
+
+    def user(self, name: str, flag: Any, t: Any, *vectors: Any) -> Any:
+        return self.rhs.value(self.kind, t, *vectors)
+
+    def resolve(self, t: Any, y: Any, sides: Any) -> Any:
+        return None
+
+    def called(self, name: str) -> str:
+        return self.name
+
+    def doubt(self, course: Course) -> str:
+        if jump := unseen_jump(self, course, self._rough_steps(course)):
+            return f"{jump}, where the costate must jump too, which takes a problem in Python"
+        for t, y in course.points(course.spread(_POINTS)):
+            if wrong := self._wrong_slopes(t, y):
+                return (
+                    f"the derivative of {self.name} in x({wrong[0] + 1}) cannot be found by "
+                    f"differences at t = {t:g} (if it finds a value by iteration, tighten its "
+                    "tolerance; a problem in Python has exact derivatives)"
+                )
+        return ""
+
+    def _rough_steps(self, course: Course) -> list[int]:
+        """The steps that may hold a jump, found without a call from Python for each."""
+        ns, steps, u = self.sizes.ns, course.steps, course.u[course.steps]
+        roughness, size = np.zeros(len(steps)), 0.0
+        t, y = course.t[steps], course.y[steps]
+        dt, dy = course.t[steps + 1] - t, course.y[steps + 1] - y
+        for k, weight in enumerate(_FOURTH_DIFFERENCE):
+            point = np.ascontiguousarray(y + k / 4 * dy)
+            rates = self.rhs.values(self.kind, t + k / 4 * dt, point, np.ascontiguousarray(u))
+            terms = np.nan_to_num(point[:, ns:] * rates, posinf=0, neginf=0)
+            roughness += weight * terms.sum(axis=1)
+            size = float(np.median(np.abs(terms).sum(axis=1))) if len(steps) else 0.0
+        return steps[np.abs(roughness) > _SMOOTH * size].tolist()
+
+    def _wrong_slopes(self, t: float, y: Array) -> list[int]:
+        x, p = np.split(y, [self.sizes.ns])
+        u, rates = self.rhs.value(Kind.CONTROL, t, y), self.rhs.value(Kind.FLOW, t, y)
+        if not np.isfinite(rates).all():
+            return []
+        lift = self.lift(0.0, p, rates[: len(x)])
+        near = Differences(lambda w: p @ self.rhs.value(self.kind, t, w, u) + lift, x)
+        return near.refute(-rates[len(x) :])
