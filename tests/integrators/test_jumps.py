@@ -290,6 +290,28 @@ def test_crossing_on_a_singular_arc(in_psi):
     assert y[:4] == approx([0, 2, 0, 1] if in_psi else [0, 3, 0, 0])
 
 
+@pytest.mark.parametrize("side", [-1, 1])
+def test_crossing_on_a_held_arc(side):
+    """The side holds against psi, and p jumps so that H = cost + p u stays."""
+    source = problem(
+        Switch=lambda lam, t, x, p, defs: p[0],
+        Control=lambda lam, t, x, p, defs: -2 * defs.switchflag,
+        StateDynamics=lambda lam, t, x, u, defs: u[0],
+        RunningCost=lambda lam, t, x, u, defs: 3 * (abs(x[0]) > 0.5),
+    )
+    settings = shoot.Settings(ns=1, initial={0: 0}, terminal={0: 1}, times=(0, 1), guess=[1])
+
+    def job(problem):
+        driver = make_driver(problem, settings.integration)
+        driver.rhs.set_constants(np.ones(1), 1)
+        y = np.zeros(driver.rhs.n)
+        y[1] = -2 * side
+        return driver.run(0, 1, y, 7, side), y
+
+    outcome, y = backends.run(load.find(source, None), settings, Needs(), job, False)
+    assert (outcome, y[:3]) == (Outcome.OK, approx([-2 * side, -0.5 * side, 2.25]))
+
+
 def eclipse_rates(lam, t, x, u, defs):
     P, ex, ey, L, mass, tf = x
     c, s = np.cos(L), np.sin(L)
