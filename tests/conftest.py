@@ -1,3 +1,4 @@
+import os
 import shutil
 import signal
 import subprocess
@@ -16,8 +17,11 @@ ROOT = Path(__file__).parent.parent
 
 @pytest.fixture(autouse=True, scope="session")
 def private_cache(tmp_path_factory):
+    """One for the whole run: the folders of xdist's workers lie side by side."""
+    base = tmp_path_factory.getbasetemp()
+    run = base.parent if "PYTEST_XDIST_WORKER" in os.environ else base
     with pytest.MonkeyPatch.context() as patch:
-        patch.setenv("SHOOT_CACHE_DIR", str(tmp_path_factory.mktemp("cache")))
+        patch.setenv("SHOOT_CACHE_DIR", str(run / "cache"))
         patch.setenv("MPLBACKEND", "Agg")
         yield
 

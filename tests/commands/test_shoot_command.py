@@ -8,6 +8,8 @@ import numpy as np
 import pytest
 from pytest import approx
 
+from shoot.commands.main import main
+
 REGRESS = Path(__file__).parents[2] / "scripts" / "regress.py"
 
 
@@ -37,9 +39,9 @@ def test_exit_statuses(inputs, command):
 @pytest.mark.parametrize(
     ("kind", "start"), [("png", b"\x89PNG"), ("svg", b"<?xml"), ("pdf", b"%PDF")]
 )
-def test_plot_formats(inputs, command, kind, start):
+def test_plot_formats(inputs, kind, start):
     prefix = inputs / "fishing/fishing-arc"
-    assert command("shoot", prefix, "--plot", "--format", kind).returncode == 0
+    assert main([str(prefix), "--plot", "--format", kind]) == 0
     pictures = list(prefix.parent.glob(f"*.{kind}"))
     assert pictures and all(picture.read_bytes().startswith(start) for picture in pictures)
 

@@ -20,7 +20,8 @@ def test_fishery(form, jacobian):
 
 @pytest.mark.parametrize(("form", "interpret"), [("", False), ("-light", False), ("-light", True)])
 def test_regulator(form, interpret):
-    result = sample(f"regulator/regulator-arc{form}", {"interpret": interpret})
+    few_steps = {"integrator": "dop853", "steps": 10} if interpret else {}
+    result = sample(f"regulator/regulator-arc{form}", {"interpret": interpret}, **few_steps)
     assert result.backend == ("interpreted" if interpret else "compiled")
     assert [*result.z[:2], *result.junction_times] == approx(
         [0.942173346, 1.441910176, 1.413764088], abs=1e-9
