@@ -4,7 +4,7 @@ from .kernels import Kernels
 from .nlp import Verdict, require_solver
 from .plant import Bounds, Functions, Sizes
 from .radau import NODES, POINTS, SLOPES, WEIGHTS, Mesh, basis
-from .refinement import Errors, estimate, graded, pieces_for
+from .refinement import Errors, estimate, graded, jump_of_hamiltonian, pieces_for
 from .solution import Collocation, Start
 from .transcription import Task, Transcription, tighter
 
@@ -27,6 +27,7 @@ __all__ = [
     "basis",
     "estimate",
     "graded",
+    "jump_of_hamiltonian",
     "pieces_for",
     "require_solver",
     "tighter",

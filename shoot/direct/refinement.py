@@ -7,6 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..arrays import Array
+from .kernels import Kernels
 from .radau import NODES, POINTS, WEIGHTS, Mesh, basis
 from .solution import Collocation
 from .transcription import Task
@@ -16,6 +17,8 @@ _PLACES = 0.5 + np.array(
     [-0.4305681557970263, -0.1699905217924281, 0.1699905217924281, 0.4305681557970263]
 )
 _RULE = np.array([0.1739274225687269, 0.3260725774312731, 0.3260725774312731, 0.1739274225687269])
+_BREAKS = ("lt", "le", "floor", "ceil", "trunc", "rint", "copysign", "fmod", "atan2")
+_HALVINGS, _SURVIVES = 30, 1e-6  # a change that keeps this share through those halvings is a jump
 _MOST_PIECES = 5  # an estimate on a coarse interval is too rough to justify more
 _WORTH_SPLITTING = 0.03  # share of the worst interval's error
 
@@ -69,6 +72,33 @@ def estimate(task: Task, c: Collocation) -> Errors:
         room = np.where(switching > 0, held - b.u[task.held, 0], b.u[task.held, 1] - held)
         cost += (np.abs(switching) * np.clip(room, 0, size)).sum(axis=(1, 2))
     return Errors(np.nan_to_num(state, nan=1.0), np.nan_to_num(cost, nan=sizes.cost))
+
+
+def jump_of_hamiltonian(kernels: Kernels, c: Collocation) -> float:
+    """The sum of H's jumps in the state, found by halving each step from one point to the next."""
+    f = kernels.functions
+    nodes = [f.graph.nodes[i] for i in f.graph.needed([*f.rates, f.running_cost])]
+    if not any(type(op) is not str or op in _BREAKS for op, *_ in nodes):
+        return 0.0
+    t, count = c.t[:, 1:].ravel(), 3 * len(c.mesh)
+    u, p = c.u.reshape(count, -1), c.p[:, 1:].reshape(count, -1)
+    low, high = c.x[:, :-1].reshape(count, -1), c.x[:, 1:].reshape(count, -1)
+
+    def energy(x: Array) -> Array:
+        rates, cost, _ = kernels.evaluate(t, x, u, c.q)
+        return cost + (p * rates).sum(axis=1)
+
+    at_low, at_high = energy(low), energy(high)
+    size, slope = np.abs(at_high - at_low), np.zeros(count)
+    for _ in range(_HALVINGS):
+        at_middle = energy(middle := (low + high) / 2)
+        left, right = at_middle - at_low, at_high - at_middle
+        first = np.abs(left - slope) > np.abs(right - slope)
+        slope = np.where(first, right, left) / 2  # the smooth part of the next half's change
+        low, high = np.where(first[:, None], low, middle), np.where(first[:, None], middle, high)
+        at_low, at_high = np.where(first, at_low, at_middle), np.where(first, at_middle, at_high)
+    rest = np.nan_to_num(np.abs(at_high - at_low))
+    return float(rest[rest > _SURVIVES * (size + np.abs(at_low))].sum())
 
 
 def pieces_for(errors: Array, wanted: float, order: int) -> Array:

@@ -30,6 +30,7 @@ class Kind(Enum):
     RELEASED = auto()  # a multiplier has the wrong sign
     PULLING = auto()  # and so has a jump
     PIN = auto()
+    CROSSING = auto()  # H jumps at a surface, as the costate did not
     OTHER = auto()  # which no change of structure is known to mend
 
 
@@ -40,7 +41,7 @@ class Fault(NamedTuple):
     start: float = 0.0
     end: float = 0.0
     place: int = 0  # of the stage, the junction or the pin
-    value: float = np.nan  # where a pin should be, or the time of a violation's peak
+    value: float = np.nan  # where a pin should be, the time of a violation's peak, or H's jump
 
 
 def short_stages(times: list[float]) -> Iterator[Fault]:
@@ -166,14 +167,24 @@ def _invariants(e: Extremal) -> Iterator[Fault]:
         model["cost"][:, 0]
     )
     steps = np.abs(np.diff(e.found["energy"][:, 0] - e.drift))
-    pushed = [j.junction for j in e.jumps()]
+    pushed = [extra.junction for extra in e.shot.conditions.extras if extra.kind != "energy"]
     excused = np.diff(model["clocks"], axis=0).any(axis=1) | (
         (np.diff(e.stage) > 0) & np.isin(e.stage[1:], pushed)
     )
     broken = ~excused & ~(steps <= _DRIFT * max(size.max(), sizes.cost / sizes.time))
     if broken.any():
         text = f"H jumps at t = {e.t[broken.argmax()]:.6g}, where the dynamics or the cost may jump"
-        yield Fault(Kind.OTHER, text)
+        flips = np.diff(model["levels"] < 0, axis=0)
+        kind = Kind.CROSSING if flips[broken].any(axis=1).all() else Kind.OTHER
+        yield Fault(kind, text, value=steps[broken].sum())
+    for i, stage in enumerate(e.structure.stages):
+        for k, side in stage.sides:
+            levels = model["levels"][:, k]
+            if (side * levels[e.stage == i]).min() < -_VIOLATION * np.abs(levels).max():
+                yield Fault(
+                    Kind.OTHER,
+                    f"it crosses a branch of the model unseen after t = {stage.start:.6g}",
+                )
     for active, law in ((a, e.shot.conditions.laws[a]) for a in e.shot.conditions.flows):
         count = len(law.singular or ())
         slopes = e.found["switching", active][:, :count] * sizes.u[law.singular or []]

@@ -28,10 +28,13 @@ from .starts import Sketch, infeasibility, integrated, shaken, sketch
 
 INTERVALS = 32
 _TOLERANCE, _ROUGH_TOLERANCE = 1e-9, 1e-6
-_ITERATIONS = 250  # the problems that need more are mostly lost, and another start is quicker
+# A solve that needs more is mostly lost. The first gives up sooner, as other starts are waiting.
+_ITERATIONS, _FIRST_ITERATIONS = 300, 120
 FEASIBLE = 1e-6
+UNRESOLVED = 3e-2  # a drift between the points, relative to the states' sizes, that hides the arcs
 _PENALTIES = (1e2, 1e5)  # on missing a condition: the first keeps the cost in play
 _LONGER = 4
+_FAR = 1e4
 _TIGHT = 1e-4  # a lifted length may exceed the true one by this share of its size, on average
 
 
@@ -71,15 +74,19 @@ class Collocator:
         self.kernels = Kernels(form.functions)
         self.sizes = first_sizes(form, self.kernels, guess)
         self.start = sketch(form, self.kernels, guess, self.sizes)
-        self.iterations = 0
+        self.iterations, self.held = 0, form.held
 
     def _solve(
         self, task: Task, mesh: Mesh, start: Start, warm: bool, knots: Array | None = None
     ) -> Level:
         knots = start.knots if knots is None else knots
         tolerance = _ROUGH_TOLERANCE if task.penalty else _TOLERANCE
-        c = Transcription(task, mesh, start, knots).solve(tolerance, _ITERATIONS, warm, self.tick)
+        limit = _ITERATIONS if self.iterations else _FIRST_ITERATIONS
+        c = Transcription(task, mesh, start, knots).solve(tolerance, limit, warm, self.tick)
         self.iterations += c.iterations
+        # A solver that is still going, so far from all that the statement names, is running away.
+        if c.verdict == Verdict.STUCK and c.cost < -_FAR * self.sizes.cost:
+            c = replace(c, verdict=Verdict.UNBOUNDED)
         if self.form.angles:
             turns = c.u.reshape(-1, c.u.shape[2])
             turns[:, self.form.angles] = np.unwrap(turns[:, self.form.angles], axis=0)
@@ -88,7 +95,7 @@ class Collocator:
         return Level(task, c)
 
     def _task(self, sizes: Sizes) -> Task:
-        return Task(self.kernels, self.form.bounds, sizes, self.form.held)
+        return Task(self.kernels, self.form.bounds, sizes, self.held)
 
     def _starts(self) -> Iterator[tuple[Sketch, Sizes, bool]]:
         """Each with its sizes, and whether the end conditions are to be brought in gradually."""
@@ -136,6 +143,19 @@ class Collocator:
                 return level
             tried.append(level)
         return min(tried, key=lambda v: (v.solution.verdict != Verdict.SOLVED, v.solution.miss))
+
+    def steadier(self, intervals: int | None) -> Level | None:
+        """A first collocation with every control held on each interval, unless that was tried.
+
+        A control that is free at each point can cheat, by a spike that the states do not follow.
+        """
+        directions = {i for cone in self.form.cones for i in cone.directions}
+        every = sorted(set(range(len(self.form.bounds.u))) - directions)
+        if self.held == every:
+            return None
+        self.held = every
+        level = self.first(intervals)
+        return level if level.solved else None
 
     def _approach(self, task: Task, mesh: Mesh, start: Start) -> Level:
         """Pay ever more for missing the conditions, and impose them once they are met."""

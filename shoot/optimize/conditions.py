@@ -26,7 +26,7 @@ Starts = Callable[[int, float], tuple[float, ...]]  # for w, at a time on a stag
 class Extra(NamedTuple):
     """An unknown beside the nodes and times."""
 
-    kind: str  # "jump", "touch", "end" (of the user's), or "energy"
+    kind: str  # "jump", "touch", "crossing", "end" (of the user's), or "energy"
     junction: int
     limit: Limit | None = None
     number: int = 0  # which derivative of the constraint, or which end condition
@@ -58,11 +58,11 @@ class Conditions:
     def _flow(self, law: Law) -> int:
         """Its objectives are the cost and the integral of H_t. The next routine gives w."""
         h, add, step = self.h, self.routines.add, law.newton_step()
-        solver = self.solvers[law] = add(Routine(tuple(step), self.ny, len(h.w))) if step else 0
+        solver = self.solvers[law] = add(Routine(tuple(step), self.ny, h.a_size)) if step else 0
         rates = law.flow(law.solved().values) + law.at([h.cost, h.in_time(law.value)])
         tag = tuple(law.active)
-        number = add(Routine(tuple(rates), self.ny, len(h.w), self.ny, True, solver, tag))
-        add(Routine(tuple(law.at(h.w)), self.ny, len(h.w), solver=solver, tag=tag))
+        number = add(Routine(tuple(rates), self.ny, h.a_size, self.ny, True, solver, tag))
+        add(Routine((*law.at(h.w), *h.sides), self.ny, h.a_size, solver=solver, tag=tag))
         return number
 
     def _unknown(self, extra: Extra) -> int:
@@ -103,6 +103,8 @@ class Conditions:
             for limit in entering
             for k, node in enumerate(h.chain(limit)[:-1])
         } | {Extra("touch", j, limit): h.chain(limit)[0] for limit in sorted(stage.touches)}
+        crossed = sorted(stage.sides - self.structure.stages[j - 1].sides)[:1]
+        surfaces |= {Extra("crossing", j, None, k): h.levels[k] for k, _ in crossed}
         reads = [self._unknown(extra) for extra in surfaces]
         sizes = dict(zip(surfaces, self._read(len(reads)), strict=True))
         pushed = h.dot(sizes.values(), surfaces.values())
@@ -120,8 +122,8 @@ class Conditions:
             ]
         elif change < 0:
             pass  # the two conditions at a singular arc's entry fix its exit too
-        elif entering and gone:
-            # The control jumps, and H does not, but for the motion of a constraint.
+        elif crossed or (entering and gone):
+            # The control jumps, and H does not, but for the motion of a surface.
             reads.append(self._unknown(Extra("energy", j)))
             energy = self._read(len(reads))[-1]
             arriving.append(g.make("sub", g.add(h.plain, h.in_time(pushed)), energy))
@@ -134,7 +136,7 @@ class Conditions:
         jump = [g.zero] * h.ns + [g.make("neg", v) for v in h.gradient(pushed)]
         calls = [
             (self._call(arriving, reads, j - 1, t),) if arriving else (),
-            (self._call(jump, reads, is_residual=False),) if surfaces else (),
+            (self._call(jump, reads, j - 1, t, is_residual=False),) if surfaces else (),
             (self._call(leaving, reads, j, t),) if leaving else (),
         ]
         node = Node(self.size, self.rows)

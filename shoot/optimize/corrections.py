@@ -4,7 +4,10 @@ from __future__ import annotations
 
 from dataclasses import replace
 
+import numpy as np
+
 from .checks import Fault, Kind
+from .extremal import Extremal
 from .hamiltonian import Limit
 from .laws import Active, Laws
 from .reading import limits_of, without_implied_pins
@@ -16,7 +19,7 @@ _NEW_LENGTH = 1e-4  # of an arc that two events open between them, as a share of
 def corrected(structure: Structure, faults: list[Fault], laws: Laws) -> Structure | None:
     """`structure` has the times of the extremal. Only the first kind of fault is mended at once."""
     kind = min((fault.kind for fault in faults), key=lambda kind: kind.value)
-    if kind == Kind.OTHER:
+    if kind in (Kind.CROSSING, Kind.OTHER):
         return None
     if kind == Kind.SHORT:
         return without_stage(structure, faults[0].place, laws)
@@ -31,6 +34,24 @@ def corrected(structure: Structure, faults: list[Fault], laws: Laws) -> Structur
         if fault.kind == kind:
             structure = mend[kind](structure, fault, laws)
     return without_implied_pins(structure, laws)
+
+
+def with_crossings(e: Extremal) -> Structure:
+    """With a junction wherever a surface is crossed, and each surface held in between."""
+    levels, structure = e.model(np.arange(len(e.t)))["levels"], e.structure
+    flips = np.diff(levels < 0, axis=0)
+    for row in np.flatnonzero(flips.any(axis=1)):
+        before, after = levels[row : row + 2, flips[row].argmax()]
+        t = e.t[row] + (e.t[row + 1] - e.t[row]) * before / (before - after)
+        structure = replace(structure, stages=tuple(structure.split(t)))
+    middles = np.convolve(structure.times, [0.5, 0.5], "valid")
+    crossed = np.flatnonzero(flips.any(axis=0)).tolist()
+    return structure.with_stages(
+        stage._replace(
+            sides=frozenset((k, -1 if np.interp(t, e.t, levels[:, k]) < 0 else 1) for k in crossed)
+        )
+        for stage, t in zip(structure.stages, middles, strict=True)
+    )
 
 
 def without_stage(structure: Structure, i: int, laws: Laws) -> Structure | None:
@@ -48,14 +69,14 @@ def without_stage(structure: Structure, i: int, laws: Laws) -> Structure | None:
         if (
             independent
             and laws[other].singular is not None
-            and (before.active != after.active or gone.touches | after.touches)
+            and (before[1::2] != after[1::2] or gone.touches | after.touches)
         ):
             stages[i : i + 1] = (
-                Stage(times[i + 1], other, after.touches),
-                Stage(times[i], after.active, gone.touches),
+                Stage(times[i + 1], other, after.touches, before.sides ^ gone.sides ^ after.sides),
+                after._replace(start=times[i], touches=gone.touches),
             )
         else:
-            stages[i] = Stage(middle, after.active, after.touches | gone.touches | shrunk)
+            stages[i] = after._replace(start=middle, touches=after.touches | gone.touches | shrunk)
     return _in_order(structure.with_stages(stages))
 
 

@@ -60,6 +60,7 @@ class Extremal:
         shot, ny, z = self.shot, self.shot.ny, self.z
         driver, times = shot.driver(), shot.arcs.times(z, ())
         driver.start_recording(False)
+        pieces = _PIECES // 4 if shot.differenced else _PIECES
         stages, firsts, ends = [], [], []
         for arc, junction, stage, start, end in zip(
             shot.arcs.arcs, shot.arcs.junctions, shot.stages, times, times[1:], strict=False
@@ -67,9 +68,7 @@ class Extremal:
             place = junction.node.place if junction.node else 0
             state = np.pad(z[place : place + ny], (0, driver.rhs.n - ny))
             driver.give(arc.a)
-            edges = np.linspace(
-                start, end, 2 + math.floor(_PIECES * abs(end - start) / self.length)
-            )
+            edges = np.linspace(start, end, 2 + math.floor(pieces * abs(end - start) / self.length))
             for piece in pairwise(edges):
                 firsts.append(driver.rows.count)
                 if driver.run(*piece, state, 1, arc.law) != Outcome.OK:
@@ -105,7 +104,7 @@ class Extremal:
         """The user's functions at these rows with the direct costates, or at other controls."""
         y = np.hstack([self.y[rows, : self.h.ns], self.found["p"][rows]])
         u = self.found["u"][rows] if u is None else u
-        a = np.pad(u, ((0, 0), (0, len(self.h.w) - u.shape[1])))
+        a = np.pad(u, ((0, 0), (0, self.h.a_size - u.shape[1])))
         return self.shot.conditions.probes.of_model(self.shot.rhs, self.t[rows], y, a)
 
     def jumps(self) -> list[Jump]:

@@ -15,7 +15,7 @@ import numpy as np
 from ..arrays import Array
 from ..direct import Bounds, Functions
 from ..symbolic import Graph, forward
-from .patterns import as_lengths, is_affine, slope, squares
+from .patterns import as_lengths, is_affine, slope, squares, without_nan_tests
 from .statement import Statement
 
 _FREE, _AT_MOST_ZERO = (-math.inf, math.inf), (-math.inf, 0.0)
@@ -92,8 +92,10 @@ def make_form(original: Functions, s: Statement, lifted: bool) -> Form:
         [Origin(kind, i, g.one) for kind, count in counts.items() for i in range(count)],
     )
     if lifted:
-        cost = as_lengths(g, original.running_cost, original.u)
-        form.functions = replace(original, running_cost=cost)
+        f, parameters = original, original.u + original.q
+        cost, *rates = without_nan_tests(g, [f.running_cost, *f.rates], parameters)
+        rows = without_nan_tests(g, f.path, parameters)
+        form.functions = replace(f, rates=rates, running_cost=as_lengths(g, cost, f.u), path=rows)
         _lift_cones(form)
         _lift_scalars(form)
     _split_rows(form)

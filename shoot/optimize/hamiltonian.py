@@ -13,11 +13,12 @@ from typing import NamedTuple
 import numpy as np
 
 from ..arrays import Array
-from ..direct import Sizes
+from ..direct import Functions, Sizes
 from ..symbolic import Graph, forward, reverse
 from .form import Form
 
 MOST_ORDER = 4  # a constraint that no control reaches by then is taken never to be reached
+_MOST_SURFACES = 32
 _TIMES = 3  # the constants begin with lambda and two times, which are not used
 
 
@@ -28,9 +29,19 @@ class Limit(NamedTuple):
     side: int  # +1 for the upper
 
 
+def surfaces_of(f: Functions) -> list[int]:
+    """The tests on the state, across which the dynamics or their derivatives may jump."""
+    g = f.graph
+    tests = (
+        i for i in g.needed([*f.rates, f.running_cost, *f.path]) if g.nodes[i][0] in ("lt", "le")
+    )
+    return [i for i in tests if f.reads(i, f.x) and not f.reads(i, f.u)][:_MOST_SURFACES]
+
+
 class Hamiltonian:
     """The nodes of a graph of its own. `w` is the controls, then each quantity's multiplier.
 
+    `a` holds a start for each of those, and then the side that each surface is held on, or 0.
     The constants are the parameters, the quantities' bounds, the controls' sizes, and for each of
     (x0, q, xf, t0, tf) whether it is pinned and where.
     """
@@ -52,6 +63,16 @@ class Hamiltonian:
         for k, i in enumerate(self.free):
             self.q[i] = self.x[len(f.x) + k]
         self.renamed = dict(zip(f.x + f.u + f.q, self.x[: len(f.x)] + self.u + self.q, strict=True))
+        self.surfaces = surfaces_of(f)
+        self.sides = self.inputs("a", len(self.w), len(self.surfaces))
+        self.plain_names = dict(self.renamed)
+        self.levels: list[int] = []  # negative where the test holds
+        for test, side in zip(self.surfaces, self.sides, strict=True):
+            low, high = self.own(g.operands(test))
+            self.levels.append(g.make("sub", low, high))
+            own = g.make(g.nodes[test][0], low, high)
+            self.renamed[test] = g.select(g.truth(side), g.make("lt", side, g.zero), own)
+        self.a_size = len(self.w) + len(self.sides)
         self.rates = self.own(f.rates) + [g.zero] * len(self.free)
         (self.cost,) = self.own([f.running_cost])
         self.quantities = self.own(form.quantities)

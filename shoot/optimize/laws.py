@@ -142,7 +142,7 @@ class Law:
             for start, size in [self.unknowns[v]]
             if size
         ]
-        return [*new, g.make("sqrt", self.h.dot(moves, moves))]
+        return [*new, *self.h.sides, g.make("sqrt", self.h.dot(moves, moves))]
 
 
 class Laws:

@@ -60,4 +60,8 @@ def arcs_in_words(laws: Laws, structure: Structure) -> str:
     for stage in structure.stages:
         words += ["touch"] * bool(stage.touches)
         words.append(arc_kind(laws, stage.active))
-    return ", ".join(words) if len(words) <= _MOST_LISTED else f"{len(structure.stages)} in all"
+    return in_words(words)
+
+
+def in_words(kinds: list[str]) -> str:
+    return ", ".join(kinds) if len(kinds) <= _MOST_LISTED else f"{len(kinds)} in all"

@@ -6,6 +6,8 @@ import math
 
 from ..symbolic import Graph, forward
 
+_NEVER_NAN = ("const", "add", "sub", "mul", "neg")
+
 
 def slope(g: Graph, node: int, variable: int) -> int:
     return forward(g, [node], {variable: g.one})[0]
@@ -39,6 +41,17 @@ def squares(g: Graph, node: int, variables: list[int]) -> tuple[int, dict[int, i
     return g.substitute([node], origin)[0], weights
 
 
+def without_nan_tests(g: Graph, outputs: list[int], variables: list[int]) -> list[int]:
+    """What numpy's functions do with NaN hides their shape, and does not apply to a control."""
+    known = {}
+    for node in g.needed(outputs):
+        op, *args = g.nodes[node]
+        if op == "eq" and args[0] == args[1]:
+            sources = {i for i in g.needed(args) if g.nodes[i][0] not in _NEVER_NAN}
+            known |= {node: g.one} if sources <= set(variables) else {}
+    return g.substitute(outputs, known)
+
+
 def as_lengths(g: Graph, output: int, variables: list[int]) -> int:
     """The output with each plain kink in these variables, such as max(u, 0), written with abs."""
     new: dict[int, int] = {}
@@ -49,9 +62,7 @@ def as_lengths(g: Graph, output: int, variables: list[int]) -> int:
             continue
         test, a, b = g.operands(new[node])
         kind, *sides = g.nodes[test]
-        if kind == "eq" and sides[0] == sides[1] and sides[0] in variables:
-            new[node] = a  # a control is never NaN
-        elif kind in ("lt", "le"):
+        if kind in ("lt", "le"):
             e, gap = g.make("sub", *sides), g.make("sub", a, b)
             ratio = _ratio(g, gap, e, variables)
             if math.isfinite(ratio):

@@ -8,7 +8,6 @@ import numpy as np
 
 from ..arrays import Array
 from ..problem.routines import Routine, Routines
-from ..symbolic import reverse
 from .hamiltonian import Hamiltonian
 from .laws import Active, Law
 
@@ -22,7 +21,7 @@ class Probe:
         self, routines: Routines, h: Hamiltonian, groups: dict[Any, list[int]], solver: int = 0
     ) -> None:
         outputs = tuple(node for group in groups.values() for node in group)
-        self.number = routines.add(Routine(outputs, 2 * h.ns, len(h.w), solver=solver))
+        self.number = routines.add(Routine(outputs, 2 * h.ns, h.a_size, solver=solver))
         self.names, self.cuts = list(groups), np.cumsum([len(v) for v in groups.values()])[:-1]
 
     def __call__(self, rhs: Any, t: Array, y: Array, a: Array) -> dict[Any, Array]:
@@ -81,7 +80,7 @@ def _of_model(h: Hamiltonian) -> dict[Any, list[int]]:
     """The user's own functions, with their controls in `a`."""
     g, f = h.graph, h.form.original
     u = h.starts[: len(f.u)]
-    known = h.renamed | dict(zip(f.u, u, strict=True))
+    known = h.plain_names | dict(zip(f.u, u, strict=True))
     cost, *rates = g.substitute([f.running_cost, *f.rates], known)
     energy, path = g.add(cost, h.dot(h.p, rates)), g.substitute(f.path, known)
     needed = g.needed([energy, *path])
@@ -92,7 +91,6 @@ def _of_model(h: Hamiltonian) -> dict[Any, list[int]]:
         "cost": [cost],
         "path": path,
         "energy": [energy],
-        "slopes": reverse(g, energy, h.x + u),
         "clocks": [node for node in steps if node not in moving and g.nodes[node][0] != "fmod"],
-        "branches": [node for node in steps if node in moving and g.nodes[node][0] != "fmod"],
+        "levels": g.substitute(h.levels, dict.fromkeys(h.sides, g.zero)),
     }

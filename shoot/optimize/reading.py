@@ -165,7 +165,17 @@ class Reading:
                 before.stop = runs.pop(i).stop
 
     def structure(self) -> Structure:
-        runs, laws = self._runs(), self.laws
+        laws = self.laws
+        # A state nears a bound of order 2 so flatly that it seems to be on it while the control
+        # is still at its own.
+        for run in self._runs():
+            states = sorted(filter(self.h.is_state, run.active))
+            if len(run) > _BLUR and laws[run.active].singular is None:
+                for limit in (v for v in states if self.h.order(v) <= 2):
+                    if laws[run.active - {limit}].singular is not None:
+                        self.flags[limit][run.first : run.stop] = False
+                        break
+        runs = self._runs()
 
         def rings(i: int) -> bool:
             """A control that is found inside its bounds overshoots to one for an interval."""

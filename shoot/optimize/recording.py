@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import functools
 import math
-from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -13,8 +12,9 @@ from ..arrays import Array
 from ..direct import Functions
 from ..errors import warn
 from ..problem import NotCompiled, describe, flatten, is_domain_error, record_call
-from ..symbolic import Calls, Graph, Recorder, external
+from ..symbolic import Calls, Graph, Recorder
 from .guess import Guess
+from .opaque import affine_steps, called_back
 from .starts import open_values
 from .statement import SIGNATURES, Statement
 
@@ -28,17 +28,16 @@ class UserFunctions:
         self.statement = statement
         self.sizes = dict(zip(_COUNTED, (len(statement.x), 1, 1), strict=True))
         self.sizes |= {name: 0 for name in ("path", "ends") if name not in statement.functions}
-        self.interpreted: set[str] = set()  # those that compiled code calls back, and differences
+        # Those that compiled code calls back and differences, and whether their shape is probed.
+        self.interpreted: dict[str, bool] = {}
 
-    def interpret(self, name: str, why: object) -> None:
+    def interpret(self, name: str, why: object) -> bool:
+        """Trust less of what is known of a function. Returns False if nothing is left to give up."""
         if not self.interpreted:
             warn(f"{why}; it is interpreted instead, about 100 times slower")
-        self.interpreted.add(name)
-
-    def recordable(self, name: str) -> Callable[..., Any]:
-        if name in self.interpreted:
-            return external(functools.partial(self, name))
-        return self.statement.functions[name]
+        left = self.interpreted.get(name, True)
+        self.interpreted[name] = name not in self.interpreted
+        return left
 
     def __call__(self, name: str, t: float, *vectors: Array) -> Array:
         """NaN where the function is not defined."""
@@ -70,8 +69,8 @@ class UserFunctions:
         return values
 
 
-def _try_out(user: UserFunctions, guess: Guess, q: Array) -> None:
-    """Call each function once near the guess, which finds mistakes and the sizes of the results."""
+def _try_out(user: UserFunctions, guess: Guess, q: Array) -> tuple[float, Array, Array]:
+    """Call each function at a point near the guess, to find mistakes and the results' sizes."""
     s, half = user.statement, np.array([0.5])
     t = np.array([np.nan_to_num(guess.times.mean(), nan=np.clip(1.0, *s.times[1]))])
     x, u = (open_values(bounds, np.ones(len(bounds))) for bounds in (s.x, s.u))
@@ -81,13 +80,14 @@ def _try_out(user: UserFunctions, guess: Guess, q: Array) -> None:
         user(name, t[0], x, x if signature.startswith("tf") else u, q)
         if name not in user.sizes:
             raise s.error(f"{name} is not defined at the guess; give a GUESS at which it is", name)
+    return t[0], x, u
 
 
 def record(user: UserFunctions, guess: Guess) -> Functions:
     """A fixed parameter that serves as an index or a count is recorded as its value."""
     s, n = user.statement, len(user.statement.x)
     q = np.where(np.isnan(guess.q), open_values(s.q, np.ones(len(s.q))), guess.q)
-    _try_out(user, guess, q)
+    t_near, x_near, u_near = _try_out(user, guess, q)
     g = Recorder([0.0, *q.tolist()])
     calls, t = Calls(g), g.input("t")
     inputs = [g.input("y", i) for i in range(2 * n + len(s.u))]
@@ -98,15 +98,17 @@ def record(user: UserFunctions, guess: Guess) -> Functions:
         vectors = [x0, x, parameters] if signature.startswith("tf") else [x, u, parameters]
         outputs[name] = [g.zero] * user.sizes[name]
         if name in s.functions:
-            try:
-                nodes = record_call(
-                    calls, user.recordable(name), name, t, vectors, user.sizes[name]
-                )
-            except NotCompiled as why:
-                user.interpret(name, why)
-                nodes = record_call(
-                    calls, user.recordable(name), name, t, vectors, user.sizes[name]
-                )
+            nodes, size = [], user.sizes[name]
+            if name not in user.interpreted:
+                try:
+                    nodes = record_call(calls, s.functions[name], name, t, vectors, size)
+                except NotCompiled as why:
+                    user.interpret(name, why)
+            if name in user.interpreted:
+                function = functools.partial(user, name)
+                probed = user.interpreted[name] and vectors[1] is u
+                steps = affine_steps(function, t_near, x_near, u_near, q, s.u) if probed else {}
+                nodes = called_back(calls, function, name, t, vectors, size, u_near, steps)
             outputs[name] = g.substitute(nodes, {})
             for place in g.pinned:
                 if np.ptp(s.q[place - 1]) > 0:

@@ -24,7 +24,7 @@ from .form import make_form
 from .guess import read_guess
 from .log import Log
 from .mistakes import refuse_undefined_guess, refuse_unused_controls, why_unsolved
-from .names import arcs_in_words
+from .names import in_words
 from .reading import Reading
 from .recording import UserFunctions, record
 from .result import StatedResult
@@ -113,10 +113,9 @@ class Run:
             )
             if found is None:
                 return r
-            if found[0] in self.user.interpreted:
+            if not self.user.interpret(*found):
                 r.status, r.message = Status.FAILED, f"The solution is in doubt: {found[1]}."
                 return r
-            self.user.interpret(*found)
 
     def solve(self) -> StatedResult:
         self.search = None
@@ -124,6 +123,8 @@ class Run:
         for collocator in self.collocators():
             self.log.begin("collocation")
             level = collocator.first(self.intervals)
+            if not level.solved and not level.looks_infeasible:
+                level = collocator.steadier(self.intervals) or level
             usable = level.solved and collocator.is_tight(level)
             if usable or self.search is None or self.search.level.solved:
                 self.search = Search(collocator, level, self.log)
@@ -147,14 +148,12 @@ class Run:
         return self.of_collocation(Status.APPROXIMATE, message)
 
     def of_extremal(self, e: Extremal) -> StatedResult:
-        words = arcs_in_words(e.shot.conditions.laws, e.structure)
+        answer = answers.of_extremal(e)
         error = np.abs(e.gaps[:, : e.h.ns] * e.gap_costates).sum() + e.shot.noise * (
             10 * e.shot.sizes.cost + abs(e.cost)
         )
-        message = f"Converged with the arcs: {words}."
-        return self._result(
-            answers.of_extremal(e), Status.CONVERGED, message, "shooting", error, e.norm
-        )
+        message = f"Converged with the arcs: {in_words([arc['kind'] for arc in answer.arcs])}."
+        return self._result(answer, Status.CONVERGED, message, "shooting", error, e.norm)
 
     def of_collocation(self, status: Status, message: str) -> StatedResult:
         search = self.search

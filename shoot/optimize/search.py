@@ -7,10 +7,10 @@ from dataclasses import replace
 import numpy as np
 
 from ..arrays import Array
-from ..direct import Mesh, graded, pieces_for
-from .checks import Fault, faults_of, short_stages
-from .collocate import Collocator, Level
-from .corrections import corrected
+from ..direct import Mesh, graded, jump_of_hamiltonian, pieces_for
+from .checks import Fault, Kind, faults_of, short_stages
+from .collocate import UNRESOLVED, Collocator, Level
+from .corrections import corrected, with_crossings
 from .extremal import Extremal, NotIntegrable
 from .hamiltonian import MOST_ORDER, Hamiltonian
 from .laws import Laws
@@ -23,9 +23,7 @@ from .structure import Structure
 _MESHES, _READINGS, _CORRECTIONS = 12, 5, 10
 _MOST_STAGES = 200
 _MOST_INTERVALS = 500
-# A drift between the points, relative to the states' sizes: one that is too large for the arcs to
-# be read, and one that is no longer worth a finer mesh.
-_UNRESOLVED, _RESOLVED = 3e-2, 1e-5
+_RESOLVED = 1e-5  # a drift between the points that is no longer worth a finer mesh
 _POLISHED = 1e-9  # the relative error in the cost that a collocation aims for
 _AGREEMENT = 10  # times the estimate of a collocation's error, which is no bound
 _JUNCTION_PIECES = 3
@@ -50,7 +48,7 @@ class Search:
 
     @property
     def resolved(self) -> bool:
-        return bool(self.level.errors.state.max() < _UNRESOLVED)
+        return bool(self.level.errors.state.max() < UNRESOLVED)
 
     def announce(self, level: Level) -> None:
         c = level.solution
@@ -80,7 +78,10 @@ class Search:
         ):
             return False
         self.log.begin(f"collocation on {len(finer)} intervals")
-        return self._keep(self.collocator.finer(level, finer))
+        found = self.collocator.finer(level, finer)
+        if not self.resolved and not found.solved and (again := self.collocator.steadier(None)):
+            self.levels, found = [], again
+        return self._keep(found)
 
     def extremal(self) -> Extremal | None:
         """Or None, and `reason` says why."""
@@ -128,6 +129,8 @@ class Search:
     def _from(self, structure: Structure | None) -> Extremal | None:
         seen: set[object] = set()
         while structure is not None and structure.key not in seen and len(seen) < _CORRECTIONS:
+            if seen:
+                self.log.say(f"  {self.reason}")
             seen.add(structure.key)
             self.log.begin("shooting")
             self.log.say(f"Shooting on the arcs: {arcs_in_words(self.laws, structure)}")
@@ -143,8 +146,10 @@ class Search:
             self.reason = (
                 f"shooting found a root, but {faults[0].text}" if extremal else self.reason
             )
-            self.log.say(f"  {faults[0].text}")
-            structure = corrected(structure, faults, self.laws)
+            if extremal and faults[0].kind == Kind.CROSSING:
+                structure = with_crossings(extremal)
+            else:
+                structure = corrected(structure, faults, self.laws)
         return None
 
     def _attempt(self, structure: Structure) -> tuple[Structure, Extremal | None, list[Fault]]:
@@ -177,12 +182,18 @@ class Search:
         """Of the last collocation's cost: its own estimate, or what the last finer mesh changed."""
         costs = [level.solution.cost for level in self.levels[-2:]]
         # The change is the error of the mesh before, which refinement cuts several times over.
-        return max(self.level.cost_error, float(np.ptp(costs)) / 3)
+        return max(self.level.cost_error + self.unseen_jumps(), float(np.ptp(costs)) / 3)
+
+    def unseen_jumps(self) -> float:
+        """A collocation has no slope to feel a jump in the state by, so this much may be lost."""
+        c, kernels = self.level.solution, self.collocator.kernels
+        return jump_of_hamiltonian(kernels, c) * float(np.ptp(c.knots))
 
     def polish(self) -> None:
         """Refine the collocation for its own sake, and then let its junction times move."""
         for _ in range(_MESHES):
-            if self.error() <= _POLISHED * self.level.task.sizes.cost or not self.refine(False):
+            enough = max(_POLISHED * self.level.task.sizes.cost, 2 * self.unseen_jumps())
+            if self.error() <= enough or not self.refine(False):
                 break
         structure = Reading(self.level, self.laws).structure()
         knots = np.array(structure.times)

@@ -79,7 +79,8 @@ class Seeds:
             if self.h.order(limit):
                 density = self._moments(limit, stage, self.t[k : k + 1])[0, -1]
             w[self.h.m + limit.quantity] = density
-        return tuple(w.tolist())
+        sides = dict(self.structure.stages[stage].sides)
+        return *w.tolist(), *(float(sides.get(k, 0)) for k in range(len(self.h.sides)))
 
     def nodes(self, conditions: Conditions, rhs: Any, stage: int, t: Array) -> Array:
         """y on a stage. On a state constraint, the costates differ from the direct ones."""
@@ -99,7 +100,7 @@ class Seeds:
         found = []
         for i in pair:
             at = np.hstack([c.x[i, 0], free, c.p[i, 0], 0 * free])
-            normals = conditions.probes.normals(rhs, c.t[i, 0], at, np.zeros((len(i), len(h.w))))
+            normals = conditions.probes.normals(rhs, c.t[i, 0], at, np.zeros((len(i), h.a_size)))
             for limit in limits:
                 for k, moment in enumerate(self._moments(limit, stage, c.t[i, 0]).T):
                     at[:, h.ns :] -= moment[:, None] * normals[limit, k]
@@ -112,6 +113,8 @@ class Seeds:
     def extra(self, extra: Extra) -> tuple[float, float]:
         """Its value and its size. That of an energy is left for the first step to find."""
         c, s, (kind, j, limit, index) = self.c, self.sizes, extra
+        if kind == "crossing":
+            return 0.0, np.nan  # its size comes from the surface's gradient
         if limit is None:
             return (
                 (0.0, s.cost / s.time)

@@ -49,10 +49,10 @@ class Shot:
         self.seeds = seeds = Seeds(level, h, structure)
         self.conditions = conditions = Conditions(h.form, structure, seeds.starts)
         self.h, self.ny = conditions.h, conditions.ny
-        differenced = any(block.opaque for block in blocks_in(h.graph.nodes))
-        self.noise = noise = _DIFFERENCED_TOLERANCE if differenced else _TOLERANCE
+        self.differenced = any(block.opaque for block in blocks_in(h.graph.nodes))
+        self.noise = noise = _DIFFERENCED_TOLERANCE if self.differenced else _TOLERANCE
         constants = self.h.constants(self.sizes, structure.pins)
-        self.model = conditions.routines.link(constants, h.ns, len(h.w), 2)
+        self.model = conditions.routines.link(constants, h.ns, h.a_size, 2)
         self.integration = Integration(
             integrator=Integrator.DOP853,
             atol=noise,
@@ -127,6 +127,12 @@ class Shot:
                 self.stages.append(stage)
         self.arcs = replace(arcs, arcs=tuple(parts))
         for extra, place in conditions.extras.items():
+            if extra.kind == "crossing":
+                (call,) = conditions.arcs.junctions[extra.junction].jumps
+                node = conditions.arcs.nodes[extra.junction]
+                y = np.r_[z[node.place : node.place + ny], np.equal(call.reads, place)]
+                normal = self.rhs.value(call.routine, times[extra.junction], y, call.a)
+                sizes[place] = 1 / np.abs(normal / seeds.y_sizes).max()
             if extra.kind == "energy":
                 (call,) = conditions.arcs.junctions[extra.junction].leaving
                 node = conditions.arcs.nodes[extra.junction]

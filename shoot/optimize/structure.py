@@ -18,6 +18,7 @@ class Stage(NamedTuple):
     start: float
     active: Active
     touches: Active = frozenset()  # state constraints that hold at its start alone
+    sides: frozenset[tuple[int, int]] = frozenset()  # the surfaces that are held, each on -1 or +1
 
 
 @dataclass(frozen=True)
@@ -45,10 +46,10 @@ class Structure:
         kept: list[Stage] = []
         for stage in stages:
             if not kept:
-                kept.append(Stage(self.stages[0].start, stage.active))
+                kept.append(stage._replace(start=self.stages[0].start, touches=frozenset()))
                 continue
             touches = stage.touches - stage.active - kept[-1].active
-            if touches or stage.active != kept[-1].active:
+            if touches or (stage.active, stage.sides) != (kept[-1].active, kept[-1].sides):
                 kept.append(stage._replace(touches=touches))
         return replace(self, stages=tuple(kept))
 
@@ -57,7 +58,11 @@ class Structure:
         inside = [s for s in self.stages if s.start < t]
         if not inside or t >= self.end or t in self.times:
             return list(self.stages)
-        return [*inside, Stage(t, inside[-1].active), *self.stages[len(inside) :]]
+        return [
+            *inside,
+            inside[-1]._replace(start=t, touches=frozenset()),
+            *self.stages[len(inside) :],
+        ]
 
     def touching(self, limit: Limit, t: float) -> Structure:
         stages = self.split(t)

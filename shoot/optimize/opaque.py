@@ -1,0 +1,87 @@
+"""A function that cannot be recorded: called back from compiled code, and differenced.
+
+The graph then cannot show that a control enters linearly, which a bang-bang law rests on. So that
+is probed, and the function is put together from calls at fixed values of such controls.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from ..arrays import Array
+from ..problem import record_call
+from ..symbolic import Calls, external
+
+_PROBES = 6
+_ROUNDING = 1e-12
+
+
+def affine_steps(
+    f: Callable[..., Array], t: float, x: Array, u: Array, q: Array, bounds: Array
+) -> dict[int, float]:
+    """The controls in which f is jointly affine, each with a step from u; 0 if f ignores it."""
+    random = np.random.default_rng(0)
+    reach = np.where(
+        np.isfinite(np.ptp(bounds, axis=1)), np.ptp(bounds, axis=1), 4 * (np.abs(u) + 1)
+    )
+    steps = np.where(u + reach / 4 <= bounds[:, 1], reach / 4, -reach / 4)
+
+    def changes(group: list[int]) -> list[Array] | None:
+        """Those that the steps make at several points, or None where they do not add up."""
+        found = []
+        for _ in range(_PROBES):
+            state = x + (np.abs(x) / 10 + 0.1) * random.random(len(x))
+            trial = np.clip(u + reach * random.uniform(-1, 1, len(u)), *bounds.T)
+            base = np.where(np.isin(np.arange(len(u)), group), u, trial)
+            start, wanted = f(t, state, base, q), f(t, state, trial, q)
+            moved = np.array([f(t, state, base + steps[i] * np.eye(len(u))[i], q) for i in group])
+            gap = start + ((trial - u) / steps)[group] @ (moved - start) - wanted
+            if not (np.abs(gap) <= _ROUNDING * (np.abs(moved).sum(axis=0) + np.abs(wanted))).all():
+                return None
+            found.append(moved - start)
+        return found
+
+    group: list[int] = []
+    effects = np.zeros((1, 0, 1))
+    for i in np.flatnonzero(steps).tolist():
+        if (found := changes([*group, i])) is not None:
+            group, effects = [*group, i], np.array(found)
+    return {i: float(steps[i]) * bool(effects[:, k].any()) for k, i in enumerate(group)}
+
+
+def called_back(
+    calls: Calls,
+    f: Callable[..., Array],
+    name: str,
+    t: int,
+    vectors: list[list[int]],
+    size: int,
+    origin: Array,
+    steps: dict[int, float],
+) -> list[int]:
+    """The nodes of f(t, *vectors). The second vector holds the controls that `steps` names."""
+    g, (x, u, q) = calls.recorder, vectors
+    others = [i for i in range(len(u)) if i not in steps]
+
+    def at(fixed: Array) -> list[int]:
+        def with_fixed(time: float, state: Any, rest: Any, parameters: Any) -> Array:
+            whole = fixed.copy()
+            whole[others] = rest
+            return f(time, state, whole, parameters)
+
+        return record_call(
+            calls, external(with_fixed), name, t, [x, [u[i] for i in others], q], size
+        )
+
+    origin = origin if steps else np.zeros(len(u))
+    total = start = at(origin)
+    for i, step in steps.items():
+        if step:
+            share = g.make("div", g.make("sub", u[i], g.const(float(origin[i]))), g.const(step))
+            moved = at(origin + step * np.eye(len(u))[i])
+            changes = (g.mul(share, g.make("sub", a, b)) for a, b in zip(moved, start, strict=True))
+            total = list(map(g.add, total, changes))
+    return total
