@@ -77,7 +77,8 @@ def transfer():
 
 @pytest.mark.parametrize("integrator", range(5, 10))
 def test_variable_steps_give_the_converged_fuel(transfer, integrator):
-    changes = {"integrator": integrator, "atol": 1e-12, "rtol": 1e-12}
+    tolerance = 1e-9 if integrator == 9 else 1e-12  # Radau's error estimate is of order 3 only
+    changes = {"integrator": integrator, "atol": tolerance, "rtol": tolerance}
     result = sample("orbital/transfer-10N", guess=transfer.z, lam0=1, **changes)
     assert result.status == "converged"
     assert result.objective[0] == approx(121.211831145, rel=1e-9)
