@@ -55,8 +55,8 @@ def verdict_of(e: Extremal) -> Verdict:
         return Verdict.none(why)
     if not verdict.minimises:  # the checks found that it does
         return Verdict.none("it is unclear whether the control minimises H")
-    if verdict.locally_optimal is False and (why := next(_reached_limits(e), "")):
-        return Verdict.none(why)
+    if verdict.locally_optimal is False and (barred := next(_reached_limits(e), "")):
+        return Verdict.none(barred)
     differenced = e.shot.conditions.routines.why_interpreted or any(
         block.opaque for block in blocks_in(e.h.graph.nodes)
     )
@@ -89,33 +89,42 @@ def _refuse_kinks(e: Extremal) -> None:
     active = {limit.quantity for stage in e.structure.stages for limit in stage.active}
     needed = g.needed([h.plain, *(h.quantities[k] for k in sorted(active))])
     moving = g.depending(needed, ("y", "w"))
-    sides = []
+    sides, steps = [], []
     for node in (node for node in needed if node in moving):
         kind, operands = g.nodes[node][0], g.operands(node)
         if kind in ("fabs", "copysign"):
             sides.append(operands[-1])
         elif kind in ("lt", "le"):
             sides.append(g.make("sub", *operands))
-    if not sides:
+        elif kind in ("floor", "ceil", "trunc", "rint"):
+            steps.append(node)
+    if not sides + steps:
         return
     constants = h.constants(e.shot.sizes, e.structure.pins)
-    found = Evaluation(g, sides)({"t": e.t[None], "y": e.y.T, "w": e.w.T, "c": constants})
-    for node in sides:
-        signs = np.sign(np.broadcast_to(found[node], len(e.t)))[1:-1]
-        if (met := signs * signs[0] <= 0).any():
+    found = Evaluation(g, sides + steps)({"t": e.t[None], "y": e.y.T, "w": e.w.T, "c": constants})
+    for node in sides + steps:
+        values = np.broadcast_to(found[node], len(e.t))[1:-1]
+        met = values != values[0] if node in steps else values * np.sign(values[0]) <= 0
+        if met.any():
             t = e.t[1 + met.argmax()]
             raise DoesNotApply(f"the model has a kink or a branch near t = {t:.6g}")
 
 
 def _units(e: Extremal) -> Array:
-    """Of y. The product of a state's and its costate's is that of the cost."""
-    x = e.shot.seeds.y_sizes[: e.h.ns]
-    return np.r_[x, e.shot.sizes.cost / x]
+    """Of y. The product of a state's and its costate's is that of the cost.
+
+    An extremal may cost nothing, so that unit is at least what moving the states would cost.
+    """
+    ns, law = e.h.ns, e.shot.conditions.arcs.arcs[0].law
+    x = e.shot.seeds.y_sizes[:ns]
+    bend = e.shot.rhs.tangent(law, e.t[0], e.y[0], e.w[0], np.eye(2 * ns, ns) * x)[ns:] * x[:, None]
+    return np.r_[x, np.fmax(e.shot.sizes.cost, np.abs(bend).max() * e.length) / x]
 
 
 class _Arc:
     def __init__(self, e: Extremal, stage: int, driver: Any) -> None:
         self.shot, self.units = e.shot, _units(e)
+        self.cost = self.units[0] * self.units[e.h.ns]
         self.driver, self.plain = driver, e.shot.driver()
         self.start, self.end = e.structure.times[stage : stage + 2]
         self.t, self.y, self.w = (rows[e.stage == stage] for rows in (e.t, e.y, e.w))
@@ -137,7 +146,10 @@ class _Arc:
 
     def carry(self, t0: float, t1: float, y: Array, fields: Array) -> Array:
         units = self.units[:, None]
-        return self._move(t0, t1, y * self.units, fields * units)[1] / units
+        try:
+            return self._move(t0, t1, y * self.units, fields * units)[1] / units
+        except IntegrationFailed:  # an unstable flow; the tests then take shorter pieces
+            return np.full_like(fields, np.nan)
 
     def _flow(self, t: float, y: Array) -> Array:
         return self.shot.rhs.value(self.law, t, y * self.units, self.w[self._row(t)])
@@ -146,7 +158,7 @@ class _Arc:
         return self._flow(t, y)[: len(y)] / self.units
 
     def h_t(self, t: float) -> float:
-        return float(self._flow(t, self.at(t))[-1] / self.shot.sizes.cost)
+        return float(self._flow(t, self.at(t))[-1] / self.cost)
 
 
 def _ends(e: Extremal) -> Ends:
@@ -158,14 +170,15 @@ def _ends(e: Extremal) -> Ends:
     ns, n, pins = e.h.ns, e.x.shape[1], e.structure.pins
     (call,) = e.shot.conditions.arcs.junctions[-1].arriving
     point = np.r_[e.y[-1], e.z[list(call.reads)]]
-    sizes = np.r_[np.tile(_units(e)[:ns], 2), 1]
+    units = _units(e)
+    sizes = np.r_[units[:ns], units[:ns], 1]
     moves = np.eye(len(point) + 1)[:, np.r_[2 * ns : 3 * ns, :ns, -1]] * sizes
     slopes = e.shot.rhs.tangent(call.routine, e.t[-1], point, e.w[-1], moves[:-1], moves[-1])
     free = np.r_[np.isnan(pins[:-2]), np.ones(ns - n, bool), np.isnan(pins[-1])]
     curvature = slopes[np.r_[: ns + n, ns + n + 1 : 2 * ns + 1, ns + n]] * sizes[:, None]
     # The row of tf holds the slopes of H too. That in t belongs there, and those in x do not.
     curvature[-1, :-1] = curvature[:-1, -1]
-    curvature = (curvature + curvature.T) / 2 * np.outer(free, free) / e.shot.sizes.cost
+    curvature = (curvature + curvature.T) / 2 * np.outer(free, free) / (units[0] * units[ns])
     constraints = np.vstack([np.eye(len(free))[:-1][~free[:-1]], slopes[2 * ns + 1 :]])
     count = 2 * ns + free[-1]
     return Ends(constraints[:, :count], curvature[:count, :count])

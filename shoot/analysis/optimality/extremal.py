@@ -68,7 +68,8 @@ def _short(arc: Stretch, start: float, end: float, depth: int = 0) -> Iterator[P
     y = arc.at(start)
     matrix = arc.carry(start, end, y, np.eye(len(y)))
     parts = matrix, matrix[len(y) // 2 :, len(y) // 2 :]
-    if all(np.abs(np.linalg.eigvals(part) - 1).max() < _SHORT for part in parts):
+    finite = np.isfinite(matrix).all()
+    if finite and all(np.abs(np.linalg.eigvals(part) - 1).max() < _SHORT for part in parts):
         yield Piece(arc, start, end, y, matrix)
     elif depth == _HALVINGS:
         raise DoesNotApply(f"the Jacobi fields jump near t = {start:.6g}")
@@ -84,7 +85,7 @@ def _refuse_jumps(pieces: list[Piece]) -> None:
     rates = np.array(
         [arc.rate(t, y) for _, t, _, y, _ in pieces] + [arc.rate(arc.end, arc.at(arc.end))]
     )
-    size = np.abs(rates).max(axis=0) + 1e-9 * np.abs(rates).max() + 1e-9 / np.ptp(times)
+    size = np.abs(rates).max(axis=0) + 1e-9 * np.abs(rates).max() + 1e-6 / np.ptp(times)
     slopes = np.diff(rates, axis=0) / np.diff(times)[:, None] / size
     around = np.pad(slopes, ((1, 1), (0, 0)), "reflect")
     uneven = np.abs(2 * slopes - around[:-2] - around[2:]).max(axis=1)

@@ -24,6 +24,8 @@ MARGIN, _PIVOT = 1e-6, 1e-3
 _REACHABLE = 1e-4  # an end condition that variations of size 1 move less than this is not moved
 _NOISE = 1e-7  # relative, in a derivative that may come from differences
 _HAMILTONIAN = 1e-4
+# A rate jumps if it changes by the first share of its own size, and the second of the largest.
+_OWN_JUMP, _ROUNDING = 1e-4, 1e-14
 _WINDOW_GROWTH = 10  # a state's scale is how far it can be moved while errors grow this much
 
 
@@ -143,11 +145,12 @@ def _switching(before: Stretch, after: Stretch) -> Step | None:
     """In the user's units. With h the jump of H, a delay d costs -h' d^2 + [p'] . (x- + x+) d."""
     t, y = after.start, after.at(after.start)
     old, new = before.rate(t, y), after.rate(t, y)
-    if (np.abs(new - old) <= MARGIN * (np.abs(new) + np.abs(old)).max()).all():
+    faint = np.abs(new - old).max() <= MARGIN * (np.abs(new) + np.abs(old)).max()
+    if faint and not (np.abs(new - old) > _OWN_JUMP * _rate_sizes(before, after)).any():
         return None
     (f, p_dot), (df, dp_dot) = np.split(old, 2), np.split(new - old, 2)
     terms = np.concatenate([dp_dot * f, -df * p_dot, [-after.h_t_jump]])
-    if abs(terms.sum()) <= MARGIN * np.abs(terms).sum():
+    if abs(terms.sum()) <= MARGIN * np.abs(terms).sum() or (faint and terms.sum() < 0):
         raise DoesNotApply(f"the switching function has no slope at t = {t:.6g}")
     if terms.sum() < 0:
         raise NotMinimising(t)
@@ -156,6 +159,13 @@ def _switching(before: Stretch, after: Stretch) -> Step | None:
     cost[-1, :-1] = cost[:-1, -1] = dp_dot * unit
     cost[-1, -1] = 1 - dp_dot @ df * unit**2
     return Step(np.eye(len(f)), -df[:, None] * unit, cost)
+
+
+def _rate_sizes(*arcs: Stretch) -> Array:
+    """Each component's own, as their units may differ by any factor."""
+    times = [(arc, t) for arc in arcs for t in np.linspace(arc.start, arc.end, 7)]
+    sizes = np.abs([arc.rate(t, arc.at(t)) for arc, t in times]).max(axis=0)
+    return sizes + _ROUNDING / _OWN_JUMP * sizes.max()
 
 
 def _absolute(form: Array) -> Array:
