@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass, field, fields
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple
@@ -13,14 +14,19 @@ from .defs import Status
 from .errors import InputError
 from .formats import PathLike, beside, split_prefix, table
 from .formats.table import Table
+from .report import summary
 from .shooting import Trajectory
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
+    from numpy.typing import ArrayLike
+
+_ROUNDING = 1e-12  # a time this share of the interval beyond an end is that end
+_UNSHOWN = ("status", "initial", "evaluations", "iterations", "path_end")
 
 
 def unlisted(**default: Any) -> Any:
-    """A field that is left out of the JSON object and the repr."""
+    """A field that is left out of the JSON object and the summary."""
     return field(metadata={"json": False}, repr=False, **default)
 
 
@@ -43,7 +49,7 @@ class Solution:
     norm: float
     initial: Initial | None
     objective: list[float]
-    switch_times: list[float] = field(repr=False)
+    switch_times: list[float]
     junction_times: list[float]
     evaluations: int
     seconds: float = 0.0
@@ -52,6 +58,7 @@ class Solution:
     trajectory: Trajectory = unlisted()
     _labels: dict[str, Any] = unlisted(default_factory=dict)
     _prefix: Path | None = unlisted(default=None)
+    _sample: Callable[[Array], tuple[Array, Array, Array]] | None = unlisted(default=None)
 
     t = property(lambda self: self.trajectory.t, doc="The times, one for each row of x, p and u.")
     x = property(lambda self: self.trajectory.x, doc="The states, a column each.")
@@ -62,6 +69,53 @@ class Solution:
     @property
     def success(self) -> bool:
         return self.status in (Status.CONVERGED, Status.APPROXIMATE)
+
+    def at(self, t: ArrayLike) -> tuple[Array, Array, Array]:
+        """(x, p, u) at a time, or with a row for each of several, to the integrator's accuracy.
+
+        At a switching or a junction, these are the values that follow it.
+        """
+        times, back = np.unique(self._within(t), return_inverse=True)
+        sign = np.sign(self.t[-1] - self.t[0])
+        rows = np.searchsorted(sign * self.t, sign * times, "right") - 1
+        found, between = (self.x[rows], self.p[rows], self.u[rows]), self.t[rows] != times
+        if between.any():
+            assert self._sample is not None
+            with np.errstate(all="ignore"):
+                for block, values in zip(found, self._sample(times[between]), strict=True):
+                    block[between] = values
+        x, p, u = (block[back.ravel()].reshape(*np.shape(t), block.shape[1]) for block in found)
+        return x, p, u
+
+    def _within(self, t: ArrayLike) -> Array:
+        if len(self.t) < 2 or not (np.diff(self.t) * (self.t[-1] - self.t[0]) >= 0).all():
+            raise InputError(f"this result holds no trajectory over time: {self.message}")
+        try:
+            times = np.asarray(t, float)
+        except (TypeError, ValueError):
+            raise InputError(f"`at` takes a time or an array of times, not {t!r}") from None
+        low, high = sorted(self.t[[0, -1]])
+        inside = np.clip(times, low, high)
+        for time in times[~(np.abs(times - inside) <= _ROUNDING * (high - low))][:1]:
+            raise InputError(f"t = {time} is outside the solution's interval, {low} to {high}")
+        return inside
+
+    def __init_subclass__(cls) -> None:
+        cls.__repr__ = Solution.__repr__  # type: ignore[method-assign]  # or a dataclass makes its own
+
+    def _summary(self) -> dict[str, Any]:
+        names = [f.name for f in fields(self) if f.repr and f.name not in _UNSHOWN]
+        sizes = ", ".join(f"{name} {getattr(self, name).shape}" for name in "txpu")
+        return {name: getattr(self, name) for name in names} | {"arrays": sizes}
+
+    def _title(self) -> str:
+        return f"{type(self).__module__.partition('.')[0]}.Result: {self.status}"
+
+    def __repr__(self) -> str:
+        return summary.as_text(self._title(), self._summary())
+
+    def _repr_html_(self) -> str:
+        return summary.as_html(self._title(), self._summary())
 
     def to_json(self) -> dict[str, Any]:
         """The object that --json prints."""

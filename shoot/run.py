@@ -22,10 +22,12 @@ from .result import Initial, Interrupted, Result
 from .roots import Shot
 from .shooting import (
     Recording,
+    Sampler,
     Shooter,
     available_threads,
     coarsens,
     doubt_of,
+    run_sampled,
 )
 
 # After Ctrl-C, the trajectory is left out if one evaluation takes longer than this.
@@ -93,7 +95,7 @@ def solve_settings(
         return Run(problem, settings, options, log, with_tangents).result()
 
     needs = needs_of(settings, options.second_order is not None)
-    result = backends.run(source, settings, needs, job, options.interpret)
+    result = run_sampled(source, settings, needs, job, options.interpret)
     result.seconds, result._prefix = time.perf_counter() - start, prefix
     log.finished(result)
     if result.message == INTERRUPTED:
@@ -188,6 +190,7 @@ class Run:
                 recording.switchings[:, 2].astype(int), minlength=s.checks
             ).tolist(),
             _labels=self.problem.labels,
+            _sample=Sampler.of(shooter, recording.trajectory, shot.z, lam),
         )
         if result.success and s.junctions:
             shooter.check_singular_bounds(recording, shot.z, lam)

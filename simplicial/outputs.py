@@ -1,16 +1,22 @@
-"""The optional output tables of a path."""
+"""The optional output tables of a path, and its solution between the rows."""
 
 from __future__ import annotations
 
 from collections.abc import Callable
+from dataclasses import replace
 from itertools import product
 from typing import Any
 
 import numpy as np
 
 from shoot.arrays import Array, norm
+from shoot.defs import Integrator
 from shoot.formats.table import Table, numbered
+from shoot.integrators import Law
+from shoot.shooting import Sampler, Trajectory
 
+from .classes import Homotopy
+from .defs import ProblemClass
 from .follower import Follower
 
 
@@ -75,3 +81,13 @@ def _valley(function: Callable[..., Any], zeros: Array, offsets: Array, scale: A
         rows[i, j, k] = i + 1, point[-1], j + 1, offset, z[j], norm(function(z, point[-1]))
     columns = ["point", "lambda", "component", "offset", "z", "norm"]
     return Table("valley", columns, rows.reshape(-1, len(columns)))
+
+
+def sampler(h: Homotopy, path: Trajectory, z: Array, lam: float, averaged: bool) -> Sampler:
+    """An averaged control, like a discretised one, is constant from each row to the next."""
+    if h.shooter is not None and not averaged:
+        return Sampler.of(h.shooter, path, z, lam)
+    given = averaged or h.settings.problem_class == ProblemClass.DISCRETISED_CONTROL
+    method = replace(h.integration, integrator=Integrator.RK4, steps=1) if averaged else None
+    law = Law.GIVEN if given else Law.FREE
+    return Sampler(h.problem, method or h.integration, path, z, lam, [law])

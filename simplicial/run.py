@@ -15,12 +15,12 @@ from shoot.arrays import Array, norm
 from shoot.defs import CONVERGED_NORM, Status
 from shoot.errors import InputError, warn
 from shoot.formats import PathLike, find, read_lines, split_prefix
-from shoot.problem import Problem, backends, load
+from shoot.problem import Problem, load
 from shoot.report import number
 from shoot.result import Initial, Interrupted
 from shoot.roots import Shot
 from shoot.run import INTERRUPTED, PROMPT_SECONDS
-from shoot.shooting import available_threads, doubt_about, explain_failure
+from shoot.shooting import available_threads, doubt_about, explain_failure, run_sampled
 
 from . import formats
 from .cell import Stop
@@ -28,7 +28,7 @@ from .classes import Homotopy, needs_of
 from .defs import Settings, reconciled
 from .follower import Ending, Follower
 from .log import Log
-from .outputs import path_tables
+from .outputs import path_tables, sampler
 from .result import Result
 from .scaling import scaling
 
@@ -83,7 +83,7 @@ def solve_settings(
         result._debriefing = "\n".join([*log.lines, status, *copies])
         return result
 
-    result = backends.run(source, settings, needs_of(settings), job, interpret)
+    result = run_sampled(source, settings, needs_of(settings), job, interpret)
     result.seconds, result._prefix = time.perf_counter() - start, prefix
     if result.message == INTERRUPTED:
         raise Interrupted(result)
@@ -204,6 +204,7 @@ class _Run:
         elif doubt and status == Status.FAILED:
             message += f" Also, {doubt}."
         outputs = path_tables(follower, z, lam, hurry=ending is None)
+        averaged = False
         if reached and follower.cell is not None and (s.vertex_solutions or s.barycentric):
             points = follower.cell.points[:-1]
             corners = [solution.record(point[:-1], point[-1]) for point in points]
@@ -211,7 +212,7 @@ class _Run:
                 header = {"lambda": point[-1], "z": point[:-1], "labels": self.problem.labels}
                 if s.vertex_solutions:
                     outputs[f".vert{i:02d}.sol"] = corner.trajectory.table(header)
-            if s.barycentric:
+            if averaged := s.barycentric:
                 recording = solution.with_mean_control(
                     end, lam, corners, follower.cell.labels.weights()
                 )
@@ -234,5 +235,6 @@ class _Run:
             path_end=end,
             _outputs=outputs,
             _labels=self.problem.labels,
+            _sample=sampler(solution, recording.trajectory, end if averaged else z, lam, averaged),
             **follower.counts,
         )

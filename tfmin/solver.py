@@ -15,17 +15,19 @@ from shoot.arrays import Array, norm
 from shoot.defs import CONVERGED_NORM, BoundaryProblem, Integration, Integrator, Scaling, Status
 from shoot.errors import InputError, SettingError
 from shoot.formats import PathLike
-from shoot.problem import Needs, Problem, backends
+from shoot.problem import Needs, Problem
 from shoot.result import Initial, Interrupted
 from shoot.roots import Shot
 from shoot.run import INTERRUPTED
 from shoot.shooting import (
+    Sampler,
     Shooter,
     available_threads,
     doubt_of,
     plain_arcs,
     record,
     residual_weights,
+    run_sampled,
 )
 
 from . import formats
@@ -134,7 +136,7 @@ def solve_settings(
         shooter.enough = _QUICK_NORM if quick else shooter.enough
         return _shoot(shooter, settings, transfer, shoot)
 
-    result = backends.run(source.routines, conditions, Needs(tangents=quick), job, interpret)
+    result = run_sampled(source.routines, conditions, Needs(tangents=quick), job, interpret)
     result.seconds = time.perf_counter() - start
     if result.message == INTERRUPTED:
         raise Interrupted(result)
@@ -192,6 +194,7 @@ def _shoot(shooter: Shooter, settings: Settings, transfer: Transfer | None, shoo
         _settings=settings,
         _integrator=shooter.integration.method.name,
         _labels=shooter.problem.labels,
+        _sample=Sampler.of(shooter, path, shot.z, 1.0, grid=True),
     )
     if transfer is not None:
         result.thrust = transfer.thrust

@@ -9,8 +9,39 @@ from typing import Any
 import numpy as np
 
 from ..arrays import Array
+from ..errors import InputError
 from ..formats.table import Table, numbered, plain
 from ..result import Result, unlisted
+from ..shooting import CHANGED, NOT_KEPT, is_unchanged
+
+_UNSHOWN = ("z", "lam", "switch_times")
+_WITNESSES = 8
+
+Sample = Callable[[Array], tuple[Array, Array, Array]]
+
+
+class _Kept:
+    """The solver's own sampling, which a copy shares and a pickle goes without.
+
+    Interpreted functions may read what has changed since, so the values at a few times are kept.
+    """
+
+    def __init__(self, sample: Sample | None = None, times: Array | None = None) -> None:
+        self.sample, self.times = sample, times
+        self.witness = np.hstack(sample(times)) if sample and times is not None else np.zeros(0)
+
+    def __call__(self, t: Array) -> tuple[Array, Array, Array]:
+        if self.sample is None:
+            raise InputError(NOT_KEPT)
+        if not is_unchanged(_Kept(self.sample, self.times).witness, self.witness):
+            raise InputError(CHANGED)
+        return self.sample(t)
+
+    def __deepcopy__(self, memo: dict[int, Any]) -> _Kept:
+        return self
+
+    def __reduce__(self) -> tuple[type, tuple[()]]:
+        return _Kept, ()
 
 
 @dataclass(kw_only=True, eq=False)
@@ -27,7 +58,17 @@ class StatedResult(Result):
     constraints: Array = unlisted()  # the values of `path`, a column each
     multipliers: dict[str, Array] = unlisted()  # of each constraint and bound, by its name
     _bounds: dict[str, Array] = unlisted()  # of x and u
-    _sample: Callable[[Array], tuple[Array, Array, Array]] | None = unlisted(default=None)
+
+    def __post_init__(self) -> None:
+        if self._sample is not None and not isinstance(self._sample, _Kept):
+            middles = (self.t[1:] + self.t[:-1])[:: 1 + len(self.t) // _WITNESSES] / 2
+            may_change = self.backend == "interpreted" and self.success
+            self._sample = _Kept(self._sample, middles if may_change else None)
+
+    def _summary(self) -> dict[str, Any]:
+        shown = super()._summary() | {"arcs": [arc["kind"] for arc in self.arcs]}
+        shown["jumps"] = [jump["size"] for jump in self.jumps]
+        return {name: value for name, value in shown.items() if name not in _UNSHOWN}
 
     def _tables(self) -> dict[str, Table]:
         table, values = self._solution_table(), self.to_json()

@@ -12,5 +12,6 @@ __all__ = [
     "number",
     "orbit_plot",
     "plots",
+    "summary",
     "sweep_plot",
 ]

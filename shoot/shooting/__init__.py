@@ -5,6 +5,7 @@ from .certify import doubt_about, doubt_of
 from .function import Shooting
 from .jacobian import ArcSystem
 from .layouts import plain_arcs, structured_arcs
+from .sampling import CHANGED, NOT_KEPT, Sampler, is_unchanged, run_sampled
 from .segments import with_segments
 from .shot import Shooter, coarsens, make_driver, noise_of
 from .sides import control_shares
@@ -14,6 +15,8 @@ from .variational import IntegrationFailed, propagate
 from .weights import Weights, initial_point, residual_weights
 
 __all__ = [
+    "CHANGED",
+    "NOT_KEPT",
     "Arc",
     "ArcSystem",
     "Arcs",
@@ -23,6 +26,7 @@ __all__ = [
     "Junction",
     "Node",
     "Recording",
+    "Sampler",
     "Shooter",
     "Shooting",
     "Trajectory",
@@ -35,12 +39,14 @@ __all__ = [
     "explain_failure",
     "free_time",
     "initial_point",
+    "is_unchanged",
     "make_driver",
     "noise_of",
     "plain_arcs",
     "propagate",
     "record",
     "residual_weights",
+    "run_sampled",
     "structured_arcs",
     "with_segments",
 ]
