@@ -12,6 +12,7 @@ from .program import Program
 def _examples(args: argparse.Namespace) -> int:
     written = samples.write_examples(args.folder)
     print(f"Wrote {len(written)} files. Try: shoot {args.folder / 'orbital' / 'transfer-10N'}")
+    print(f"Or a stated problem: shoot optimize {args.folder / 'reentry' / 'reentry.py'}")
     return 0
 
 

@@ -18,9 +18,8 @@ def _optimize(args: argparse.Namespace) -> int:
     from ..optimize.statement import read
 
     def solve() -> Solution:
-        asked = {"conjugate": True} if args.conjugate else {}
         statement, shown = read(args.model, {}, args.guess), not (args.json or args.quiet)
-        return solve_statement(statement, args.method, args.intervals, shown, **asked)
+        return solve_statement(statement, args.method, args.intervals, shown, args.conjugate)
 
     prefix = split_prefix(args.model, [".py"])
     return solve_and_report(args, solve, output_prefix(args, prefix))

@@ -2,4 +2,4 @@
 
 from .entry import METHODS, optimize
 
-__all__ = ["METHODS", "optimize", "run", "statement"]
+__all__ = ["METHODS", "describe", "optimize", "run", "statement"]

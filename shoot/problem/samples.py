@@ -27,7 +27,8 @@ def write_examples(target: Path) -> list[Path]:
     )
 
 
-def write_starter(target: Path) -> list[Path]:
+def write_starter(target: Path, stated: bool = False) -> list[Path]:
     """The problem that `shoot new` gives."""
-    files = (p for p in sorted((folder() / "starter").iterdir()) if p.suffix in _INPUTS)
+    starter = folder() / ("stated-starter" if stated else "starter")
+    files = (p for p in sorted(starter.iterdir()) if p.suffix in _INPUTS)
     return write_new({target / path.name: path.read_bytes() for path in files})

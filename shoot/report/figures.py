@@ -53,14 +53,18 @@ def text(label: Any) -> str:
     return str(label)
 
 
-def label(labels: Mapping[str, Any], stem: str, index: int | None = None, count: int = 2) -> str:
+def label(
+    labels: Mapping[str, Any], stem: str, index: int | None = None, count: int = 2, symbol: str = ""
+) -> str:
     """The problem file's name for a column, or its symbol."""
     given = labels.get(stem)
     given = [given] if isinstance(given, str) else list(given or ())
     if (index or 0) < len(given):
         return text(given[index or 0])
-    symbol = r"\psi" if stem == "psi" else stem
-    return f"${symbol}$" if index is None or count == 1 else f"${symbol}_{{{index + 1}}}$"
+    letter = r"\psi" if stem == "psi" else stem
+    return symbol or (
+        f"${letter}$" if index is None or count == 1 else f"${letter}_{{{index + 1}}}$"
+    )
 
 
 def style(axes: Any, x: str = "", y: str = "") -> None:

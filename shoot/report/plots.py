@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
@@ -11,58 +10,22 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
-from ..arrays import Array
 from ..errors import InputError
 from ..formats import table as tables
 from ..formats.table import Table
-from .figures import AMBER, BLUE, GREEN, GREY, RED, curve, label, new_figure, panels, style
+from .figures import AMBER, BLUE, GREY, RED, curve, label, panels, style
 from .manifold_plot import manifold_figures
 from .orbit_plot import orbit_figure
+from .stacks import MAX_MARKS, MAX_PANELS, Series, columns_figure, series
+from .stated_plot import stated_figures
 
-MAX_PANELS = 12  # in one column or grid; further components are left out
-_MAX_MARKS = 60  # more switchings than this would hide the curves
 _DETAIL_MARKS = 16
-
-Series = tuple[str, Array]
-
-
-def series(table: Table, stem: str, labels: Any) -> list[Series]:
-    names = table.names(stem)
-    return [(label(labels, stem, i, len(names)), table.column(n)) for i, n in enumerate(names)]
 
 
 def with_norm(controls: list[Series]) -> list[Series]:
     if len(controls) < 2:
         return controls
     return [*controls, ("$|u|$", np.linalg.norm([values for _, values in controls], axis=0))]
-
-
-def columns_figure(
-    t: Array, time_label: str, columns: Sequence[tuple[str, list[Series]]], title: str
-) -> Figure:
-    """A titled column of panels for each group of series."""
-    columns = [(heading, items[:MAX_PANELS]) for heading, items in columns if items]
-    rows = max(len(items) for _, items in columns)
-    width, height = 3.9 * len(columns), max(3.8, 1.05 * rows + 1.4)
-    figure = new_figure(width, height, title, arranged=False)
-    margins = {"left": 0.95 / width, "right": 1 - 0.15 / width, "wspace": 0.36}
-    outer = figure.add_gridspec(
-        1, len(columns), top=1 - 0.65 / height, bottom=0.8 / height, **margins
-    )
-    for place, (heading, items) in enumerate(columns):
-        grid = outer[place].subgridspec(len(items), 1, hspace=0.25)
-        stack = grid.subplots(sharex=True, squeeze=False)[:, 0]
-        for axes, (name, values) in zip(stack, items, strict=True):
-            is_switch = "psi" in name
-            curve(axes, t, values, GREEN if is_switch else RED if "ontrol" in heading else BLUE)
-            if is_switch:
-                axes.axhline(0, color="black", lw=0.5)
-            axes.margins(x=0)
-            style(axes, time_label if axes is stack[-1] else "", name)
-            axes.yaxis.set_label_coords(-0.22, 0.5)
-            axes.locator_params(nbins=5)
-        stack[0].set_title(heading, fontsize=10, y=1)
-    return figure
 
 
 def singular_spans(table: Table) -> list[tuple[float, float]]:
@@ -85,13 +48,13 @@ def solution_figure(table: Table, note: str = "") -> Figure:
     title = f"Solution at $\\lambda$ = {header['lambda']:.6g}"
     if header.get("status") in ("failed", "stopped"):
         title = f"Last accepted point, at $\\lambda$ = {header['lambda']:.6g} ({header['status']})"
-    if len(switchings) > _MAX_MARKS:
+    if len(switchings) > MAX_MARKS:
         note = f", with {len(switchings)} switchings; a band is the range of a fast oscillation"
     controls = with_norm(series(table, "u", labels)) + series(table, "psi", labels)
     groups = [("State", series(table, "x", labels)), ("Costate", series(table, "p", labels))]
     heading = "Control and switching function" if table.names("psi") else "Control"
     figure = columns_figure(t, label(labels, "t"), [*groups, (heading, controls)], title + note)
-    marks, spans = switchings if len(switchings) <= _MAX_MARKS else [], singular_spans(table)
+    marks, spans = switchings if len(switchings) <= MAX_MARKS else [], singular_spans(table)
     dotted: dict[str, Any] = {"color": GREY, "lw": 0.5, "ls": ":"}
     shaded: dict[str, Any] = {"color": AMBER, "alpha": 0.18, "lw": 0}
     for axes in figure.axes:
@@ -153,8 +116,10 @@ def figures(table: Table) -> dict[str, Figure]:
         return manifold_figures(table)
     if table.kind != "sol":
         raise InputError(f"a .{table.kind} file is drawn by `simplicial plot`")
+    if "arcs" in table.header:
+        return stated_figures(table)
     drawn = {"sol": solution_figure(table)}
-    if len(table.header.get("switch_times", ())) > _MAX_MARKS and len(table.rows):
+    if len(table.header.get("switch_times", ())) > MAX_MARKS and len(table.rows):
         drawn["detail"] = solution_figure(detail(table), f": {_DETAIL_MARKS} of its switchings")
     longitude = table.header.get("labels", {}).get("orbit")
     if longitude in table.columns and len(table.names("x")) >= 5 and len(table.rows) > 1:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import numbers
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 import numpy as np
@@ -11,11 +11,17 @@ import numpy as np
 _MOST_ITEMS = 6
 
 
+def listing(words: Iterable[str], most: int = 12) -> str:
+    words = list(words)
+    return ", ".join(words[:most] or ["none"]) + f", ... ({len(words)} in all)" * (
+        len(words) > most
+    )
+
+
 def _brief(value: Any) -> str:
     if isinstance(value, list | tuple | np.ndarray):
-        if len(value) <= _MOST_ITEMS:
-            return ", ".join(f"({_brief(v)})" if np.ndim(v) else _brief(v) for v in value)
-        return f"{_brief(value[:3])}, ... ({len(value)} in all)"
+        words = [f"({_brief(v)})" if np.ndim(v) else _brief(v) for v in value]
+        return listing(words, _MOST_ITEMS) if words else ""
     if isinstance(value, numbers.Real) and not isinstance(value, bool):
         return f"{value:.10g}"
     return "" if value is None else str(value)

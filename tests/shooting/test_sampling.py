@@ -13,7 +13,7 @@ import tfmin
 
 TIMES = np.random.default_rng(0).uniform(0, 1, 20)
 SWITCH = 0.4321
-BANG = f"""\
+BANG = """\
 def Switch(lam, t, x, p, defs): return p[1]
 def Control(lam, t, x, p, defs): return -defs.switchflag * PUSH[0]
 def StateDynamics(lam, t, x, u, defs): return x[1], u[0]
@@ -59,7 +59,7 @@ def test_shapes_ends_and_bad_times(file):
     assert result.at(1 + 1e-15)[0].tolist() == result.x[-1].tolist()
     assert result.at(result.switch_times[0])[2] == -1
     for bad in (-1e-6, [0.5, 1.1], np.nan, "soon"):
-        with pytest.raises(shoot.InputError, match="outside the solution's interval|takes a time"):
+        with pytest.raises(shoot.InputError, match=r"outside the solution's interval|takes a time"):
             result.at(bad)
 
 
