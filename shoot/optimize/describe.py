@@ -115,7 +115,7 @@ def _doubts(s: Statement, form: Form, paths: int) -> Iterator[str]:
         yield "there is no running_cost and no terminal_cost, so any feasible trajectory is optimal"
     every = [*f.rates, f.running_cost, *f.path, f.terminal_cost, *f.ends]
     used = {i for node in every for i in f.reads(node, f.q)}
-    for i in sorted(set(np.flatnonzero(np.ptp(s.q, axis=1) > 0)) - used):
+    for i in sorted(set(np.flatnonzero(np.ptp(s.q, axis=1) > 0).tolist()) - used):
         yield f"q{i + 1} is free, but no function uses it"
     limited = {i for node in form.functions.path for i in f.reads(node, f.u)}
     for i in form.linear:

@@ -140,7 +140,7 @@ def _constraint_figure(table: Table, constraints: list[Constraint]) -> Figure:
         _draw_touches(left, t, c.values, touched.tolist())
         jumps = [jump for jump in header["jumps"] if jump["constraint"] == c.name]
         for jump in jumps[:MAX_PANELS]:  # an impulse has no height on the multiplier's scale
-            place = {"transform": right.get_xaxis_transform(), "color": GREEN}
+            place: dict[str, Any] = {"transform": right.get_xaxis_transform(), "color": GREEN}
             at = [jump["time"]] * 2
             right.plot(at, [0.05, 0.8], "-^", markevery=[1], label="impulse", **place)
             right.text(at[0], 0.86, f"{jump['size']:.3g}", ha="center", fontsize=8, **place)

@@ -111,7 +111,7 @@ class Sampler:
         """(x, p) at a row, and the law from there to the next."""
         t, path = self.path.t, self.path
         passed = ((t[row] + t[row + 1]) / 2 - self.junctions) * (t[-1] - t[0]) > 0
-        law = self.laws[np.count_nonzero(passed)]
+        law = self.laws[int(passed.sum())]
         if law == Law.GIVEN:
             driver.give(path.u[row])
         return np.concatenate([path.x[row], path.p[row]]), law

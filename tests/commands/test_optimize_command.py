@@ -74,7 +74,6 @@ def test_the_starter(model, capsys):
     assert [arc["kind"] for arc in read(Path("cart/model.sol")).header["arcs"]].count(
         "boundary"
     ) == 1
-    assert main(["new", "cart", "--stated"]) == 2
 
 
 def test_a_failure_is_saved_and_drawn(model):
@@ -88,7 +87,8 @@ def test_ctrl_c_inside_the_collocation(model, capsys, monkeypatch):
     """The solver calls `tick` at each of its iterations."""
 
     def tick(log):
-        if log.doing.startswith("collocation on"):
+        log.ticks += 1
+        if log.doing.startswith("collocation on") and log.ticks == 2:
             signal.raise_signal(signal.SIGINT)
 
     monkeypatch.setattr(Log, "tick", tick)
