@@ -117,11 +117,34 @@ def _is_numeric(value: Any) -> bool:
     return False
 
 
+def _offset(index: Symbol) -> tuple[int, float]:
+    """An index as a node plus a number."""
+    g, node, total = index.graph, index.node, 0.0
+    while g.nodes[node][0] in ("add", "sub"):
+        op, a, b = g.nodes[node]
+        a, b = (b, a) if op == "add" and a in g.values else (a, b)
+        if b not in g.values:
+            break
+        node, total = a, total + g.values[b] * (1 if op == "add" else -1)
+    return node, total
+
+
+def _window(value: Any, key: slice) -> Any:
+    """A slice that moves, and keeps its length."""
+    (first, low), (second, high) = _offset(key.start), _offset(key.stop)
+    if first != second or key.step is not None:
+        raise Unrecordable("the length of a slice varies")
+    rows = [subscript(value, key.start + k) for k in range(int(high - low))]
+    return as_symbolic(objects(rows)) if isinstance(value, np.ndarray) else type(value)(rows)
+
+
 def subscript(value: Any, key: Any) -> Any:
     """`value[key]`, where the key may hold whole numbers that vary."""
     if isinstance(key, np.ndarray) and key.dtype == object and any(map(_varies, key.flat)):
         rows = objects([subscript(value, index) for index in key.flat])
         return as_symbolic(rows.reshape(key.shape + rows.shape[1:]))
+    if type(key) is slice and _varies(key.start) and _varies(key.stop) and _is_numeric(value):
+        return _window(value, key)
     keys = key if type(key) is tuple else (key,)
     if not any(map(_varies, keys)) or not _is_numeric(value):
         return value[key]

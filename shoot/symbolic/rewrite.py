@@ -157,7 +157,7 @@ class _Rewriter(ast.NodeTransformer):
         return node
 
     def visit_Subscript(self, node: ast.Subscript) -> Any:
-        varies = _holds([node.slice], ast.Name, (ast.Slice,))
+        varies = _holds([node.slice], ast.Name)
         self.generic_visit(node)
         if varies and isinstance(node.ctx, ast.Load):
             return _hook("subscript", node, node.value, node.slice)

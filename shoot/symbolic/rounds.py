@@ -61,6 +61,8 @@ class Unrolled:
 def _numbers(value: Any) -> list[Any] | None:
     if isinstance(value, (Symbol, *NUMBERS)):
         return [value]
+    if type(value) is dict:
+        return _numbers(list(value.values()))
     if not isinstance(value, np.ndarray) and type(value) not in (list, tuple):
         return None
     parts = [_numbers(item) for item in (value.flat if isinstance(value, np.ndarray) else value)]
@@ -72,6 +74,8 @@ def _like(value: Any, supply: Iterator[Any]) -> Any:
         return as_symbolic(objects([next(supply) for _ in value.flat]).reshape(value.shape))
     if type(value) in (list, tuple):
         return type(value)(_like(item, supply) for item in value)
+    if type(value) is dict:
+        return {key: _like(item, supply) for key, item in value.items()}
     return next(supply)
 
 
@@ -142,6 +146,11 @@ class Rolled:
 
     def end(self, scope: Mapping[str, Any]) -> list[Any]:
         after, known = self._slots(scope), dict(self.kinds)
+        how = after[len(self.names) - 1]
+        sets_up = any(a is None and b is not None for a, b in zip(self.first, after, strict=True))
+        if sets_up and not known and type(how) is not Symbol and how == 0:
+            self.first = after  # a first round that always runs, and replaces None, comes before
+            return after[: len(self.names)]
         for slot, (old, new) in enumerate(zip(self.given, after, strict=True)):
             is_variable = slot < len(self.names)
             same = old is new if is_variable else is_unchanged(new, old)
@@ -162,7 +171,9 @@ class Rolled:
             self.first[slot] = _like(value, (next(iter(kinds_of(x)))(0) for x in numbers))
         before = _numbers(self.first[slot])
         if numbers is None or before is None or len(before) != len(numbers):
-            what = f"the variable {self.names[slot]}" if slot < len(self.names) else "a list"
+            what = (
+                f"the variable {self.names[slot]}" if slot < len(self.names) else "a list or a dict"
+            )
             raise Unrecordable(f"{what} changes its size or holds more than numbers")
         kinds = self.kinds.get(slot) or map(kinds_of, before)
         self.kinds[slot] = [old | kinds_of(x) for old, x in zip(kinds, numbers, strict=True)]

@@ -77,6 +77,14 @@ def searching(x, c):
     return (x[0] - EDGES[i]) ** 2
 
 
+def from_none(x, c):
+    old, state = None, {"new": x[0]}
+    while old is None or abs(state["new"] - old) > 1e-14:
+        old = state["new"]
+        state["new"] = x[1] * np.cos(old)
+    return old
+
+
 def nested(x, c):
     total, k = 0.0, 0
     while total < 3:
@@ -93,7 +101,7 @@ def nested(x, c):
 
 
 KEPLER = [checked_first, with_break, with_return, in_place]
-FUNCTIONS = [*KEPLER, wrapping, series, searching, nested]
+FUNCTIONS = [*KEPLER, wrapping, series, searching, from_none, nested]
 POINTS = [np.array([mean, e, 0.0]) for mean in (0.0, 0.4, -2.5, math.pi) for e in (0.0, 0.6)]
 C = np.zeros(2)
 

@@ -65,6 +65,11 @@ def by_bisection(x, c):
     return levels[bisect.bisect(X, x[0])] + np.digitize(x[1], W) + X.searchsorted(x[0], "right")
 
 
+def by_slices(x, c):
+    i = np.clip(np.searchsorted(X, x[0]), 1, len(X) - 1)
+    return np.interp(x[0], X[i - 1 : i + 1], Y[i - 1 : i + 1])
+
+
 def by_arrays(x, c):
     return Y[np.searchsorted(X[1:], x[:2])] @ Y[(x[:2] / 2).astype(int)]
 
@@ -92,7 +97,7 @@ FUNCTIONS = {
     "np.interp": lambda x, c: np.interp(x[0], X, Y) + np.interp(x[1], X, Y, 5, 6),
     "np.interp jump": lambda x, c: np.interp(x[0], [0, 0.5, 0.5, 2], [1, 2, 4, 3]),
     "np.interp period": lambda x, c: np.interp(x[0], X[:5], Y[:5], period=2.5),
-    **{f.__name__: f for f in (by_search, by_division, by_bisection, by_arrays)},
+    **{f.__name__: f for f in (by_search, by_division, by_bisection, by_slices, by_arrays)},
 }
 GRIDS_LINEAR = GRIDS["grid linear None"]
 POINTS = [np.array([a, b, 0.0]) for a, b in itertools.product(ALONG, ACROSS)]
