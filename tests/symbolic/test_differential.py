@@ -63,6 +63,7 @@ class Terrain:
         self.graph, self.inputs = graph, {"y": x, "c": c[:1], "a": c[1:]}
         self.moving = graph.depending(graph.needed([output]), ("y",))
         self.values, self.kinks, self.rounding_decides = {}, [], False
+        self.blocks = {}
         self.value(output)
         sizes = [abs(v) for i, v in self.values.items() if graph.operands(i)]
         self.finite = all(map(math.isfinite, sizes))
@@ -76,10 +77,7 @@ class Terrain:
             elif op == "select":
                 self.values[i] = self.value(args[1] if self.value(args[0]) else args[2])
             elif op == "item":
-                block, *given = self.graph.nodes[args[0]]
-                operands = [np.float64(self.value(arg)) for arg in given]
-                self.values[i] = float(block.evaluate(*operands)[int(self.value(args[1]))])
-                self.look_into(block, operands)
+                self.values[i] = float(self.block(args[0])[int(self.value(args[1]))])
             else:
                 operands = [self.value(arg) for arg in args]
                 self.values[i] = fold(op, *operands)
@@ -90,17 +88,19 @@ class Terrain:
                     self.look(i, op, *operands)
         return self.values[i]
 
-    def look_into(self, block, operands):
+    def block(self, i):
         """A knot, or a change in the number of a loop's rounds, shows as a bend nearby."""
-        if block.flat and not block.continuous:
-            return
-        for shift in (
-            STEPS[1] * 4 * np.eye(len(operands)) if block.opaque or block.size == 1 else ()
-        ):
-            low, middle, high = (block.evaluate(*(operands + k * shift)) for k in (-1, 0, 1))
-            if not close(low + high, 2 * middle, 1e-5):
-                self.kinks.append(("block", 0))
-                self.rounding_decides |= not all(v * 2**20 % 1 == 0 for v in operands)
+        if i not in self.blocks:
+            block, *given = self.graph.nodes[i]
+            x = np.array([[self.value(arg)] for arg in given], float)
+            self.blocks[i] = middle = block.evaluate(*x)
+            if block.opaque or block.continuous or block.knots is not None:
+                shifts = 4 * STEPS[1] * np.eye(len(x))
+                low, high = np.hsplit(block.evaluate(*np.hstack([x - shifts, x + shifts])), 2)
+                if not close(low + high, 2 * middle, 1e-5):
+                    self.kinks.append(("block", 0))
+                    self.rounding_decides |= bool((x * 2**20 % 1).any())
+        return self.blocks[i][:, 0]
 
     def is_exact(self, i):
         op, *args = self.graph.nodes[i]
