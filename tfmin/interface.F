@@ -84,19 +84,23 @@ C     A state below this size may be small by chance, not by its unit.
       REAL(8), PARAMETER :: TINY_ = 1D-3
       REAL(8) X_(N), U_(M), UP_(N), DOWN_(N), UNIT_(N), SLOPES_(N)
       REAL(8) PROBE_(N), H_, TERMS_, ROUNDING_, SLOPE_, NEAR_
+      REAL(8) BEND_, HIDDEN_
       LOGICAL SKIPPED_, DROWNED_
       INTEGER I_, TRY_
       CALL UFUN(T_, Y_, Y_(N+1), U_)
       X_ = Y_(1:N)
       CALL FFUN(T_, X_, U_, OUT_)
       TERMS_ = SUM(ABS(Y_(N+1:2*N)*OUT_(1:N)))
+      ROUNDING_ = 0
       DO I_ = 1, N
 C       The step shrinks where the orders 4 and 6 disagree, as for an
 C       angle that has grown large.
         UNIT_(I_) = 2D0**EXPONENT(MAX(ABS(Y_(I_)), SIZE_(I_)))
         DO TRY_ = 0, 5
-          IF (SETTLES_(LONG_*UNIT_(I_)/4**TRY_)) EXIT
+          H_ = LONG_*UNIT_(I_)/4**TRY_
+          IF (SETTLES_(H_, TRY_ .EQ. 0 .AND. UNIT_(I_) .GE. TINY_)) EXIT
         END DO
+        ROUNDING_ = ROUNDING_ + HIDDEN_
         SLOPES_(I_) = SLOPE_
         PROBE_(I_) = SHORT_*UNIT_(I_)*(1 + MOD(5*I_, 16)/16D0)
       END DO
@@ -106,7 +110,7 @@ C       angle that has grown large.
       X_ = Y_(1:N) - PROBE_
       CALL FFUN(T_, X_, U_, DOWN_)
       X_ = Y_(1:N)
-      ROUNDING_ = 4D-15*(TERMS_ + SUM(ABS(SLOPES_*X_)))
+      ROUNDING_ = ROUNDING_ + 4D-15*(TERMS_ + SUM(ABS(SLOPES_*X_)))
       SKIPPED_ = .NOT. ABS(SUM(Y_(N+1:2*N)*(UP_ - DOWN_)
      &  - 2*SLOPES_*PROBE_))
      &  .LE. 1D-5*SUM(ABS(SLOPES_*PROBE_)) + ROUNDING_
@@ -114,14 +118,13 @@ C       angle that has grown large.
 C     Then the longest step counts that agrees with the state's probe.
       DO I_ = 1, N
         DROWNED_ = UNIT_(I_) .LT. TINY_
-     &    .AND. ABS(SLOPES_(I_))*UNIT_(I_) .LT. TINY_*TERMS_
         IF (.NOT. (SKIPPED_ .OR. DROWNED_)) CYCLE
         NEAR_ = CHANGE_(PROBE_(I_))
         H_ = LONG_*MERGE(1D0, UNIT_(I_), DROWNED_)
         DO WHILE (H_ .GE. SHORT_*UNIT_(I_)/16)
-          IF (SETTLES_(H_)) THEN
+          IF (SETTLES_(H_, H_ .EQ. LONG_)) THEN
             IF (ABS(2*SLOPE_*PROBE_(I_) - NEAR_)
-     &          .LE. 1D-3*ABS(NEAR_) + ROUNDING_) THEN
+     &          .LE. 1D-3*ABS(NEAR_) + ROUNDING_ + HIDDEN_) THEN
               SLOPES_(I_) = SLOPE_
               EXIT
             END IF
@@ -145,15 +148,23 @@ C     The change of p . f across a step to each side, in state I_.
       CHANGE_ = SUM(Y_(N+1:2*N)*(UP_ - DOWN_))
       END FUNCTION
 
-C     Whether the orders 4 and 6 agree at this step. Sets SLOPE_.
-      LOGICAL FUNCTION SETTLES_(STEP_)
+C     Whether the orders 4 and 6 agree at this step. Sets SLOPE_. At a
+C     first step, the bend tells the rounding HIDDEN_ of terms that
+C     cancel near zero, as in 1 - cos(x).
+      LOGICAL FUNCTION SETTLES_(STEP_, FIRST_)
+      LOGICAL FIRST_
       REAL(8) STEP_, D_(3)
       INTEGER J_
       DO J_ = 1, 3
         D_(J_) = CHANGE_(J_*STEP_)
       END DO
+      HIDDEN_ = 0
+      IF (FIRST_ .AND. ABS(Y_(I_)) .LT. 1) THEN
+        BEND_ = SUM(ABS(Y_(N+1:2*N)*(UP_ + DOWN_ - 2*OUT_(1:N))))
+        HIDDEN_ = 2D-15*BEND_/(3*STEP_)**2
+      END IF
       SLOPE_ = (45*D_(1) - 9*D_(2) + D_(3))/(60*STEP_)
       SETTLES_ = ABS(5*D_(1) - 4*D_(2) + D_(3))
-     &  .LE. 1D-8*ABS(D_(1)) + 1D-13*TERMS_
+     &  .LE. 1D-8*ABS(D_(1)) + 1D-13*TERMS_ + HIDDEN_
       END FUNCTION
       END

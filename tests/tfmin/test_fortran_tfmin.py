@@ -184,6 +184,14 @@ def test_a_narrow_feature_far_from_zero_or_a_tiny_start(tmp_path):
         assert result.x[-1, 1] == pytest.approx(2.3718, abs=5e-5)
 
 
+def test_terms_that_cancel_near_an_equilibrium(tmp_path):
+    solve = costly_line(tmp_path, "(1 - COS(X(1)))")
+    for x0 in (2.0**-8, 2.0**-17):
+        result = solve(centre=-2, start=2 + x0)
+        assert result.status == "converged", (x0, result.message)
+        assert result.z[0] == pytest.approx(x0 / np.tanh(4), rel=1e-5)
+
+
 def test_a_jump_is_refused_but_not_a_kink_or_a_jump_in_time(tmp_path):
     cost = "MERGE(PAR(2), 0D0, S > 1)\n     &  + ABS(S)/9 + MERGE(S/9, 0D0, T > 1.3D0)"
     solve = costly_line(tmp_path, cost)

@@ -15,6 +15,7 @@ from ..jumps import unseen_jump
 
 _POINTS = 40
 _FOURTH_DIFFERENCE = (1, -4, 6, -4, 1)
+_HARMLESS = 1e-6  # of a costate: an error in its rate that would add up to no more
 _SMOOTH = 1e-8  # of the terms of H; far below the least jump that counts
 
 
@@ -38,8 +39,10 @@ class NativeEquations(Equations):
     def doubt(self, course: Course) -> str:
         if jump := unseen_jump(self, course, self._rough_steps(course)):
             return f"{jump}, where the costate must jump too, which takes a problem in Python"
+        costates = np.abs(course.y[:, self.sizes.ns :]).max(axis=0)
+        harmless = _HARMLESS * costates / np.ptp(course.t)
         for t, y in course.points(course.spread(_POINTS)):
-            if wrong := self._wrong_slopes(t, y):
+            if wrong := self._wrong_slopes(t, y, harmless):
                 return (
                     f"the derivative of {self.name} in x({wrong[0] + 1}) cannot be found by "
                     f"differences at t = {t:g} (if it finds a value by iteration, tighten its "
@@ -61,11 +64,12 @@ class NativeEquations(Equations):
             size = float(np.median(np.abs(terms).sum(axis=1))) if len(steps) else 0.0
         return steps[np.abs(roughness) > _SMOOTH * size].tolist()
 
-    def _wrong_slopes(self, t: float, y: Array) -> list[int]:
+    def _wrong_slopes(self, t: float, y: Array, harmless: Array) -> list[int]:
         x, p = np.split(y, [self.sizes.ns])
         u, rates = self.rhs.value(Kind.CONTROL, t, y), self.rhs.value(Kind.FLOW, t, y)
         if not np.isfinite(rates).all():
             return []
         lift = self.lift(0.0, p, rates[: len(x)])
         near = Differences(lambda w: p @ self.rhs.value(self.kind, t, w, u) + lift, x)
-        return near.refute(-rates[len(x) :])
+        claim = -rates[len(x) :]
+        return [i for i in near.refute(claim) if abs(claim[i] - near.sure[i].value) > harmless[i]]
