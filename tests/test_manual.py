@@ -74,8 +74,8 @@ def follow(page, folder):
             pattern = ".*".join(map(re.escape, body.strip().split("...")))
             assert re.fullmatch(pattern, printed.strip(), re.DOTALL), f"{body}\nis not\n{printed}"
         elif kind == "python":
-            (folder / "fuel.py").write_text(body, encoding="utf-8")
-            printed = shell("scripts/run python fuel.py", folder)
+            (folder / "wall.py").write_text(body, encoding="utf-8")
+            printed = shell("scripts/run python wall.py", folder)
         else:
             assert kind == "sh", f"{page} has a block that is not run:\n{body}"
             printed = shell(body, folder)
@@ -105,7 +105,7 @@ def test_readme_problem_fits_in_twenty_lines():
 
 def test_tutorial(checkout):
     follow("docs/tutorial.md", checkout)
-    for name in ("boat.png", "speeds.png", "less-drag.pdf", "mine/Problem.sol"):
+    for name in ("boat.png", "speeds.png", "less-drag.pdf", "shot.sol"):
         assert (checkout / name).stat().st_size > 1000
 
 
