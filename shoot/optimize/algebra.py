@@ -16,6 +16,7 @@ _LONGEST_STEP = 0.5  # in an unknown's size; an angle then cannot jump to anothe
 class Unknown(NamedTuple):
     start: int  # the node of a value near the solution
     size: int | None = None  # a node; None for one that enters linearly, as a multiplier does
+    is_angle: bool = False
 
 
 def matching(reads: Sequence[set[int]]) -> dict[int, int]:
@@ -119,6 +120,9 @@ def solve(
                 residual = g.substitute(block, dict(zip(group, values, strict=True)))
                 steps = _solve_linear(g, matrix, residual, descend)
                 share = _step_share(g, steps, [unknowns[unknown] for unknown in group])
+                if descend and len(group) == 1 and unknowns[group[0]].is_angle:
+                    # This lands on the minimum of a sinusoid from anywhere, its maximum included.
+                    steps, share = [g.make("atan2", residual[0], matrix[0][0])], g.one
                 values = [
                     g.make("sub", v, g.mul(share, d)) for v, d in zip(values, steps, strict=True)
                 ]

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from enum import Enum, auto
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -41,7 +42,7 @@ class Fault(NamedTuple):
     start: float = 0.0
     end: float = 0.0
     place: int = 0  # of the stage, the junction or the pin
-    value: float = np.nan  # where a pin should be, the time of a violation's peak, or H's jump
+    value: float = np.nan  # where a pin should be, or the time of a violation's peak
 
 
 def short_stages(times: list[float]) -> Iterator[Fault]:
@@ -53,7 +54,8 @@ def short_stages(times: list[float]) -> Iterator[Fault]:
 
 def faults_of(e: Extremal) -> list[Fault]:
     """All that the first failing group of checks finds."""
-    for group in ((_inequalities, _jumps, _pins), (_invariants,), (_legendre,), (_minimum,)):
+    groups = (_inequalities, _jumps, _pins), (_invariants, _branches), (_legendre,), (_minimum,)
+    for group in groups:
         if found := [fault for check in group for fault in check(e)]:
             return found
     return []
@@ -168,28 +170,39 @@ def _invariants(e: Extremal) -> Iterator[Fault]:
     )
     steps = np.abs(np.diff(e.found["energy"][:, 0] - e.drift))
     pushed = [extra.junction for extra in e.shot.conditions.extras if extra.kind != "energy"]
+    pushed += [j for j, (a, b) in enumerate(pairwise(e.structure.stages), 1) if a.sides != b.sides]
     excused = np.diff(model["clocks"], axis=0).any(axis=1) | (
         (np.diff(e.stage) > 0) & np.isin(e.stage[1:], pushed)
     )
     broken = ~excused & ~(steps <= _DRIFT * max(size.max(), sizes.cost / sizes.time))
     if broken.any():
         text = f"H jumps at t = {e.t[broken.argmax()]:.6g}, where the dynamics or the cost may jump"
-        flips = np.diff(model["levels"] < 0, axis=0)
+        flips = np.diff(e.levels < 0, axis=0)
         kind = Kind.CROSSING if flips[broken].any(axis=1).all() else Kind.OTHER
-        yield Fault(kind, text, value=steps[broken].sum())
-    for i, stage in enumerate(e.structure.stages):
-        for k, side in stage.sides:
-            levels = model["levels"][:, k]
-            if (side * levels[e.stage == i]).min() < -_VIOLATION * np.abs(levels).max():
-                yield Fault(
-                    Kind.OTHER,
-                    f"it crosses a branch of the model unseen after t = {stage.start:.6g}",
-                )
+        yield Fault(kind, text)
     for active, law in ((a, e.shot.conditions.laws[a]) for a in e.shot.conditions.flows):
         count = len(law.singular or ())
         slopes = e.found["switching", active][:, :count] * sizes.u[law.singular or []]
         if not np.abs(slopes).max(initial=0) <= _DRIFT * sizes.cost / sizes.time:
             yield Fault(Kind.OTHER, "the switching function does not vanish on the singular arc")
+
+
+def _branches(e: Extremal) -> Iterator[Fault]:
+    """The steps must have seen every branch of the model that the solution takes."""
+    noise = _VIOLATION * np.abs(e.levels).max(axis=0)
+    for i, stage in enumerate(e.structure.stages):
+        if any((side * e.levels[e.stage == i, k]).min() < -noise[k] for k, side in stage.sides):
+            yield Fault(Kind.CROSSING, f"it leaves a model's branch after t = {stage.start:.6g}")
+    for (row, t), (following, _) in pairwise(e.crossings()):
+        if following <= row + 1 and e.stage[row] == e.stage[following + 1]:
+            yield Fault(Kind.CROSSING, f"it steps over a branch of the model at t = {t:.6g}")
+    for level, least in zip(e.levels.T, noise * _ROUNDING / _VIOLATION, strict=True):
+        for values in (level, -level):
+            if (unseen := (values < 0) & (_peaks(e.t, values) > least)).any():
+                text = (
+                    f"a model's branch near t = {e.t[unseen.argmax()]:.6g} is too short to follow"
+                )
+                yield Fault(Kind.OTHER, text)
 
 
 def _legendre(e: Extremal) -> Iterator[Fault]:

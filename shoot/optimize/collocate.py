@@ -21,6 +21,7 @@ from ..direct import (
     Verdict,
     estimate,
 )
+from ..symbolic import blocks_in
 from .form import Form
 from .guess import Guess
 from .sizing import first_sizes, sizes_of
@@ -30,6 +31,7 @@ INTERVALS = 32
 _TOLERANCE, _ROUGH_TOLERANCE = 1e-9, 1e-6
 # A solve that needs more is mostly lost. The first gives up sooner, as other starts are waiting.
 _ITERATIONS, _FIRST_ITERATIONS = 300, 120
+_SOLVER_ERROR = 3e-8  # it widens each bound by 1e-8, and its barrier leaves a gap of its own
 FEASIBLE = 1e-6
 UNRESOLVED = 3e-2  # a drift between the points, relative to the states' sizes, that hides the arcs
 _PENALTIES = (1e2, 1e5)  # on missing a condition: the first keeps the cost in play
@@ -63,9 +65,8 @@ class Level:
 
     @property
     def cost_error(self) -> float:
-        """In the user's units. Each bound's barrier leaves its own small gap."""
-        bounded = np.isfinite(np.vstack(self.task.bounds[3:5] + self.task.bounds[6:])).sum()
-        return float(self.errors.cost.sum() + _TOLERANCE * (1 + 3 * bounded) * self.task.sizes.cost)
+        """In the user's units."""
+        return float(self.errors.cost.sum() + _SOLVER_ERROR * self.task.sizes.cost)
 
 
 class Collocator:
@@ -126,7 +127,8 @@ class Collocator:
 
     def first(self, intervals: int | None) -> Level:
         """The first that is solved; or else the one that best shows why none is."""
-        mesh = Mesh.uniform(intervals or INTERVALS)
+        differenced = any(block.opaque for block in blocks_in(self.form.functions.graph.nodes))
+        mesh = Mesh.uniform(intervals or INTERVALS // (1 + differenced))
         tried: list[Level] = []
         if self.guess.shares is not None and intervals is None:
             rows = np.linspace(0, len(self.guess.shares) - 1, len(mesh) + 1)

@@ -104,14 +104,15 @@ class Conditions:
             for k, node in enumerate(h.chain(limit)[:-1])
         } | {Extra("touch", j, limit): h.chain(limit)[0] for limit in sorted(stage.touches)}
         crossed = sorted(stage.sides - self.structure.stages[j - 1].sides)[:1]
-        surfaces |= {Extra("crossing", j, None, k): h.levels[k] for k, _ in crossed}
+        clocks = [h.levels[k] for k, _ in crossed if h.is_clock(k)]
+        surfaces |= {Extra("crossing", j, None, k): h.levels[k] for k, _ in crossed if not clocks}
         reads = [self._unknown(extra) for extra in surfaces]
         sizes = dict(zip(surfaces, self._read(len(reads)), strict=True))
         pushed = h.dot(sizes.values(), surfaces.values())
         grazing = (
             [h.chain(limit)[1] for limit in sorted(stage.touches)] if before == stage.active else []
         )
-        arriving: list[int] = [*surfaces.values(), *grazing]
+        arriving: list[int] = [*surfaces.values(), *grazing, *clocks]
         leaving: list[int] = []
         # A linear control that is singular on both sides may have another number on each.
         change = len(new.singular or ()) - len(old.singular or ())
@@ -120,7 +121,7 @@ class Conditions:
             leaving += [
                 new.solved().switching[k + d] for k in fresh for d in (0, len(new.singular or ()))
             ]
-        elif change < 0:
+        elif change < 0 or clocks:
             pass  # the two conditions at a singular arc's entry fix its exit too
         elif crossed or (entering and gone):
             # The control jumps, and H does not, but for the motion of a surface.

@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from .checks import Fault, Kind
-from .extremal import Extremal
+from .extremal import NO_LENGTH, Extremal
 from .hamiltonian import Limit
 from .laws import Active, Laws
 from .reading import limits_of, without_implied_pins
@@ -38,20 +38,12 @@ def corrected(structure: Structure, faults: list[Fault], laws: Laws) -> Structur
 
 def with_crossings(e: Extremal) -> Structure:
     """With a junction wherever a surface is crossed, and each surface held in between."""
-    levels, structure = e.model(np.arange(len(e.t)))["levels"], e.structure
-    flips = np.diff(levels < 0, axis=0)
-    for row in np.flatnonzero(flips.any(axis=1)):
-        before, after = levels[row : row + 2, flips[row].argmax()]
-        t = e.t[row] + (e.t[row + 1] - e.t[row]) * before / (before - after)
-        structure = replace(structure, stages=tuple(structure.split(t)))
-    middles = np.convolve(structure.times, [0.5, 0.5], "valid")
-    crossed = np.flatnonzero(flips.any(axis=0)).tolist()
-    return structure.with_stages(
-        stage._replace(
-            sides=frozenset((k, -1 if np.interp(t, e.t, levels[:, k]) < 0 else 1) for k in crossed)
-        )
-        for stage, t in zip(structure.stages, middles, strict=True)
-    )
+    levels, structure = e.levels, e.structure
+    for _, t in e.crossings():
+        if np.abs(np.array(structure.times) - t).min() > NO_LENGTH * e.length:
+            structure = replace(structure, stages=tuple(structure.split(t)))
+    crossed = np.flatnonzero(np.diff(levels < 0, axis=0).any(axis=0)).tolist()
+    return structure.holding(e.t, {k: levels[:, k] for k in crossed})
 
 
 def without_stage(structure: Structure, i: int, laws: Laws) -> Structure | None:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from functools import cached_property
 from itertools import pairwise
 from typing import Any, NamedTuple
 
@@ -106,6 +107,20 @@ class Extremal:
         u = self.found["u"][rows] if u is None else u
         a = np.pad(u, ((0, 0), (0, self.h.a_size - u.shape[1])))
         return self.shot.conditions.probes.of_model(self.shot.rhs, self.t[rows], y, a)
+
+    @cached_property
+    def levels(self) -> Array:
+        """Of each surface; negative where its test holds."""
+        return self.model(np.arange(len(self.t)))["levels"]
+
+    def crossings(self) -> list[tuple[int, float]]:
+        """The row before each, and its time. Surfaces that are crossed together count once."""
+        rows, surfaces = np.nonzero(np.diff(self.levels < 0, axis=0))
+        before, after = self.levels[rows, surfaces], self.levels[rows + 1, surfaces]
+        times = self.t[rows] + (self.t[rows + 1] - self.t[rows]) * before / (before - after)
+        order = np.argsort(times)
+        apart = order[np.diff(times[order], prepend=-np.inf) > NO_LENGTH * self.length]
+        return list(zip(rows[apart].tolist(), times[apart].tolist(), strict=True))
 
     def jumps(self) -> list[Jump]:
         """Those that the problem determines. At an end, one that is pinned there is not."""

@@ -30,12 +30,12 @@ class Limit(NamedTuple):
 
 
 def surfaces_of(f: Functions) -> list[int]:
-    """The tests on the state, across which the dynamics or their derivatives may jump."""
+    """The tests on the state or the time, across which the dynamics or their slopes may jump."""
     g = f.graph
     tests = (
         i for i in g.needed([*f.rates, f.running_cost, *f.path]) if g.nodes[i][0] in ("lt", "le")
     )
-    return [i for i in tests if f.reads(i, f.x) and not f.reads(i, f.u)][:_MOST_SURFACES]
+    return [i for i in tests if f.reads(i, [f.t, *f.x]) and not f.reads(i, f.u)][:_MOST_SURFACES]
 
 
 class Hamiltonian:
@@ -113,6 +113,10 @@ class Hamiltonian:
 
     def has_control(self, node: int) -> bool:
         return not set(self.u).isdisjoint(self.graph.needed([node]))
+
+    def is_clock(self, surface: int) -> bool:
+        """Whether a surface depends on the time alone."""
+        return set(self.x).isdisjoint(self.graph.needed([self.levels[surface]]))
 
     def is_state(self, limit: Limit) -> bool:
         return not self.has_control(self.quantities[limit.quantity])

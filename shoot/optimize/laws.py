@@ -33,7 +33,7 @@ class Law:
         self.value = g.add(h.plain, h.dot(self.multipliers, self.constraints))
         self.stationarity = self._stationarity()
         self.unknowns = {
-            u: Unknown(a, size) for u, a, size in zip(h.u, h.starts, h.sizes, strict=False)
+            u: Unknown(h.starts[i], h.sizes[i], i in h.form.angles) for i, u in enumerate(h.u)
         }
         self.unknowns |= {v: Unknown(h.starts[h.w.index(v)]) for v in self.multipliers}
         self.singular = self._singular()  # None if the constraints contradict each other
@@ -137,10 +137,9 @@ class Law:
             for v, a in zip(self.h.w, self.h.starts, strict=True)
         ]
         moves = [
-            g.make("div", g.make("sub", solved.values[v], start), size)
-            for v in solved.iterated
-            for start, size in [self.unknowns[v]]
-            if size
+            g.make("div", g.make("sub", solved.values[v], unknown.start), unknown.size)
+            for v, unknown in self.unknowns.items()
+            if v in solved.iterated and unknown.size
         ]
         return [*new, *self.h.sides, g.make("sqrt", self.h.dot(moves, moves))]
 

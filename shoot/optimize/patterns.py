@@ -43,7 +43,7 @@ def squares(g: Graph, node: int, variables: list[int]) -> tuple[int, dict[int, i
 
 def without_nan_tests(g: Graph, outputs: list[int], variables: list[int]) -> list[int]:
     """What numpy's functions do with NaN hides their shape, and does not apply to a control."""
-    known = {}
+    known: dict[int, int] = {}
     for node in g.needed(outputs):
         op, *args = g.nodes[node]
         if op == "eq" and args[0] == args[1]:

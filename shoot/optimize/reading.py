@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from ..arrays import Array
+from ..symbolic import Evaluation
 from .collocate import Level
 from .hamiltonian import Limit
 from .laws import Active, Laws
@@ -18,6 +19,7 @@ from .structure import Stage, Structure, pin_bounds
 # that is active has by far the larger multiplier, and one with both tiny is idle.
 _ACTIVE_RATIO, _IDLE_MASS = 1e-2, 1e-3
 _GRAZING = 1e-4  # the barrier keeps a state this far from a bound that it rests on without force
+_CLOCK_SAMPLES = 4001
 _POINTS = 3  # in an interval
 _BLUR = 2 * _POINTS  # a junction disturbs the control at up to this many points
 
@@ -201,7 +203,34 @@ class Reading:
         structure = one_event_each(structure.with_stages(stages), laws, np.diff(self.edges).min())
         for limit, t in self.touches:
             structure = structure.touching(limit, t)
-        return without_implied_pins(structure, laws)
+        return without_implied_pins(self._with_clocks(structure), laws)
+
+    def _with_clocks(self, structure: Structure) -> Structure:
+        """A branch on the time is a junction, and any other that is beside it is the same one."""
+        h, clocks = self.h, list(filter(self.h.is_clock, range(len(self.h.levels))))
+        t = np.linspace(self.edges[0], self.edges[-1], _CLOCK_SAMPLES)
+        inputs = {"t": [t], "a": np.zeros(h.a_size), "c": h.constants(self.sizes, self.pins)}
+        found = Evaluation(h.graph, [h.levels[k] for k in clocks])(inputs)
+        levels = {
+            k: found[h.levels[k]] for k in clocks if np.ptp(1 * (found[h.levels[k]][1:-1] < 0))
+        }
+        flips = {
+            t[i] + (t[i + 1] - t[i]) * v[i] / (v[i] - v[i + 1])
+            for v in levels.values()
+            for i in np.flatnonzero(np.diff(v < 0))
+        }
+        for flip in sorted(flips - {t[0], t[-1]}):
+            times, reach = structure.times, np.ptp(self.c.t[self.c.locate(np.array([flip]))[0]])
+            free = [j for j in range(1, len(times) - 1) if times[j] not in flips]
+            nearest = min(free, key=lambda j: abs(times[j] - flip), default=0)
+            if (
+                nearest
+                and abs(times[nearest] - flip) < reach
+                and times[nearest - 1] < flip < times[nearest + 1]
+            ):
+                structure = structure.with_times([*times[:nearest], flip, *times[nearest + 1 :]])
+            structure = replace(structure, stages=tuple(structure.split(flip)))
+        return structure.holding(t, levels)
 
     def junction_intervals(self) -> Any:
         """Those in or beside which the active set changes."""

@@ -32,7 +32,7 @@ class UserFunctions:
         self.interpreted: dict[str, bool] = {}
 
     def interpret(self, name: str, why: object) -> bool:
-        """Trust less of what is known of a function. Returns False if nothing is left to give up."""
+        """Trust less of a function's recording. Returns False if none of it was trusted."""
         if not self.interpreted:
             warn(f"{why}; it is interpreted instead, about 100 times slower")
         left = self.interpreted.get(name, True)

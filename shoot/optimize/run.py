@@ -152,7 +152,9 @@ class Run:
         error = np.abs(e.gaps[:, : e.h.ns] * e.gap_costates).sum() + e.shot.noise * (
             10 * e.shot.sizes.cost + abs(e.cost)
         )
-        message = f"Converged with the arcs: {in_words([arc['kind'] for arc in answer.arcs])}."
+        touches = "".join(f"; a touch at t = {t:.6g}" for t in answer.touch_times[:3])
+        arcs = in_words([arc["kind"] for arc in answer.arcs])
+        message = f"Converged with the arcs: {arcs}{touches}."
         return self._result(answer, Status.CONVERGED, message, "shooting", error, e.norm)
 
     def of_collocation(self, status: Status, message: str) -> StatedResult:

@@ -24,7 +24,7 @@ _MESHES, _READINGS, _CORRECTIONS = 12, 5, 10
 _MOST_STAGES = 200
 _MOST_INTERVALS = 500
 _RESOLVED = 1e-5  # a drift between the points that is no longer worth a finer mesh
-_POLISHED = 1e-9  # the relative error in the cost that a collocation aims for
+_POLISHED = 5e-8  # the relative error in the cost that a collocation aims for
 _AGREEMENT = 10  # times the estimate of a collocation's error, which is no bound
 _JUNCTION_PIECES = 3
 _STEP = 1e-5  # the most that one more Newton step may move a root, relative to the sizes
@@ -65,7 +65,7 @@ class Search:
         level, mesh = self.level, self.level.solution.mesh
         pieces = pieces_for(level.errors.state, _RESOLVED, 4)
         if self.resolved:
-            wanted = _POLISHED * level.task.sizes.cost / len(mesh)
+            wanted = _POLISHED / 10 * level.task.sizes.cost / len(mesh)
             pieces = np.maximum(pieces, pieces_for(level.errors.cost, wanted, 3))
         if at_junctions:
             marks = Reading(level, self.laws).junction_intervals()
@@ -173,7 +173,9 @@ class Search:
         return extremal.structure, extremal, faults_of(extremal)
 
     def _agrees(self, extremal: Extremal) -> bool:
-        """With the collocation's cost, within its error."""
+        """With the collocation's cost, within its error, unless that was blind to a crossing."""
+        if extremal.structure.stages[0].sides and extremal.crossings():
+            return True
         gap = extremal.cost - self.level.solution.cost
         self.reason = f"shooting found another extremal, whose cost is {extremal.cost:.10g}"
         return abs(gap) <= _AGREEMENT * self.error()

@@ -5,20 +5,19 @@ Every rule here is dimensional, so a change of units changes the sizes and nothi
 
 from __future__ import annotations
 
-from typing import Any
-
 import numpy as np
 
 from ..arrays import Array
 from ..direct import Collocation, Kernels, Sizes
 from .form import Form
 from .guess import Guess
-from .starts import Sketch, sketch
+from .starts import LOOSE, Sketch, sketch
 
 _POWERS = 10.0 ** np.arange(-9, 12.1, 0.25)  # that are tried where nothing gives a size
 _LEAST_SHARE = 1e-2  # a state that hardly moves is still measured by this share of its value
 _SPREAD = 10  # a state that swings to and fro may be this much larger than its net effect shows
-_NOISE = 1e-6  # below this share of its former size, a quantity is zero and keeps that size
+_NO_BOUND = 1e6  # where nothing else gives a size, a larger bound is taken to mean none
+_NOISE = 1e-6  # below this share of its former size, a quantity is zero, and is sized by the others
 
 
 def _largest(values: Array) -> Array:
@@ -57,6 +56,7 @@ def first_sizes(form: Form, kernels: Kernels, guess: Guess) -> Sizes:
     ]
     limits = np.vstack([b.x, b.u, b.q])
     bounded = np.where(np.isfinite(limits).all(axis=1), _largest(limits.T), np.nan)
+    said_sizes = known.copy()
     known[n:] = np.fmax(known, bounded)[n:]
     known[[n + i for i in form.unitless]] = 1
     for i in np.flatnonzero(np.isnan(known[n : n + m])).tolist():
@@ -66,7 +66,11 @@ def first_sizes(form: Form, kernels: Kernels, guess: Guess) -> Sizes:
         span = (
             time if time > 0 else _time_needed(form, values, slopes, np.fmin(known, bounded), start)
         )
-        found = _inferred(values, slopes, known, bounded, n, span)
+        natural = _inferred(
+            values, slopes, np.where(known == bounded, said_sizes, known), bounded, n, span
+        )
+        loose = LOOSE**2 * natural < known
+        found = _inferred(values, slopes, np.where(loose, np.nan, known), bounded, n, span)
         found = np.fmax(found, np.abs(np.clip(0, *limits.T)))
         sizes = sizes._replace(time=span, x=found[:n], u=found[n : n + m], q=found[n + m :])
         start = sketch(form, kernels, guess, sizes)
@@ -118,7 +122,7 @@ def _inferred(
         fresh = np.isnan(sizes) & np.isfinite(found)
         if not fresh.any():
             fresh[np.flatnonzero(np.isnan(sizes))[-1]] = True
-            found[:] = np.nan_to_num(most, nan=1.0)
+            found[:] = np.where(most < _NO_BOUND, most, 1.0)
         sizes[fresh] = np.fmin(found, most)[fresh]
     return sizes
 
@@ -139,21 +143,22 @@ def _with_outputs(kernels: Kernels, start: Sketch, sizes: Sizes) -> Sizes:
 
 
 def sizes_of(form: Form, kernels: Kernels, c: Collocation, old: Sizes) -> Sizes:
-    def kept(new: Any, former: Any) -> Array:
-        return np.where(new > _NOISE * former, new, former)
-
     t = c.t[:, 1:].ravel()
     x, u = (block.reshape(len(t), -1) for block in (c.x[:, 1:], c.u))
     ranges = np.ptp(c.x, axis=(0, 1))
-    sizes = old._replace(
-        time=float(c.knots[-1] - c.knots[0]),
-        x=kept(np.maximum(ranges, _LEAST_SHARE * np.abs(x).max(axis=0)), old.x),
-        u=kept(np.abs(u).max(axis=0), old.u),
-        q=kept(np.abs(c.q), old.q),
-    )
-    sizes.u[form.unitless] = 1
-    sizes = _with_outputs(kernels, Sketch(t, x, u, c.q), sizes)
+    n, m, path, time = x.shape[1], u.shape[1], Sketch(t, x, u, c.q), float(np.ptp(c.knots))
+    seen = np.r_[
+        np.maximum(ranges, _LEAST_SHARE * np.abs(x).max(axis=0)), np.abs(u).max(axis=0), np.abs(c.q)
+    ]
+    seen[[n + i for i in form.unitless]] = 1
+    former = np.r_[old.x, old.u, old.q]
+    known = np.where(seen > _NOISE * former, seen, np.nan)
+    found = np.fmax(seen, _inferred(*_slopes(kernels, path), known, former, n, time))
+    found = np.where(found > _NOISE**2 * former, found, np.fmin(former, 1))
+    sizes = old._replace(time=time, x=found[:n], u=found[n : n + m], q=found[n + m :])
+    sizes = _with_outputs(kernels, path, sizes)
     running = np.abs(kernels.evaluate(t, x, u, c.q)[1]) @ c.quadrature.ravel()
     # The costates weigh each state's motion. Their mean leaves out peaks at the constraints.
     moved = np.abs(c.p[:, 1:] * np.diff(c.x, axis=1)).sum(axis=(0, 1)).max()
-    return sizes._replace(cost=float(kept(max(running, moved), _NOISE * old.cost)))
+    cost = float(max(running, moved))
+    return sizes._replace(cost=cost) if cost > _NOISE**2 * sizes.cost else sizes

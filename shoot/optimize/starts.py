@@ -15,6 +15,7 @@ SAMPLES = 61
 # What is left open starts this share of its size away from zero, or from the middle of its bounds,
 # since slopes often vanish there.
 _OFF_CENTRE = 0.1
+LOOSE = 100  # bounds that are this many sizes apart stand for none
 _INSIDE = 0.9  # the length of a direction at the start
 _RUNAWAY = 10  # an integrated state that moves by this many sizes has left the region of interest
 
@@ -45,7 +46,7 @@ def open_values(bounds: Array, sizes: Array) -> Array:
         low >= 0, low + nudge, np.where(high <= nudge, np.minimum(high, 0) - nudge, nudge)
     )
     between = middles(bounds) + _OFF_CENTRE / 2 * (high - low)
-    return np.where(np.isfinite(between), between, inside)
+    return np.where(high - low <= LOOSE * sizes, between, inside)
 
 
 def sketch(form: Form, kernels: Kernels, guess: Guess, sizes: Sizes) -> Sketch:

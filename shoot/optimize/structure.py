@@ -64,6 +64,17 @@ class Structure:
             *self.stages[len(inside) :],
         ]
 
+    def holding(self, t: Array, levels: dict[int, Array]) -> Structure:
+        """With each of these surfaces held, on each stage, on the side that its middle is on."""
+
+        def sides(middle: float) -> frozenset[tuple[int, int]]:
+            return frozenset(
+                (k, -1 if np.interp(middle, t, v) < 0 else 1) for k, v in levels.items()
+            )
+
+        spans = zip(self.stages, self.times[1:], strict=True)
+        return self.with_stages(s._replace(sides=sides((s.start + end) / 2)) for s, end in spans)
+
     def touching(self, limit: Limit, t: float) -> Structure:
         stages = self.split(t)
         return self.with_stages(

@@ -66,8 +66,9 @@ def gauss_newton(system: System, z: Array, sizes: Array, noise: float) -> Fit:
         solve = _factorise(matrix, min(max(_DAMPING * size, _LEAST_DAMPING), _DAMPING))
         step, fresh, whole = solve(-weights * values), True, False
         while size > _ROUNDING:
-            share = min(1, 1 / np.abs(step).max(initial=1))
-            for _ in range(_HALVINGS if fresh and size > _NOISE else 1):
+            # If the whole step fails, the next moves no unknown by more than its size.
+            shorter = min(0.5, 1 / np.abs(step).max(initial=1)) / 2 ** np.arange(_HALVINGS)
+            for share in (1.0, *shorter) if fresh and size > _NOISE else (1.0,):
                 trial = z + share * step * sizes
                 found = system(trial, 0.0)
                 following = solve(-weights * np.nan_to_num(found))
@@ -75,7 +76,6 @@ def gauss_newton(system: System, z: Array, sizes: Array, noise: float) -> Fit:
                 nearer = size > _NOISE and norm(following) < (1 - share / 2) * norm(step)
                 if norm(weights * found) < (4 * size if nearer else size):
                     break
-                share /= 2
             else:
                 break
             whole = whole or share == 1

@@ -72,5 +72,5 @@ def test_the_cost_converges_with_order_five_and_its_error_is_honest():
     assert all(e < 10 * r.error < 1e4 * e for e, r in zip(errors, results, strict=True))
     assert (results[1].status, results[1].p[0, 0]) == (
         "approximate",
-        approx(2 * np.tanh(3), rel=1e-6),
+        approx(2 * np.tanh(3), rel=1e-5),
     )

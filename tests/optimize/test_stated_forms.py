@@ -68,14 +68,14 @@ def test_a_speed_limit_and_its_multiplier():
 
 
 def test_a_state_constraint_that_moves():
-    """x falls on a parabola to a line, follows it, and must end on it."""
+    """x falls on a parabola to a line, follows it, and leaves it in time to end at rest."""
     result = shoot.optimize(
         lambda t, x, u, q: u[0],
         running_cost=lambda t, x, u, q: u[0] ** 2 / 2 + 8 * x[0],
         path=lambda t, x, u, q: 0.5 - t / 2 - x[0],
         tf=1, x0=[1], u=[None],
     )  # fmt: skip
-    assert [arc["end"] for arc in result.arcs] == approx([math.sqrt(1 / 8), 1], abs=1e-9)
+    assert [arc["end"] for arc in result.arcs] == approx([math.sqrt(1 / 8), 15 / 16, 1], abs=1e-9)
     assert np.interp(0.6, result.t, result.multipliers["path1"]) == approx(8)
 
 
@@ -117,8 +117,10 @@ def test_units_do_not_matter(metre, second):
 @pytest.mark.parametrize(
     "statement",
     [
-        {"dynamics": slide, "terminal_cost": time, "x0": (0, 0, 1), "xf": (10, 5, None), "u": [None], "q": [9.8]},
-        {"dynamics": mass, "terminal_cost": time, "x": [None, (None, 0.5)], "u": [(-1, 1)], **REST_TO_REST},
+        {"dynamics": slide, "terminal_cost": time, "x0": (0, 0, 1), "xf": (10, 5, None),
+         "u": [None], "q": [9.8]},
+        {"dynamics": mass, "terminal_cost": time, "x": [None, (None, 0.5)], "u": [(-1, 1)],
+         **REST_TO_REST},
         {"dynamics": mass, "running_cost": effort, "tf": 2.2, "u": [(-1, 1)], **REST_TO_REST},
     ],
 )  # fmt: skip
@@ -159,7 +161,9 @@ def test_a_function_that_cannot_be_recorded_is_interpreted():
         return float(repr(float(x[1]))), u[0]
 
     with pytest.warns(shoot.ShootWarning, match="dynamics cannot be compiled") as caught:
-        result = shoot.optimize(dynamics, terminal_cost=time, u=[(-1, 1)], **REST_TO_REST)
+        result = shoot.optimize(
+            dynamics, terminal_cost=time, u=[(-1, 1)], intervals=5, **REST_TO_REST
+        )
     assert (len(caught), result.backend, cost(result)) == (1, "interpreted", approx(2, rel=1e-9))
 
 
@@ -187,3 +191,36 @@ def test_a_control_that_could_cheat_the_collocation():
     slack = np.cosh(((t + 1) / 2 - middle) / a)
     energy = (1 + a * (slack - math.cosh(middle / a))) * slack @ weights / 2
     assert cost(result) == approx(energy, rel=1e-10)
+
+
+@pytest.mark.parametrize(
+    "window", [lambda t: 0.5003 < t < 0.5004, lambda t: (t - 0.5003) ** 2 < 1e-9]
+)
+def test_a_pulse_between_the_steps_is_followed_or_refused(window):
+    result = shoot.optimize(
+        lambda t, x, u, q: u[0] + (5000 if window(t) else 0),
+        running_cost=effort, tf=1, x0=[0], xf=[1], u=[None],
+    )  # fmt: skip
+    if window(0.5003):
+        assert result.status == "approximate"
+        assert "too short" in result.message
+    else:
+        assert cost(result) == approx(0.5**2 / 2, rel=1e-9)
+
+
+def test_huge_bounds_are_as_good_as_none():
+    huge = (-1e12, 1e12)
+    statement = {"tf": 1, "x": [huge] * 4, "u": [huge] * 2, "x0": [0] * 4, "xf": (1, 0, 0, 0)}
+    result = shoot.optimize(plane, running_cost=lambda t, x, u, q: u @ u / 2, **statement)
+    assert cost(result) == approx(6, rel=1e-10)
+
+
+def test_a_switching_at_a_step_in_time():
+    """A tank is filled while the price is low, and then just before the end."""
+    result = shoot.optimize(
+        lambda t, x, u, q: u[0],
+        running_cost=lambda t, x, u, q: u[0] * (1 if t < 0.3 else 3 - t),
+        tf=1, x0=[0], xf=[0.5], u=[(0, 1)],
+    )  # fmt: skip
+    assert cost(result) == approx(0.3 + 0.2 * 2.1, rel=1e-10)
+    assert result.switch_times == approx([0.3, 0.8])
