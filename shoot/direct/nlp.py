@@ -2,6 +2,9 @@
 
 from __future__ import annotations
 
+import functools
+import signal
+import threading
 from collections.abc import Callable
 from enum import Enum, auto
 from typing import Any, NamedTuple, Protocol
@@ -96,10 +99,26 @@ def solve(
     errors: list[BaseException] = []
     values, derivatives = _last_value(program.values), _last_value(program.derivatives)
 
+    handler = signal.getsignal(signal.SIGINT)
+    listens = callable(handler) and threading.current_thread() is threading.main_thread()
+
+    def on_interrupt(number: int, frame: Any) -> None:
+        try:
+            handler(number, frame)  # type: ignore[misc, operator]
+        except BaseException as error:
+            errors.append(error)
+
+    @functools.cache
+    def hear_interrupts() -> None:
+        """In place of Uno's own handler, which loses a Ctrl-C in the last iteration."""
+        if listens:
+            signal.signal(signal.SIGINT, on_interrupt)
+
     def guarded(function: Callable[..., Any], fills: bool = True) -> Callable[..., Any]:
         """Uno would swallow an exception, so it is kept, and ends the solve."""
 
         def callback(*args: Any) -> Any:
+            hear_interrupts()
             try:
                 result = np.nan if errors else function(*args[: len(args) - fills])
             except BaseException as error:
@@ -156,7 +175,11 @@ def solve(
     for name, value in (options | (_WARM if warm else _COLD)).items():
         solver.set_option(name, value)
     solver.set_termination_callback(must_stop)
-    result = solver.optimize(model)
+    try:
+        result = solver.optimize(model)
+    finally:
+        if listens:
+            signal.signal(signal.SIGINT, handler)
     if errors:
         raise errors[0]
     if result.optimization_status.name == "USER_INTERRUPTION":

@@ -74,7 +74,7 @@ def _peaks(t: Array, v: Array) -> Array:
 
 
 def _inequalities(e: Extremal) -> Iterator[Fault]:
-    sizes, form, stages = e.shot.sizes, e.h.form, e.structure.stages
+    sizes, form, stages = e.sizes, e.h.form, e.structure.stages
     size = np.r_[sizes.x, sizes.u, sizes.path]
     lasting = (np.diff(e.structure.times) > NO_LENGTH * e.length)[e.stage]
     laws = e.shot.conditions.laws
@@ -131,7 +131,7 @@ def _stretches(t: Array, values: Array, least: float) -> Iterator[tuple[float, f
 
 
 def _jumps(e: Extremal) -> Iterator[Fault]:
-    sizes = e.shot.sizes
+    sizes = e.sizes
     size = np.r_[sizes.x, sizes.u, sizes.path]
     for jump in e.jumps():
         t, name = e.structure.times[jump.junction], limit_name(e.h.form, jump.limit)
@@ -144,7 +144,7 @@ def _jumps(e: Extremal) -> Iterator[Fault]:
 
 
 def _pins(e: Extremal) -> Iterator[Fault]:
-    s, h, pins = e.shot.sizes, e.h, e.structure.pins
+    s, h, pins = e.sizes, e.h, e.structure.pins
     values = np.r_[e.y[0, : h.ns], e.x[-1], e.t[[0, -1]]]
     sizes = np.r_[s.x, s.q[h.free], s.x, s.time, s.time]
     for i, (low, high) in enumerate(pin_bounds(h.form.bounds)):
@@ -161,7 +161,7 @@ def _pins(e: Extremal) -> Iterator[Fault]:
 
 def _invariants(e: Extremal) -> Iterator[Fault]:
     """H changes by H_t alone. That fails at a jump of the dynamics, which needs one of p."""
-    sizes, rows = e.shot.sizes, np.arange(len(e.t))
+    sizes, rows = e.sizes, np.arange(len(e.t))
     if np.abs(e.gaps / e.shot.seeds.y_sizes).max(initial=0) > _DRIFT:
         yield Fault(Kind.OTHER, "the root does not hold up when it is integrated on other steps")
     model = e.model(rows)
@@ -209,7 +209,7 @@ def _legendre(e: Extremal) -> Iterator[Fault]:
     """The generalised condition: on a singular arc, H_u'' falls as u grows."""
     for i, stage in enumerate(e.structure.stages):
         if singular := e.shot.conditions.laws[stage.active].singular:
-            size = e.shot.sizes.u[singular]
+            size = e.sizes.u[singular]
             matrices = e.found["curvature", stage.active][e.stage == i].reshape(
                 -1, len(size), len(size)
             )
@@ -222,7 +222,7 @@ def _legendre(e: Extremal) -> Iterator[Fault]:
 
 def _minimum(e: Extremal) -> Iterator[Fault]:
     """No other admissible control lowers H: neither near the one found, nor far from it."""
-    form, sizes, m = e.h.form, e.shot.sizes, e.found["u"].shape[1]
+    form, sizes, m = e.h.form, e.sizes, e.found["u"].shape[1]
     if not m:
         return
     even = np.searchsorted(e.t, np.linspace(e.t[0], e.t[-1], _TIMES)[1:-1])

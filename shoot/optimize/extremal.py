@@ -18,6 +18,9 @@ from .hamiltonian import Limit
 from .shot import Shot
 
 _PIECES = 100  # no step is longer than this share of the interval, so no feature falls between rows
+# Beside the extremal's own measure, the cost's size may be this much larger. Where that measure is
+# zero, it keeps this share of the collocation's.
+_ROOM, _LEAST_COST = 10, 1e-6
 NO_LENGTH = 1e-9  # a stage with this share of the interval is two events at one time
 
 
@@ -54,6 +57,10 @@ class Extremal:
         self.pulls = np.array(pulls)  # the slope of the cost in each pin
         self.terminal, self.cost = float(terminal), float(self.running[-1] + terminal)
         self.x = self.y[:, : len(self.h.form.bounds.x)]
+        # The checks must not be as lax as a poor collocation's idea of the cost's size.
+        moved = np.abs(self.found["p"][1:] * np.diff(self.y[:, : self.h.ns], axis=0)).sum(axis=0)
+        own = max(moved.max(), np.abs(gains[:, 0]).sum(), _LEAST_COST * shot.sizes.cost)
+        self.sizes = shot.sizes._replace(cost=min(shot.sizes.cost, _ROOM * own))
         self.q = self.h.form.bounds.q[:, 0].copy()
         self.q[self.h.free] = z[self.x.shape[1] : self.h.ns]
 

@@ -58,7 +58,8 @@ class UserFunctions:
         if result is None:
             raise s.error(f"{name} returns nothing; it must return its result", name)
         try:
-            values = np.array([math.nan if np.iscomplex(v) else float(v) for v in flatten(result)])
+            numbers = (math.nan if isinstance(v, complex) else float(v) for v in flatten(result))
+            values = np.array(list(numbers))
         except (TypeError, ValueError):
             raise s.error(f"{name} must return a number or a sequence of them", name) from None
         size = self.sizes.setdefault(name, len(values))

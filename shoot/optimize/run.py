@@ -25,7 +25,6 @@ from .guess import read_guess
 from .log import Log
 from .mistakes import refuse_undefined_guess, refuse_unused_controls, why_unsolved
 from .names import in_words
-from .reading import Reading
 from .recording import UserFunctions, record
 from .result import StatedResult
 from .review import review
@@ -163,7 +162,7 @@ class Run:
         level: Level = search.level
         answer = answers.of_collocation(level, search.laws)
         if level.solved:
-            answers.with_arcs(answer, search.laws, Reading(level, search.laws).structure())
+            answers.with_arcs(answer, search.laws, search.structure())
         error = search.error() if level.solved else np.nan
         return self._result(answer, status, message, "collocation", error, level.solution.miss)
 

@@ -41,6 +41,7 @@ class Search:
         self.laws = Laws(Hamiltonian(collocator.form))
         self.reason = "the collocation does not resolve the solution"
         self.evaluations = 0
+        self.phases: Structure | None = None  # of the last collocation, if its junctions could move
 
     @property
     def level(self) -> Level:
@@ -49,6 +50,10 @@ class Search:
     @property
     def resolved(self) -> bool:
         return bool(self.level.errors.state.max() < UNRESOLVED)
+
+    def structure(self) -> Structure:
+        """That of the last collocation."""
+        return self.phases or Reading(self.level, self.laws).structure()
 
     def announce(self, level: Level) -> None:
         c = level.solution
@@ -91,7 +96,7 @@ class Search:
             if resolved:
                 readings += 1
                 try:
-                    if found := self._from(Reading(self.level, self.laws).structure()):
+                    if found := self._from(self.structure()):
                         return found
                 except Hopeless as why:
                     self.reason, hopeless = str(why), hopeless + 1
@@ -164,6 +169,8 @@ class Search:
         if fit.norm == np.inf:
             self.reason = "the control cannot be derived, or integrated, along the collocation"
         faults = list(short_stages(times)) if times[-1] > times[0] else []
+        if faults and fit.norm <= ROOT:
+            self.reason = f"shooting found a root, but {faults[0].text}"
         if faults or not (fit.norm <= ROOT and fit.step <= _STEP and times[-1] > times[0]):
             return structure.with_times(times) if fit.norm <= ROOT else structure, None, faults
         try:
@@ -197,7 +204,7 @@ class Search:
             enough = max(_POLISHED * self.level.task.sizes.cost, 2 * self.unseen_jumps())
             if self.error() <= enough or not self.refine(False):
                 break
-        structure = Reading(self.level, self.laws).structure()
+        structure = self.structure()
         knots = np.array(structure.times)
         if 2 < len(knots) <= _MOST_STAGES and (np.diff(knots) > 0).all():
             self.log.begin("collocation with moving junctions")
@@ -207,6 +214,7 @@ class Search:
             lower = level.solution.cost <= self.level.solution.cost + self.level.cost_error
             if level.solved and lower and level.cost_error < self.level.cost_error:
                 self._keep(replace(level, task=replace(level.task, phase_bounds=None)))
+                self.phases = structure.with_times(level.solution.knots.tolist())
 
     def _phased(self, knots: Array) -> Mesh:
         """The present mesh, with a phase between each two knots."""

@@ -99,7 +99,7 @@ class Shot:
                 np.pad(rates, 2, "reflect")[np.add.outer(np.arange(len(t)), np.arange(5))], axis=1
             ),
         )
-        rates = np.maximum(rates, _LEAST_SEGMENTS / self.sizes.time)
+        rates = np.maximum(rates, (1 if self.differenced else _LEAST_SEGMENTS) / self.sizes.time)
         work = np.append(0, np.cumsum(rates * np.diff(shares) * abs(end - start)))
         if work[-1] * self.ny > _MOST_UNKNOWNS:
             raise TooUnstable

@@ -158,13 +158,17 @@ def test_new_values_compile_nothing(tmp_path, monkeypatch):
 
 def test_a_function_that_cannot_be_recorded_is_interpreted():
     def dynamics(t, x, u, q):
-        return float(repr(float(x[1]))), u[0]
+        return u[0] - float(repr(float(x[0])))
 
     with pytest.warns(shoot.ShootWarning, match="dynamics cannot be compiled") as caught:
         result = shoot.optimize(
-            dynamics, terminal_cost=time, u=[(-1, 1)], intervals=5, **REST_TO_REST
+            dynamics, terminal_cost=time, x0=[0], xf=[0.5], u=[(-1, 1)], intervals=3
         )
-    assert (len(caught), result.backend, cost(result)) == (1, "interpreted", approx(2, rel=1e-9))
+    assert (len(caught), result.backend, cost(result)) == (
+        1,
+        "interpreted",
+        approx(math.log(2), rel=1e-9),
+    )
 
 
 def test_without_a_compiler_the_answer_is_the_same(monkeypatch):

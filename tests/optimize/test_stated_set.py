@@ -69,6 +69,7 @@ def test_chattering_is_named_and_its_error_is_honest():
     result, optimum = solve("fuller")
     assert (result.status, result.method) == ("approximate", "collocation")
     assert "chatter" in result.message
+    assert kinds(result).startswith("bang bang bang")
     assert abs(result.objective[0] / optimum["cost"] - 1) < min(1e-5, 10 * result.error)
 
 
