@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import random
 from collections.abc import Iterator
 from enum import Enum, auto
 from itertools import pairwise
@@ -172,7 +173,7 @@ def _invariants(e: Extremal) -> Iterator[Fault]:
     pushed = [extra.junction for extra in e.shot.conditions.extras if extra.kind != "energy"]
     pushed += [j for j, (a, b) in enumerate(pairwise(e.structure.stages), 1) if a.sides != b.sides]
     excused = np.diff(model["clocks"], axis=0).any(axis=1) | (
-        (np.diff(e.stage) > 0) & np.isin(e.stage[1:], pushed)
+        (np.diff(e.stage) > 0) & np.equal.outer(e.stage[1:], pushed).any(axis=1)
     )
     broken = ~excused & ~(steps <= _DRIFT * max(size.max(), sizes.cost / sizes.time))
     if broken.any():
@@ -220,24 +221,38 @@ def _legendre(e: Extremal) -> Iterator[Fault]:
                 yield Fault(Kind.OTHER, text)
 
 
+def _uniform(rows: int, columns: int) -> Array:
+    """Seeded. Importing numpy's generators would take longer than all these checks."""
+    bits = random.Random(0).randbytes(4 * rows * columns)
+    return np.frombuffer(bits, np.uint32).reshape(rows, columns) / 2.0**32
+
+
 def _minimum(e: Extremal) -> Iterator[Fault]:
     """No other admissible control lowers H: neither near the one found, nor far from it."""
     form, sizes, m = e.h.form, e.sizes, e.found["u"].shape[1]
     if not m:
         return
     even = np.searchsorted(e.t, np.linspace(e.t[0], e.t[-1], _TIMES)[1:-1])
-    middles = [int(np.flatnonzero(e.stage == i).mean()) for i in np.unique(e.stage)]
+    middles = [
+        (first + stop) // 2
+        for first, stop in pairwise(np.searchsorted(e.stage, range(e.stage[-1] + 2)))
+    ]
     spread = np.linspace(0, len(e.t) - 1, _TIMES, dtype=int)
-    rows = np.repeat(np.unique(np.r_[even, middles, spread].clip(0, len(e.t) - 1)), _TRIALS)
-    random, u, (low, high) = np.random.default_rng(0), e.found["u"][rows], form.user_bounds.T
+    rows = np.repeat(sorted({*even.tolist(), *middles, *spread.tolist()}), _TRIALS)
+    u, (low, high) = e.found["u"][rows], form.user_bounds.T
     own = np.abs(e.found["u"]).max(axis=0)
     reach = np.where(np.isfinite(high - low), high - low, 4 * np.where(own > 0, own, sizes.u[:m]))
     reach[form.angles] = np.pi
-    moves = random.normal(size=u.shape) * reach * 10 ** random.uniform(-3, 0.3, (len(u), 1))
-    moves *= random.random(u.shape) < np.maximum(random.random((len(u), 1)), 1 / m)
-    trial = u + moves
-    trial[::4] = (np.where(moves, -u, u) * random.choice([0, 1], (len(u), 1)) + moves / 10)[::4]
-    trial = np.where(np.isin(np.arange(m), form.angles), trial, np.clip(trial, low, high))
+    ways, chances, (lengths, shares, signs) = np.split(_uniform(2 * m + 3, len(u)), [m, 2 * m])
+    moves = (2 * ways - 1) * 10 ** (3.6 * lengths - 3) * (chances < np.maximum(shares, 1 / m))
+    trial = u + moves.T * reach
+    # One in four starts from zero, or from the opposite control.
+    trial[::4] = (np.where(moves.T, -u, u) * (signs[:, None] < 0.5) + moves.T * reach / 10)[::4]
+    low, high = (
+        np.where([i in form.angles for i in range(m)], side * np.inf, v)
+        for side, v in ((-1, low), (1, high))
+    )
+    trial = np.clip(trial, low, high)
     found, other = e.model(rows), e.model(rows, trial)
     admissible = (other["path"] <= np.maximum(found["path"], 0)).all(axis=1)
     size = np.abs(found["rates"] * e.found["p"][rows, : e.x.shape[1]]).sum(axis=1) + np.abs(

@@ -101,8 +101,9 @@ class Extremal:
         """What the probes find at these rows; zero where a law has no such value."""
         found: dict[Any, Array] = {}
         for active, probe in self.shot.conditions.probes.of_law.items():
-            numbers = [i for i, s in enumerate(self.structure.stages) if s.active == active]
-            rows = np.flatnonzero(np.isin(stage, numbers))
+            rows = np.flatnonzero(
+                np.array([s.active == active for s in self.structure.stages])[stage]
+            )
             for name, values in probe(self.shot.rhs, t[rows], y[rows], w[rows]).items():
                 key = (name, active) if name in ("switching", "curvature") else name
                 found.setdefault(key, np.zeros((len(t), values.shape[1])))[rows] = values

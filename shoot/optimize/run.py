@@ -7,6 +7,7 @@ import time
 from collections.abc import Iterator
 from itertools import pairwise
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -36,14 +37,7 @@ _MOST_INTERVALS = 100_000
 _NEAR_ZERO = 1e-6  # a cost below this share of its size has its error measured against that share
 
 
-def solve_statement(
-    statement: Statement,
-    method: str = "auto",
-    intervals: int | None = None,
-    log: bool = False,
-    conjugate: bool = False,
-) -> StatedResult:
-    start = time.perf_counter()
+def check_options(method: str, intervals: Any) -> None:
     if method not in METHODS:
         raise InputError(f"the method is auto or collocation, not {method!r}")
     if intervals is not None and not (
@@ -53,6 +47,17 @@ def solve_statement(
             f"the number of intervals must be from 1 to {_MOST_INTERVALS}, not {intervals!r}"
         )
     require_solver()
+
+
+def solve_statement(
+    statement: Statement,
+    method: str = "auto",
+    intervals: int | None = None,
+    log: bool = False,
+    conjugate: bool = False,
+) -> StatedResult:
+    start = time.perf_counter()
+    check_options(method, intervals)
     run = Run(statement, method, intervals, Log(log))
     with np.errstate(all="ignore"):  # a trial point may overflow; the residual tells
         try:

@@ -51,8 +51,8 @@ def verdict_of(e: Extremal) -> Verdict:
         verdict = judge(stretches, _ends(e), strict=next(_weak_limits(e), ""))
     except IntegrationFailed:
         return Verdict("No verdict: the Jacobi fields cannot be integrated.")
-    except DoesNotApply as why:
-        return Verdict.none(why)
+    except DoesNotApply as cause:
+        return Verdict.none(cause)
     if not verdict.minimises:  # the checks found that it does
         return Verdict.none("it is unclear whether the control minimises H")
     if verdict.locally_optimal is False and (barred := next(_reached_limits(e), "")):

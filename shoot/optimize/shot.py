@@ -29,6 +29,7 @@ _STEP_LIMIT = 4000  # on a segment; a trial that needs more has left the solutio
 # On a segment, an error may grow by e to this power, and an oscillation turn by this many radians.
 _GROWTH, _TURNING = 4.0, 12.0
 _LEAST_SEGMENTS = 6
+_SPIKE = 8  # times the median rate of five neighbours
 _MOST_UNKNOWNS = 60_000
 _DENSE_SIZE = 250  # up to here, dense algebra takes less time than importing the sparse one
 
@@ -92,13 +93,8 @@ class Shot:
             axis=1
         )
         # A spike, where a control turns quickly or a guess is poor, needs no more than a few nodes.
-        rates = np.minimum(
-            rates,
-            8
-            * np.median(
-                np.pad(rates, 2, "reflect")[np.add.outer(np.arange(len(t)), np.arange(5))], axis=1
-            ),
-        )
+        near = np.pad(rates, 2, "reflect")[np.add.outer(np.arange(len(t)), np.arange(5))]
+        rates = np.minimum(rates, _SPIKE * np.sort(near)[:, 2])
         rates = np.maximum(rates, (1 if self.differenced else _LEAST_SEGMENTS) / self.sizes.time)
         work = np.append(0, np.cumsum(rates * np.diff(shares) * abs(end - start)))
         if work[-1] * self.ny > _MOST_UNKNOWNS:

@@ -5,6 +5,8 @@ Every rule here is dimensional, so a change of units changes the sizes and nothi
 
 from __future__ import annotations
 
+import bisect
+
 import numpy as np
 
 from ..arrays import Array
@@ -101,10 +103,10 @@ def _time_needed(form: Form, values: Array, slopes: Array, known: Array, start: 
         distances, enough = known[:n], np.any
     else:
         enough = np.all
-    for time in _POWERS:
-        if enough(_reach(values, slopes, sizes, n, time) >= distances):
-            return 2 * time
-    return 1.0
+    first = bisect.bisect(
+        _POWERS, False, key=lambda t: bool(enough(_reach(values, slopes, sizes, n, t) >= distances))
+    )
+    return 2 * _POWERS[first] if first < len(_POWERS) else 1.0
 
 
 def _inferred(

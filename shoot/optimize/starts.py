@@ -11,7 +11,7 @@ from ..direct import Kernels, Sizes
 from .form import Form
 from .guess import Guess, middles
 
-SAMPLES = 61
+_SAMPLES, _STEPS = 61, 30
 # What is left open starts this share of its size away from zero, or from the middle of its bounds,
 # since slopes often vanish there.
 _OFF_CENTRE = 0.1
@@ -56,7 +56,7 @@ def sketch(form: Form, kernels: Kernels, guess: Guess, sizes: Sizes) -> Sketch:
         t0 = np.clip(0 if np.isnan(tf) else tf - sizes.time, *b.times[0])
     if np.isnan(tf):
         tf = np.clip(max(t0, b.times[1, 0]) + sizes.time, *b.times[1])
-    shares = np.linspace(0, 1, SAMPLES)
+    shares = np.linspace(0, 1, _SAMPLES)
     shares = shares if guess.shares is None else np.unique(guess.shares)
     t = t0 + (tf - t0) * shares
     x, u = (np.tile(open_values(*known), (len(t), 1)) for known in ((b.x, sizes.x), (b.u, sizes.u)))
@@ -84,23 +84,22 @@ def sketch(form: Form, kernels: Kernels, guess: Guess, sizes: Sizes) -> Sketch:
 
 def integrated(form: Form, kernels: Kernels, start: Sketch, sizes: Sizes) -> Sketch:
     """The states that the start's controls lead to, for as long as they stay within reach."""
-    t = np.linspace(start.t[0], start.t[-1], SAMPLES)
+    t = np.linspace(start.t[0], start.t[-1], _STEPS + 1)
     x, u = start.sample(t)
-    h = t[1] - t[0]
-    for k in range(len(t) - 1):
+    h, points, n = t[1] - t[0], kernels.at(t, x, u, start.q), x.shape[1]
 
-        def rate(share: float, state: Array, k: int = k) -> Array:
-            return kernels.evaluate(t[k : k + 1] + share * h, state[None], u[k : k + 1], start.q)[
-                0
-            ][0]
+    def rate(k: int, share: float, state: Array) -> Array:
+        points[k, :n] = state
+        return kernels.point.values(points[k : k + 1], np.array([share * h]))[0, :n]
 
-        k1 = rate(0, x[k])
-        k2 = rate(0.5, x[k] + h / 2 * k1)
-        k3 = rate(0.5, x[k] + h / 2 * k2)
-        k4 = rate(1, x[k] + h * k3)
+    k1 = rate(0, 0, x[0])
+    for k in range(_STEPS):
+        k2 = rate(k, 0.5, x[k] + h / 2 * k1)
+        k3 = rate(k, 0.5, x[k] + h / 2 * k2)
+        k4 = rate(k, 1, x[k] + h * k3)
         x[k + 1] = np.clip(x[k] + h / 6 * (k1 + 2 * k2 + 2 * k3 + k4), *form.bounds.x.T)
-        near = (np.abs(x[k + 1] - x[0]) < _RUNAWAY * sizes.x).all()
-        if not near or not np.isfinite(rate(1, x[k + 1])).all():
+        k1 = rate(k + 1, 0, x[k + 1])
+        if not ((np.abs(x[k + 1] - x[0]) < _RUNAWAY * sizes.x) & np.isfinite(k1)).all():
             x[k + 1 :] = x[k]
             break
     return Sketch(t, x, u, start.q)

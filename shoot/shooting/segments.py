@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
-from dataclasses import replace
 from itertools import pairwise
 from typing import Any
 
@@ -14,7 +13,7 @@ from ..arrays import Array
 from ..defs import MAX_VALUES, ProblemClass, Settings
 from ..errors import InputError
 from ..integrators import Outcome
-from .arcs import Arcs, Junction, Node, between, shares_of
+from .arcs import Arcs, shares_of
 from .layouts import arcs_of
 from .variational import IntegrationFailed, propagate
 
@@ -39,17 +38,8 @@ def with_segments(s: Settings, count: int | None) -> Arcs:
 
 
 def cut(arcs: Arcs, pieces: list[int], ny: int) -> Arcs:
-    """Each arc in equal pieces. The new nodes, and their matchings, follow all the others."""
-    parts, junctions, size = [], [arcs.junctions[0]], arcs.size
-    for arc, count, (start, end) in zip(arcs.arcs, pieces, pairwise(arcs.junctions), strict=True):
-        parts += [replace(arc, steps=max(1, round(arc.steps / count)))] * count
-        for k in range(1, count):
-            junctions.append(
-                Junction(between(start.time, end.time, k / count), node=Node(size, size))
-            )
-            size += ny
-        junctions.append(end)
-    return Arcs(tuple(parts), tuple(junctions), size)
+    """Each arc in its number of equal pieces."""
+    return arcs.cut([[k / count for k in range(1, count)] for count in pieces], ny)
 
 
 def fill_nodes(function: Any, arcs: Arcs, guess: Array, lam: float) -> Array:

@@ -14,7 +14,7 @@ from ..errors import InputError
 from ..formats import table as tables
 from ..formats.sweep_table import Row
 from ..formats.table import Table, numbered
-from ..optimize import METHODS, run
+from ..optimize import run
 from ..optimize.statement import Statement, read
 from ..problem.load import PythonSource
 from .cases import Case, Outcome
@@ -67,12 +67,7 @@ class StatedStudy:
 
     @classmethod
     def of(cls, s: Statement, method: str, intervals: int | None) -> StatedStudy:
-        if method not in METHODS:
-            raise InputError(f"the method is auto or collocation, not {method!r}")
-        most = run._MOST_INTERVALS
-        if intervals is not None and intervals not in range(1, most + 1):
-            raise InputError(f"the number of intervals must be from 1 to {most}, not {intervals!r}")
-        run.require_solver()
+        run.check_options(method, intervals)
         run.Run(s, method, intervals, run.Log(False))  # refuses a bad guess
         return cls({key: len(getattr(s, key)) for key in ("q", "x0", "xf")}, method, intervals)
 
