@@ -1,4 +1,4 @@
-"""From a stated problem to a checked extremal. Only `entry` is imported until one is solved."""
+"""From a stated problem to a checked extremal. The work loads when one is solved."""
 
 from .entry import METHODS, optimize
 

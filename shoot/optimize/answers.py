@@ -12,13 +12,13 @@ import numpy as np
 from ..arrays import Array
 from ..direct import NODES, POINTS, SLOPES, WEIGHTS, basis
 from ..symbolic import Evaluation
-from .collocate import Level
-from .extremal import NO_LENGTH, Extremal
-from .form import Form
-from .laws import Laws
-from .names import active_names, arc_kind, limit_name
-from .reading import limits_of
-from .structure import Structure
+from .collocation.collocate import Level
+from .extremals.extremal import NO_LENGTH, Extremal
+from .extremals.reading import limits_of
+from .model.form import Form
+from .principle.laws import Laws
+from .principle.names import active_names, arc_kind, limit_name
+from .principle.structure import Structure
 
 _NO_JUMP = 1e-8  # relative to the cost, for a change of the constraint by its size
 

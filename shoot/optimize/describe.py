@@ -13,15 +13,15 @@ import numpy as np
 from ..arrays import Array
 from ..errors import warn
 from ..report.summary import listing
-from .collocate import Collocator
-from .form import Form, make_form
-from .guess import read_guess
-from .hamiltonian import MOST_ORDER, Hamiltonian, Limit
-from .laws import Laws
+from .collocation.collocate import Collocator
+from .extremals.reading import limits_of
 from .mistakes import refuse_undefined_guess, refuse_unused_controls
-from .names import limit_name
-from .reading import limits_of
-from .recording import UserFunctions, record
+from .model.form import Form, make_form
+from .model.guess import read_guess
+from .model.recording import UserFunctions, record
+from .principle.hamiltonian import MOST_ORDER, Hamiltonian, Limit
+from .principle.laws import Laws
+from .principle.names import limit_name
 from .statement import Statement, unknown_name
 
 _LABELS = ("t", "x", "p", "u", "path", "limits")

@@ -6,8 +6,8 @@ import numpy as np
 
 from ..arrays import Array
 from ..direct import Functions, Verdict
-from .collocate import Collocator, Level
-from .recording import UserFunctions
+from .collocation.collocate import Collocator, Level
+from .model.recording import UserFunctions
 from .statement import Statement
 
 

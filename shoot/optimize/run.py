@@ -18,17 +18,17 @@ from ..result import Interrupted
 from ..shooting import Trajectory
 from . import answers
 from .answers import Answer
-from .collocate import Collocator, Level
+from .collocation.collocate import Collocator, Level
 from .entry import METHODS
-from .extremal import Extremal
-from .form import make_form
-from .guess import read_guess
+from .extremals.extremal import Extremal
 from .log import Log
 from .mistakes import refuse_undefined_guess, refuse_unused_controls, why_unsolved
-from .names import in_words
-from .recording import UserFunctions, record
+from .model.form import make_form
+from .model.guess import read_guess
+from .model.recording import UserFunctions, record
+from .model.review import review
+from .principle.names import in_words
 from .result import StatedResult
-from .review import review
 from .search import Search
 from .statement import Statement
 
@@ -63,7 +63,7 @@ def solve_statement(
         try:
             result = run.reviewed()
             if conjugate:
-                from .second_order import add_verdict
+                from .extremals.second_order import add_verdict
 
                 add_verdict(result, run.extremal)
         except KeyboardInterrupt:

@@ -8,17 +8,17 @@ import numpy as np
 
 from ..arrays import Array
 from ..direct import Mesh, graded, jump_of_hamiltonian, pieces_for
-from .checks import Fault, Kind, faults_of, short_stages
-from .collocate import UNRESOLVED, Collocator, Level
-from .corrections import corrected, with_crossings
-from .extremal import Extremal, NotIntegrable
-from .hamiltonian import MOST_ORDER, Hamiltonian
-from .laws import Laws
+from .collocation.collocate import UNRESOLVED, Collocator, Level
+from .extremals.checks import Fault, Kind, faults_of, short_stages
+from .extremals.corrections import corrected, with_crossings
+from .extremals.extremal import Extremal, NotIntegrable
+from .extremals.reading import Reading
+from .extremals.shot import ROOT, Shot, TooUnstable
 from .log import Log
-from .names import arcs_in_words, limit_name
-from .reading import Reading
-from .shot import ROOT, Shot, TooUnstable
-from .structure import Structure
+from .principle.hamiltonian import MOST_ORDER, Hamiltonian
+from .principle.laws import Laws
+from .principle.names import arcs_in_words, limit_name
+from .principle.structure import Structure
 
 _MESHES, _READINGS, _CORRECTIONS = 12, 5, 10
 _MOST_STAGES = 200

@@ -8,17 +8,17 @@ import pytest
 from pytest import approx
 
 import shoot
-from shoot.optimize.checks import faults_of
-from shoot.optimize.extremal import Extremal
-from shoot.optimize.hamiltonian import Limit
+from shoot.optimize.extremals.checks import faults_of
+from shoot.optimize.extremals.extremal import Extremal
+from shoot.optimize.extremals.reading import Reading
+from shoot.optimize.extremals.shot import Shot
 from shoot.optimize.log import Log
-from shoot.optimize.reading import Reading
-from shoot.optimize.review import review
+from shoot.optimize.model.review import review
+from shoot.optimize.principle.hamiltonian import Limit
+from shoot.optimize.principle.structure import Stage
 from shoot.optimize.run import Run
 from shoot.optimize.search import Search
-from shoot.optimize.shot import Shot
 from shoot.optimize.statement import read
-from shoot.optimize.structure import Stage
 
 pytestmark = pytest.mark.filterwarnings("ignore::RuntimeWarning")
 NONE = frozenset()

@@ -8,12 +8,12 @@ from typing import Any
 
 import numpy as np
 
-from ..arrays import Array
-from ..symbolic import Evaluation
-from .collocate import Level
-from .hamiltonian import Limit
-from .laws import Active, Laws
-from .structure import Stage, Structure, pin_bounds
+from ...arrays import Array
+from ...symbolic import Evaluation
+from ..collocation.collocate import Level
+from ..principle.hamiltonian import Limit
+from ..principle.laws import Active, Laws
+from ..principle.structure import Stage, Structure, pin_bounds
 
 # In the solver's units, a slack times its multiplier is the barrier's 1e-9 or less. So a constraint
 # that is active has by far the larger multiplier, and one with both tiny is idle.

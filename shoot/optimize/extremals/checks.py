@@ -10,12 +10,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import Array
+from ...arrays import Array
+from ..principle.hamiltonian import Limit
+from ..principle.names import limit_name, pin_name
+from ..principle.structure import pin_bounds
 from .extremal import NO_LENGTH, Extremal
-from .hamiltonian import Limit
-from .names import limit_name, pin_name
 from .reading import limits_of, runs_of
-from .structure import pin_bounds
 
 # Relative to a quantity's size. A root is good to about 1e-10, and a violation costs its square
 # or less, so these are far above rounding and far below anything that matters.

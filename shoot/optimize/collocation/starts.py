@@ -6,16 +6,12 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..arrays import Array
-from ..direct import Kernels, Sizes
-from .form import Form
-from .guess import Guess, middles
+from ...arrays import Array
+from ...direct import Kernels, Sizes
+from ..model.form import Form
+from ..model.guess import Guess, open_values
 
 _SAMPLES, _STEPS = 61, 30
-# What is left open starts this share of its size away from zero, or from the middle of its bounds,
-# since slopes often vanish there.
-_OFF_CENTRE = 0.1
-LOOSE = 100  # bounds that are this many sizes apart stand for none
 _INSIDE = 0.9  # the length of a direction at the start
 _RUNAWAY = 10  # an integrated state that moves by this many sizes has left the region of interest
 
@@ -36,17 +32,6 @@ class Sketch:
     def sample(self, t: Array) -> tuple[Array, Array]:
         x, u = (np.array([np.interp(t, self.t, v) for v in block.T]) for block in (self.x, self.u))
         return x.T, u.T.reshape(len(t), -1)
-
-
-def open_values(bounds: Array, sizes: Array) -> Array:
-    """A value for each variable of which only the bounds are known."""
-    low, high = bounds.T
-    nudge = _OFF_CENTRE * sizes
-    inside = np.where(
-        low >= 0, low + nudge, np.where(high <= nudge, np.minimum(high, 0) - nudge, nudge)
-    )
-    between = middles(bounds) + _OFF_CENTRE / 2 * (high - low)
-    return np.where(high - low <= LOOSE * sizes, between, inside)
 
 
 def sketch(form: Form, kernels: Kernels, guess: Guess, sizes: Sizes) -> Sketch:

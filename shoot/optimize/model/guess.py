@@ -11,14 +11,18 @@ from typing import Any
 
 import numpy as np
 
-from ..arrays import Array
-from ..direct import tighter
-from ..errors import InputError
-from ..formats import table
-from ..problem import describe
-from .statement import Statement, is_number, is_sequence, unknown_name
+from ...arrays import Array
+from ...direct import tighter
+from ...errors import InputError
+from ...formats import table
+from ...problem import describe
+from ..statement import Statement, is_number, is_sequence, unknown_name
 
 _KEYS = ("t0", "tf", "x", "u", "q")
+# What is left open starts this share of its size away from zero, or from the middle of its bounds,
+# since slopes often vanish there.
+_OFF_CENTRE = 0.1
+LOOSE = 100  # bounds that are this many sizes apart stand for none
 
 Curve = Callable[[Array, Array], Array]  # of the times, and of the shares of the interval
 
@@ -38,6 +42,17 @@ class Guess:
 def middles(bounds: Array) -> Array:
     """NaN where a side is open."""
     return np.where(np.isfinite(bounds).all(axis=1), np.nan_to_num(bounds / 2).sum(axis=1), np.nan)
+
+
+def open_values(bounds: Array, sizes: Array) -> Array:
+    """A value for each variable of which only the bounds are known."""
+    low, high = bounds.T
+    nudge = _OFF_CENTRE * sizes
+    inside = np.where(
+        low >= 0, low + nudge, np.where(high <= nudge, np.minimum(high, 0) - nudge, nudge)
+    )
+    between = middles(bounds) + _OFF_CENTRE / 2 * (high - low)
+    return np.where(high - low <= LOOSE * sizes, between, inside)
 
 
 def _line(start: float, end: float) -> Curve:

@@ -8,8 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import Array
-from ..direct import Bounds, tighter
+from ...arrays import Array
+from ...direct import Bounds, tighter
 from .hamiltonian import Limit
 from .laws import Active
 

@@ -8,15 +8,14 @@ from typing import Any
 
 import numpy as np
 
-from ..arrays import Array
-from ..direct import Functions
-from ..errors import warn
-from ..problem import NotCompiled, describe, flatten, is_domain_error, record_call
-from ..symbolic import Calls, Graph, Recorder
-from .guess import Guess
+from ...arrays import Array
+from ...direct import Functions
+from ...errors import warn
+from ...problem import NotCompiled, describe, flatten, is_domain_error, record_call
+from ...symbolic import Calls, Graph, Recorder
+from ..statement import SIGNATURES, Statement
+from .guess import Guess, open_values
 from .opaque import affine_steps, called_back
-from .starts import open_values
-from .statement import SIGNATURES, Statement
 
 _COUNTED = "dynamics", "running_cost", "terminal_cost"
 

@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from ..arrays import Array
-from ..problem.routines import Routine, Routines
+from ...arrays import Array
+from ...problem.routines import Routine, Routines
 from .hamiltonian import Hamiltonian
 from .laws import Active, Law
 

@@ -11,9 +11,9 @@ from typing import Any
 
 import numpy as np
 
-from ..arrays import Array
-from ..problem import record_call
-from ..symbolic import Calls, external
+from ...arrays import Array
+from ...problem import record_call
+from ...symbolic import Calls, external
 
 _PROBES = 6
 _ROUNDING = 1e-12

@@ -6,12 +6,12 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ..arrays import Array
-from ..direct import Functions, Sizes
-from ..errors import located
-from ..problem import location
-from ..symbolic import Evaluation, Graph, reverse
-from ..symbolic.differences import Differences, uneven
+from ...arrays import Array
+from ...direct import Functions, Sizes
+from ...errors import located
+from ...problem import location
+from ...symbolic import Evaluation, Graph, reverse
+from ...symbolic.differences import Differences, uneven
 from .recording import UserFunctions
 
 _AGREEMENT = 1e-9

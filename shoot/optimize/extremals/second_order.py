@@ -12,16 +12,16 @@ from typing import Any
 
 import numpy as np
 
-from ..analysis.optimality import DoesNotApply, Ends, Stretch, Verdict, judge
-from ..arrays import Array
-from ..defs import Status
-from ..shooting import IntegrationFailed, propagate
-from ..symbolic import Evaluation, blocks_in
+from ...analysis.optimality import DoesNotApply, Ends, Stretch, Verdict, judge
+from ...arrays import Array
+from ...defs import Status
+from ...shooting import IntegrationFailed, propagate
+from ...symbolic import Evaluation, blocks_in
+from ..principle.names import limit_name, pin_name
+from ..principle.structure import pin_bounds
+from ..result import StatedResult
 from .extremal import Extremal
-from .names import limit_name, pin_name
 from .reading import limits_of
-from .result import StatedResult
-from .structure import pin_bounds
 
 _SMALL = 1e-6  # relative: a multiplier, a distance from a bound, or an arc that counts as zero
 _BESIDE = 1e-3  # within this share of the interval from its junction, a multiplier may vanish

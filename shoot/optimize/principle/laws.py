@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from functools import cached_property
 from itertools import combinations, islice
 
-from ..symbolic import forward, reverse
+from ...symbolic import forward, reverse
 from .algebra import Unknown, matching, solve
 from .hamiltonian import Hamiltonian, Limit
 

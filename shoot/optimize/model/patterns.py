@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 
-from ..symbolic import Graph, forward
+from ...symbolic import Graph, forward
 
 _NEVER_NAN = ("const", "add", "sub", "mul", "neg")
 

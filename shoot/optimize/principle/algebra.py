@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..symbolic import Graph, forward
+from ...symbolic import Graph, forward
 
 _LONGEST_STEP = 0.5  # in an unknown's size; an angle then cannot jump to another turn
 

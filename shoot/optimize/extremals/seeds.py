@@ -7,11 +7,11 @@ from typing import Any
 
 import numpy as np
 
-from ..arrays import Array
-from .collocate import Level
-from .conditions import Conditions, Extra
-from .hamiltonian import Hamiltonian, Limit
-from .structure import Structure
+from ...arrays import Array
+from ..collocation.collocate import Level
+from ..principle.conditions import Conditions, Extra
+from ..principle.hamiltonian import Hamiltonian, Limit
+from ..principle.structure import Structure
 
 _LEAST_COSTATE = 1e-2  # in units of the cost over its state's size
 _SMEAR = 2  # intervals, over which a collocation spreads a jump

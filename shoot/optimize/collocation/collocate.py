@@ -8,8 +8,8 @@ from functools import cached_property
 
 import numpy as np
 
-from ..arrays import Array
-from ..direct import (
+from ...arrays import Array
+from ...direct import (
     Collocation,
     Errors,
     Kernels,
@@ -21,9 +21,9 @@ from ..direct import (
     Verdict,
     estimate,
 )
-from ..symbolic import blocks_in
-from .form import Form
-from .guess import Guess
+from ...symbolic import blocks_in
+from ..model.form import Form
+from ..model.guess import Guess
 from .sizing import first_sizes, sizes_of
 from .starts import Sketch, infeasibility, integrated, shaken, sketch
 

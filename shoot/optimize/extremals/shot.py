@@ -10,17 +10,17 @@ from typing import Any
 
 import numpy as np
 
-from ..arrays import Array
-from ..defs import BoundaryProblem, Integration, Integrator
-from ..integrators import Driver
-from ..roots import Fit, gauss_newton
-from ..shooting import Arc, ArcSystem, Weights
-from ..symbolic import blocks_in
-from .collocate import Level
-from .conditions import Conditions
-from .hamiltonian import Hamiltonian
+from ...arrays import Array
+from ...defs import BoundaryProblem, Integration, Integrator
+from ...integrators import Driver
+from ...roots import Fit, gauss_newton
+from ...shooting import Arc, ArcSystem, Weights
+from ...symbolic import blocks_in
+from ..collocation.collocate import Level
+from ..principle.conditions import Conditions
+from ..principle.hamiltonian import Hamiltonian
+from ..principle.structure import Structure
 from .seeds import Seeds
-from .structure import Structure
 
 # The integrator's; the second is for a model with derivatives from differences, which are noisy.
 _TOLERANCE, _DIFFERENCED_TOLERANCE = 1e-12, 1e-10

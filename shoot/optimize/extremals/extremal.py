@@ -9,12 +9,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..arrays import Array
-from ..integrators import Outcome
-from ..roots import Fit
-from ..shooting import Trajectory
-from .conditions import Extra, is_pinned
-from .hamiltonian import Limit
+from ...arrays import Array
+from ...integrators import Outcome
+from ...roots import Fit
+from ...shooting import Trajectory
+from ..principle.conditions import Extra, is_pinned
+from ..principle.hamiltonian import Limit
 from .shot import Shot
 
 _PIECES = 100  # no step is longer than this share of the interval, so no feature falls between rows

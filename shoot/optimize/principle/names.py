@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from .form import Form
+from ..model.form import Form
 from .hamiltonian import Hamiltonian, Limit
 from .laws import Active, Laws
 from .structure import Structure

@@ -11,10 +11,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..problem.routines import Routine, Routines
-from ..shooting import Arc, Arcs, Call, Junction, Node, free_time
-from ..symbolic import reverse
-from .form import Form
+from ...problem.routines import Routine, Routines
+from ...shooting import Arc, Arcs, Call, Junction, Node, free_time
+from ...symbolic import reverse
+from ..model.form import Form
 from .hamiltonian import Hamiltonian, Limit
 from .laws import Active, Law, Laws
 from .probes import Probes

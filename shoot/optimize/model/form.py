@@ -12,11 +12,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import Array
-from ..direct import Bounds, Functions
-from ..symbolic import Graph, forward
+from ...arrays import Array
+from ...direct import Bounds, Functions
+from ...symbolic import Graph, forward
+from ..statement import Statement
 from .patterns import as_lengths, is_affine, slope, squares, without_nan_tests
-from .statement import Statement
 
 _FREE, _AT_MOST_ZERO = (-math.inf, math.inf), (-math.inf, 0.0)
 

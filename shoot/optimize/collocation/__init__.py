@@ -1,0 +1,1 @@
+"""The sizes and starts of the direct half, and its collocations."""

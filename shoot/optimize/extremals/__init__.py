@@ -1,0 +1,1 @@
+"""The indirect half: arcs read from a collocation, shot, checked and corrected."""

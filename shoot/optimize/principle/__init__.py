@@ -1,0 +1,1 @@
+"""Pontryagin's principle, derived in the graph: control laws and junction conditions."""
