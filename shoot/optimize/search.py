@@ -90,6 +90,10 @@ class Search:
 
     def extremal(self) -> Extremal | None:
         """Or None, and `reason` says why."""
+        f = self.collocator.form.original
+        if f.running_cost == f.terminal_cost == f.graph.zero:
+            self.reason = "there is no cost, so every feasible trajectory is as good as this one"
+            return None
         readings, hopeless = 0, 0
         for mesh in range(_MESHES):
             resolved = self.resolved or mesh == _MESHES - 1
