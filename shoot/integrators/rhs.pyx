@@ -147,11 +147,11 @@ cdef class Rhs:
         self, int kind, double t, const double* y, const double* a
     ) except NULL nogil:
         """`a` after Newton's method, or NaN. Along an arc, each solution starts the next search."""
-        cdef int solver = self.model.solvers[kind], count = self.size(solver) - 1, i
+        cdef int solver = self.model.solvers[kind], count = self.size(solver) - 1, i, _step
         cdef double* current = self.work + 10 * self.row
         cdef double* following = current + self.row
         memcpy(current, a, count * sizeof(double))
-        for i in range(NEWTON_STEPS):
+        for _step in range(NEWTON_STEPS):
             self.model.routines[solver](
                 self.model.contexts[solver], self.c, t, y, current, following
             )

@@ -19,6 +19,7 @@ _POWERS = 10.0 ** np.arange(-9, 12.1, 0.25)  # that are tried where nothing give
 _LEAST_SHARE = 1e-2  # a state that hardly moves is still measured by this share of its value
 _SPREAD = 10  # a state that swings to and fro may be this much larger than its net effect shows
 _NO_BOUND = 1e6  # where nothing else gives a size, a larger bound is taken to mean none
+_NO_COST = 1e-9  # the share of its own slopes' effect below which a cost is rounding
 _NOISE = 1e-6  # below this share of its former size, a quantity is zero, and is sized by the others
 
 
@@ -163,4 +164,7 @@ def sizes_of(form: Form, kernels: Kernels, c: Collocation, old: Sizes) -> Sizes:
     # The costates weigh each state's motion. Their mean leaves out peaks at the constraints.
     moved = np.abs(c.p[:, 1:] * np.diff(c.x, axis=1)).sum(axis=(0, 1)).max()
     cost = float(max(running, moved))
-    return sizes._replace(cost=cost) if cost > _NOISE**2 * sizes.cost else sizes
+    if cost <= _NO_COST * sizes.cost:  # the solution is at rest, so the size is that of leaving it
+        beside = Sketch(t, x + sizes.x / 10, u + sizes.u / 10, c.q)
+        cost = _with_outputs(kernels, beside, sizes).cost
+    return sizes._replace(cost=cost)

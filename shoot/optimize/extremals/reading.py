@@ -22,6 +22,7 @@ _GRAZING = 1e-4  # the barrier keeps a state this far from a bound that it rests
 _CLOCK_SAMPLES = 4001
 _POINTS = 3  # in an interval
 _BLUR = 2 * _POINTS  # a junction disturbs the control at up to this many points
+_BLUR_TIME = 2e-3  # on a fine mesh, the barrier spreads a switching over this share of the time
 
 
 @dataclass
@@ -193,7 +194,9 @@ class Reading:
             )
 
         def blurred(i: int) -> bool:
-            return len(runs[i]) <= _BLUR and not laws.is_regular(runs[i].active)
+            time = self.edges[runs[i].stop] - self.edges[runs[i].first]
+            short = len(runs[i]) <= _BLUR or time < _BLUR_TIME * self.sizes.time
+            return short and not laws.is_regular(runs[i].active)
 
         for is_spurious in (rings, blurred):
             while len(runs) > 1 and (found := list(filter(is_spurious, range(len(runs))))):
