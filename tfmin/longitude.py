@@ -11,7 +11,7 @@ import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from enum import IntEnum
-from typing import Any, NamedTuple, TypeVar
+from typing import Any, NamedTuple, Protocol, TypeVar
 
 import numpy as np
 
@@ -52,6 +52,13 @@ class Goal(NamedTuple):
     log_thrust: float
     beta: float
     log_share: float = 0.0  # of the way from the initial orbit to the final one
+    # The rest are a mission's; see mission/dynamics.py.
+    j2: float = 0.0
+    shade: float = 0.0  # the share of the thrust that the shadow takes
+    band: float = 0.0  # the angle outside the shadow over which the thrust returns
+    weight: float = 0.0  # of the fuel in the cost; 0 for the least time
+    lam: float = 0.0  # from the least energy to the least fuel
+    hours: float = 0.0  # the time to hold; else FREE_TIME or PRICED_TIME of mission/family.py
 
 
 @dataclass(frozen=True)
@@ -59,7 +66,8 @@ class Extremal:
     z: Array
     goal: Goal
     hours: float
-    slope: float  # of the time against the final longitude, which is -pL at the end
+    slope: float  # of the cost against the final longitude, which is -pL at the end
+    cost: float
 
     @property
     def revolutions(self) -> float:
@@ -90,7 +98,7 @@ class Routines:
         self.goal = goal
 
     def InitPar(self, mode: int, z: Array, lam: float, defs: Any) -> None:
-        defs.hold, defs.span, defs.log_thrust, defs.beta, log_share = map(float, self.goal)
+        defs.hold, defs.span, defs.log_thrust, defs.beta, log_share = map(float, self.goal[:5])
         defs.share = math.exp(log_share)
         defs.mu, defs.mass, defs.start = defs.par[:3]
         defs.target = defs.ci[:5] + defs.share * (defs.par[3:] - defs.ci[:5])
@@ -142,6 +150,14 @@ def _is_near(a: Goal, b: Goal) -> bool:
     return a[2:] == b[2:] and abs(a.span - b.span) < 0.05 * b.span and b.span > 10 * TURN
 
 
+class Solver(Protocol):
+    """What the search asks of a family."""
+
+    def solve(self, z: Array, goal: Goal) -> Extremal | None: ...
+
+    def move(self, start: Extremal, first: Goal, last: Goal) -> tuple[Extremal, bool]: ...
+
+
 class Family:
     """Solves the transfer's extremals for one pair of orbits, at any thrust."""
 
@@ -181,7 +197,7 @@ class Family:
         if not np.array_equal(system.latest, search.z):
             system(search.z, 0.0)
         end = system.function.final
-        return Extremal(search.z, goal, end[5], -end[14]) if end[5] > 0 else None
+        return Extremal(search.z, goal, end[5], -end[14], end[5]) if end[5] > 0 else None
 
     def move(self, start: Extremal, first: Goal, last: Goal) -> tuple[Extremal, bool]:
         """Continuation from one goal to another. Returns how far it got, and if that is all."""

@@ -16,7 +16,7 @@ import numpy as np
 from shoot.errors import InputError
 
 from .defs import NEWTON, Transfer
-from .longitude import LOG_THRUST, SPAN, TURN, Extremal, Family, Goal, Hold, unknowns
+from .longitude import LOG_THRUST, SPAN, TURN, Extremal, Goal, Hold, Solver, unknowns
 from .orbit import gauss
 
 # The first extremal has this many revolutions, and is a small share of the transfer.
@@ -57,7 +57,7 @@ def _first_guess(transfer: Transfer, revolutions: int) -> tuple[np.ndarray, Goal
     return z, Goal(Hold.SPAN_AND_MEAN_PL, z[SPAN], z[LOG_THRUST], 0.0, math.log(_FIRST_SHARE))
 
 
-def seed(family: Family, transfer: Transfer, dry_mass: float = 0.0) -> Extremal:
+def seed(family: Solver, transfer: Transfer, dry_mass: float = 0.0) -> Extremal:
     """An extremal on the floor of the valley, at whatever thrust a dozen revolutions take."""
     for revolutions in _SEED_REVOLUTIONS:
         start = family.solve(*_first_guess(transfer, revolutions))
@@ -84,7 +84,7 @@ def out_of_fuel(transfer: Transfer, left: float, dry_mass: float) -> InputError:
     )
 
 
-def hop(family: Family, start: Extremal, hold: Hold, turns: int) -> Extremal:
+def hop(family: Solver, start: Extremal, hold: Hold, turns: int) -> Extremal:
     """The like extremal whole revolutions away, or the furthest that can be reached."""
     step = turns
     while turns:
@@ -104,7 +104,17 @@ def hop(family: Family, start: Extremal, hold: Hold, turns: int) -> Extremal:
     return start
 
 
-def floor(family: Family, start: Extremal, thrust: float) -> list[Extremal]:
+def turns_to(start: Extremal, revolutions: float) -> int:
+    """The hop that comes nearest to this many revolutions."""
+    if revolutions > MAX_REVOLUTIONS:
+        raise InputError(
+            f"the transfer would take about {revolutions:.3g} revolutions, "
+            f"and the limit is {MAX_REVOLUTIONS}"
+        )
+    return round(max(revolutions, _FEW) - start.revolutions)
+
+
+def floor(family: Solver, start: Extremal, thrust: float) -> list[Extremal]:
     """Extremals at this thrust near the floor of the valley; several where there are few turns."""
     for _ in range(2):
         wanted = start.revolutions * start.thrust / thrust
@@ -113,9 +123,7 @@ def floor(family: Family, start: Extremal, thrust: float) -> list[Extremal]:
                 f"a thrust of {thrust:g} N would take about {wanted:.3g} revolutions, "
                 f"and the limit is {MAX_REVOLUTIONS}"
             )
-        start = hop(
-            family, start, Hold.SPAN_AND_MEAN_PL, round(max(wanted, _FEW) - start.revolutions)
-        )
+        start = hop(family, start, Hold.SPAN_AND_MEAN_PL, turns_to(start, wanted))
 
     def at_thrust(origin: Extremal, hold: Hold) -> list[Extremal]:
         goal = origin.holding(hold)
@@ -129,13 +137,13 @@ def floor(family: Family, start: Extremal, thrust: float) -> list[Extremal]:
     # Follow the floor itself; and raise the thrust by steps, sweeping back to the lowest bottom.
     found = at_thrust(start, Hold.THRUST_AND_MEAN_PL)
     origin = start
-    while origin.thrust * 1.3 < thrust and (lowest := bottoms(family, origin, _NARROW_SWEEP * 2)):
-        goal = lowest[0].holding(Hold.THRUST_AND_FINAL_PL)
+    while origin.thrust * 1.3 < thrust and (low := bottoms(family, origin, _NARROW_SWEEP * 2)):
+        goal = low[0].holding(Hold.THRUST_AND_FINAL_PL)
         last = goal._replace(log_thrust=goal.log_thrust + math.log(1.3))
-        origin, whole = family.move(lowest[0], goal, last)
+        origin, whole = family.move(low[0], goal, last)
         if not whole:
             origin, whole = family.move(
-                lowest[0], *(g._replace(hold=Hold.SPAN_AND_THRUST) for g in (goal, last))
+                low[0], *(g._replace(hold=Hold.SPAN_AND_THRUST) for g in (goal, last))
             )
         if not whole:
             break
@@ -145,7 +153,7 @@ def floor(family: Family, start: Extremal, thrust: float) -> list[Extremal]:
     return found
 
 
-def sweep(family: Family, start: Extremal, turns: float) -> list[Extremal]:
+def sweep(family: Solver, start: Extremal, turns: float) -> list[Extremal]:
     """Extremals at closely spaced final longitudes, as far as `turns` from the start or a fold."""
     points, end = [start], start.z[SPAN] + turns * TURN
     longest = step = math.copysign(_SWEEP_STEP * TURN, turns)
@@ -165,13 +173,13 @@ def sweep(family: Family, start: Extremal, turns: float) -> list[Extremal]:
     return points
 
 
-def release(family: Family, start: Extremal, reach: float = 0.3) -> Extremal | None:
+def release(family: Solver, start: Extremal, reach: float = 0.3) -> Extremal | None:
     """The extremal with a free final longitude, within `reach` revolutions."""
     found = family.solve(start.z, start.holding(Hold.THRUST_AND_FINAL_PL))
     return found if found and abs(found.revolutions - start.revolutions) < reach else None
 
 
-def turning(family: Family, points: list[Extremal], tops: bool = False) -> list[Extremal]:
+def turning(family: Solver, points: list[Extremal], tops: bool = False) -> list[Extremal]:
     """The bottoms, and maybe the tops, that lie between the points of a sweep."""
     found = []
     for a, b in pairwise(points):
@@ -191,24 +199,24 @@ def turning(family: Family, points: list[Extremal], tops: bool = False) -> list[
     return found
 
 
-def around(family: Family, start: Extremal, turns: float) -> list[Extremal]:
+def around(family: Solver, start: Extremal, turns: float) -> list[Extremal]:
     back = min(turns, start.revolutions * (1 - 1 / _SWEEP_RATIO))
     ahead = min(turns, start.revolutions * (_SWEEP_RATIO - 1))
     return sweep(family, start, -back)[:0:-1] + sweep(family, start, ahead)
 
 
-def bottoms(family: Family, start: Extremal, turns: float) -> list[Extremal]:
-    return sorted(turning(family, around(family, start, turns)), key=lambda e: e.hours)
+def bottoms(family: Solver, start: Extremal, turns: float) -> list[Extremal]:
+    return sorted(turning(family, around(family, start, turns)), key=lambda e: e.cost)
 
 
-def _descend(family: Family, best: Extremal) -> Extremal:
-    """Follow one bottom of the ripple from revolution to revolution, while the time falls."""
+def _descend(family: Solver, best: Extremal) -> Extremal:
+    """Follow one bottom of the ripple from revolution to revolution, while the cost falls."""
     for way in (-1, 1):
         moved = False
         while True:
             near = hop(family, best, Hold.SPAN_AND_THRUST, way)
             found = None if near is best else release(family, near)
-            if found is None or found.hours >= best.hours:
+            if found is None or found.cost >= best.cost:
                 break
             best, moved = found, True
         if moved:
@@ -216,9 +224,13 @@ def _descend(family: Family, best: Extremal) -> Extremal:
     return best
 
 
-def shortest(family: Family, start: Extremal, thrust: float) -> Extremal:
+def shortest(family: Solver, start: Extremal, thrust: float) -> Extremal:
+    return lowest(family, floor(family, start, thrust))[0]
+
+
+def lowest(family: Solver, origins: list[Extremal]) -> list[Extremal]:
+    """The best of each family of bottoms around these extremals, the lowest first."""
     found: list[Extremal] = []
-    origins = floor(family, start, thrust)
     for origin in origins:
         wide = origin.revolutions < _WIDE_SWEEP_BELOW
         found += bottoms(family, origin, _WIDE_SWEEP if wide else _NARROW_SWEEP)
@@ -229,14 +241,14 @@ def shortest(family: Family, start: Extremal, thrust: float) -> Extremal:
         raise NotFound("no extremal with a free final longitude was found", origins[0])
     # Bottoms at the same phase belong to one family, of which the lowest is enough.
     families: list[Extremal] = []
-    for item in sorted(found, key=lambda e: e.hours):
+    for item in sorted(found, key=lambda e: e.cost):
         if all(abs(math.remainder(item.revolutions - e.revolutions, 1)) > 0.05 for e in families):
             families.append(item)
-    return min((_descend(family, item) for item in families), key=lambda e: e.hours)
+    return sorted((_descend(family, item) for item in families), key=lambda e: e.cost)
 
 
 def with_revolutions(
-    family: Family, start: Extremal, thrust: float, revolutions: float
+    family: Solver, start: Extremal, thrust: float, revolutions: float
 ) -> Extremal:
     """The extremal, top or bottom, that is nearest to this number of revolutions."""
     origins = floor(family, start, thrust)

@@ -1,0 +1,1 @@
+"""Transfers in a mission's terms: Keplerian elements, least fuel, eclipses and J2."""

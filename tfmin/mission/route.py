@@ -1,0 +1,240 @@
+"""From a Keplerian extremal of least time to the mission's own.
+
+The perturbations come in while the span is held and the thrust is free, so the ripple of the search
+does not pass by. The shadow has a soft edge, and the throttle a ramp, until the final longitude is
+chosen; eclipses and burns are then born and die smoothly.
+"""
+
+from __future__ import annotations
+
+import contextlib
+import math
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from typing import Any
+
+from shoot.errors import InputError
+
+from .. import search
+from ..longitude import Extremal, Hold, Solver
+from ..search import NotFound
+from .family import FINE, FREE_TIME, ROUGH, Missions
+
+# Angles of the shadow's soft edge. The last is below the error of the Sun's direction.
+BANDS = 3e-2, 1e-2, 3e-3, 1e-3, 3e-4, 1e-4
+_LAMBDAS = 0.9, 0.97, 0.99, 0.997, 0.999, 0.9999, 0.99999
+_FEW = 3  # revolutions, below which they have no trend
+_TIGHT = 1.2  # a time within this factor of the trend's may be below the minimum
+_FIRST_WEIGHT, _WEIGHT_GROWTH, _WEIGHTS = 0.35, 1.3, 20
+_UNSATURATED = 1.05  # a thrust this much above the least shows that the throttle is in use
+
+
+@dataclass
+class Route:
+    kepler: Solver
+    family: Missions
+    j2: float
+    eclipse: bool
+    stage: Callable[[float, str], None]
+
+    def _move(self, start: Extremal, hold: Hold, **changes: Any) -> Extremal | None:
+        first = start.holding(hold)
+        if changes.get("hours", 0) > 0:
+            first = first._replace(hours=start.hours)
+        found, whole = self.family.move(start, first, first._replace(**changes))
+        return found if whole else None
+
+    def _perturbed(self, kepler: Extremal, hold: Hold) -> Extremal | None:
+        self.stage(0.1, "J2 and the shadow")
+        found = self.family.adopt(kepler)
+        if found and self.j2:
+            found = self._move(found, hold, j2=self.j2)
+        if found and self.eclipse:
+            first = found.holding(hold, band=BANDS[0])
+            found, whole = self.family.move(found, first, first._replace(shade=1.0))
+            return found if whole else None
+        return found
+
+    def _trends(self, seed: Extremal, wanted: Callable[[Extremal], float]) -> Iterator[Extremal]:
+        """Extremals of least time on the valley's floor, with about the wanted revolutions."""
+        for share in (1, 0.5, 0.2):  # the shorter the transfer, the less it is perturbed
+            turns = search.turns_to(seed, share * wanted(seed))
+            found = self._perturbed(
+                search.hop(self.kepler, seed, Hold.SPAN_AND_MEAN_PL, turns), Hold.SPAN_AND_MEAN_PL
+            )
+            if found:
+                self.stage(0.3, "the number of revolutions")
+                yield self._hopped(found, wanted)
+
+    def _hopped(self, start: Extremal, wanted: Callable[[Extremal], float]) -> Extremal:
+        for _ in range(4):
+            turns = search.turns_to(start, wanted(start))
+            start, before = search.hop(self.family, start, Hold.SPAN_AND_MEAN_PL, turns), start
+            if start is before:
+                break
+        return start
+
+    def _at_thrust(self, extremal: Extremal) -> float:
+        return extremal.revolutions * extremal.thrust / self.family.data.thrust
+
+    def least_time(self, seed: Extremal) -> Extremal:
+        thrust = self.family.data.thrust
+
+        def origins() -> Iterator[list[Extremal]]:
+            for trend in self._trends(seed, self._at_thrust):
+                with contextlib.suppress(NotFound):
+                    yield search.floor(self.family, trend, thrust)
+            best = search.shortest(self.kepler, seed, thrust)
+            for hold in (Hold.THRUST_AND_FINAL_PL, Hold.SPAN_AND_THRUST):
+                if found := self._perturbed(best, hold):
+                    yield [found]
+
+        return self._best(origins())
+
+    def least_fuel(self, seed: Extremal, hours: float) -> Extremal:
+        def in_time(extremal: Extremal) -> float:
+            return extremal.revolutions * hours / extremal.hours
+
+        def origins() -> Iterator[list[Extremal]]:
+            least = None
+            for trend in self._trends(seed, in_time):
+                tight = trend.thrust * _TIGHT > self.family.data.thrust
+                if tight or in_time(trend) < _FEW:
+                    least = least or self._in_reach(seed, hours)
+                if found := self._throttled(trend, hours, in_time):
+                    yield [found]
+                if least:
+                    break
+            if found := self._delayed(least or self._in_reach(seed, hours), hours):
+                yield [found]
+
+        if seed.hours * seed.thrust / self.family.data.thrust > _TIGHT * hours:
+            self._in_reach(seed, hours)
+        return self._best(origins())
+
+    def _in_reach(self, seed: Extremal, hours: float) -> Extremal:
+        if self.j2 or self.eclipse:
+            least: Extremal | None = self.least_time(seed)
+        else:
+            least = self.family.adopt(search.shortest(self.kepler, seed, self.family.data.thrust))
+        if least is None:
+            raise NotFound("the transfer of least time was lost")
+        if hours < least.hours:
+            raise InputError(
+                f"{hours / 24:g} days is below the minimum time: the shortest transfer found "
+                f"takes {least.hours / 24:.6f} days ({least.hours:.4f} h)"
+            )
+        return least
+
+    def _weighted(
+        self, start: Extremal, hold: Hold, enough: Callable[[Extremal], bool]
+    ) -> Extremal | None:
+        """Give the energy a weight beside the time, until the throttle is in use."""
+        self.stage(0.4, "from time to energy")
+        weight = _FIRST_WEIGHT / self.family.inertia * start.thrust / self.family.data.thrust
+        for _ in range(_WEIGHTS):
+            found = self._move(start, hold, weight=weight)
+            if found is None or enough(found):
+                return found
+            start, weight = found, weight * _WEIGHT_GROWTH
+        return None
+
+    def _throttled(
+        self, trend: Extremal, hours: float, in_time: Callable[[Extremal], float]
+    ) -> Extremal | None:
+        """The least thrust that takes this time is raised to the engine's, and throttled."""
+        hold, thrust = Hold.SPAN_AND_MEAN_PL, self.family.data.thrust
+        if trend.thrust >= thrust:
+            return None
+        found = self._weighted(trend, hold, lambda e: e.thrust > _UNSATURATED * trend.thrust)
+        if found is None:
+            return None
+        first = found.holding(hold, hours=FREE_TIME)
+        found, whole = self.family.move(found, first, first._replace(log_thrust=math.log(thrust)))
+        if not whole:
+            return None
+        self.stage(0.5, "from energy to fuel")
+        found = self._hopped(found, in_time)
+        found = self._hopped(self._move(found, hold, lam=_LAMBDAS[0]) or found, in_time)
+        return self._timed(found, hours)
+
+    def _delayed(self, least: Extremal, hours: float) -> Extremal | None:
+        """The transfer of least time is given more of it."""
+        found: Extremal | None = least
+        if self.eclipse:
+            found = self.family.solve(least.z, least.holding(Hold.SPAN_AND_THRUST, band=BANDS[2]))
+        late = min(hours, _UNSATURATED * least.hours)
+        for hold in (Hold.THRUST_AND_FINAL_PL, Hold.SPAN_AND_THRUST):
+            eased = self._weighted(found or least, hold, lambda e: e.hours >= late)
+            if timed := eased and self._timed(eased, hours):
+                return timed
+        return None
+
+    def _timed(self, start: Extremal, hours: float) -> Extremal | None:
+        for hold in (Hold.THRUST_AND_MEAN_PL, Hold.SPAN_AND_THRUST, Hold.THRUST_AND_FINAL_PL):
+            if found := self._move(start, hold, hours=hours):
+                if found.goal.lam >= _LAMBDAS[0]:
+                    return found
+                return self._move(found, hold, lam=_LAMBDAS[0]) or found
+        return None
+
+    def _best(self, origins: Iterator[list[Extremal]]) -> Extremal:
+        """The first extremal that can be made sharp; else the nearest to that."""
+        spare: list[Extremal] = []
+        with contextlib.suppress(NotFound):
+            for group in origins:
+                self.stage(0.6, "the final longitude")
+                try:
+                    candidates = search.lowest(self.family, group)
+                except NotFound:
+                    candidates = []
+                for candidate in [*candidates, group[0]]:
+                    self.stage(0.8, "the sharp solution")
+                    found = self._polished(self._sharpened(candidate))
+                    if found and is_sharp(found):
+                        return found
+                    spare += filter(None, [found])
+                if any(e.goal.hold == Hold.THRUST_AND_FINAL_PL for e in spare):
+                    break
+        if not spare:
+            raise NotFound("the continuation from the Keplerian transfer of least time stalled")
+        return min(spare, key=lambda e: (-e.goal.lam, e.goal.band, e.cost))
+
+    def _sharpened(self, start: Extremal) -> Extremal:
+        free = Hold.THRUST_AND_FINAL_PL
+        if start.goal.hold != free:
+            start = self.family.solve(start.z, start.holding(Hold.SPAN_AND_THRUST)) or start
+        if start.goal.weight:
+            start = self._narrowed(start, "lam", [v for v in _LAMBDAS if v > start.goal.lam], 1.0)
+        if start.goal.band:
+            start = self._narrowed(start, "band", [v for v in BANDS if v < start.goal.band], 0.0)
+        if start.goal.weight and start.goal.lam < 1:
+            start = self._narrowed(start, "lam", [v for v in _LAMBDAS if v > start.goal.lam], 1.0)
+        if start.goal.hold != free:
+            start = search.release(self.family, start, math.inf) or start
+        return start
+
+    def _narrowed(self, start: Extremal, name: str, values: list[float], sharp: float) -> Extremal:
+        """Leap to the sharp value of a parameter, from nearer and nearer to it."""
+        hold = Hold(start.goal.hold)
+        for value in [*values, None]:
+            if found := self.family.solve(start.z, start.holding(hold, **{name: sharp})):
+                return found
+            if value is None or (found := self._move(start, hold, **{name: value})) is None:
+                break
+            start = found
+        return start
+
+    def _polished(self, start: Extremal) -> Extremal | None:
+        self.family.accuracy = FINE
+        try:
+            return self.family.solve(start.z, start.holding(Hold(start.goal.hold)))
+        finally:
+            self.family.accuracy = ROUGH
+
+
+def is_sharp(extremal: Extremal) -> bool:
+    """Whether this meets the maximum principle of the mission as it was stated."""
+    goal = extremal.goal
+    bang_bang = goal.lam == 1 or not goal.weight
+    return goal.hold == Hold.THRUST_AND_FINAL_PL and goal.band <= BANDS[-1] and bang_bang
