@@ -9,6 +9,8 @@ from dataclasses import fields
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from shoot import commands
 from shoot.errors import InputError
 from shoot.formats import check_writable, write_text
@@ -17,6 +19,10 @@ from shoot.report import Progress, column, number
 from . import formats, menu, solver, transfers
 from .arithmetic import evaluate
 from .defs import DEFAULT_GUESS, DEFAULT_INTERVALS, Transfer
+from .mission import ephemeris
+from .mission.entry import fly
+from .mission.result import TransferResult
+from .mission.terms import state_mission
 from .result import Result
 
 
@@ -49,14 +55,40 @@ def _add_values(parser: argparse.ArgumentParser) -> None:
         parser.add_argument(
             *dict.fromkeys(f"--{name}" for name in names),
             type=_arithmetic,
-            default=item.default,
             metavar="X",
             help=f"{item.metadata['meaning']} ({item.default:g})",
         )
 
 
-def _values(args: argparse.Namespace) -> Transfer:
-    return Transfer(**{item.name: getattr(args, item.name) for item in fields(Transfer)})
+def _values(args: argparse.Namespace) -> dict[str, float]:
+    """Those that were given."""
+    values = {item.name: getattr(args, item.name) for item in fields(Transfer)}
+    return {name: value for name, value in values.items() if value is not None}
+
+
+def _elements(text: str) -> dict[str, float]:
+    elements = {}
+    for item in text.split(","):
+        name, equals, value = (part.strip() for part in item.partition("="))
+        if not equals or name in elements:
+            raise argparse.ArgumentTypeError(
+                f"write each element once, as in a=24505,e=0.725,i=7; not {item.strip()!r}"
+            )
+        elements[name] = _arithmetic(value)
+    return elements
+
+
+def _add_mission(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument_group("in a mission's terms").add_argument
+    orbit: dict[str, Any] = {"type": _elements, "metavar": "a=KM,e=X,i=DEG"}
+    add("--from", dest="start", help="the start; also raan, argp and nu, 0 if left out", **orbit)
+    add("--to", dest="target", help="the target; also raan and argp", **orbit)
+    add("--isp", type=_arithmetic, metavar="S", help="the specific impulse, in place of beta")
+    add("--days", type=_arithmetic, metavar="D", help="the least fuel in this time")
+    add("--j2", action="store_true", help="include the Earth's oblateness")
+    add("--eclipse", action="store_true", help="no thrust in the Earth's shadow; needs --epoch")
+    add("--epoch", metavar="DATE", help="of the start, in UTC, such as 2027-03-20T12:00")
+    add("--oem", metavar="FILE", type=Path, help="write a CCSDS orbit ephemeris message")
 
 
 def _output(args: argparse.Namespace, folder: Path) -> Path:
@@ -70,10 +102,16 @@ def _output(args: argparse.Namespace, folder: Path) -> Path:
 
 
 def _logged(args: argparse.Namespace, result: Result) -> Result:
-    if not (args.json or args.quiet):
+    if not (args.json or args.quiet) and np.isfinite(result.z).any():
         print(f"Z =\n{column(result.z)}\n|S| = {number(result.norm)}\nTEXEC = {result.seconds:.6f}")
         if result.tf is not None and result.success:
             print(f"Transfer time: {result.tf:.6f} h, in {result.revolutions:.3f} revolutions")
+            if isinstance(result, TransferResult):
+                print(f"Fuel: {result.fuel:.4f} kg, for {result.delta_v:.2f} m/s")
+                if dark := [end - start for start, end in result.eclipses]:
+                    print(
+                        f"Eclipses: {len(dark)}, {sum(dark):.2f} h in all, {max(dark):.2f} h at most"
+                    )
             print(result.message)
     return result
 
@@ -100,7 +138,7 @@ def _create(args: argparse.Namespace) -> int:
     guess = args.guess or [getattr(args, f"zi{i}") for i in range(1, 8)]
     scale = args.scale or [getattr(args, f"scale{i}") for i in range(1, 15)]
     intervals = int(args.nint) if args.nint % 1 == 0 else args.nint
-    text = formats.input_text(_values(args).settings(guess, intervals, scale))
+    text = formats.input_text(Transfer(**_values(args)).settings(guess, intervals, scale))
     print(f"Wrote {write_text((args.output_dir or Path()) / (args.output or args.file), text)}")
     return 0
 
@@ -112,22 +150,23 @@ def _progress(args: argparse.Namespace, total: float) -> Progress:
 
 
 def _transfer(args: argparse.Namespace) -> int:
-    data, progress = _values(args), _progress(args, 1)
+    terms = ("start", "target", "isp", "days", "j2", "eclipse", "epoch")
+    mission = state_mission(_values(args), **{name: getattr(args, name) for name in terms})
+    progress, target = _progress(args, 1), _output(args, Path())
+    if oem := args.oem and (args.output_dir or Path()) / args.oem:
+        ephemeris.check_target(oem)
+        if oem.resolve() == target.resolve():
+            raise InputError("the ephemeris would replace the output; choose another name", oem)
 
     def find() -> Result:
         try:
-            result = transfers.find_transfer(
-                data,
-                args.revolutions,
-                args.dry_mass,
-                args.interpret,
-                lambda: progress.show(0, "searching"),
-            )
+            result = fly(mission, args.revolutions, args.dry_mass, args.interpret, progress.show)
         finally:
             progress.close()
+        result._oem = oem
         return _logged(args, result)
 
-    return commands.solve_and_report(args, find, _output(args, Path()))
+    return commands.solve_and_report(args, find, target)
 
 
 def _demo(args: argparse.Namespace) -> int:
@@ -164,14 +203,16 @@ def _demo(args: argparse.Namespace) -> int:
 
 
 def _draw(file: Path) -> dict[str, Any]:
-    from .plots import figures
+    from . import plots
+    from .mission import plots as mission_plots
 
-    return figures(formats.read_output(solver.input_path(file, "out.dat")))
+    table = formats.read_output(solver.input_path(file, "out.dat"))
+    return (mission_plots.from_table if "EPOCH" in table.header else plots.figures)(table)
 
 
 def _program() -> commands.Program:
     program = commands.Program(
-        "tfmin", "Minimum-time orbit transfer. With no argument, the manual's menu.", "solve"
+        "tfmin", "Low-thrust orbit transfers. With no argument, the manual's menu.", "solve"
     )
     solve = program.add("solve", _solve, "solve in.dat, and write out.dat and next.dat")
     solve.add_argument("file", metavar="IN.DAT", nargs="?", default="in.dat")
@@ -199,7 +240,8 @@ def _program() -> commands.Program:
             )
     create.add_argument("--nint", type=_arithmetic, default=DEFAULT_INTERVALS, help="output steps")
 
-    transfer = program.add("transfer", _transfer, "search for the shortest transfer, with no guess")
+    transfer = program.add("transfer", _transfer, "find the least time or fuel, with no guess")
+    _add_mission(transfer)
     _add_values(transfer)
     transfer.add_argument("--revolutions", type=_arithmetic, metavar="X", help="pick this extremal")
     transfer.add_argument("--dry-mass", type=_arithmetic, default=0.0, metavar="KG")

@@ -27,13 +27,14 @@ def gauss(elements: Any, mu: Any) -> tuple[Any, Any, Any]:
     P, ex, ey, hx, hy, L = elements[:6]
     s, c, k = np.sin(L), np.cos(L), np.sqrt(P / mu)
     W, Z, C = 1 + ex * c + ey * s, hx * s - hy * c, (1 + hx**2 + hy**2) / 2
+    zero = np.zeros(P.shape) if isinstance(P, np.ndarray) else 0
     rows = [
-        [0, 2 * P, 0],
+        [zero, 2 * P, zero],
         [W * s, W * c + ex + c, -Z * ey],
         [-W * c, W * s + ey + s, Z * ex],
-        [0, 0, C * c],
-        [0, 0, C * s],
-        [0, 0, Z],
+        [zero, zero, C * c],
+        [zero, zero, C * s],
+        [zero, zero, Z],
     ]
     return W**2 / (k * P), k / W, np.array(rows)
 

@@ -209,6 +209,17 @@ def bottoms(family: Solver, start: Extremal, turns: float) -> list[Extremal]:
     return sorted(turning(family, around(family, start, turns)), key=lambda e: e.cost)
 
 
+def downhill(family: Solver, start: Extremal) -> list[Extremal]:
+    """The next bottom, if it is within a revolution."""
+    step = -math.copysign(_SWEEP_STEP, start.slope)
+    for _ in range(round(1 / _SWEEP_STEP)):
+        points = sweep(family, start, step)
+        if points[-1].slope * step > 0 or len(points) == 1:
+            return turning(family, sorted(points, key=lambda e: e.revolutions))
+        start = points[-1]
+    return []
+
+
 def _descend(family: Solver, best: Extremal) -> Extremal:
     """Follow one bottom of the ripple from revolution to revolution, while the cost falls."""
     for way in (-1, 1):

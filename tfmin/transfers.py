@@ -5,11 +5,10 @@ from __future__ import annotations
 import math
 import time
 from collections.abc import Callable
-from dataclasses import fields, replace
+from dataclasses import replace
 from typing import NamedTuple
 
 from shoot.defs import Integration, Integrator, Status
-from shoot.errors import InputError
 
 from . import orbit, search
 from .defs import DEFAULT_GUESS, DEFAULT_INTERVALS, MAX_INTERVALS, Transfer
@@ -19,7 +18,7 @@ from .result import Result
 from .solver import solve_settings
 
 BEST_FOUND = "Converged on the shortest transfer found, which is not a proven optimum."
-_FINISH = Integration(integrator=Integrator.DOP853, atol=1e-12, rtol=1e-12)
+FINISH = Integration(integrator=Integrator.DOP853, atol=1e-12, rtol=1e-12)
 _ROWS_A_REVOLUTION = 100
 
 
@@ -55,7 +54,7 @@ def _finish(data: Transfer, extremal: Extremal, interpret: bool) -> Result:
         max(DEFAULT_INTERVALS, round(_ROWS_A_REVOLUTION * extremal.revolutions)), MAX_INTERVALS
     )
     settings = data.settings(extremal.time_guess(), rows)
-    return solve_settings(settings, find(orbit, None), _FINISH, quick=True, interpret=interpret)
+    return solve_settings(settings, find(orbit, None), FINISH, quick=True, interpret=interpret)
 
 
 def _searched(
@@ -73,7 +72,7 @@ def _searched(
             else (hours, *DEFAULT_GUESS[1:])
         )
         result = solve_settings(
-            data.settings(guess), find(orbit, None), _FINISH, interpret=interpret, shoot=False
+            data.settings(guess), find(orbit, None), FINISH, interpret=interpret, shoot=False
         )
         result.status = Status.FAILED
         result.message = (
@@ -84,26 +83,6 @@ def _searched(
     return result
 
 
-def transfer(
-    thrust: float = 60.0,
-    *,
-    revolutions: float | None = None,
-    dry_mass: float = 0.0,
-    interpret: bool = False,
-    **values: float,
-) -> Result:
-    """The shortest transfer that a search over the final longitude finds. It needs no guess.
-
-    This is the best found, not a proven optimum. `revolutions` picks the extremal nearest to that
-    number instead. The other keywords replace the manual's values, in Mm, hours and kg: beta, mu,
-    mass, P0, ex0, ey0, hx0, hy0, L0, Pf, exf, eyf, hxf and hyf.
-    """
-    names = [item.name for item in fields(Transfer)]
-    if unknown := set(values) - set(names):
-        raise InputError(f"unknown value {min(unknown)}; the names are {', '.join(names)}")
-    return find_transfer(Transfer(thrust=thrust, **values), revolutions, dry_mass, interpret)
-
-
 def find_transfer(
     data: Transfer,
     revolutions: float | None,
@@ -111,11 +90,6 @@ def find_transfer(
     interpret: bool,
     tick: Callable[[], None] = lambda: None,
 ) -> Result:
-    if revolutions is not None and not 0 < revolutions <= search.MAX_REVOLUTIONS:
-        raise InputError(f"the revolutions must be above 0 and at most {search.MAX_REVOLUTIONS}")
-    if not 0 <= dry_mass < data.mass:
-        raise InputError("the dry mass must be at least 0, and less than the mass")
-
     def job(family: Family) -> Result:
         def locate() -> Extremal:
             start = search.seed(family, data, dry_mass)
@@ -130,10 +104,7 @@ def find_transfer(
         )
         return _searched(data, family, locate, note, interpret)
 
-    result = with_family(data, job, interpret, tick)
-    if result.success and (left := data.mass_after(result.z[0])) < dry_mass:
-        raise search.out_of_fuel(data, left, dry_mass)
-    return result
+    return with_family(data, job, interpret, tick)
 
 
 def demo(
@@ -144,7 +115,7 @@ def demo(
 
     def job(family: Family) -> None:
         result = solve_settings(
-            data.settings(), find(orbit, None), _FINISH, quick=True, interpret=interpret
+            data.settings(), find(orbit, None), FINISH, quick=True, interpret=interpret
         )
         start = search.seed(family, data) if shortest else None
         for row in TABLE:

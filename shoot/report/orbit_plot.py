@@ -72,6 +72,9 @@ def orbit_figure(table: Table, longitude: str, note: str = "") -> Figure:
     space.tick_params(labelsize=8)
     space.locator_params(nbins=5)
     space.view_init(22, -55)
-    space.set_box_aspect((1.2, 1, 0.55), zoom=0.9)
+    space.set_box_aspect((1.2, 1, 0.55), zoom=0.85)
+    space.zaxis.labelpad = 0
+    # The layout leaves no room for the labels of a 3D axis.
+    figure.get_layout_engine().set(rect=(0, 0, 0.96, 1))  # type: ignore[union-attr, call-arg]
     figure.legend(loc="outside lower center", ncols=4, frameon=False)
     return figure

@@ -19,7 +19,7 @@ from ..longitude import Goal
 from ..orbit import direction, gauss, rates
 from . import earth
 
-LONGITUDE, TIME, INERTIA, SUM_OF_PL = 5, 6, 7, 8
+LONGITUDE, TIME, INERTIA, SUM_OF_PL, SUM_OF_ZONES = 5, 6, 7, 8, 9
 NS, NC, M = 10, 8, 5
 
 

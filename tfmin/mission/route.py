@@ -24,6 +24,7 @@ from .family import FINE, FREE_TIME, ROUGH, Missions
 BANDS = 3e-2, 1e-2, 3e-3, 1e-3, 3e-4, 1e-4
 _LAMBDAS = 0.9, 0.97, 0.99, 0.997, 0.999, 0.9999, 0.99999
 _FEW = 3  # revolutions, below which they have no trend
+_MANY = 20  # above this, the bottoms differ too little to pay for a search among them
 _TIGHT = 1.2  # a time within this factor of the trend's may be below the minimum
 _FIRST_WEIGHT, _WEIGHT_GROWTH, _WEIGHTS = 0.35, 1.3, 20
 _UNSATURATED = 1.05  # a thrust this much above the least shows that the throttle is in use
@@ -184,11 +185,7 @@ class Route:
         with contextlib.suppress(NotFound):
             for group in origins:
                 self.stage(0.6, "the final longitude")
-                try:
-                    candidates = search.lowest(self.family, group)
-                except NotFound:
-                    candidates = []
-                for candidate in [*candidates, group[0]]:
+                for candidate in self._bottoms(group):
                     self.stage(0.8, "the sharp solution")
                     found = self._polished(self._sharpened(candidate))
                     if found and is_sharp(found):
@@ -199,6 +196,14 @@ class Route:
         if not spare:
             raise NotFound("the continuation from the Keplerian transfer of least time stalled")
         return min(spare, key=lambda e: (-e.goal.lam, e.goal.band, e.cost))
+
+    def _bottoms(self, origins: list[Extremal]) -> Iterator[Extremal]:
+        """Bottoms of the ripple, and at last a point beside them."""
+        if origins[0].revolutions > _MANY:
+            yield from search.downhill(self.family, origins[0])
+        with contextlib.suppress(NotFound):
+            yield from search.lowest(self.family, origins)
+        yield origins[0]
 
     def _sharpened(self, start: Extremal) -> Extremal:
         free = Hold.THRUST_AND_FINAL_PL
