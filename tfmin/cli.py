@@ -110,7 +110,7 @@ def _logged(args: argparse.Namespace, result: Result) -> Result:
                 print(f"Fuel: {result.fuel:.4f} kg, for {result.delta_v:.2f} m/s")
                 if dark := [end - start for start, end in result.eclipses]:
                     print(
-                        f"Eclipses: {len(dark)}, {sum(dark):.2f} h in all, {max(dark):.2f} h at most"
+                        f"Eclipses: {len(dark)}, {sum(dark):.2f} h in all"
                     )
             print(result.message)
     return result

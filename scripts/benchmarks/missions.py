@@ -88,6 +88,7 @@ def _orbit(y: Any) -> tuple[float, Any]:
 def flown(result: Any, terms: dict[str, Any], rtol: float = 1e-10) -> dict[str, float]:
     """The errors of the result's thrust, flown open loop from the stated start."""
     from scipy.integrate import solve_ivp
+    from scipy.interpolate import CubicSpline
 
     j2, exhaust = 1.5 * J2 * MU * RADIUS**2 * terms.get("j2", False), terms["isp"] * G0
 
@@ -101,8 +102,6 @@ def flown(result: Any, terms: dict[str, Any], rtol: float = 1e-10) -> dict[str, 
         pull = -MU / r2**1.5 - bulge * (1 - 5 * z * z / r2)
         ax, ay, az = pull * x + push * fx, pull * y + push * fy, (pull - 2 * bulge) * z + push * fz
         return [vx, vy, vz, ax, ay, az, -math.hypot(fx, fy, fz) / exhaust]
-
-    from scipy.interpolate import CubicSpline
 
     y, rows = np.append(_state(**terms["start"]), terms["mass"]), result.tf * result.t
     jumps = rows[1:][np.diff(rows) <= 0]

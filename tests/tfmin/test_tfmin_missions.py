@@ -132,16 +132,16 @@ def test_a_keplerian_transfer_has_the_new_fields(keplerian):
 
 
 def test_another_reader_opens_the_ephemeris(shaded, tmp_path):
-    from oem import OrbitEphemerisMessage
+    from astropy.time import Time
+    from astropy.utils import iers
 
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore")  # of leap seconds that are yet to be announced
-        from astropy.time import Time
-        from astropy.utils import iers
+    # Astropy would fetch leap seconds, and warns of those yet to be announced.
+    with iers.conf.set_temp("auto_download", False), warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        from oem import OrbitEphemerisMessage
 
-        with iers.conf.set_temp("auto_download", False):
-            message = OrbitEphemerisMessage.open(shaded.save_oem(tmp_path / "out.oem"))
-            state = message(Time("2027-03-21T01:15:00"))
+        message = OrbitEphemerisMessage.open(shaded.save_oem(tmp_path / "out.oem"))
+        state = message(Time("2027-03-21T01:15:00"))
     assert (state.frame, state.center) == ("EME2000", "EARTH")
     assert state.position == approx(shaded.cartesian(13.25)[:3], abs=1e-3)
     assert state.velocity == approx(shaded.cartesian(13.25)[3:6], abs=1e-6)
@@ -213,13 +213,10 @@ def test_kilometres_bring_their_own_mu():
     assert state_mission({}, days=3).data == Transfer()
 
 
-def test_the_sun_against_astropy():
-    from astropy.coordinates import get_sun
-    from astropy.time import Time
+def test_the_sun_against_the_iau_routines():
+    import erfa
 
-    days = np.linspace(0, 9000, 25)
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore")
-        true = get_sun(Time(2451545.0 + days, format="jd", scale="tt")).cartesian.xyz.value
+    days = np.linspace(-18000, 18000, 101)
+    true = -erfa.epv00(2451545.0, days)[0]["p"].T
     gaps = np.linalg.norm(true / np.linalg.norm(true, axis=0) - earth.sun(days), axis=0)
-    assert math.degrees(gaps.max()) < 0.015
+    assert math.degrees(gaps.max()) < 0.02  # with 0.006 of aberration

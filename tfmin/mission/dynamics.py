@@ -61,7 +61,7 @@ class Routines:
         light, zone = self.light(x, defs)
         throttle, pace = light * u[3], 1 / gauss(x, defs.mu)[0]
         push = throttle / x[INERTIA] * u[:3] + defs.j2 * earth.oblateness(x, defs.mu)
-        # The zone's sum jumps at both edges of the band, so they are located and never stepped over.
+        # The zone's sum jumps at both edges of the band, so that both are located.
         return pace * rates(x, push, defs.mu), pace, -pace * defs.beta * throttle, u[4], zone
 
     def RunningCost(self, lam: Any, s: Any, x: Any, u: Any, defs: Any) -> Any:

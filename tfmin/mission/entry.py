@@ -156,6 +156,6 @@ def _reported(mission: Mission, family: Missions, best: Extremal) -> TransferRes
         status = Status.APPROXIMATE
         message = f"The transfer reaches the target, but is not quite optimal: {'; '.join(notes)}."
     elif notes:
-        message += f" The path grazes the shadow or ends at its edge, so {notes[0]}."
+        message += f" As where a path grazes the shadow, {notes[0]}."
     given = {"status": status, "message": message, "backend": family.problem.backend}
     return from_rows(mission, best, rows, residual, **given)
