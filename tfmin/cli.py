@@ -109,9 +109,7 @@ def _logged(args: argparse.Namespace, result: Result) -> Result:
             if isinstance(result, TransferResult):
                 print(f"Fuel: {result.fuel:.4f} kg, for {result.delta_v:.2f} m/s")
                 if dark := [end - start for start, end in result.eclipses]:
-                    print(
-                        f"Eclipses: {len(dark)}, {sum(dark):.2f} h in all"
-                    )
+                    print(f"Eclipses: {len(dark)}, {sum(dark):.2f} h in all")
             print(result.message)
     return result
 

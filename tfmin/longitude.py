@@ -55,7 +55,8 @@ class Goal(NamedTuple):
     # The rest are a mission's; see mission/dynamics.py.
     j2: float = 0.0
     shade: float = 0.0  # the share of the thrust that the shadow takes
-    band: float = 0.0  # the angle outside the shadow over which the thrust returns
+    band: float = 0.0  # the angle at the shadow's edge over which the thrust returns
+    margin: float = 0.0  # how much of that angle lies outside the shadow
     weight: float = 0.0  # of the fuel in the cost; 0 for the least time
     lam: float = 0.0  # from the least energy to the least fuel
     hours: float = 0.0  # the time to hold; else FREE_TIME or PRICED_TIME of mission/family.py

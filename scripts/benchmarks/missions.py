@@ -85,7 +85,7 @@ def _orbit(y: Any) -> tuple[float, Any]:
     return float(1 / (2 / size - v @ v / MU)), vectors
 
 
-def flown(result: Any, terms: dict[str, Any], rtol: float = 1e-10) -> dict[str, float]:
+def flown(result: Any, terms: dict[str, Any], rtol: float = 1e-12) -> dict[str, float]:
     """The errors of the result's thrust, flown open loop from the stated start."""
     from scipy.integrate import solve_ivp
     from scipy.interpolate import CubicSpline

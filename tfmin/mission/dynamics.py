@@ -32,12 +32,13 @@ class Routines:
         defs.mu, defs.day = defs.par
         defs.beta, defs.j2, defs.shade = float(goal.beta), float(goal.j2), float(goal.shade)
         defs.band, defs.weight, defs.fuel = float(goal.band), float(goal.weight), float(goal.lam)
+        defs.inset = float(goal.band - goal.margin) if goal.band else 0.0
         defs.sharpness = 1 / defs.band if defs.band else 0.0
         defs.ramp = 0.5 / (defs.weight * (1 - defs.fuel)) if defs.weight and defs.fuel < 1 else 0.0
 
     def light(self, x: Any, defs: Any) -> tuple[Any, Any]:
         """The share of the thrust that is to be had, and the zone of the shadow."""
-        level = earth.clearance(x, defs.day + x[TIME] / 24) if defs.shade > 0 else 1.0
+        level = earth.clearance(x, defs.day + x[TIME] / 24) + defs.inset if defs.shade > 0 else 1.0
         outer = level - defs.band if defs.band > 0 else 1.0
         rise = level * defs.sharpness
         if level < 0:

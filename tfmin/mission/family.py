@@ -199,7 +199,9 @@ class Missions:
                 matrix = None
         return z, values, y
 
-    def move(self, start: Extremal, first: Goal, last: Goal) -> tuple[Extremal, bool]:
+    def move(
+        self, start: Extremal, first: Goal, last: Goal, least: float = _LEAST_MOVE
+    ) -> tuple[Extremal, bool]:
         """Continuation from one goal to another. Returns how far it got, and if that is all."""
         done, step, trend, growth = 0.0, 1.0, np.zeros(_UNKNOWNS), 2.0
         for _ in range(_MOVES):
@@ -209,7 +211,7 @@ class Missions:
             found = self.solve(start.z + (share - done) * trend, goal)
             if found is None:
                 step, growth = (share - done) / 3, 1.0
-                if step < _LEAST_MOVE:
+                if step < least:
                     break
             elif share == 1:
                 return found, True

@@ -21,7 +21,10 @@ from ..search import NotFound
 from .family import FINE, FREE_TIME, ROUGH, Missions
 
 # Angles of the shadow's soft edge. The last is below the error of the Sun's direction.
+# The edge narrows from inside. A pass that is barely eclipsed is then pushed out to graze it; from
+# outside, it would stay in until its extremal vanished at a fold.
 BANDS = 3e-2, 1e-2, 3e-3, 1e-3, 3e-4, 1e-4
+_LEAST_NARROWING = 0.1  # of the way to the next value; a need for shorter steps shows a fold
 _LAMBDAS = 0.9, 0.97, 0.99, 0.997, 0.999, 0.9999, 0.99999
 _FEW = 3  # revolutions, below which they have no trend
 _MANY = 20  # above this, the bottoms differ too little to pay for a search among them
@@ -51,7 +54,7 @@ class Route:
         if found and self.j2:
             found = self._move(found, hold, j2=self.j2)
         if found and self.eclipse:
-            first = found.holding(hold, band=BANDS[0])
+            first = found.holding(hold, band=BANDS[0], margin=BANDS[-1])
             found, whole = self.family.move(found, first, first._replace(shade=1.0))
             return found if whole else None
         return found
@@ -163,7 +166,9 @@ class Route:
         """The transfer of least time is given more of it."""
         found: Extremal | None = least
         if self.eclipse:
-            found = self.family.solve(least.z, least.holding(Hold.SPAN_AND_THRUST, band=BANDS[2]))
+            found = self.family.solve(
+                least.z, least.holding(Hold.SPAN_AND_THRUST, band=BANDS[2], margin=BANDS[-1])
+            )
         late = min(hours, _UNSATURATED * least.hours)
         for hold in (Hold.THRUST_AND_FINAL_PL, Hold.SPAN_AND_THRUST):
             eased = self._weighted(found or least, hold, lambda e: e.hours >= late)
@@ -187,7 +192,8 @@ class Route:
                 self.stage(0.6, "the final longitude")
                 for candidate in self._bottoms(group):
                     self.stage(0.8, "the sharp solution")
-                    found = self._polished(self._sharpened(candidate))
+                    found = self._sharpened(candidate)
+                    found = found and self._polished(found)
                     if found and is_sharp(found):
                         return found
                     spare += filter(None, [found])
@@ -205,7 +211,7 @@ class Route:
             yield from search.lowest(self.family, origins)
         yield origins[0]
 
-    def _sharpened(self, start: Extremal) -> Extremal:
+    def _sharpened(self, start: Extremal) -> Extremal | None:
         free = Hold.THRUST_AND_FINAL_PL
         if start.goal.hold != free:
             start = self.family.solve(start.z, start.holding(Hold.SPAN_AND_THRUST)) or start
@@ -217,6 +223,8 @@ class Route:
             start = self._narrowed(start, "lam", [v for v in _LAMBDAS if v > start.goal.lam], 1.0)
         if start.goal.hold != free:
             start = search.release(self.family, start, math.inf) or start
+        if start.goal.band > start.goal.margin:  # there must be no thrust in the shadow
+            return self._move(start, Hold(start.goal.hold), margin=start.goal.band)
         return start
 
     def _narrowed(self, start: Extremal, name: str, values: list[float], sharp: float) -> Extremal:
@@ -225,9 +233,13 @@ class Route:
         for value in [*values, None]:
             if found := self.family.solve(start.z, start.holding(hold, **{name: sharp})):
                 return found
-            if value is None or (found := self._move(start, hold, **{name: value})) is None:
+            if value is None:
                 break
-            start = found
+            first = start.holding(hold)
+            last = start.holding(hold, **{name: value})
+            start, whole = self.family.move(start, first, last, _LEAST_NARROWING)
+            if not whole and start.goal[3:] == first[3:]:
+                break
         return start
 
     def _polished(self, start: Extremal) -> Extremal | None:
