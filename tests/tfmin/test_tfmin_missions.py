@@ -78,6 +78,13 @@ def test_eclipses_and_j2(shaded):
     assert shaded.delta_v == approx(2000 * 9.80665 * math.log(2000 / (2000 - shaded.fuel)))
 
 
+def test_between_the_rows(shaded):
+    x, _, u = shaded.at(0.37)
+    row = shaded.cartesian(0.37 * shaded.tf)
+    assert (earth.radius(x) * 1e3, x[7]) == approx((np.linalg.norm(row[:3]), row[6]))
+    assert 12 * u @ earth.axes(x) == approx(row[7:], abs=1e-5)
+
+
 def test_the_flight_check_sees_a_missing_term(shaded):
     assert flown(shaded, SHADED | {"j2": False})["shape"] > LIMITS["shape"]
     assert flown(shaded, SHADED | {"epoch": datetime(2027, 3, 21, 12)})["shaded"] > 10

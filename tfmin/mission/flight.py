@@ -41,8 +41,8 @@ class Flight:
         vector = np.einsum("ki,ijk->jk", self.costates, B)
         return np.column_stack([self.elements, self.mass, self.newtons, *vector])
 
-    def _between(self, t: Array) -> Array:
-        """The columns at these times, from the nearest rows of the same arc."""
+    def between(self, t: Array, columns: Array) -> Array:
+        """Columns at these times, from the nearest rows of the same arc."""
         row = np.maximum(np.searchsorted(self.hours, t, "right") - 1, 0)
         arc = np.searchsorted(self.arcs, row, "right")
         first, end = self.arcs[arc - 1], self.arcs[arc]
@@ -54,14 +54,14 @@ class Flight:
         pairs = used[:, :, None] & used[:, None, :] & ~np.eye(_NODES, dtype=bool)
         gaps = np.where(pairs, nodes[:, :, None] - nodes[:, None, :], 1)
         weights = used * np.where(pairs, (t[:, None] - nodes)[:, None, :] / gaps, 1).prod(axis=2)
-        base = self._columns[row]
-        return base + np.einsum("ij,ijk->ik", weights, self._columns[rows] - base[:, None])
+        base = columns[row]
+        return base + np.einsum("ij,ijk->ik", weights, columns[rows] - base[:, None])
 
     def cartesian(self, t: Any) -> Array:
         times, end = np.asarray(t, float), self.hours[-1]
         if not (abs(times - end / 2) <= (0.5 + _OVERRUN) * end).all():
             raise InputError(f"the time must be from 0 to {end:.6f} hours")
-        columns = self._between(np.clip(times.ravel(), 0, end)).T
+        columns = self.between(np.clip(times.ravel(), 0, end), self._columns).T
         (P, ex, ey, _, _, L, mass, newtons), vector = columns[:8], columns[8:]
         frame, c, s = earth.axes(columns), np.cos(L), np.sin(L)
         position = earth.radius(columns) * frame[0] / earth.KM
@@ -74,6 +74,7 @@ class Flight:
     def lowest(self) -> tuple[float, float]:
         """The least altitude in km, and its time."""
         row = int(earth.radius(self.elements.T).argmin())
-        t = np.linspace(*self.hours[[max(row - 2, 0), min(row + 2, len(self.hours) - 1)]], 101)
-        heights = (earth.radius(self._between(t).T) - earth.RADIUS) / earth.KM
+        near = self.hours[max(row - 2, 0) : row + 3]
+        t = np.linspace(near[0], near[-1], 101)
+        heights = (earth.radius(self.between(t, self.elements).T) - earth.RADIUS) / earth.KM
         return float(heights.min()), float(t[heights.argmin()])

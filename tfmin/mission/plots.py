@@ -63,7 +63,7 @@ def figures(
     title = f"{clock[-1]:.2f} {unit}, {mass[0] - mass[-1]:.2f} kg of fuel, "
     title += f"{turns[-1]:.2f} revolutions" + f" (one in {every} is drawn)" * (every > 1)
     figure = new_figure(11, 8, title)
-    upper, lower = figure.add_gridspec(2, 1, height_ratios=(2.3, 1))
+    grid = figure.add_gridspec(2, 1, height_ratios=(2.3, 1))
 
     shown = turns[:-1] // 1 % every == 0
     dark = np.searchsorted(np.ravel(eclipses), (hours[1:] + hours[:-1]) / 2) % 2 == 1
@@ -74,7 +74,7 @@ def figures(
         "coast": (BLUE, shown & ~burning & ~dark),
         "shadow": ("black", shown & dark),
     }
-    views = [figure.add_subplot(cell) for cell in upper.subgridspec(1, 2)]
+    views = list(grid[0].subgridspec(1, 2).subplots())
     _paths(views, hours, elements, kinds)
     legend = views[0].get_legend_handles_labels()
     figure.legend(*legend, loc="outside lower center", ncols=6, frameon=False)
@@ -86,8 +86,8 @@ def figures(
         "$i$ (degrees)": np.degrees(2 * np.arctan(np.hypot(hx, hy))),
         "mass (kg)": mass,
     }
-    for cell, (name, values) in zip(lower.subgridspec(1, 4), histories.items(), strict=True):
-        axes = figure.add_subplot(cell)
+    below = grid[1].subgridspec(1, 4).subplots()
+    for axes, (name, values) in zip(below, histories.items(), strict=True):
         curve(axes, clock, values)
         style(axes, f"$t$ ({unit})", name)
     return {"mission": figure}

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass, field, fields, replace
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -43,7 +44,7 @@ LABELS = orbit.LABELS | {
 class TransferResult(Result):
     fuel: float | None = None
     delta_v: float | None = None
-    eclipses: list[tuple[float, float]] = field(default_factory=list, repr=False)
+    eclipses: list[tuple[float, float]] = field(default_factory=list)
     _mission: Mission = unlisted()
     _flight: Flight | None = unlisted(default=None)
     _oem: Path | None = unlisted(default=None)  # that `save` writes too
@@ -154,6 +155,11 @@ def _trajectory(t: Array, x: Array, p: Array, u: Array) -> Trajectory:
     return Trajectory(t, x, p, u, nothing, nothing, nothing, np.ones(len(t)))
 
 
+def _sampled(flight: Flight, path: Trajectory, t: Array) -> tuple[Array, Array, Array]:
+    x, p, u = (flight.between(t * flight.hours[-1], block) for block in (path.x, path.p, path.u))
+    return x, p, u
+
+
 def without_transfer(mission: Mission, status: Status, message: str) -> TransferResult:
     path = _trajectory(np.zeros(0), *(np.zeros((0, width)) for width in (8, 8, 3)))
     return _result(
@@ -190,6 +196,7 @@ def from_rows(
     path = _trajectory(hours / tf, states, p, throttle[:, None] * rows.u[:, :3])
     result = _result(mission, path, residual, **given)
     result._flight = Flight(hours, x[:, :6], p[:, :6], mass, data.thrust * throttle, data.mu)
+    result._sample = partial(_sampled, result._flight, path)
     result.tf, result.revolutions = tf, float(x[-1, LONGITUDE] - data.L0) / TURN
     ends = np.append(hours[moving], tf)
     result.eclipses = _spans(ends, zones[moving] == 2)
