@@ -33,7 +33,7 @@ from .terms import Mission
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-_ROW_ANGLE = 0.04  # radians of longitude between rows, at which a flight is good to a millimetre
+_ROW_ANGLE = 0.04  # radians of longitude between rows, which a quintic joins with ease
 LABELS = orbit.LABELS | {
     "x": [*orbit.LABELS["x"], "$m$ (kg)"],
     "p": [*orbit.LABELS["p"][:6], "$p_t$", "$p_m$"],
