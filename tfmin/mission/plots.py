@@ -31,7 +31,7 @@ def from_table(table: Table) -> dict[str, Figure]:
     return figures(x[0, 6] * table.column("t"), x[:, :6], x[:, 7], throttle, eclipses)
 
 
-def _paths(views: list[Any], hours: Array, elements: Array, kinds: dict[str, Any]) -> None:
+def _paths(views: Any, hours: Array, elements: Array, kinds: dict[str, Any]) -> None:
     """`kinds` gives the colour of each kind of arc, and the intervals between rows that it has."""
     points = positions(elements[:, :5], elements[:, 5])
     circle = np.linspace(0, math.tau, 361)
@@ -74,7 +74,7 @@ def figures(
         "coast": (BLUE, shown & ~burning & ~dark),
         "shadow": ("black", shown & dark),
     }
-    views = list(grid[0].subgridspec(1, 2).subplots())
+    views: Any = grid[0].subgridspec(1, 2).subplots()
     _paths(views, hours, elements, kinds)
     legend = views[0].get_legend_handles_labels()
     figure.legend(*legend, loc="outside lower center", ncols=6, frameon=False)
@@ -86,7 +86,7 @@ def figures(
         "$i$ (degrees)": np.degrees(2 * np.arctan(np.hypot(hx, hy))),
         "mass (kg)": mass,
     }
-    below = grid[1].subgridspec(1, 4).subplots()
+    below: Any = grid[1].subgridspec(1, 4).subplots()
     for axes, (name, values) in zip(below, histories.items(), strict=True):
         curve(axes, clock, values)
         style(axes, f"$t$ ({unit})", name)
