@@ -8,6 +8,7 @@ import warnings
 from dataclasses import replace
 from datetime import datetime
 from pathlib import Path
+from unittest import mock
 
 import numpy as np
 import pytest
@@ -40,8 +41,17 @@ KEPLERIAN = {key: SHADED[key] for key in ("start", "target", "mass", "isp")} | {
 
 
 @pytest.fixture(scope="module")
-def shaded():
-    return tfmin.transfer(**SHADED)
+def solved():
+    """The result, and the mission and the extremal that it reports."""
+    with mock.patch.object(entry, "_reported", wraps=entry._reported) as spy:
+        result = tfmin.transfer(**SHADED)
+    mission, _, best = spy.call_args.args
+    return result, mission, best
+
+
+@pytest.fixture
+def shaded(solved):
+    return solved[0]
 
 
 @pytest.fixture(scope="module")
@@ -90,13 +100,9 @@ def test_the_flight_check_sees_a_missing_term(shaded):
     assert flown(shaded, SHADED | {"epoch": datetime(2027, 3, 21, 12)})["shaded"] > 10
 
 
-def test_the_costates_are_the_slopes_of_the_least_time(monkeypatch):
+def test_the_costates_are_the_slopes_of_the_least_time(solved):
     """They would not be without the jumps, though the flight would still reach the target."""
-    found = []
-    report = entry._reported
-    monkeypatch.setattr(entry, "_reported", lambda *a: found.append(a) or report(*a))
-    result = tfmin.transfer(**SHADED | {"thrust": 25})
-    mission, _, best = found[0]
+    result, mission, best = solved
 
     def hours(name, change):
         data = replace(mission.data, **{name: getattr(mission.data, name) + change})
