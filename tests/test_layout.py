@@ -3,7 +3,6 @@
 import ast
 import importlib
 import importlib.util
-import os
 import shutil
 import subprocess
 import sys
@@ -44,14 +43,7 @@ def test_an_upward_import_is_refused(tmp_path):
     shutil.copy(ROOT / "pyproject.toml", tmp_path)
     with (tmp_path / "shoot/roots/search.py").open("a") as stream:
         print("from ..shooting import Shooter", file=stream)
-    # An editable install would lead the linter back to the checkout.
-    code = (
-        "import sys; sys.meta_path[:] = [f for f in sys.meta_path if 'Meson' not in repr(f)]\n"
-        "from importlinter.cli import lint_imports_command; lint_imports_command()"
-    )
-    environment = os.environ | {"PYTHONPATH": str(tmp_path)}
-    run = subprocess.run(
-        [sys.executable, "-c", code], cwd=tmp_path, env=environment, capture_output=True, text=True
-    )
+    command = [sys.executable, ROOT / "scripts" / "layers.py"]
+    run = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True)
     assert run.returncode == 1
     assert "shoot.roots is not allowed to import shoot.shooting" in run.stdout
