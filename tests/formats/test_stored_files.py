@@ -1,4 +1,4 @@
-"""The files in format1/ were written by an earlier release, and must never be written anew."""
+"""The files in format1/ and format2/ were written by their releases. Never write them anew."""
 
 import importlib
 import shutil
@@ -55,8 +55,9 @@ def resume(folder, problem, name):
     return shoot.sweep(folder / "gain", problem, vary=VARY, table=folder / name, interpret=True)
 
 
-def test_a_sweep_table_opens_and_resumes(copy):
-    file = copy / "named.csv"
+@pytest.mark.parametrize("version", [1, 2])
+def test_a_sweep_table_opens_and_resumes(copy, version):
+    file = Path(shutil.copy(FOLDER.with_name(f"format{version}") / "named.csv", copy))
     assert [row["z1"] for row in sweep_table.read(file)[1]] == [0.5, 0.25, 0.125]
     lines = file.read_text().replace("Converged", "Kept").splitlines(keepends=True)
     file.write_text("".join(lines[:-1]))
