@@ -34,6 +34,7 @@ def checkout(tmp_path, inputs):
     they are stand-ins that note their arguments in calls.txt.
     """
     shutil.copytree(ROOT / "scripts", tmp_path / "scripts")
+    (tmp_path / "scripts" / "layers.py").write_text("")
     commands = tmp_path / ".venv" / "bin"
     commands.mkdir(parents=True)
     for copy in ("pyproject.toml", ".venv/stamp"):
