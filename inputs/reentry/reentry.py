@@ -55,7 +55,7 @@ STATEMENT = {
 GUESS = {"tf": 1000}
 LABELS = {
     "t": "time (s)",
-    "x": ["altitude (m)", "speed (m/s)", "flight path angle (rad)"],
+    "x": ["altitude (m)", "speed (m/s)", "slope (rad)"],
     "u": ["cosine of the bank angle"],
     "path": ["heat flux (W/m$^2$)", "acceleration (m/s$^2$)"],
     "limits": [MAX_FLUX, MAX_ACCELERATION],
