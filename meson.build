@@ -1,59 +1,87 @@
 project(
-  'indirect-shooting', 'c', 'cython',
+  'indirect-shooting', 'c',
   meson_version: '>=1.3',
-  default_options: ['buildtype=release', 'optimization=3'],
+  default_options: ['buildtype=release', 'warning_level=0'],
 )
 
+fs = import('fs')
 py = import('python').find_installation(pure: false)
+cc = meson.get_compiler('c')
+cython = find_program('cython', 'cython3')
 
 checked = get_option('checked') ? 'True' : 'False'
 cython_args = [
   '-Xboundscheck=' + checked, '-Xinitializedcheck=' + checked, '-Xwraparound=False',
-  '-Xcdivision=True', '-Xcpow=True', '-Xlanguage_level=3',
-  '--shared=shoot._cyutility', '-I', meson.project_source_root(),
-]
-libm = meson.get_compiler('c').find_library('m', required: false)
-
-extensions = [
-  'shoot/formats/digits',
-  'shoot/integrators/crossings',
-  'shoot/integrators/driver',
-  'shoot/integrators/extrapolation',
-  'shoot/integrators/locator',
-  'shoot/integrators/loops',
-  'shoot/integrators/radau',
-  'shoot/integrators/refraction',
-  'shoot/integrators/runge_kutta',
-  'shoot/integrators/stepper',
-  'shoot/integrators/symplectic',
-  'shoot/symbolic/dual',
-  'shoot/integrators/rhs',
-  'shoot/shooting/function',
-  'simplicial/cell',
-  'simplicial/homotopy',
-  'simplicial/lexicographic',
-  'simplicial/pivot',
+  '-Xcdivision=True', '-Xcpow=True', '-Xlanguage_level=3', '-Xauto_pickle=False', '-Xbinding=False',
+  '-I', meson.project_source_root(),
 ]
 
-# Cython's memory views take most of the time to compile, so all modules share one copy.
-utility = custom_target(
-  output: '_cyutility.c',
-  command: [meson.get_compiler('cython').cmd_array(), '--generate-shared=@OUTPUT@'],
-)
-py.extension_module(
-  '_cyutility', utility, override_options: ['optimization=1'], subdir: 'shoot', install: true,
-)
+# Most of Cython's output serves calls from Python, and is not worth the time that it takes to
+# optimise. So only these modules, whose loops gain from vectors or unrolling, get the full effort.
+hot = ['digits', 'extrapolation', 'lexicographic', 'radau', 'runge_kutta', 'stepper']
+c_args = ['-fno-math-errno']
+if cc.get_id() == 'gcc'
+  c_args += '-DCYTHON_SMALL_CODE=__attribute__((optimize("O0")))'
+endif
 
-fs = import('fs')
-foreach path : extensions
-  py.extension_module(
-    fs.name(path), path + '.pyx',
-    cython_args: cython_args,
-    c_args: ['-fno-math-errno'],
-    dependencies: libm,
-    subdir: fs.parent(path),
-    install: true,
+# Starting Cython takes longer than translating a module, so each run of it takes a batch.
+batches = [
+  [
+    'shoot/integrators/crossings',
+    'shoot/integrators/driver',
+    'shoot/integrators/extrapolation',
+    'shoot/integrators/locator',
+    'shoot/integrators/loops',
+    'shoot/integrators/memory',
+    'shoot/integrators/radau',
+    'shoot/integrators/refraction',
+    'shoot/integrators/rhs',
+    'shoot/integrators/runge_kutta',
+    'shoot/integrators/stepper',
+    'shoot/integrators/symplectic',
+  ],
+  [
+    'shoot/formats/digits',
+    'shoot/shooting/function',
+    'shoot/symbolic/dual',
+    'simplicial/homotopy',
+    'simplicial/lexicographic',
+    'simplicial/pivot',
+    'simplicial/walk',
+  ],
+]
+
+declarations = []
+foreach batch : batches
+  foreach path : batch
+    declarations += fs.is_file(path + '.pxd') ? [path + '.pxd'] : []
+  endforeach
+endforeach
+
+libm = cc.find_library('m', required: false)
+foreach batch : batches
+  sources = []
+  outputs = []
+  foreach path : batch
+    sources += path + '.pyx'
+    outputs += fs.name(path) + '.c'
+  endforeach
+  translated = custom_target(
+    input: sources,
+    output: outputs,
+    depend_files: declarations,
+    command: [cython, cython_args, '--force', '-o', '@OUTDIR@', '@INPUT@'],
   )
+  foreach i : range(batch.length())
+    py.extension_module(
+      fs.name(batch[i]), translated[i],
+      c_args: c_args,
+      dependencies: libm,
+      override_options: ['optimization=' + (fs.name(batch[i]) in hot ? '3' : '1')],
+      subdir: fs.parent(batch[i]),
+      install: true,
+    )
+  endforeach
 endforeach
 
 foreach folder, target : {'shoot': '', 'simplicial': '', 'tfmin': '', 'inputs': 'shoot'}

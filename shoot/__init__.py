@@ -3,7 +3,7 @@
 import importlib.util
 from typing import TYPE_CHECKING
 
-if not importlib.util.find_spec(f"{__name__}._cyutility"):
+if not importlib.util.find_spec(f"{__name__}.formats.digits"):
     raise ImportError(
         f"{__path__[0]} is the source folder, without the compiled modules, and it hides any "
         "installed copy. Start Python in another folder, or use `scripts/run python` here."

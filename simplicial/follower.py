@@ -14,10 +14,9 @@ from shoot.arrays import Array, norm
 from shoot.errors import warn
 from shoot.integrators import Rows
 
-from .cell import Stop
 from .defs import MAX_HALVINGS, REFINING, Algorithm, FollowMode, Refinement, Triangulation
 from .levels import NoFace, find_face, new_mesh
-from .pivot import J3
+from .walk import Stop
 
 # The walk returns to Python, for the progress bar, in batches that grow to about this long.
 _FIRST_BATCH, _BATCH_SECONDS = 16, 0.1
@@ -133,7 +132,7 @@ class Follower:
         gap = a.lam_upper - lam
         up = self._levels(gap)
         if kind in REFINING:
-            cell.start_refining(J3)
+            cell.start_refining()
             if kind == Triangulation.J3:
                 up = max(1, math.ceil(math.log2(gap / self.span / close)))
                 down = math.ceil(math.log2(self.span / gap) - 1e-9)

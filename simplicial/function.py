@@ -15,13 +15,13 @@ from shoot.result import Initial, Interrupted
 from shoot.roots import find_root
 from shoot.shooting import Evaluator, Trajectory
 
-from .cell import Stop
 from .defs import MAX_UNKNOWNS, Algorithm, reconciled
 from .follower import Ending, Events, Follower
 from .homotopy import PythonFunction
 from .outputs import path_tables
 from .result import Result
 from .run import judge
+from .walk import Stop
 
 
 def follow(

@@ -3,11 +3,10 @@
 cimport cython
 from libc.string cimport memcpy
 
-import numpy as np
-
 from shoot.integrators.driver cimport FREE, GIVEN, Driver
+from shoot.integrators.memory cimport allocate, keep, numbers_of, to_array
 from shoot.integrators.stepper cimport OK
-from shoot.integrators.rhs cimport CONTROL, FLOW, SWITCH, SWITCH_DOT, allocate, to_array
+from shoot.integrators.rhs cimport CONTROL, FLOW, SWITCH, SWITCH_DOT
 from shoot.shooting.function cimport Formulation, Function
 
 
@@ -19,8 +18,8 @@ cdef class PythonFunction(Function):
         self.function, self.size = function, size
 
     cdef int call(self, const double* z, double lam, double* out) except -1:
-        cdef const double[::1] values = self.function(to_array(z, self.size), lam)
-        memcpy(out, &values[0], self.size * sizeof(double))
+        values = self.function(to_array(z, self.size), lam)
+        memcpy(out, numbers_of(values, self.size), self.size * sizeof(double))
         return OK
 
     cdef int compute(self, const double* z, double lam, double* out) except -1 nogil:
@@ -49,7 +48,7 @@ cdef class DiscretisedBVP(Formulation):
 
     cdef int compute(self, const double* z, double lam, double* out) except -1 nogil:
         cdef int ny = self.rhs.model.ny, i, k, outcome
-        cdef const double* node = z + self.unknown.shape[0]
+        cdef const double* node = z + self.unknowns
         cdef double* before = self.before
         cdef double* after = self.after
         cdef double* y = self.y
@@ -93,7 +92,8 @@ cdef class DiscretisedControl(Formulation):
     """
 
     cdef int intervals
-    cdef double[::1] low, high
+    cdef double* low
+    cdef double* high
     cdef double* optimal
     cdef double* psi
     cdef double* sides  # all 0: the signs of psi
@@ -101,7 +101,7 @@ cdef class DiscretisedControl(Formulation):
     def __init__(self, Driver driver, settings, weights, bounds, int intervals):
         super().__init__(driver, settings, weights)
         self.intervals, self.size = intervals, len(settings.unknown) + intervals * settings.m
-        self.low, self.high = np.array(bounds, float)
+        self.low, self.high = keep(self.storage, bounds[0]), keep(self.storage, bounds[1])
         self.optimal = allocate(self.storage, settings.m)
         self.psi = allocate(self.storage, 2 * self.rhs.model.switches)
         self.sides = allocate(self.storage, self.rhs.model.switches)
@@ -123,7 +123,7 @@ cdef class DiscretisedControl(Formulation):
 
     cdef int compute(self, const double* z, double lam, double* out) except -1 nogil:
         cdef int m = self.rhs.model.m, k, outcome
-        cdef const double* u = z + self.unknown.shape[0]
+        cdef const double* u = z + self.unknowns
         self.begin(z, lam)
         cdef double t0 = self.time(0), h = (self.time(1) - t0) / self.intervals
         for k in range(self.intervals):

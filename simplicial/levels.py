@@ -9,10 +9,11 @@ import numpy as np
 
 from shoot.arrays import Array
 
-from .cell import Cell, Stop
+from .cell import Cell
 from .defs import Algorithm, FollowMode, JunctionForm, Labelling, Triangulation
 from .lexicographic import IntegerLabels, VectorLabels
 from .pivot import D1, J1, K1
+from .walk import Stop
 
 # The steps that did best on the thesis's transfers, where none is given.
 _UNIFORM_STEP, _MESH_DIVISOR = 1e-3, 10.0

@@ -1,6 +1,7 @@
 cdef class Labels:
     """The labels of a completely labelled face. Its vertices are numbered 0 to n."""
     cdef readonly int n
+    cdef list storage
 
     # Take in a new vertex's value of H; returns the vertex whose number it takes, or -1.
     cdef int exchange(self, const double* value) noexcept nogil

@@ -2,16 +2,19 @@
 
 cimport cython
 from libc.math cimport INFINITY, fabs
-from libc.string cimport memcpy
+from libc.string cimport memcpy, memset
 
-import numpy as np
+from numpy import array
+from numpy.linalg import inv
+
+from shoot.integrators.memory cimport allocate, keep, keep_integers, numbers_of, to_array
+
+from .labelling import inverse_of_labels
 
 # A pivot below this share of the largest candidate is rounding noise.
 cdef double SMALLEST_PIVOT = 1e-12
 # Ratios closer than this, relative to their column, tie; the next column then decides.
 cdef double TIE = 1e-10
-# A fresh inverse may have entries this far below zero, relative to their column.
-cdef double SLACK = 1e-7
 
 cdef extern from *:
     """
@@ -47,6 +50,9 @@ cdef extern from *:
 
 
 cdef class Labels:
+    def __cinit__(self):
+        self.storage = []
+
     cdef int exchange(self, const double* value) noexcept nogil:
         return -1
 
@@ -54,59 +60,60 @@ cdef class Labels:
         return 1.0 / (self.n + 1)
 
     def weights(self):
-        return np.array([self.weight(i) for i in range(self.n + 1)])
+        cdef int i
+        return array([self.weight(i) for i in range(self.n + 1)])
 
-    def take(self, const double[::1] value):
-        if value.shape[0] != self.n:
-            raise ValueError(f"a label has {self.n} values")
-        return self.exchange(&value[0])
+    def take(self, value):
+        return self.exchange(numbers_of(value, self.n))
 
 
 @cython.final
 cdef class VectorLabels(Labels):
     """The labelling matrix has the columns (1, H); its inverse is lexicographically positive."""
 
-    cdef double[:, ::1] labels  # a row for each vertex
-    cdef double[:, ::1] inverse  # transposed, and lacking the update u v'
-    cdef double[::1] u, v, entering, direction
-    cdef int[::1] tied
+    cdef double* labels  # a row for each vertex
+    cdef double* inverse  # transposed, and lacking the update u v'
+    cdef double* u
+    cdef double* v
+    cdef double* entering
+    cdef double* direction
+    cdef int* tied
+    cdef bint inverted
 
     def __init__(self, values):
-        self.n = len(values) - 1
-        self.labels = np.column_stack([np.ones(self.n + 1), values])
-        self.u, self.v, self.entering, self.direction = np.ones((4, self.n + 1))
-        self.tied = np.zeros(self.n + 1, np.intc)
+        cdef int size = len(values), i
+        cdef const double* given = keep(self.storage, values)
+        self.n, self.labels = size - 1, allocate(self.storage, size * size)
+        self.inverse = allocate(self.storage, size * size)
+        self.u, self.v = allocate(self.storage, size), allocate(self.storage, size)
+        self.entering, self.direction = allocate(self.storage, size), allocate(self.storage, size)
+        self.tied = keep_integers(self.storage, range(size))
+        self.entering[0] = 1
+        for i in range(size):
+            self.labels[i * size] = 1
+            memcpy(self.labels + i * size + 1, given + i * self.n, self.n * sizeof(double))
 
     def reset(self):
         """Invert the matrix afresh. Returns whether the face is completely labelled."""
-        labels = np.asarray(self.labels)
-        size = np.abs(labels).max(axis=0)
-        if not (np.isfinite(size).all() and size.all()):
+        cdef int size = self.n + 1
+        inverse = inverse_of_labels(to_array(self.labels, size * size), size, self.inverted)
+        if inverse is None:
             return False
-        try:
-            inverse = np.linalg.inv(labels / size)
-        except np.linalg.LinAlgError:
-            return False
-        if not np.abs(inverse).max() < 1e15:
-            return False
-        clear = np.abs(inverse) > SLACK * np.abs(inverse).max(axis=1, keepdims=True)
-        if not (inverse[clear.argmax(axis=0), np.arange(self.n + 1)] > 0).all():
-            if self.inverse is None or inverse[0].min() < -SLACK:
-                return False
-        self.inverse = np.ascontiguousarray(inverse / size[:, None])
-        self.u[:] = 0
+        memcpy(self.inverse, numbers_of(inverse, size * size), size * size * sizeof(double))
+        memset(self.u, 0, size * sizeof(double))
+        self.inverted = True
         return True
 
     cdef double weight(self, int vertex) noexcept nogil:
-        return self.inverse[0, vertex] + self.u[vertex] * self.v[0]
+        return self.inverse[vertex] + self.u[vertex] * self.v[0]
 
     cdef int exchange(self, const double* value) noexcept nogil:
         cdef int size = self.n + 1, count = 0, column = 0, kept, i, k
         cdef double largest = 0, least, scale
-        cdef double* d = &self.direction[0]
+        cdef double* d = self.direction
         cdef double* entries
         memcpy(&self.entering[1], value, self.n * sizeof(double))
-        update_and_multiply(size, &self.inverse[0, 0], &self.u[0], &self.v[0], &self.entering[0], d)
+        update_and_multiply(size, self.inverse, self.u, self.v, self.entering, d)
         for i in range(size):
             self.u[i] = 0
             largest = max(largest, fabs(d[i]))
@@ -114,7 +121,7 @@ cdef class VectorLabels(Labels):
             self.tied[count] = i
             count += d[i] > SMALLEST_PIVOT * largest
         while count > 1 and column < size:
-            entries, least, scale, kept = &self.inverse[column, 0], INFINITY, 0, 0
+            entries, least, scale, kept = self.inverse + column * size, INFINITY, 0, 0
             for k in range(count):
                 i = self.tied[k]
                 least, scale = min(least, entries[i] / d[i]), max(scale, fabs(entries[i]))
@@ -130,10 +137,10 @@ cdef class VectorLabels(Labels):
         scale = 1 / d[k]
         for i in range(size):
             self.u[i] = -d[i]
-            self.v[i] = self.inverse[i, k] * scale
-            self.inverse[i, k] = self.v[i]
+            self.v[i] = self.inverse[i * size + k] * scale
+            self.inverse[i * size + k] = self.v[i]
         self.u[k] = 0
-        memcpy(&self.labels[k, 0], &self.entering[0], size * sizeof(double))
+        memcpy(self.labels + k * size, self.entering, size * sizeof(double))
         return k
 
 
@@ -144,20 +151,24 @@ cdef class IntegerLabels(Labels):
     A is the slope of H at the first face. With it, that face carries every label from 0 to n.
     """
 
-    cdef double[:, ::1] preconditioner
-    cdef int[::1] owners  # the vertex that carries each label
+    cdef double* preconditioner
+    cdef int* owners  # the vertex that carries each label
 
     def __init__(self, values, slope):
         self.n = len(values) - 1
-        self.preconditioner = np.ascontiguousarray(np.linalg.inv(slope))
-        self.owners = np.full(self.n + 1, -1, np.intc)
-        cdef double[:, ::1] rows = np.ascontiguousarray(values)
+        self.preconditioner = keep(self.storage, inv(slope))
+        self.owners = keep_integers(self.storage, [-1] * (self.n + 1))
+        cdef const double* rows = keep(self.storage, values)
         cdef int vertex
         for vertex in range(self.n + 1):
-            self.owners[self.label(&rows[vertex, 0])] = vertex
+            self.owners[self.label(rows + vertex * self.n)] = vertex
 
     def reset(self):
-        return min(self.owners) >= 0
+        cdef int label
+        for label in range(self.n + 1):
+            if self.owners[label] < 0:
+                return False
+        return True
 
     cdef int label(self, const double* value) noexcept nogil:
         cdef double component
@@ -165,7 +176,7 @@ cdef class IntegerLabels(Labels):
         for i in range(self.n):
             component = 0
             for j in range(self.n):
-                component += self.preconditioner[i, j] * value[j]
+                component += self.preconditioner[i * self.n + j] * value[j]
             if not component > 0:
                 return i
         return self.n

@@ -8,6 +8,8 @@ cimport cython
 
 import numpy as np
 
+from shoot.integrators.memory cimport allocate, keep_integers
+
 
 cdef inline void move(int* values, int source, int target) noexcept nogil:
     """Take one entry out, and put it back at another position."""
@@ -20,11 +22,11 @@ cdef inline void move(int* values, int source, int target) noexcept nogil:
 
 cdef class Simplex:
     def __init__(self, int n):
-        self.n = n
-        self.y = np.zeros(n + 1, np.longlong)
-        self.axes = np.arange(n + 1, dtype=np.intc)
-        self.signs = np.ones(n + 1, np.intc)
-        self.tags = np.arange(n + 2, dtype=np.intc)
+        self.n, self.storage = n, []
+        self.y = <long long*>allocate(self.storage, 2 * (n + 1))  # and room for one more vertex
+        self.axes = keep_integers(self.storage, range(n + 1))
+        self.signs = keep_integers(self.storage, [1] * (n + 1))
+        self.tags = keep_integers(self.storage, range(n + 2))
 
     cdef void place(self, int k, long long* out) noexcept nogil:
         """A chain of unit steps from the base vertex."""
@@ -36,7 +38,7 @@ cdef class Simplex:
 
     cdef int replace(self, int k) noexcept nogil:
         """An inner vertex of a chain: the two steps around it change places."""
-        move(&self.axes[0], k, k - 1)
+        move(self.axes, k, k - 1)
         return k
 
     def pivot(self, int k):
@@ -47,14 +49,19 @@ cdef class Simplex:
     def vertices(self):
         """The integer coordinates, in the order of the tags."""
         out = np.empty((self.n + 2, self.n + 1), np.longlong)
-        cdef long long[:, ::1] view = out
-        cdef int k
+        cdef long long* vertex = self.y + self.n + 1
+        cdef int k, i
         for k in range(self.n + 2):
-            self.place(k, &view[self.tags[k], 0])
+            self.place(k, vertex)
+            out[self.tags[k]] = [vertex[i] for i in range(self.n + 1)]
         return out
 
     def position(self, int tag):
-        return list(self.tags).index(tag)
+        cdef int k
+        for k in range(self.n + 2):
+            if self.tags[k] == tag:
+                return k
+        raise ValueError(tag)
 
 
 @cython.final
@@ -65,13 +72,13 @@ cdef class K1(Simplex):
         cdef int n = self.n
         if k == 0:
             self.y[self.axes[0]] += 1
-            move(&self.axes[0], 0, n)
-            move(&self.tags[0], 0, n + 1)
+            move(self.axes, 0, n)
+            move(self.tags, 0, n + 1)
             return n + 1
         if k == n + 1:
             self.y[self.axes[n]] -= 1
-            move(&self.axes[0], n, 0)
-            move(&self.tags[0], n + 1, 0)
+            move(self.axes, n, 0)
+            move(self.tags, n + 1, 0)
             return 0
         return Simplex.replace(self, k)
 
@@ -122,8 +129,8 @@ cdef class D1(Simplex):
         elif k == q - 1:
             self.q -= 1
         elif q < self.n:
-            move(&self.axes[0], k - 1, q - 1)
-            move(&self.tags[0], k, q)
+            move(self.axes, k - 1, q - 1)
+            move(self.tags, k, q)
             self.q += 1
             return q
         else:
@@ -143,16 +150,20 @@ cdef class J3(Simplex):
 
     cdef int j
 
-    def __init__(self, int n, face=None):
-        """`face` is a chain on level 0, whose first vertex becomes (1, ..., 1)."""
+    def __init__(self, int n, face=None, tags=None):
+        """`face` is a chain on level 0, with these tags. Its first vertex becomes (1, ..., 1)."""
         super().__init__(n)
-        steps = np.eye(n, dtype=int) if face is None else np.diff(face, axis=0)
-        cdef int i
+        cdef int i, axis, step
         for i in range(n):
-            self.axes[i] = np.flatnonzero(steps[i])[0]
-            self.y[self.axes[i]] = 2 + steps[i].sum()
+            axis, step = i, 1
+            if face is not None:
+                change = face[i + 1] - face[i]
+                axis, step = abs(change).argmax(), change.sum()
+            self.axes[i], self.y[axis] = axis, 2 + step
+        for i in range(0 if tags is None else n + 1):
+            self.tags[i] = tags[i]
         self.y[n] = 1
-        move(&self.tags[0], n + 1, 0)
+        move(self.tags, n + 1, 0)
 
     cdef inline int outward(self, int axis) noexcept nogil:
         """The direction from y to the nearest multiple of 4."""
@@ -178,14 +189,14 @@ cdef class J3(Simplex):
                 self.y[i] = (self.y[i] - self.signs[i]) // 2
             self.y[n] -= 1
             self.j = n
-            move(&self.tags[0], 0, n + 1)
+            move(self.tags, 0, n + 1)
             return n + 1
         if k == n + 1 and j == n:  # up a level
             for i in range(n):
                 self.y[i] = 2 * self.y[i] + self.signs[i]
             self.y[n] += 1
             self.j = 0
-            move(&self.tags[0], n + 1, 0)
+            move(self.tags, n + 1, 0)
             return 0
         if k == 0:
             axis = self.axes[0]
@@ -196,15 +207,15 @@ cdef class J3(Simplex):
         elif k == j:  # the last fine step becomes a coarse one
             self.j -= 1
             if self.signs[self.axes[j - 1]] != self.outward(self.axes[j - 1]):
-                move(&self.axes[0], j - 1, n - 1)
-                move(&self.tags[0], j, n + 1)
+                move(self.axes, j - 1, n - 1)
+                move(self.tags, j, n + 1)
                 return n + 1
         elif k == j + 1:  # the first coarse step becomes a fine one
             self.signs[self.axes[j]] = self.outward(self.axes[j])
             self.j += 1
         elif k == n + 1:  # the last one does
-            move(&self.axes[0], n - 1, j)
-            move(&self.tags[0], n + 1, j + 1)
+            move(self.axes, n - 1, j)
+            move(self.tags, n + 1, j + 1)
             self.signs[self.axes[j]] = -self.outward(self.axes[j])
             self.j += 1
             return j + 1

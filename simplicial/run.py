@@ -23,7 +23,6 @@ from shoot.run import INTERRUPTED, PROMPT_SECONDS
 from shoot.shooting import available_threads, doubt_about, explain_failure, run_sampled
 
 from . import formats
-from .cell import Stop
 from .classes import Homotopy, needs_of
 from .defs import Settings, reconciled
 from .follower import Ending, Follower
@@ -31,6 +30,7 @@ from .log import Log
 from .outputs import path_tables, sampler
 from .result import Result
 from .scaling import scaling
+from .walk import Stop
 
 
 def solve(

@@ -1,5 +1,6 @@
 """Rows of numbers as text with 17 digits, ten times faster than printf."""
 
+from cpython.buffer cimport PyBUF_C_CONTIGUOUS, PyBuffer_Release, PyObject_GetBuffer
 from cpython.bytes cimport PyBytes_FromStringAndSize
 from libc.float cimport LDBL_MANT_DIG
 from libc.math cimport fabs, powl
@@ -11,13 +12,16 @@ cdef enum:
     OFFSET = 300  # POWERS[OFFSET + k] is 10^k
 
 cdef long double POWERS[650]
+cdef int _k
 if LDBL_MANT_DIG >= 64:
     for _k in range(650):
         POWERS[_k] = powl(10, _k - OFFSET)
 
 
 cdef char[200] PAIRS
-PAIRS[:] = "".join([f"{pair:02d}" for pair in range(100)]).encode()
+cdef int _pair
+for _pair in range(100):
+    PAIRS[2 * _pair], PAIRS[2 * _pair + 1] = c"0" + _pair // 10, c"0" + _pair % 10
 
 
 cdef inline void put_eight(unsigned int value, char* out) noexcept nogil:
@@ -57,14 +61,22 @@ cdef inline int put(double value, char* out) noexcept nogil:
     return size + 22 + (exponent >= 100)
 
 
-def format_rows(const double[:, ::1] rows):
-    cdef Py_ssize_t i, j, size = 0
-    cdef bytearray buffer = bytearray(rows.shape[0] * rows.shape[1] * WIDTH + 1)
+def format_rows(rows):
+    """`rows` is a contiguous matrix of floats."""
+    cdef Py_ssize_t count = rows.size, columns = rows.shape[1], i, size = 0
+    cdef bytearray buffer = bytearray(count * WIDTH + 1)
     cdef char* out = buffer
+    cdef Py_buffer view
+    if rows.dtype != float:
+        raise TypeError("the rows must hold floats")
+    PyObject_GetBuffer(rows, &view, PyBUF_C_CONTIGUOUS)
     with nogil:
-        for i in range(rows.shape[0]):
-            for j in range(rows.shape[1]):
-                size += put(rows[i, j], out + size)
-                out[size] = c"\n" if j == rows.shape[1] - 1 else c" "
-                size += 1
+        for i in range(count):
+            size += put((<double*>view.buf)[i], out + size)
+            out[size] = c" "
+            size += 1
+            columns -= 1
+            if columns == 0:
+                out[size - 1], columns = c"\n", view.shape[1]
+    PyBuffer_Release(&view)
     return PyBytes_FromStringAndSize(out, size)

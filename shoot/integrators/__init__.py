@@ -1,9 +1,10 @@
 """The right-hand side, the steppers, and the driver that locates switchings."""
 
 from .driver import Driver, Law
+from .enums import enumeration
 from .loops import Rows
 from .outcomes import REASONS
 from .rhs import Kind, Model, Rhs
 from .stepper import Outcome
 
-__all__ = ["REASONS", "Driver", "Kind", "Law", "Model", "Outcome", "Rhs", "Rows"]
+__all__ = ["REASONS", "Driver", "Kind", "Law", "Model", "Outcome", "Rhs", "Rows", "enumeration"]

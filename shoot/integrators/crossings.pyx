@@ -10,7 +10,8 @@ from libc.math cimport INFINITY, NAN, copysign, fabs, floor, fmax, fmin
 from libc.string cimport memcmp, memcpy, memset
 
 from .locator cimport AT_ONCE, NO_EVENT
-from .rhs cimport FLOW, HOIST, SURFACES, Rhs, allocate, padded
+from .memory cimport allocate
+from .rhs cimport FLOW, HOIST, SURFACES, Rhs, padded
 from .stepper cimport OK, Stepper
 
 cdef enum:

@@ -6,7 +6,7 @@ from .loops cimport Rows, Watchdog
 
 # What an arc's control follows. -1 and +1 hold that side throughout. A number from
 # Model.add is a flow, whose control is the next routine; the caller puts their input in rhs.a.
-cpdef enum Law:
+cdef enum:  # Law
     FREE = 0  # the sign of the switching function, with detection if there are checks
     SINGULAR = 2
     GIVEN = 3  # the control that the caller has put in rhs.a

@@ -4,6 +4,7 @@ cimport cython
 from libc.math cimport fabs, fmax
 from libc.string cimport memcmp, memcpy, memset
 
+from .memory cimport allocate, fill, numbers_of, to_array
 from .rhs cimport (
     CONTROL,
     DYNAMICS,
@@ -16,14 +17,13 @@ from .rhs cimport (
     Model,
     Rhs,
     all_finite,
-    allocate,
     padded,
-    to_array,
 )
 from .locator cimport AT_ONCE, NO_EVENT
 from .loops cimport Rows, Watchdog
 from .stepper cimport NOT_FINITE, OK, RUNAWAY, SLIDING, TRAPPED
 
+from .enums import enumeration
 from .methods import make_stepper
 
 # Work has run away when a window of steps, or of switchings, covers less than this share of
@@ -38,6 +38,11 @@ cdef int SIDES_DIFFER = 100  # not an Outcome
 cdef long long PROBE_GAP = 32  # the most fixed steps between two comparisons of the sides
 # An event in this last share of an arc is at its end, as far as the residual can tell.
 cdef double AT_THE_END = 1e-7
+
+Law = enumeration(
+    "Law", __name__,
+    FREE=FREE, SINGULAR=SINGULAR, GIVEN=GIVEN,
+)
 
 
 @cython.final
@@ -65,13 +70,14 @@ cdef class Driver(Locator):
         self.rows = Rows(self.rhs.base + model.m + model.switches * (1 + with_rate) + 2)
         self.switchings = Rows(3)
 
-    def run(self, double t0, double t1, double[::1] y, long long steps, int law=FREE):
+    def run(self, double t0, double t1, y, long long steps, int law=FREE):
         """Integrate y, of length rhs.n, in place, and return the Outcome."""
         cdef int outcome
-        if y.shape[0] != self.rhs.n:
+        if len(y) != self.rhs.n:
             raise ValueError(f"y must have length {self.rhs.n}")
+        cdef double* state = numbers_of(y, self.rhs.n, True)
         with nogil:
-            outcome = self.integrate(t0, t1, &y[0], steps, law)
+            outcome = self.integrate(t0, t1, state, steps, law)
         return outcome
 
     cdef bint has_switchings(self) noexcept nogil:
@@ -84,14 +90,14 @@ cdef class Driver(Locator):
 
     def give(self, a):
         """Set the input of a law that takes one."""
-        for i in range(min(len(a), self.rhs.row)):
-            self.rhs.a[i] = a[i]
+        fill(self.rhs.a, a, self.rhs.row)
 
-    def slope(self, double t, const double[::1] y, law=None):
+    def slope(self, double t, y, law=None):
         """The rate of (x, p) under a law; by default, as the last integration ended."""
+        cdef const double* point = numbers_of(y, self.rhs.model.ny)
         if law is not None:
-            self.enter(t, &y[0], law)
-        self.rhs.call(self.rhs.flow, t, &y[0], self.rhs.a, self.after)
+            self.enter(t, point, law)
+        self.rhs.call(self.rhs.flow, t, point, self.rhs.a, self.after)
         return to_array(self.after, self.rhs.model.ny)
 
     cdef int enter(self, double t, const double* y, int law) except -1 nogil:

@@ -9,7 +9,8 @@ cimport cython
 from libc.math cimport fmax, fmin, isnan, pow
 from libc.string cimport memcpy
 
-from .rhs cimport Rhs, allocate
+from .memory cimport allocate
+from .rhs cimport Rhs
 from .stepper cimport Stepper
 
 cdef enum:

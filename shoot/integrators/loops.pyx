@@ -5,7 +5,7 @@ from cpython.exc cimport PyErr_CheckSignals
 from libc.stdlib cimport free, realloc
 from posix.time cimport CLOCK_MONOTONIC, clock_gettime, timespec
 
-from .rhs cimport to_array
+from .memory cimport to_array
 
 cdef double SECONDS_BETWEEN_SIGNAL_CHECKS = 0.05
 

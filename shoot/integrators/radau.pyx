@@ -5,10 +5,11 @@ from libc.float cimport DBL_EPSILON
 from libc.math cimport NAN, fabs, fmax, fmin, isnan, sqrt
 from libc.string cimport memcpy, memset
 
-import numpy as np
-
-from .rhs cimport Rhs, allocate
+from .memory cimport allocate, fill
+from .rhs cimport Rhs
 from .stepper cimport Stepper, combine
+
+from .tableaus import collocation
 
 cdef double ROOT = sqrt(6)
 cdef double[3] NODES = [(4 - ROOT) / 10, (4 + ROOT) / 10, 1]
@@ -21,9 +22,9 @@ cdef int TANGENT_ITERATIONS = 3
 
 # Collocation gives the matrix, and the cubic through the stages, from the nodes alone.
 cdef double[9] MATRIX, CUBIC
-_powers = np.vander(list(NODES), 4, increasing=True)
-MATRIX = ((_powers[:, 1:] / [1, 2, 3]) @ np.linalg.inv(_powers[:, :3])).ravel()
-CUBIC = np.linalg.inv(_powers[:, 1:]).ravel()
+_matrix, _cubic = collocation(tuple(NODES))
+fill(MATRIX, _matrix, 9)
+fill(CUBIC, _cubic, 9)
 
 
 cdef void factor(double* a, double* pivots, int n) noexcept nogil:

@@ -10,6 +10,7 @@ from libc.float cimport DBL_EPSILON
 from libc.math cimport fabs, fmax, isfinite, ldexp
 from libc.string cimport memcpy, memset
 
+from .memory cimport allocate
 from .rhs cimport (
     DYNAMICS,
     FLOW,
@@ -20,7 +21,6 @@ from .rhs cimport (
     SWITCH,
     SWITCH_DOT,
     all_finite,
-    allocate,
 )
 from .stepper cimport (
     CONTROLLED_SURFACE,

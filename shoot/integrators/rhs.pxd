@@ -20,7 +20,7 @@ ctypedef void (*Scan)(
     int stride, int count, double* psi
 ) noexcept nogil
 
-cpdef enum Kind:
+cdef enum:  # Kind
     PREPARE  # t is lambda and y is z; out is the constants: lambda, ci, cf, times, and the rest
     HOIST  # completes the constants, in place, with what depends on them alone
     FLOW  # a: the sides, 0 for the sign of psi; out: the rates of x, p and the objectives
@@ -86,7 +86,8 @@ cdef class Rhs:
     cdef double* work
     cdef int row  # length of a row of the work space
     cdef double* bad  # routine, t, y and a of the watched call
-    cdef object storage
+    cdef double* given  # y, a and out of a call from Python
+    cdef list storage
     cdef char[128] apart  # keeps the objects of two threads off one cache line
 
     cdef int prepare(self, const double* z, double lam) except -1 nogil
@@ -102,6 +103,7 @@ cdef class Rhs:
     cdef const double* settle(
         self, int kind, double t, const double* y, const double* a
     ) except NULL nogil
+    cdef int take(self, int kind, y, a) except -1
     cdef int inputs(self, int kind) noexcept nogil
     cdef int tangent_rows(self, int kind) noexcept nogil
     cdef int along(
@@ -115,5 +117,3 @@ cdef class Rhs:
 
 
 cdef bint all_finite(const double* values, int count) noexcept nogil
-cdef double* allocate(list storage, Py_ssize_t count) except NULL
-cdef object to_array(const double* values, Py_ssize_t count)

@@ -7,6 +7,10 @@ from libc.string cimport memcpy, memset
 
 import numpy as np
 
+from .memory cimport allocate, fill, numbers_of, to_array
+
+from .enums import enumeration
+
 # The cube root of the machine precision balances the two errors of a central difference.
 cdef double CENTRAL_STEP = 6e-6
 # A component near zero is perturbed as if it had this size.
@@ -19,6 +23,13 @@ cdef enum:
     NEWTON_STEPS = 30
     WORK_ROWS = 12  # each derived routine has rows of its own, since they nest
 
+Kind = enumeration(
+    "Kind", __name__,
+    PREPARE=PREPARE, HOIST=HOIST, FLOW=FLOW, DYNAMICS=DYNAMICS, SINGULAR_FLOW=SINGULAR_FLOW,
+    CONTROL=CONTROL, SINGULAR_CONTROL=SINGULAR_CONTROL, SWITCH=SWITCH, SWITCH_DOT=SWITCH_DOT,
+    BOUNDARY=BOUNDARY, SURFACES=SURFACES, NORMAL=NORMAL, HAMILTONIAN=HAMILTONIAN, KINDS=KINDS,
+)
+
 
 cdef bint all_finite(const double* values, int count) noexcept nogil:
     cdef uint64_t bits, carried = 0
@@ -27,21 +38,6 @@ cdef bint all_finite(const double* values, int count) noexcept nogil:
         memcpy(&bits, &values[i], sizeof(double))
         carried |= (bits & 0x7FF0000000000000ULL) + 0x0010000000000000ULL
     return carried >> 63 == 0
-
-
-cdef double* allocate(list storage, Py_ssize_t count) except NULL:
-    """Zeroed memory that lives as long as the list, on cache lines of its own."""
-    cdef double[::1] block = np.zeros(count + 16)
-    storage.append(block)
-    return <double*>((<uintptr_t>&block[0] + 63) & ~<uintptr_t>63)
-
-
-cdef object to_array(const double* values, Py_ssize_t count):
-    array = np.empty(count)
-    cdef double[::1] view = array
-    if count:
-        memcpy(&view[0], values, count * sizeof(double))
-    return array
 
 
 cdef int call_python(
@@ -53,12 +49,10 @@ cdef int call_python(
     return 0
 
 
-cdef int copy_result(const double[::1] result, double* out, Py_ssize_t size) except -1:
-    if result.shape[0] > size:
-        raise ValueError(f"a routine returned {result.shape[0]} values, not {size}")
-    if result.shape[0]:
-        memcpy(out, &result[0], result.shape[0] * sizeof(double))
-    return 0
+cdef int copy_result(result, double* out, int size) except -1:
+    if len(result) > size:
+        raise ValueError(f"a routine returned {len(result)} values, not {size}")
+    return fill(out, result, size)
 
 
 @cython.final
@@ -115,6 +109,7 @@ cdef class Rhs:
         self.a = allocate(storage, row)
         self.work = allocate(storage, WORK_ROWS * row)
         self.bad = allocate(storage, 2 + 2 * row)
+        self.given = allocate(storage, 3 * row)
 
     cdef int prepare(self, const double* z, double lam) except -1 nogil:
         """Set the constants for one evaluation of the shooting function."""
@@ -304,52 +299,54 @@ cdef class Rhs:
                     dout[i * width + j] += values[i] / (2 * step)
         return 0
 
-    def set_constants(self, const double[::1] z, double lam):
-        self.prepare(&z[0], lam)
+    def set_constants(self, z, double lam):
+        self.prepare(numbers_of(z, 1), lam)
         return self.constants
 
     @property
     def constants(self):
         return to_array(self.c, self.model.constants)
 
+    cdef int take(self, int kind, y, a) except -1:
+        """Put y and a in the first two rows of `given`."""
+        memset(self.given, 0, 2 * self.row * sizeof(double))
+        fill(self.given, y, self.inputs(kind))
+        return fill(self.given + self.row, a, self.row)
+
     def value(self, int kind, double t, y, a=()):
         """One routine at one point."""
-        cdef int ny = self.inputs(kind)
-        cdef double[::1] point = np.concatenate((y[:ny], a, self.blank()))
-        out = np.empty(self.size(kind) + 1)
-        cdef double[::1] view = out
-        self.call(kind, t, &point[0], &point[ny], &view[0])
-        return out[: self.size(kind)]
+        cdef double* out = self.given + 2 * self.row
+        self.take(kind, y, a)
+        self.call(kind, t, self.given, self.given + self.row, out)
+        return to_array(out, self.size(kind))
 
-    def values(self, int kind, const double[::1] t, const double[:, ::1] y, const double[:, ::1] a):
+    def values(self, int kind, t, y, a):
         """One routine at many points, a row each."""
-        cdef Py_ssize_t i
-        if y.shape[0] != t.shape[0] or a.shape[0] != t.shape[0] or y.shape[1] < self.inputs(kind):
+        cdef Py_ssize_t count = len(t), ny = y.shape[1], na = a.shape[1], size = self.size(kind), i
+        if len(y) != count or len(a) != count or ny < self.inputs(kind):
             raise ValueError("t, y and a need a whole row for each point")
-        out = np.empty((t.shape[0], self.size(kind) + 1))
-        cdef double[:, ::1] view = out
+        out = np.empty((count, size))
+        cdef double* times = numbers_of(t, count)
+        cdef double* points = numbers_of(y, count * ny)
+        cdef double* inputs = numbers_of(a, count * na)
+        cdef double* rows = numbers_of(out, 0)
         with nogil:
-            for i in range(t.shape[0]):
-                self.call(kind, t[i], &y[i, 0], &a[i, 0], &view[i, 0])
-        return out[:, : self.size(kind)]
+            for i in range(count):
+                self.call(kind, times[i], points + i * ny, inputs + i * na, rows + i * size)
+        return out
 
     def tangent(self, int kind, double t, y, a, dy, dt=0.0):
         """The derivatives of one routine along the columns of dy and dt."""
         cdef int ny = self.inputs(kind), count = dy.shape[1], width = padded(count)
-        cdef double[::1] point = np.concatenate((y[:ny], a, self.blank()))
-        cdef double[::1] values = np.empty(self.size(kind) + 1)
-        lanes = np.zeros((ny + 1, width))
+        lanes, out = np.zeros((ny + 1, width)), np.zeros((self.size(kind) + 1, width))
         lanes[:ny, :count], lanes[ny, :count] = dy, dt
-        out = np.zeros((self.size(kind) + 1, width))
-        cdef double[:, ::1] source = lanes, target = out
+        cdef double* source = numbers_of(lanes, 0)
+        self.take(kind, y, a)
         self.linearize(
-            kind, t, &point[0], &point[ny], &values[0],
-            &source[0, 0], &source[ny, 0], &target[0, 0], width,
+            kind, t, self.given, self.given + self.row, self.given + 2 * self.row,
+            source, source + ny * width, numbers_of(out, 0), width,
         )
         return out[: self.tangent_rows(kind), :count]
-
-    def blank(self):
-        return np.zeros(self.model.switches + self.model.m + self.model.widest + 2)
 
     def watched(self):
         """The routine, t, y and a of the last call that gave NaN, or None; then forget it."""

@@ -4,7 +4,8 @@ cimport cython
 from libc.math cimport sqrt
 from libc.string cimport memcpy
 
-from .rhs cimport Rhs, allocate
+from .memory cimport allocate
+from .rhs cimport Rhs
 from .stepper cimport Stepper, combine
 
 cdef enum:

@@ -1,6 +1,6 @@
 from .rhs cimport Rhs
 
-cpdef enum Outcome:
+cdef enum:  # Outcome
     OK
     NOT_FINITE
     UNDERFLOW

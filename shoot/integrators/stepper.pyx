@@ -4,7 +4,10 @@ from libc.float cimport DBL_EPSILON
 from libc.math cimport copysign, fabs, fmax, fmin, isnan, pow, sqrt
 from libc.string cimport memcpy
 
-from .rhs cimport Rhs, all_finite, allocate
+from .memory cimport allocate
+from .rhs cimport Rhs, all_finite
+
+from .enums import enumeration
 
 # Aim below the tolerance, and change the step gradually, so that few steps are rejected.
 cdef double SAFETY = 0.9, MIN_GROWTH = 0.2, MAX_GROWTH = 6.0
@@ -12,6 +15,13 @@ cdef double SAFETY = 0.9, MIN_GROWTH = 0.2, MAX_GROWTH = 6.0
 cdef double MIN_RTOL = 10 * DBL_EPSILON
 # An undetected jump may need a step below the resolution of t: a few are let through.
 cdef int MAX_FORCED = 16
+
+Outcome = enumeration(
+    "Outcome", __name__,
+    OK=OK, NOT_FINITE=NOT_FINITE, UNDERFLOW=UNDERFLOW, RUNAWAY=RUNAWAY, SLIDING=SLIDING,
+    TRAPPED=TRAPPED, GRAZING=GRAZING, REFLECTED=REFLECTED, CONTROLLED_SURFACE=CONTROLLED_SURFACE,
+    LEAVES_SINGULAR=LEAVES_SINGULAR,
+)
 
 cdef extern from *:
     """

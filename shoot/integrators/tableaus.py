@@ -101,6 +101,13 @@ def _dop853() -> Tableau:
     return Tableau(12, dop853.C, dop853.A, dop853.ERRORS, 8, dense.tolist())
 
 
+def collocation(nodes: Sequence[float]) -> tuple[Array, Array]:
+    """The method's matrix; and the one that takes the stages' changes to the powers of theta."""
+    powers = np.vander(nodes, len(nodes) + 1, increasing=True)
+    integrals = powers[:, 1:] / np.arange(1, len(nodes) + 1)
+    return integrals @ np.linalg.inv(powers[:, :-1]), np.linalg.inv(powers[:, 1:])
+
+
 @functools.cache
 def tableau(method: Integrator) -> Tableau:
     return {

@@ -6,9 +6,10 @@ therefore a matter for whoever builds the arcs, as `layouts` does for the input 
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence, Sized
 from dataclasses import dataclass, replace
-from itertools import pairwise
+from functools import cached_property
+from itertools import accumulate, pairwise
 
 import numpy as np
 
@@ -75,12 +76,16 @@ class Arcs:
     junctions: tuple[Junction, ...]
     size: int  # of z
 
-    @property
+    @cached_property
+    def tables(self) -> Tables:
+        return Tables(self.arcs, self.junctions)
+
+    @cached_property
     def nodes(self) -> dict[int, Node]:
         """By the number of their junction."""
         return {i: j.node for i, j in enumerate(self.junctions) if j.node is not None}
 
-    @property
+    @cached_property
     def free_junctions(self) -> list[int]:
         """Those that an unknown time of their own places, unlike the cuts within an arc."""
         return [
@@ -117,6 +122,34 @@ class Arcs:
     def with_laws(self, laws: Sequence[int]) -> Arcs:
         arcs = (replace(arc, law=law) for arc, law in zip(self.arcs, laws, strict=True))
         return replace(self, arcs=tuple(arcs))
+
+
+def _starts(groups: Iterable[Sized]) -> list[int]:
+    """Where each group begins, when all are laid end to end."""
+    return list(accumulate(map(len, groups), initial=0))
+
+
+class Tables:
+    """The arcs in flat lists, for function.Shooting."""
+
+    def __init__(self, arcs: Sequence[Arc], junctions: Sequence[Junction]) -> None:
+        self.laws, self.steps = [arc.law for arc in arcs], [arc.steps for arc in arcs]
+        self.node_places = [j.node.place if j.node else -1 for j in junctions]
+        self.node_rows = [j.node.row if j.node else -1 for j in junctions]
+        self.term_starts = _starts(j.time for j in junctions)
+        self.weights = [weight for j in junctions for weight, _ in j.time]
+        self.sources = [source for j in junctions for _, source in j.time]
+        phases = [calls for j in junctions for calls in (j.arriving, j.jumps, j.leaving)]
+        calls = [call for phase in phases for call in phase]
+        inputs = [arc.a for arc in arcs] + [call.a for call in calls]
+        self.call_starts, self.input_starts = _starts(phases), _starts(inputs)
+        self.inputs = [value for a in inputs for value in a]
+        self.reads = [place for call in calls for place in call.reads]
+        starts = self.input_starts[len(arcs) :], _starts(call.reads for call in calls)
+        self.calls = [
+            (call.routine, call.row, a, reads, len(call.reads))
+            for call, a, reads in zip(calls, *starts, strict=False)
+        ]
 
 
 def shares_of(times: Sequence[float]) -> Array:

@@ -16,9 +16,12 @@ cdef class Formulation(Function):
     """A function that integrates between the initial and the terminal conditions."""
     cdef readonly Driver driver
     cdef Rhs rhs
-    cdef int[::1] unknown, initial, terminal  # components of y
-    cdef int times  # how many fixed times there are
-    cdef double[::1] terminal_weights, matching_weights
+    cdef int* unknown  # these three are components of y
+    cdef int* initial
+    cdef int* terminal
+    cdef int unknowns, initials, terminals, times  # how many there are of each, and of fixed times
+    cdef double* terminal_weights
+    cdef double* matching_weights
     cdef double* y  # the state and objectives; after an evaluation, the final ones
     cdef list storage
 

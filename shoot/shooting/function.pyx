@@ -7,8 +7,9 @@ from libc.string cimport memcpy, memset
 import numpy as np
 
 from ..integrators.driver cimport Driver
+from ..integrators.memory cimport allocate, keep, keep_integers, numbers_of, to_array
 from ..integrators.stepper cimport NOT_FINITE, OK
-from ..integrators.rhs cimport BOUNDARY, all_finite, allocate, to_array
+from ..integrators.rhs cimport BOUNDARY, all_finite
 
 
 cdef class Function:
@@ -29,38 +30,40 @@ cdef class Function:
         return self.outcome
 
     def __call__(self, z, double lam):
-        cdef const double[::1] point = np.ascontiguousarray(z, float)
-        if point.shape[0] != self.size:
+        z, out = np.ascontiguousarray(z, float), np.zeros(self.size)
+        if len(z) != self.size:
             raise ValueError(f"z must have length {self.size}")
-        out = np.zeros(self.size)
-        cdef double[::1] view = out
+        cdef const double* point = numbers_of(z, self.size)
+        cdef double* values = numbers_of(out, self.size)
         with nogil:
-            self.evaluate(&point[0], lam, &view[0])
+            self.evaluate(point, lam, values)
         return out
 
 
 cdef class Formulation(Function):
     def __init__(self, Driver driver, settings, weights):
         self.driver, self.rhs, self.size = driver, driver.rhs, len(settings.guess)
-        self.unknown = np.array(settings.unknown, np.intc)
-        self.initial = np.array(list(settings.initial), np.intc)
-        self.terminal = np.array(list(settings.terminal), np.intc)
-        self.times = len(settings.times)
-        self.terminal_weights, self.matching_weights = weights.terminal, weights.matching
-        self.storage = []
-        self.y = allocate(self.storage, self.rhs.n)
+        self.storage = storage = []
+        self.unknown = keep_integers(storage, settings.unknown)
+        self.initial = keep_integers(storage, list(settings.initial))
+        self.terminal = keep_integers(storage, list(settings.terminal))
+        self.initials, self.terminals = len(settings.initial), len(settings.terminal)
+        self.unknowns, self.times = len(settings.unknown), len(settings.times)
+        self.terminal_weights = keep(storage, weights.terminal)
+        self.matching_weights = keep(storage, weights.matching)
+        self.y = allocate(storage, self.rhs.n)
 
     cdef double time(self, int index) noexcept nogil:
         """A fixed time, as InitPar has left it."""
-        return self.rhs.c[1 + self.initial.shape[0] + self.terminal.shape[0] + index]
+        return self.rhs.c[1 + self.initials + self.terminals + index]
 
     cdef int begin(self, const double* z, double lam) except -1 nogil:
         cdef int i
         self.rhs.prepare(z, lam)
         memset(self.y, 0, self.rhs.n * sizeof(double))
-        for i in range(self.initial.shape[0]):
+        for i in range(self.initials):
             self.y[self.initial[i]] = self.rhs.c[1 + i]
-        for i in range(self.unknown.shape[0]):
+        for i in range(self.unknowns):
             self.y[self.unknown[i]] = z[i]
         return 0
 
@@ -73,18 +76,19 @@ cdef class Formulation(Function):
         return 0
 
     cdef int finish(self, double t, double* out) except -1 nogil:
-        cdef const double* targets = self.rhs.c + 1 + self.initial.shape[0]
+        cdef const double* targets = self.rhs.c + 1 + self.initials
         cdef int i
         if self.rhs.model.boundaries:
             return self.rhs.call(BOUNDARY, t, self.y, NULL, out)
-        for i in range(self.terminal.shape[0]):
+        for i in range(self.terminals):
             out[i] = self.terminal_weights[i] * (self.y[self.terminal[i]] - targets[i])
         return 0
 
-    def start(self, const double[::1] z, double lam):
+    def start(self, z, double lam):
         """The initial (x, p), and the fixed times."""
-        self.begin(&z[0], lam)
-        return to_array(self.y, self.rhs.model.ny), [self.time(i) for i in range(self.times)]
+        self.begin(numbers_of(z, self.unknowns), lam)
+        times = to_array(self.rhs.c + 1 + self.initials + self.terminals, self.times)
+        return to_array(self.y, self.rhs.model.ny), times.tolist()
 
     @property
     def final(self):
@@ -100,50 +104,44 @@ cdef class Formulation(Function):
 cdef enum:
     ARRIVING, JUMPS, LEAVING, PHASES  # the calls of a junction
 cdef enum:
-    ROUTINE, ROW, INPUT, READS, READ_COUNT  # the columns of Shooting.calls
-
-
-def _starts(groups):
-    """Where each group begins, when all are laid end to end."""
-    return np.cumsum([0, *map(len, groups)]).astype(np.intc)
+    ROUTINE, ROW, INPUT, READS, READ_COUNT, COLUMNS  # of Shooting.calls
 
 
 @cython.final
 cdef class Shooting(Formulation):
-    """The residual of a shoot.shooting.Arcs, whose parts are held here in flat tables."""
+    """The residual of a shoot.shooting.Arcs. The pointers are the fields of its `tables`."""
 
-    cdef int[::1] laws, node_places, node_rows, reads
-    cdef long long[::1] steps
-    cdef int[::1] term_starts, sources  # of the junctions' times
-    cdef double[::1] weights
-    cdef int[::1] call_starts  # by junction and phase
-    cdef int[:, ::1] calls
-    cdef int[::1] input_starts  # of each arc's `a`; those of the calls follow
-    cdef double[::1] inputs
+    cdef int* laws
+    cdef int* node_places
+    cdef int* node_rows
+    cdef int* term_starts
+    cdef int* sources
+    cdef int* call_starts
+    cdef int* calls
+    cdef int* reads
+    cdef int* input_starts
+    cdef double* steps
+    cdef double* weights
+    cdef double* inputs
     cdef double* point
     cdef double* change
     cdef public int first, last  # the arcs to integrate; a part of them must begin at a node
 
     def __init__(self, Driver driver, settings, weights, arcs):
         super().__init__(driver, settings, weights)
-        junctions, self.size, self.last = arcs.junctions, arcs.size, len(arcs.arcs)
-        self.laws = np.array([arc.law for arc in arcs.arcs], np.intc)
-        self.steps = np.array([arc.steps for arc in arcs.arcs], np.longlong)
-        nodes = [junction.node for junction in junctions]
-        self.node_places = np.array([node.place if node else -1 for node in nodes], np.intc)
-        self.node_rows = np.array([node.row if node else -1 for node in nodes], np.intc)
-        self.term_starts = _starts([junction.time for junction in junctions])
-        self.weights = np.array([w for junction in junctions for w, _ in junction.time], float)
-        self.sources = np.array([i for junction in junctions for _, i in junction.time], np.intc)
-        phases = [calls for j in junctions for calls in (j.arriving, j.jumps, j.leaving)]
-        calls = [call for phase in phases for call in phase]
-        inputs = [part.a for part in (*arcs.arcs, *calls)]
-        self.call_starts, self.input_starts = _starts(phases), _starts(inputs)
-        self.inputs = np.concatenate([*inputs, [0.0]])
-        self.reads = np.array([i for call in calls for i in call.reads], np.intc)
-        places = zip(calls, self.input_starts[self.last :], _starts([c.reads for c in calls]))
-        table = [(call.routine, call.row, a, r, len(call.reads)) for call, a, r in places]
-        self.calls = np.array(table, np.intc)
+        self.size, self.last, tables = arcs.size, len(arcs.arcs), arcs.tables
+        self.laws = keep_integers(self.storage, tables.laws)
+        self.node_places = keep_integers(self.storage, tables.node_places)
+        self.node_rows = keep_integers(self.storage, tables.node_rows)
+        self.term_starts = keep_integers(self.storage, tables.term_starts)
+        self.sources = keep_integers(self.storage, tables.sources)
+        self.call_starts = keep_integers(self.storage, tables.call_starts)
+        self.calls = keep_integers(self.storage, tables.calls)
+        self.reads = keep_integers(self.storage, tables.reads)
+        self.input_starts = keep_integers(self.storage, tables.input_starts)
+        self.steps = keep(self.storage, tables.steps)
+        self.weights = keep(self.storage, tables.weights)
+        self.inputs = keep(self.storage, tables.inputs)
         self.point = allocate(self.storage, self.rhs.row)
         self.change = allocate(self.storage, self.rhs.row)
 
@@ -162,7 +160,7 @@ cdef class Shooting(Formulation):
         cdef int ny = self.rhs.model.ny, group = PHASES * junction + phase, k, i
         cdef const int* call
         for k in range(self.call_starts[group], self.call_starts[group + 1]):
-            call = &self.calls[k, 0]
+            call = self.calls + COLUMNS * k
             if call[ROUTINE] == BOUNDARY:
                 self.finish(t, out + call[ROW])
                 continue
@@ -189,7 +187,9 @@ cdef class Shooting(Formulation):
             self.act(arc, LEAVING, start, z, out)
             for i in range(self.input_starts[arc + 1] - self.input_starts[arc]):
                 self.rhs.a[i] = self.inputs[self.input_starts[arc] + i]
-            outcome = self.driver.integrate(start, end, self.y, self.steps[arc], self.laws[arc])
+            outcome = self.driver.integrate(
+                start, end, self.y, <long long>self.steps[arc], self.laws[arc]
+            )
             if outcome != OK:
                 return outcome
             self.act(arc + 1, ARRIVING, end, z, out)

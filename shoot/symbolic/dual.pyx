@@ -103,7 +103,8 @@ cdef class Dual:
         if not is_number(other):
             return NotImplemented
         cdef double a = self.value, b = real(other)
-        return TRUE if (a < b, a <= b, a == b, a != b, a > b, a >= b)[op] else FALSE
+        cdef bint[6] answers = [a < b, a <= b, a == b, a != b, a > b, a >= b]
+        return TRUE if answers[op] else FALSE
 
     def __array_function__(self, function, types, args, options):
         """A table is common enough to deserve better than differences."""
@@ -158,13 +159,12 @@ def value_of(number):
     return real(number)
 
 
-def dual_gradient(function, const double[::1] x):
+def dual_gradient(function, x):
     """A scalar function's value and gradient. It raises if dual numbers cannot follow it."""
-    cdef Py_ssize_t first, i, n = x.shape[0]
+    cdef Py_ssize_t first, i, n = len(x)
     cdef Dual number
     cdef double value = math.NAN
     gradient = np.zeros(n)
-    cdef double[::1] view = gradient
     for first in range(0, n, WIDTH):
         origin, point = object(), np.empty(n, object)
         for i in range(n):
@@ -184,5 +184,5 @@ def dual_gradient(function, const double[::1] x):
         if number.origin is not origin:
             raise TypeError("nested differentiation")
         for i in range(first, min(n, first + WIDTH)):
-            view[i] = number.slopes[i - first]
+            gradient[i] = number.slopes[i - first]
     return value, gradient

@@ -7,7 +7,7 @@ import pytest
 
 import tfmin
 from shoot.defs import BoundaryProblem, Integration, Scaling
-from shoot.integrators.rhs import Kind
+from shoot.integrators import Kind
 from shoot.problem import backends
 from shoot.problem.base import Needs
 from tfmin import defs, orbit
