@@ -18,7 +18,7 @@ cython_args = [
 
 # Most of Cython's output serves calls from Python, and is not worth the time that it takes to
 # optimise. So only these modules, whose loops gain from vectors or unrolling, get the full effort.
-hot = ['digits', 'extrapolation', 'lexicographic', 'radau', 'runge_kutta', 'stepper']
+hot = ['digits', 'driver', 'extrapolation', 'lexicographic', 'radau', 'rhs', 'stepper']
 c_args = ['-fno-math-errno']
 if cc.get_id() == 'gcc'
   c_args += '-DCYTHON_SMALL_CODE=__attribute__((optimize("O0")))'

@@ -108,7 +108,7 @@ cdef class Crossings(Locator):
 
     cdef double search(self) except? -1 nogil:
         """The fraction of the last step at which it first crosses a surface, or NO_EVENT."""
-        self.stepper.dense(padded(self.rhs.base))
+        self.stepper.dense(self.rhs.head)
         self.budget = CLOSER_LOOKS
         return self.search_between(0, 1, 0)
 

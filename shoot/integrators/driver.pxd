@@ -62,5 +62,6 @@ cdef class Driver(Locator):
     cdef bint is_closing(self, double theta) noexcept nogil
     cdef double detect(self, double end) except? -1 nogil
     cdef int scan(self) except -1 nogil
+    cdef bint sides_hold(self) noexcept nogil
     cdef double flip(self, int which, double t, const double* y) except? -1 nogil
     cdef int jump(self, int which, double t, double* y) except -1 nogil

@@ -265,7 +265,7 @@ cdef class Driver(Locator):
 
     cdef int scan(self) except -1 nogil:
         cdef int ny = padded(self.rhs.model.ny), stride = padded(self.checks), i, j
-        self.stepper.dense(padded(self.rhs.base))
+        self.stepper.dense(self.rhs.head)
         if self.rhs.model.scan != NULL and not self.rhs.watch:
             self.rhs.model.scan(
                 self.rhs.c, self.stepper.t0, self.stepper.h, self.stepper.origin,
@@ -281,6 +281,15 @@ cdef class Driver(Locator):
             for i in range(self.rhs.model.switches):
                 self.psi[i * stride + j] = self.values[i]
         return 0
+
+    cdef bint sides_hold(self) noexcept nogil:
+        """Whether the scan found every switching function on its side, as it mostly does."""
+        cdef int stride = padded(self.checks), i, j
+        cdef bint hold = True
+        for i in range(self.rhs.model.switches):
+            for j in range(self.checks):
+                hold &= self.psi[i * stride + j] * self.rhs.a[i] >= 0
+        return hold
 
     cdef double margin(self, double theta) except? -1 nogil:
         """Negative where a switching function has left its side. Sets point and values."""
@@ -323,6 +332,8 @@ cdef class Driver(Locator):
         cdef bint crossed, differs
         cdef double* row
         self.scan()
+        if end == 1 and self.sides_hold():
+            return NO_EVENT
         j = 0
         while j < end * self.checks:
             high = (j + 1.0) / self.checks
@@ -347,9 +358,10 @@ cdef class Driver(Locator):
             differs = False
             for i in range(count):
                 if self.values[i] * self.sides[i] < 0:
-                    differs |= self.flip(i, self.stepper.t1, self.stepper.y1) > 0
-                    self.rhs.a[i] = self.sides[i]
                     differs |= self.flip(i, t, self.point) > 0
+                    if not differs:
+                        self.rhs.a[i] = self.sides[i]
+                        differs = self.flip(i, self.stepper.t1, self.stepper.y1) > 0
             if not differs:
                 continue
 
@@ -364,6 +376,9 @@ cdef class Driver(Locator):
                 self.record(t, self.point)
             for i in range(count):
                 if self.values[i] * self.rhs.a[i] >= 0:
+                    continue
+                if not (self.recording or self.rhs.width):
+                    self.rhs.a[i] = -self.rhs.a[i]
                     continue
                 gap = self.flip(i, t, self.point)
                 if theta < AT_ONCE and self.stepper.t0 == self.start_time:
@@ -385,7 +400,7 @@ cdef class Driver(Locator):
     cdef int jump(self, int which, double t, double* y) except -1 nogil:
         """Carry the tangents Y over a switching: Y += (before - after) dtau."""
         cdef int ny = self.rhs.model.ny, width = self.rhs.width, wide = width + 4, i, j
-        cdef double* tangents = y + self.rhs.base
+        cdef double* tangents = y + self.rhs.head
         cdef double* dt = self.lanes + ny * wide
         cdef double* dpsi = dt + wide
         # One more direction, the flow itself, gives the rate at which psi crosses zero.
@@ -416,7 +431,7 @@ cdef class Driver(Locator):
             self.stepper.dense(self.rhs.n)
         for j in range(1, ROWS_A_STEP):
             theta = end * j / ROWS_A_STEP
-            self.stepper.interpolate(theta, self.after, padded(self.rhs.base))
+            self.stepper.interpolate(theta, self.after, self.rhs.head)
             self.record(self.stepper.t0 + theta * self.stepper.h, self.after)
         return 0
 
@@ -431,7 +446,7 @@ cdef class Driver(Locator):
                 break
             if not ready:
                 self.stepper.dense(self.rhs.n)
-            self.stepper.interpolate(theta, self.after, padded(self.rhs.base))
+            self.stepper.interpolate(theta, self.after, self.rhs.head)
             self.record(t, self.after)
             self.recorded, ready = self.recorded + 1, True
         return self.record_end(t1, self.stepper.y1) if end == 1 and self.stepper.t1 == t1 else 0

@@ -7,4 +7,4 @@ from typing import Any
 
 
 def enumeration(name: str, module: str, **members: int) -> Any:
-    return IntEnum(name, members, module=module)  # type: ignore[misc]
+    return IntEnum(name, members, module=module)

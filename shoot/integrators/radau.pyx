@@ -155,7 +155,7 @@ cdef class Radau(Stepper):
         for r in range(3):
             combine(self.n, self.defects[r], NULL, self.h, 3, &MATRIX[3 * r], self.slopes)
         for i in range(self.rhs.width):
-            self.correct(self.size + i, self.rhs.width, self.rhs.model.ny)
+            self.correct(self.rhs.head + i, self.rhs.width, self.rhs.model.ny)
         self.correct(0, 1, self.size)
         for i in range(self.n):
             self.y1[i] = self.y0[i] + self.z[2][i]

@@ -48,7 +48,7 @@ cdef class Refraction:
         self.storage = storage = []
         self.a = allocate(storage, model.switches + 2 + model.m)
         self.normal, self.other = allocate(storage, self.ns + 1), allocate(storage, self.ns + 1)
-        self.before, self.after = allocate(storage, rhs.base), allocate(storage, rhs.base)
+        self.before, self.after = allocate(storage, rhs.head), allocate(storage, rhs.head)
         self.point = allocate(storage, model.ny)
         self.psi = allocate(storage, 4 * model.switches)
         self.probe = allocate(storage, (model.ny + 2) * LANES)
@@ -69,7 +69,7 @@ cdef class Refraction:
     cdef int arrive(self, int which, double t, const double* y) except -1 nogil:
         """Take what is needed from this side of a surface, before the modes change."""
         cdef int count = self.rhs.model.switches, width = self.rhs.width, i, j
-        cdef const double* tangents = y + self.rhs.base
+        cdef const double* tangents = y + self.rhs.head
         cdef double unused
         # On a singular arc H does not depend on the control, so any side will do.
         for i in range(count):
@@ -239,7 +239,7 @@ cdef class Refraction:
                     costates[i * width + j] += self.normal[i] * change / slope
         for i in range(ny):
             for j in range(width):
-                y[self.rhs.base + i * width + j] = (
+                y[self.rhs.head + i * width + j] = (
                     self.dy[i * width + j] - self.after[i] * self.dt[j]
                 )
         return 0

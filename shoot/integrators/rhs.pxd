@@ -1,7 +1,8 @@
 cimport cython
 
 # Every routine of a problem has this form, whatever language it was written in. `c` holds the
-# constants, y is (x, p), and the enum below says what `a` and `out` are.
+# constants, y is (x, p), and the enum below says what `a` and `out` are. A routine that gives
+# rates may fill `out` with zeros up to its padded length.
 ctypedef int (*Routine)(
     void* context, const double* c, double t, const double* y, const double* a, double* out
 ) except -1 nogil
@@ -74,7 +75,8 @@ cdef class Model:
 cdef class Rhs:
     cdef readonly Model model
     cdef readonly int base  # length of (x, p, objectives)
-    cdef readonly int width  # tangent directions that follow them, as ny rows of this length
+    cdef readonly int head  # the same, padded
+    cdef readonly int width  # tangent directions that follow it, as ny rows of this length
     cdef readonly int n  # the whole length, padded
     cdef int flow  # the routine that `rate` calls
     cdef double* c

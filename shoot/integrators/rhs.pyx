@@ -98,11 +98,12 @@ cdef class Rhs:
     def __init__(self, Model model, int width=0):
         self.model, self.width = model, padded(width)
         self.base = model.ny + model.objectives
-        self.n = padded(self.base + model.ny * self.width)
+        self.head = padded(self.base)
+        self.n = self.head + model.ny * self.width
         self.flow = FLOW
         self.lam = self.spare_lam = NAN
         self.storage = storage = []
-        self.row = self.base + model.m + model.switches + model.boundaries + model.widest + 2
+        self.row = self.base + model.m + model.switches + model.boundaries + model.widest + LANES
         cdef int row = self.row
         self.c = allocate(storage, model.constants)
         self.spare = allocate(storage, model.constants)
@@ -135,7 +136,7 @@ cdef class Rhs:
         if self.width == 0:
             return self.call(self.flow, t, y, self.a, f)
         return self.linearize(
-            self.flow, t, y, self.a, f, y + self.base, NULL, f + self.base, self.width
+            self.flow, t, y, self.a, f, y + self.head, NULL, f + self.head, self.width
         )
 
     cdef const double* settle(
@@ -322,7 +323,8 @@ cdef class Rhs:
 
     def values(self, int kind, t, y, a):
         """One routine at many points, a row each."""
-        cdef Py_ssize_t count = len(t), ny = y.shape[1], na = a.shape[1], size = self.size(kind), i
+        cdef Py_ssize_t count = len(t), ny = y.shape[1], na = a.shape[1], i
+        cdef int size = padded(self.size(kind))
         if len(y) != count or len(a) != count or ny < self.inputs(kind):
             raise ValueError("t, y and a need a whole row for each point")
         out = np.empty((count, size))
@@ -333,7 +335,7 @@ cdef class Rhs:
         with nogil:
             for i in range(count):
                 self.call(kind, times[i], points + i * ny, inputs + i * na, rows + i * size)
-        return out
+        return out[:, : self.size(kind)]
 
     def tangent(self, int kind, double t, y, a, dy, dt=0.0):
         """The derivatives of one routine along the columns of dy and dt."""

@@ -69,7 +69,7 @@ cdef class RungeKutta(Stepper):
 
     cdef int attempt(self) except -1 nogil:
         cdef double error, coarse
-        cdef int i, base = (self.rhs.base + 3) & ~3
+        cdef int i, base = self.rhs.head
         for i in range(1, self.stages):
             self.stage(i)
         self.add(&self.a[self.stages], self.y0, self.y1, self.n)

@@ -13,45 +13,12 @@ cdef enum:  # Outcome
     CONTROLLED_SURFACE
     LEAVES_SINGULAR
 
-cdef extern from *:
-    """
-    typedef double pair __attribute__((vector_size(16), aligned(8), may_alias));
-
-    static inline __attribute__((always_inline)) void
-    combine_rows(int n, double *restrict out, const double *base, double h, int count,
-                 const double *restrict weights, double *const *restrict rows) {
-        /* The last row was just written, a number at a time, and a wider load would stall. */
-        const volatile double *last = rows[count - 1];
-        double weight = h * weights[count - 1];
-        for (int k = 0; k < n; k += 4)
-            for (int i = k; i < k + 4; i += 2) {
-                pair sum = weight * (pair){last[i], last[i + 1]};
-                if (count > 1) {
-                    pair older = weights[0] * *(pair *)(rows[0] + i);
-                    for (int j = 1; j < count - 1; j++)
-                        older += weights[j] * *(pair *)(rows[j] + i);
-                    sum += h * older;
-                }
-                if (base) sum += *(pair *)(base + i);
-                *(pair *)(out + i) = sum;
-            }
-    }
-
-    /* out = base + h sum(weights[j] rows[j]), for n a multiple of 4; base may be NULL.
-       Short sums get unrolled loops of their own. */
-    static void combine(int n, double *out, const double *base, double h, int count,
-                        const double *weights, double **rows) {
-        #define UNROLLED(k) case k: combine_rows(n, out, base, h, k, weights, rows); break;
-        switch (count) {
-            UNROLLED(1) UNROLLED(2) UNROLLED(3) UNROLLED(4) UNROLLED(5) UNROLLED(6)
-            default: combine_rows(n, out, base, h, count, weights, rows);
-        }
-    }
-    """
-    void combine(
-        int n, double* out, const double* base, double h, int count, const double* weights,
-        double** rows
-    ) noexcept nogil
+# out = base + h sum(weights[j] rows[j]), for n a multiple of 4; base may be NULL.
+ctypedef void (*Combination)(
+    int n, double* out, const double* base, double h, int count, const double* weights,
+    double** rows
+) noexcept nogil
+cdef Combination combine
 
 
 cdef class Stepper:

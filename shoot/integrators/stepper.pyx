@@ -23,25 +23,15 @@ Outcome = enumeration(
     LEAVES_SINGULAR=LEAVES_SINGULAR,
 )
 
-cdef extern from *:
-    """
-    /* Cython has no `restrict`, without which this loop is not vectorised. */
-    static void hermite(int n, double h, const double *y0, const double *y1, const double *f0,
-                        const double *f1, double *restrict a, double *restrict b,
-                        double *restrict c, double *restrict d) {
-        for (int i = 0; i < n; i++) {
-            double change = y1[i] - y0[i], first = h * f0[i], last = h * f1[i];
-            a[i] = y0[i];
-            b[i] = first;
-            c[i] = 3 * change - 2 * first - last;
-            d[i] = first + last - 2 * change;
-        }
-    }
-    """
-    void hermite(
+cdef extern from "shoot/integrators/sums.h":
+    ctypedef void (*Hermite)(
         int n, double h, const double* y0, const double* y1, const double* f0, const double* f1,
-        double* a, double* b, double* c, double* d
+        double* rows, int stride
     ) noexcept nogil
+    void choose_sums(Combination* combine, Hermite* hermite)
+
+cdef Hermite hermite
+choose_sums(&combine, &hermite)
 
 
 cdef class Stepper:
@@ -153,11 +143,8 @@ cdef class Stepper:
 
     cdef int dense(self, int count) except -1 nogil:
         """Fill the first `count` columns of `polynomial` for the last step."""
-        cdef double* rows = self.polynomial
-        cdef int n = self.n
         self.end_slope()
-        hermite(count, self.h, self.y0, self.y1, self.f0, self.f1, rows, rows + n, rows + 2 * n,
-                rows + 3 * n)
+        hermite(count, self.h, self.y0, self.y1, self.f0, self.f1, self.polynomial, self.n)
         return 0
 
     cdef void interpolate(self, double theta, double* y, int count) noexcept nogil:

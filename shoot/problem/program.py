@@ -55,10 +55,10 @@ class Program:
             if kind == Kind.FLOW:
                 sides_matter = library.hoist(depends_on_sides(graph, outputs))
                 special = special_side(graph, outputs)
-            library.routine(f"routine{kind:d}", outputs, special)
+            library.routine(f"routine{kind:d}", outputs, special, kind in _FLOWS)
             if self._has_tangent(kind):
                 rows = self.ny if kind in _FLOWS else len(outputs)
-                library.tangent(f"tangent{kind:d}", outputs, special, rows, kind not in _FLOWS)
+                library.tangent(f"tangent{kind:d}", outputs, special, rows, kind in _FLOWS)
             if kind == Kind.SWITCH:
                 library.scan("scan", outputs)
         text = library.source()

@@ -24,7 +24,7 @@ class Routine:
     y_size: int
     a_size: int = 0
     tangent_rows: int = 0  # how many of the outputs have tangents
-    is_flow: bool = False  # its tangents have no part in time
+    is_flow: bool = False  # it gives rates, whose tangents have no part in time
     solver: int = 0  # the number of the routine that solves for its `a`
     tag: Hashable = ()  # equal routines are built once, unless their tags differ
 
@@ -47,9 +47,9 @@ class Routines:
         library = Library(self.graph, self.constants)
         for routine, number in self.numbers.items():
             outputs, rows = list(routine.outputs), routine.tangent_rows
-            library.routine(f"routine{number}", outputs, None)
+            library.routine(f"routine{number}", outputs, None, routine.is_flow)
             if rows:
-                library.tangent(f"tangent{number}", outputs, None, rows, not routine.is_flow)
+                library.tangent(f"tangent{number}", outputs, None, rows, routine.is_flow)
         return f"{library.source()}const int constants = {library.size};\n"
 
     def link(self, values: Array, ns: int = 0, m: int = 0, objectives: int = 0) -> Model:

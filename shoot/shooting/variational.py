@@ -17,7 +17,7 @@ from .system import Evaluator
 from .weights import Weights
 
 _LANES = 4
-_SPLIT_SECONDS = 2e-2  # an evaluation this long pays for integrating y once on each thread
+_SPLIT_SECONDS = 2e-3  # an evaluation this long pays for integrating y once on each thread
 
 
 class IntegrationFailed(Exception):
@@ -32,7 +32,7 @@ def propagate(
     ny, count = tangents.shape
     state = np.zeros(rhs.n)
     state[:ny] = y
-    lanes = state[rhs.base : rhs.base + ny * rhs.width].reshape(ny, rhs.width)
+    lanes = state[rhs.head :].reshape(ny, rhs.width)
     lanes[:, :count] = tangents
     if driver.run(*span, state, steps, law) != Outcome.OK or not np.isfinite(state).all():
         raise IntegrationFailed

@@ -149,6 +149,14 @@ class Body:
         for place, node in pairs:
             yield form.format(self.place(place), self.vector(node) if lanes else self.name(node))
 
+    def results(self, outputs: list[int], padded: bool) -> Iterator[str]:
+        """The statements that fill `out`; if `padded`, in fours, with zeros in the last."""
+        if not padded:
+            return self.stores("out[{}] = {};", enumerate(outputs))
+        names = [*map(self.name, outputs), *["0.0"] * 3]
+        fours = range(0, len(outputs), 4)
+        return (f"STORE_FOUR(out + {k}, {', '.join(names[k : k + 4])});" for k in fours)
+
     def declarations(self) -> Iterator[str]:
         for index in self.order:
             in_lanes = index in self.vectors

@@ -72,32 +72,32 @@ class Library:
         lines += [f"if ({test.name(special[0])} != 0.0) {{", *lines_of(special[1])]
         return [*lines, "} else {", *lines_of(outputs), "}"]
 
-    def routine(self, name: str, outputs: list[int], special: Case | None) -> None:
-        lines = self._cases(self._values, outputs, special)
+    def routine(self, name: str, outputs: list[int], special: Case | None, is_flow: bool) -> None:
+        lines = self._cases(lambda nodes: self._values(nodes, is_flow), outputs, special)
         self._add(f"int {name}(void *context, {_ARGUMENTS})", [*lines, self.finish])
 
-    def _values(self, outputs: list[int]) -> list[str]:
+    def _values(self, outputs: list[int], is_flow: bool) -> list[str]:
         outputs = lower(self.graph, outputs)
         body = self._body(outputs, ())
-        return [*body.start(), *body.stores("out[{}] = {};", enumerate(outputs))]
+        return [*body.start(), *body.results(outputs, is_flow)]
 
     def tangent(
-        self, name: str, outputs: list[int], special: Case | None, rows: int, with_time: bool
+        self, name: str, outputs: list[int], special: Case | None, rows: int, is_flow: bool
     ) -> None:
-        lines = self._cases(lambda nodes: self._changes(nodes, rows, with_time), outputs, special)
+        lines = self._cases(lambda nodes: self._changes(nodes, rows, is_flow), outputs, special)
         tangents = "const double *dy, const double *dt, double *restrict dout, int width"
         self._add(f"void {name}({_ARGUMENTS}, {tangents})", lines)
 
-    def _changes(self, outputs: list[int], rows: int, with_time: bool) -> list[str]:
+    def _changes(self, outputs: list[int], rows: int, is_flow: bool) -> list[str]:
         g = self.graph
-        names = {"y": "dy", "t": "dt"} if with_time else {"y": "dy"}
+        names = {"y": "dy"} if is_flow else {"y": "dy", "t": "dt"}
         inputs = [(i, g.nodes[i]) for i in g.needed(outputs) if g.nodes[i][0] == "input"]
         seeds = {i: g.input(names[node[1]], node[2]) for i, node in inputs if node[1] in names}
         everything = lower(g, outputs + forward(g, outputs[:rows], seeds))
         values, changes = everything[: len(outputs)], everything[len(outputs) :]
         body = self._body(everything, ("dy", "dt"))
         lines = body.start()
-        lines += body.stores("out[{}] = {};", enumerate(values))
+        lines += body.results(values, is_flow)
         lines += ["for (int j = 0; j < width; j += LANES) {", *body.statements(lanes=True)]
         lines += body.stores("*(vec *)(dout + {} * width + j) = {};", enumerate(changes), True)
         return [*lines, "}"]

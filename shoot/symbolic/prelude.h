@@ -31,6 +31,13 @@ INLINE vec blend(mask test, vec a, vec b) { return (vec)((test & (mask)a) | (~te
 #define vec_sqrt(a) MAP1(sqrt, a)
 #endif
 
+/* The stepper loads the rates as vectors, and would stall on ones that were stored in parts. */
+#if LANES == 4
+#define STORE_FOUR(to, a, b, c, d) *(vec *)(to) = (vec){a, b, c, d}
+#else
+#define STORE_FOUR(to, a, b, c, d) *(vec *)(to) = (vec){a, b}, *(vec *)(to + 2) = (vec){c, d}
+#endif
+
 /* x = k pi/2 + r, with pi/2 in three parts whose products with k are exact up to REDUCIBLE.
    Adding ROUNDER leaves k in the low bits. Taylor's series then err by under 1e-17. */
 #define REDUCIBLE 1e6

@@ -95,6 +95,9 @@ class Tape(Body):
         array, place = f"{self._type(index)}s", self.place(self.slots[index])
         return f"({array} + {place})" if self.is_block(index) else f"{array}[{place}]"
 
+    def results(self, outputs: list[int], padded: bool) -> Iterator[str]:
+        return super().results(outputs, False)
+
     def declarations(self) -> Iterator[str]:
         values = (literal(self.graph.values[i]) for i in self.constants)
         yield f"static const double fixed[] = {{{','.join(values)}}};"

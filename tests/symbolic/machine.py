@@ -47,7 +47,7 @@ class Machine:
         library = Library(shared, 1)
         self.prepare = library.binding.completing(lambda c: c[:1], external_mistake)
         for k, outputs in enumerate(copies):
-            library.tangent(f"f{k}", outputs, None, len(outputs) * derivatives, False)
+            library.tangent(f"f{k}", outputs, None, len(outputs) * derivatives, True)
         source = library.source()
         self.code, self.size = build.load_c(source.encode(), lambda: source), library.size
 

@@ -105,7 +105,7 @@ class Missions:
         clock = z[SPAN] + z[_LEAD]
         state = np.zeros(rhs.n)
         state[: len(y)] = y
-        lanes = state[rhs.base : rhs.base + len(y) * rhs.width].reshape(len(y), rhs.width)
+        lanes = state[rhs.head :].reshape(len(y), rhs.width)
         if rhs.width:
             lanes[_MOVED, range(8)] = -inertia, *[1] * 5, 1 / inertia, 1 / inertia
             lanes[_MOVED[-2:], 0] = y[_MOVED[-2:]]
