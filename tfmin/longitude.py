@@ -35,6 +35,7 @@ SPAN, LOG_THRUST, COSTATES = 0, 1, slice(2, 8)
 _INTEGRATION = Integration(integrator=Integrator.DOP853, atol=1e-9, rtol=1e-9)
 _SOLVED, _ACCEPTED = 1e-6, 5e-5
 _ITERATIONS, _CALLS, _STEPS_A_REVOLUTION = 60, 80, 200
+_ROUGH_CALLS = 30  # beyond these, a shorter step is the quicker way
 
 
 class Hold(IntEnum):
@@ -154,7 +155,8 @@ def _is_near(a: Goal, b: Goal) -> bool:
 class Solver(Protocol):
     """What the search asks of a family."""
 
-    def solve(self, z: Array, goal: Goal) -> Extremal | None: ...
+    def solve(self, z: Array, goal: Goal, rough: bool = False) -> Extremal | None:
+        """A rough one is only a step on the way to another."""
 
     def move(self, start: Extremal, first: Goal, last: Goal) -> tuple[Extremal, bool]: ...
 
@@ -162,10 +164,16 @@ class Solver(Protocol):
 class Family:
     """Solves the transfer's extremals for one pair of orbits, at any thrust."""
 
-    def __init__(self, problem: Problem, routines: Routines, tick: Callable[[], None]) -> None:
-        self.problem, self.routines, self.tick = problem, routines, tick
+    def __init__(
+        self, problem: Problem, routines: Routines, tick: Callable[[], None], threads: int | None
+    ) -> None:
+        self.problem, self.routines, self.tick, self.threads = problem, routines, tick, threads
         self._shooters: dict[int, Shooter] = {}
-        self._last: tuple[Goal, Array] | None = None  # a Jacobian, and the goal that it is for
+        self._last: dict[int, tuple[Goal, Array]] = {}  # for each hold, a goal and its Jacobian
+
+    def forget(self) -> None:
+        """After this, a search goes the same way whatever was solved before it."""
+        self._last.clear()
 
     @property
     def evaluations(self) -> int:
@@ -176,10 +184,14 @@ class Family:
         size = 2 ** math.ceil(math.log2(abs(span) / TURN + 2))
         if size not in self._shooters:
             integration = replace(_INTEGRATION, step_limit=_STEPS_A_REVOLUTION * size)
-            self._shooters[size] = make_shooter(self.problem, integration, None, self.tick)
+            self._shooters[size] = make_shooter(
+                self.problem, integration, self.threads, lambda: self.tick()
+            )
         return self._shooters[size].system
 
-    def solve(self, z: Array, goal: Goal, enough: float = _SOLVED) -> Extremal | None:
+    def solve(
+        self, z: Array, goal: Goal, rough: bool = False, enough: float = _SOLVED
+    ) -> Extremal | None:
         """The extremal that is found from z."""
         self.routines.goal, z = goal, z.copy()
         if goal.hold in (Hold.SPAN_AND_THRUST, Hold.SPAN_AND_MEAN_PL):
@@ -187,14 +199,17 @@ class Family:
         if goal.hold != Hold.SPAN_AND_MEAN_PL:
             z[LOG_THRUST] = goal.log_thrust
         system = self._system(z[SPAN])
-        search = Search(system, z, 0.0, enough=enough)
-        if self._last and self._last[0].hold == goal.hold and _is_near(self._last[0], goal):
-            search.broyden(self._last[1], patience=1)
-        search.hybrid(limit=_CALLS)
-        if search.norm > enough * (_ACCEPTED / _SOLVED) or search.z[SPAN] <= 0:
+        accepted = enough * (_ACCEPTED / _SOLVED)
+        search = Search(system, z, 0.0, enough=accepted / 2 if rough else enough)
+        if (last := self._last.get(goal.hold)) and _is_near(last[0], goal):
+            search.broyden(last[1], patience=1)
+        if search.norm > search.enough:
+            search.enough = enough
+            search.hybrid(limit=_ROUGH_CALLS if rough else _CALLS)
+        if search.norm > accepted or search.z[SPAN] <= 0:
             return None
         if search.matrix is not None:
-            self._last = goal, search.matrix
+            self._last[goal.hold] = goal, search.matrix
         if not np.array_equal(system.latest, search.z):
             system(search.z, 0.0)
         end = system.function.final
@@ -223,7 +238,11 @@ class Family:
 
 
 def with_family(
-    transfer: Transfer, job: Callable[[Family], T], interpret: bool, tick: Callable[[], None]
+    transfer: Transfer,
+    job: Callable[[Family], T],
+    interpret: bool,
+    tick: Callable[[], None],
+    threads: int | None = None,
 ) -> T:
     conditions = BoundaryProblem(
         ns=9,
@@ -241,6 +260,6 @@ def with_family(
         routines,
         conditions,
         Needs(tangents=True),
-        lambda problem: job(Family(problem, routines, tick)),
+        lambda problem: job(Family(problem, routines, tick, threads)),
         interpret,
     )

@@ -25,6 +25,7 @@ _SEED_REVOLUTIONS, _FIRST_SHARE = (12, 24, 5), 0.02
 _FEW = 3
 _WIDE_SWEEP_BELOW, _WIDE_SWEEP, _NARROW_SWEEP = 10, 1.6, 0.6
 _SWEEP_STEP, _LEAST_SWEEP_STEP = 1 / 16, 1 / 512
+_OVERLAP = 0.02  # of a step: a sweep is rough, so a slope may turn this far beyond its bracket
 _SWEEP_RATIO = 8  # a sweep changes the span by at most this factor, which bounds a short one
 MAX_REVOLUTIONS = 20_000
 _LEAST_MASS = 0.01  # share of the mass that must be left when no dry mass is given
@@ -94,7 +95,7 @@ def hop(family: Solver, start: Extremal, hold: Hold, turns: int) -> Extremal:
         step = int(math.copysign(size, turns))
         span, z = start.z[SPAN] + step * TURN, start.z.copy()
         z[LOG_THRUST] -= math.log(max(span / z[SPAN], 1e-9))
-        found = family.solve(z, start.holding(hold, span=span)) if span > 0 else None
+        found = family.solve(z, start.holding(hold, span=span), rough=True) if span > 0 else None
         if found is not None:
             start, turns, step = found, turns - step, 2 * step
         elif size == 1:
@@ -164,7 +165,7 @@ def sweep(family: Solver, start: Extremal, turns: float) -> list[Extremal]:
         span, z = end if abs(step) >= abs(end - last.z[SPAN]) else last.z[SPAN] + step, last.z
         if len(points) > 1:
             z = z + (z - points[-2].z) * (span - z[SPAN]) / (z[SPAN] - points[-2].z[SPAN])
-        found = family.solve(z, last.holding(Hold.SPAN_AND_THRUST, span=span))
+        found = family.solve(z, last.holding(Hold.SPAN_AND_THRUST, span=span), rough=True)
         if found is None:
             step /= 2
         else:
@@ -189,7 +190,8 @@ def turning(family: Solver, points: list[Extremal], tops: bool = False) -> list[
             share = a.slope / (a.slope - b.slope)
             z = a.z + share * (b.z - a.z)
             free = family.solve(z, a.holding(Hold.THRUST_AND_FINAL_PL))
-            if free and a.revolutions - 1e-6 <= free.revolutions <= b.revolutions + 1e-6:
+            margin = 1e-6 + _OVERLAP * (b.revolutions - a.revolutions)
+            if free and a.revolutions - margin <= free.revolutions <= b.revolutions + margin:
                 found.append(free)
                 break
             z = (a.z + b.z) / 2
@@ -244,8 +246,11 @@ def lowest(family: Solver, origins: list[Extremal]) -> list[Extremal]:
     found: list[Extremal] = []
     for origin in origins:
         wide = origin.revolutions < _WIDE_SWEEP_BELOW
-        found += bottoms(family, origin, _WIDE_SWEEP if wide else _NARROW_SWEEP)
-        found += filter(None, [release(family, origin, reach=math.inf)])
+        points = around(family, origin, _WIDE_SWEEP if wide else _NARROW_SWEEP)
+        found += (low := turning(family, points))
+        # With many revolutions, a sweep over a whole one has met every family.
+        if wide or not low or points[-1].revolutions - points[0].revolutions < 1:
+            found += filter(None, [release(family, origin, reach=math.inf)])
     if not found:
         found = bottoms(family, origins[0], 4 * _WIDE_SWEEP)
     if not found:

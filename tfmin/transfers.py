@@ -2,15 +2,21 @@
 
 from __future__ import annotations
 
+import functools
 import math
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
+import numpy as np
+
+from shoot.arrays import Array
 from shoot.defs import Integration, Integrator, Status
+from shoot.shooting import available_threads
 
 from . import orbit, search
+from .ahead import running_ahead
 from .defs import DEFAULT_GUESS, DEFAULT_INTERVALS, MAX_INTERVALS, Transfer
 from .longitude import Extremal, Family, Goal, Hold, unknowns, with_family
 from .problem import find
@@ -29,6 +35,8 @@ class Row(NamedTuple):
     published: str  # the manual cuts its digits off, and does not round
     revolutions: float
 
+
+_Locator = Callable[[Family, Row], Extremal]
 
 TABLE = (
     Row(60, "14.800", 1.05),
@@ -57,14 +65,30 @@ def _finish(data: Transfer, extremal: Extremal, interpret: bool) -> Result:
     return solve_settings(settings, find(orbit, None), FINISH, quick=True, interpret=interpret)
 
 
-def _searched(
-    data: Transfer, family: Family, locate: Callable[[], Extremal], note: str, interpret: bool
-) -> Result:
+class _Located(NamedTuple):
+    """What a search found, and what that cost."""
+
+    found: Extremal | search.NotFound
+    evaluations: int
+    seconds: float
+
+
+def _locate(family: Family, locate: Callable[[], Extremal]) -> _Located:
     start, before = time.perf_counter(), family.evaluations
+    family.forget()
     try:
-        result = _finish(data, locate(), interpret)
-        result.message = note if result.success else result.message
+        found: Extremal | search.NotFound = locate()
     except search.NotFound as failure:
+        found = failure
+    return _Located(found, family.evaluations - before, time.perf_counter() - start)
+
+
+def _finished(data: Transfer, located: _Located, note: str, interpret: bool) -> Result:
+    if isinstance(located.found, Extremal):
+        result = _finish(data, located.found, interpret)
+        result.message = note if result.success else result.message
+    else:
+        failure = located.found
         hours = min(DEFAULT_GUESS[0], 0.5 * data.mass / (data.mass - data.mass_after(1) or 1e-9))
         guess = (
             failure.last.time_guess()
@@ -78,8 +102,8 @@ def _searched(
         result.message = (
             f"The search failed: {failure}; try other --revolutions, or `tfmin solve` from a guess."
         )
-    result.evaluations += family.evaluations - before
-    result.seconds = time.perf_counter() - start
+    result.evaluations += located.evaluations
+    result.seconds += located.seconds
     return result
 
 
@@ -102,7 +126,7 @@ def find_transfer(
             if revolutions is None
             else f"Converged on the extremal nearest to {revolutions:g} revolutions."
         )
-        return _searched(data, family, locate, note, interpret)
+        return _finished(data, _locate(family, locate), note, interpret)
 
     return with_family(data, job, interpret, tick)
 
@@ -113,33 +137,50 @@ def demo(
     """Solve each thrust of the table: its published extremal, or the shortest that is found."""
     data = Transfer()
 
-    def job(family: Family) -> None:
-        result = solve_settings(
+    def finish(rows: Sequence[Row], locate: _Locator, families: list[Family], note: str) -> None:
+        jobs = [functools.partial(_locate_row, locate, row) for row in rows]
+        with running_ahead(jobs, families, tick) as results:
+            for row, located in zip(rows, results, strict=True):
+                report(row, _finished(replace(data, thrust=row.thrust), located, note, interpret))
+
+    def published(family: Family) -> None:
+        first = solve_settings(
             data.settings(), find(orbit, None), FINISH, quick=True, interpret=interpret
         )
-        start = search.seed(family, data) if shortest else None
-        for row in TABLE:
-            here = replace(data, thrust=row.thrust)
+        report(TABLE[0], first)
+        last = [(TABLE[0].thrust, first.z)]
 
-            def locate(row: Row = row, before: Result = result) -> Extremal:
-                if start is not None:
-                    return search.shortest(family, start, row.thrust)
-                return _continued(family, data, before, row)
+        def locate(family: Family, row: Row) -> Extremal:
+            found = _continued(family, data, *last[-1], row)
+            last.append((row.thrust, np.array(found.time_guess())))
+            return found
 
-            if shortest or row != TABLE[0]:
-                result = _searched(
-                    here, family, locate, BEST_FOUND if shortest else "Converged.", interpret
-                )
-            report(row, result)
+        finish(TABLE[1:], locate, [family], "Converged.")
 
-    with_family(data, job, interpret, tick)
+    def searched(*families: Family) -> None:
+        start = search.seed(families[0], data)
+
+        def locate(family: Family, row: Row) -> Extremal:
+            return search.shortest(family, start, row.thrust)
+
+        finish(TABLE, locate, list(families), BEST_FOUND)
+
+    def searched_by_two(family: Family) -> None:
+        if available_threads() == 1 or not family.problem.thread_safe:
+            return searched(family)
+        return with_family(data, functools.partial(searched, family), interpret, tick, threads=1)
+
+    with_family(data, searched_by_two if shortest else published, interpret, tick, threads=1)
 
 
-def _continued(family: Family, data: Transfer, before: Result, row: Row) -> Extremal:
-    """The next thrust from the last: hold the revolutions first, and then free them."""
-    assert before.thrust is not None
-    z = unknowns(row.revolutions, before.thrust, before.z[1:])
-    z[[4, 6]] *= row.thrust / before.thrust  # by symmetry, pey and phy do not grow as 1/thrust
+def _locate_row(locate: _Locator, row: Row, family: Family) -> _Located:
+    return _locate(family, lambda: locate(family, row))
+
+
+def _continued(family: Family, data: Transfer, thrust: float, before: Array, row: Row) -> Extremal:
+    """The next thrust from the last root: hold the revolutions first, and then free them."""
+    z = unknowns(row.revolutions, thrust, before[1:])
+    z[[4, 6]] *= row.thrust / thrust  # by symmetry, pey and phy do not grow as 1/thrust
     held = family.solve(
         z, Goal(Hold.SPAN_AND_THRUST, z[0], math.log(row.thrust), data.beta), enough=1e-3
     )

@@ -33,42 +33,38 @@ static void choose_sums(Combine *combine, Hermite *hermite) {
 
 typedef double SUMS(vector) SUMS_VECTOR;
 #define AT(row) (*(SUMS(vector) *)((row) + i))
-#define ALONG for (int i = 0; i < n; i += sizeof(SUMS(vector)) / sizeof(double))
+#define WIDTH (int)(sizeof(SUMS(vector)) / sizeof(double))
 
-/* The last row was written last, so it is waited for least. */
+/* `size` vectors of the sum, from column i on. The last row was written last, so it comes last. */
 SUMS_TARGET static inline __attribute__((always_inline)) void
-SUMS(combine_rows)(int n, double *restrict out, const double *base, double h, int count,
-                   const double *restrict weights, double *const *restrict rows) {
-    double last = h * weights[count - 1];
-    ALONG {
-        SUMS(vector) sum = {0};
-        if (count > 1) {
-            sum = weights[0] * AT(rows[0]);
-            _Pragma("GCC unroll 4") for (int j = 1; j < count - 1; j++)
-                sum += weights[j] * AT(rows[j]);
-            sum *= h;
-        }
-        sum += last * AT(rows[count - 1]);
-        if (base) sum += AT(base);
-        AT(out) = sum;
+SUMS(block)(int size, int i, double *restrict out, const double *base, double h, int count,
+            const double *restrict weights, double *const *restrict rows) {
+#define EACH _Pragma("GCC unroll 4") for (int k = 0; k < size; k++)
+    SUMS(vector) sums[4];
+    double weight = h * weights[0];
+    EACH sums[k] = weight * (&AT(rows[0]))[k];
+    for (int j = 1; j < count; j++) {
+        weight = h * weights[j];
+        EACH sums[k] += weight * (&AT(rows[j]))[k];
     }
+    if (base) EACH sums[k] += (&AT(base))[k];
+    EACH (&AT(out))[k] = sums[k];
 }
 
-/* out = base + h sum(weights[j] rows[j]); base may be NULL. Short sums get loops of their own. */
+/* out = base + h sum(weights[j] rows[j]); base may be NULL. */
 SUMS_TARGET static void SUMS(combine)(int n, double *out, const double *base, double h, int count,
                                       const double *weights, double **rows) {
-#define UNROLLED(k) case k: SUMS(combine_rows)(n, out, base, h, k, weights, rows); break;
-    switch (count) {
-        UNROLLED(1) UNROLLED(2) UNROLLED(3) UNROLLED(4) UNROLLED(5) UNROLLED(6)
-        default: SUMS(combine_rows)(n, out, base, h, count, weights, rows);
-    }
+    int i = 0;
+    for (; i + 4 * WIDTH <= n; i += 4 * WIDTH) SUMS(block)(4, i, out, base, h, count, weights, rows);
+    if (i + 2 * WIDTH <= n) SUMS(block)(2, i, out, base, h, count, weights, rows), i += 2 * WIDTH;
+    if (i < n) SUMS(block)(1, i, out, base, h, count, weights, rows);
 }
 
 /* The four coefficients of the cubic with these values and slopes at the ends of a step. */
 SUMS_TARGET static void SUMS(hermite)(int n, double h, const double *y0, const double *y1,
                                       const double *f0, const double *f1, double *rows,
                                       int stride) {
-    ALONG {
+    for (int i = 0; i < n; i += WIDTH) {
         SUMS(vector) start = AT(y0), change = AT(y1) - start, first = h * AT(f0), last = h * AT(f1);
         AT(rows) = start;
         AT(rows + stride) = first;

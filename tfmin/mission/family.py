@@ -147,8 +147,8 @@ class Missions:
         moves = zip(z + tiny * np.eye(_UNKNOWNS), y[: len(dy)] + tiny * dy.T, strict=True)
         return np.column_stack([self._conditions(*m, goal).imag for m in moves]) / tiny.imag
 
-    def solve(self, z: Array, goal: Goal) -> Extremal | None:
-        """The extremal that is found from z."""
+    def solve(self, z: Array, goal: Goal, rough: bool = False) -> Extremal | None:
+        """The extremal that is found from z. `accuracy` alone says how closely."""
         z = z.copy()
         if goal.hold in (Hold.SPAN_AND_THRUST, Hold.SPAN_AND_MEAN_PL):
             z[SPAN] = goal.span
