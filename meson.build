@@ -42,6 +42,7 @@ batches = [
   ],
   [
     'shoot/formats/digits',
+    'shoot/integrators/abreast',
     'shoot/shooting/function',
     'shoot/symbolic/dual',
     'simplicial/homotopy',

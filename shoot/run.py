@@ -27,6 +27,7 @@ from .shooting import (
     available_threads,
     coarsens,
     doubt_of,
+    is_long,
     run_sampled,
 )
 
@@ -73,6 +74,7 @@ def needs_of(settings: Settings, conjugate: bool = False) -> Needs:
         rate=singular or settings.dimpsi > 1,
         singular=singular,
         tangents=conjugate or coarse or settings.jacobian == Jacobian.VARIATIONAL,
+        abreast=coarse and is_long(settings.integration),
         lam_end=settings.lam_end,
     )
 
@@ -116,6 +118,8 @@ class Run:
         self.shooter = Shooter.of(
             problem, settings, options.threads or available_threads(), log.tick, options.segments
         )
+        self.with_rate = settings.dimpsi > 1 and problem.model.switches > 0
+        self.shooter.wanted = settings.lam_end, self.with_rate
         self.guess = np.array([*settings.guess, *options.nodes])
         self.follower = Follower(
             self.shooter, settings, options.continuation, log.iteration, log.remedy, with_tangents
@@ -156,8 +160,7 @@ class Run:
         if end != End.INTERRUPTED:
             status, message = judge(self.follower, end, shot, lam)
         in_a_hurry = end == End.INTERRUPTED and shooter.system.seconds > PROMPT_SECONDS
-        with_rate = s.dimpsi > 1 and self.problem.model.switches > 0
-        recording = shooter.record(None if in_a_hurry else shot.z, lam, with_rate)
+        recording = shooter.record(None if in_a_hurry else shot.z, lam, self.with_rate)
         doubt = doubt_of(shooter, shot.z, lam, recording)
         if doubt and status in (Status.CONVERGED, Status.APPROXIMATE):
             status, message = Status.FAILED, f"The root at lambda = {lam:g} is in doubt: {doubt}."

@@ -3,68 +3,76 @@
 from cpython.buffer cimport PyBUF_C_CONTIGUOUS, PyBuffer_Release, PyObject_GetBuffer
 from cpython.bytes cimport PyBytes_FromStringAndSize
 from libc.float cimport LDBL_MANT_DIG
-from libc.math cimport fabs, powl
+from libc.math cimport frexpl, ldexpl, powl
+from libc.stdint cimport uint64_t
 from libc.stdio cimport snprintf
 from libc.string cimport memcpy
 
 cdef enum:
     WIDTH = 25  # sign, 17 digits, point, e-308, separator
-    OFFSET = 300  # POWERS[OFFSET + k] is 10^k
+    OFFSET = 300
+cdef uint64_t FRACTION = (1ULL << 52) - 1
 
-cdef long double POWERS[650]
+cdef extern from *:
+    ctypedef unsigned long long uint128 "unsigned __int128"
+
+# 10^k is MANTISSAS[OFFSET + k] times 2^SHIFTS[OFFSET + k], to 64 bits.
+cdef uint64_t[650] MANTISSAS
+cdef int[650] SHIFTS
 cdef int _k
 if LDBL_MANT_DIG >= 64:
     for _k in range(650):
-        POWERS[_k] = powl(10, _k - OFFSET)
+        MANTISSAS[_k] = <uint64_t>ldexpl(frexpl(powl(10, _k - OFFSET), &SHIFTS[_k]), 64)
+        SHIFTS[_k] -= 64
 
-
-cdef char[200] PAIRS
-cdef int _pair
-for _pair in range(100):
-    PAIRS[2 * _pair], PAIRS[2 * _pair + 1] = c"0" + _pair // 10, c"0" + _pair % 10
+cdef char[10000][4] FOURS
+for _k in range(10000):
+    FOURS[_k][0], FOURS[_k][1] = c"0" + _k // 1000, c"0" + _k // 100 % 10
+    FOURS[_k][2], FOURS[_k][3] = c"0" + _k // 10 % 10, c"0" + _k % 10
 
 
 cdef inline void put_eight(unsigned int value, char* out) noexcept nogil:
-    cdef unsigned int high = value // 10000, low = value % 10000
-    memcpy(out, &PAIRS[2 * (high // 100)], 2)
-    memcpy(out + 2, &PAIRS[2 * (high % 100)], 2)
-    memcpy(out + 4, &PAIRS[2 * (low // 100)], 2)
-    memcpy(out + 6, &PAIRS[2 * (low % 100)], 2)
+    memcpy(out, FOURS[value // 10000], 4)
+    memcpy(out + 4, FOURS[value % 10000], 4)
+
+
+cdef inline uint64_t scaled(uint64_t bits, int exponent) noexcept nogil:
+    """The size of a normal number, times 10^(16 - exponent), rounded."""
+    cdef int k = OFFSET + 16 - exponent, shift = 1075 - <int>(bits >> 52 & 0x7FF) - SHIFTS[k]
+    cdef uint128 product = <uint128>(bits & FRACTION | FRACTION + 1) * MANTISSAS[k]
+    return (<uint64_t>(product >> (shift - 1)) + 1) >> 1
 
 
 cdef inline int put(double value, char* out) noexcept nogil:
-    """Write like %.16e. Extended precision errs by 1e-19, and a round trip allows 5e-18."""
-    cdef unsigned long long bits, digits = 0
-    cdef long double scaled
-    cdef double rough
+    """Write like %.16e. The powers err by 1e-19, and a round trip allows 5e-18."""
+    cdef uint64_t bits, digits = 0
     memcpy(&bits, &value, sizeof(double))
     cdef int binary = (bits >> 52) & 0x7FF, size = bits >> 63, exponent = 0
     if LDBL_MANT_DIG < 64 or binary == 0x7FF or (binary == 0 and value != 0):
         return snprintf(out, WIDTH, "%.16e", value)
     out[0] = c"-"
     if value != 0:
-        exponent = <int>((binary - 1023) * 0.30102999566398120 + 400) - 400
-        exponent += fabs(value) * POWERS[OFFSET + 16 - exponent] >= 1e17
-        scaled = fabs(value) * POWERS[OFFSET + 16 - exponent]
-        rough = scaled  # two conversions from double are faster than one from long double
-        digits = <long long>rough + <long long>(<double>(scaled - rough) + 16.5) - 16
+        exponent = (binary - 1023) * 78913 >> 18  # times log10(2), rounded down
+        digits = scaled(bits, exponent)
         if digits >= 100000000000000000ULL:
-            return snprintf(out, WIDTH, "%.16e", value)
+            exponent += 1
+            digits = scaled(bits, exponent)
     out += size
-    out[0], out[1] = c"0" + digits // 10000000000000000ULL, c"."
-    put_eight(digits // 100000000 % 100000000, out + 2)
+    cdef unsigned int high = digits // 100000000
+    out[0], out[1] = c"0" + high // 100000000, c"."
+    put_eight(high % 100000000, out + 2)
     put_eight(digits % 100000000, out + 10)
     out[18], out[19] = c"e", c"-" if exponent < 0 else c"+"
     exponent = -exponent if exponent < 0 else exponent
-    out[20] = c"0" + exponent // 100
-    memcpy(out + 20 + (exponent >= 100), &PAIRS[2 * (exponent % 100)], 2)
+    out[20] = FOURS[exponent][1]
+    memcpy(out + 20 + (exponent >= 100), FOURS[exponent] + 2, 2)
     return size + 22 + (exponent >= 100)
 
 
 def format_rows(rows):
     """`rows` is a contiguous matrix of floats."""
     cdef Py_ssize_t count = rows.size, columns = rows.shape[1], i, size = 0
-    cdef bytearray buffer = bytearray(count * WIDTH + 1)
+    cdef bytes buffer = PyBytes_FromStringAndSize(NULL, count * WIDTH + 1)
     cdef char* out = buffer
     cdef Py_buffer view
     if rows.dtype != float:
@@ -79,4 +87,4 @@ def format_rows(rows):
             if columns == 0:
                 out[size - 1], columns = c"\n", view.shape[1]
     PyBuffer_Release(&view)
-    return PyBytes_FromStringAndSize(out, size)
+    return buffer[:size]

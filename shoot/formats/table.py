@@ -45,6 +45,8 @@ def numbered(stem: str, count: int) -> list[str]:
 
 def plain(value: Any) -> Any:
     """A value that strict JSON can hold: lists for arrays, and None for NaN or infinity."""
+    if type(value) is float and math.isfinite(value):
+        return value
     if isinstance(value, np.ndarray | np.generic):
         value = value.tolist()
     if isinstance(value, dict):

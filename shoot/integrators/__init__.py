@@ -1,10 +1,24 @@
 """The right-hand side, the steppers, and the driver that locates switchings."""
 
+from .abreast import Abreast
 from .driver import Driver, Law
 from .enums import enumeration
 from .loops import Rows
 from .outcomes import REASONS
 from .rhs import Kind, Model, Rhs
 from .stepper import Outcome
+from .tableaus import tableau
 
-__all__ = ["REASONS", "Driver", "Kind", "Law", "Model", "Outcome", "Rhs", "Rows", "enumeration"]
+__all__ = [
+    "REASONS",
+    "Abreast",
+    "Driver",
+    "Kind",
+    "Law",
+    "Model",
+    "Outcome",
+    "Rhs",
+    "Rows",
+    "enumeration",
+    "tableau",
+]

@@ -21,6 +21,13 @@ ctypedef void (*Scan)(
     int stride, int count, double* psi
 ) noexcept nogil
 
+# Up to `count` steps of FLOW in each lane. A row of the tableau holds a stage's time and weights, and
+# abreast.pyx lays out the state. It ends early, and returns a bit for each lane that was held back,
+# before a step in which a switching function may leave its side.
+ctypedef int (*Lockstep)(
+    const double* c, const double* tableau, int stages, int checks, int count, double* state
+) noexcept nogil
+
 cdef enum:  # Kind
     PREPARE  # t is lambda and y is z; out is the constants: lambda, ci, cf, times, and the rest
     HOIST  # completes the constants, in place, with what depends on them alone
@@ -63,6 +70,8 @@ cdef class Model:
     cdef int solvers[MAX_ROUTINES]
     cdef int widest  # no added routine has a longer y, a or out
     cdef Scan scan
+    cdef Lockstep lockstep
+    cdef readonly int lanes  # of lockstep, or 0 if there is none
     cdef public int sides_matter  # index of a constant that is 0 if FLOW ignores the sides, or -1
     cdef public int surfaces
     cdef public int first_mode  # among the constants; the one before it says if the modes are held

@@ -87,6 +87,9 @@ cdef class Model:
     def set_scan(self, uintptr_t address):
         self.scan = <Scan>address
 
+    def set_lockstep(self, uintptr_t address, int lanes):
+        self.lockstep, self.lanes = <Lockstep>address, lanes
+
     def has(self, int kind):
         return self.routines[kind] != NULL
 

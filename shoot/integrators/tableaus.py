@@ -30,6 +30,11 @@ class Tableau:
     error_order: int = 0
     dense: Rows = ()
 
+    def square(self) -> list[list[float]]:
+        """A row for each stage and for the step's end: its c, and then its weights."""
+        rows = zip(self.c, self.a[: self.stages + 1], strict=False)
+        return [[c, *row, *[0.0] * (self.stages - len(row))] for c, row in rows]
+
 
 def _fixed(c: Sequence[float], *rows: Sequence[float]) -> Tableau:
     return Tableau(len(rows), (0, *c, 1), ((), *rows))

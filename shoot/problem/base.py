@@ -23,6 +23,7 @@ class Needs:
     singular: bool = False
     given_control: bool = False
     tangents: bool = False
+    abreast: bool = False  # several trajectories at once
     lam_end: float | None = None  # where the run is heading, for the check of compiled code
 
 

@@ -55,7 +55,7 @@ def _recorded(problem: _Recordable) -> tuple[Program, dict[int, float], Branches
         graph, outputs = record(python, constants)
     sizes = python.settings.ny, len(graph.constants)
     return (
-        Program(graph.nodes, outputs, *sizes, python.needs.tangents),
+        Program(graph.nodes, outputs, *sizes, python.needs.tangents, python.needs.abreast),
         graph.pinned,
         Branches(graph),
     )

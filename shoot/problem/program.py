@@ -34,9 +34,10 @@ class Program:
         ny: int,
         constants: int,
         tangents: bool,
+        abreast: bool,
     ) -> None:
         self.nodes, self.routines = nodes, routines
-        self.ny, self.constants, self.tangents = ny, constants, tangents
+        self.ny, self.constants, self.tangents, self.abreast = ny, constants, tangents, abreast
         self.binding = Binding(nodes, constants)
         self.key = hashlib.sha256(generator() + repr(vars(self)).encode()).digest()
 
@@ -55,6 +56,9 @@ class Program:
             if kind == Kind.FLOW:
                 sides_matter = library.hoist(depends_on_sides(graph, outputs))
                 special = special_side(graph, outputs)
+                if self.abreast and Kind.SURFACES not in self.routines:
+                    signs = graph.substitute(self.routines.get(Kind.SWITCH, []), {})
+                    library.abreast(outputs, signs, self.ny)
             library.routine(f"routine{kind:d}", outputs, special, kind in _FLOWS)
             if self._has_tangent(kind):
                 rows = self.ny if kind in _FLOWS else len(outputs)
@@ -79,4 +83,7 @@ class Program:
             model.set_native(kind, library, address(f"routine{kind:d}"), tangent)
         if Kind.SWITCH in self.routines:
             model.set_scan(address("scan"))
+        if hasattr(library, "abreast"):
+            lanes = ctypes.c_int.in_dll(library, "abreast_lanes").value
+            model.set_lockstep(address("abreast"), lanes)
         return model

@@ -1,12 +1,13 @@
 """A zero of any function."""
 
-from .attempts import Refusal, Shot, find_root
+from .attempts import Ladder, Refusal, Shot, find_root
 from .least_squares import Fit, gauss_newton
 from .search import NOISE_FLOOR, Search, solve_linear
 
 __all__ = [
     "NOISE_FLOOR",
     "Fit",
+    "Ladder",
     "Refusal",
     "Search",
     "Shot",

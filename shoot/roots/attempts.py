@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import Protocol
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
@@ -45,6 +45,14 @@ class Counted(System, Protocol):
     def evaluations(self) -> int: ...
 
 
+class Ladder(NamedTuple):
+    """Cheaper versions of a system, whose roots and Jacobian only start the real solve."""
+
+    rungs: Sequence[Counted]  # the cheapest first
+    slope: Callable[[Array, float, Array], Array]  # the Jacobian, at the root of the first
+    confirm: Callable[[Array, float], Array]  # the real system, at the root of the last
+
+
 def find_root(
     system: Counted,
     z: Array,
@@ -54,15 +62,11 @@ def find_root(
     enough: float = NOISE_FLOOR,
     persist: bool = True,
     refuse: Refusal = lambda z: "",
-    coarse: Sequence[Counted] = (),
+    ladder: Ladder | None = None,
     values: Array | None = None,
 ) -> Shot:
-    """Solve at one lambda. `persist` retries until the norm is within `goal`; `enough` ends it.
-
-    `coarse` holds cheaper versions of the system, the cheapest first. Their roots and Jacobian
-    only start the real solve.
-    """
-    systems = [*coarse, system]
+    """Solve at one lambda. `persist` retries until the norm is within `goal`; `enough` ends it."""
+    systems = [*(ladder.rungs if ladder else ()), system]
 
     def work() -> Array:
         return np.sum([(s.evaluations, s.jacobians) for s in systems], axis=0)
@@ -77,15 +81,16 @@ def find_root(
         return shots[-1].within(goal)
 
     def from_coarse() -> bool:
-        if not coarse or (values is not None and not _ROUGH_NORM < norm(values) < math.inf):
+        if not ladder or (values is not None and not _ROUGH_NORM < norm(values) < math.inf):
             return False
-        search = Search(coarse[0], z, lam, enough=_ROUGH_NORM)
+        search = Search(systems[0], z, lam, enough=_ROUGH_NORM)
         search.hybrid()
         if search.norm > NEAR_ENOUGH * _ROUGH_NORM:
             return False
-        matrix = coarse[0].jacobian(search.z, lam, search.values)
+        matrix = ladder.slope(search.z, lam, search.values)
         for finer in systems[1:]:
-            search = Search(finer, search.z, lam)
+            known = ladder.confirm(search.z, lam) if finer is system else None
+            search = Search(finer, search.z, lam, known)
             search.broyden(matrix, patience=2)
             matrix, search.matrix = search.matrix, None
         if search.norm > 1e-3 * goal:

@@ -7,7 +7,7 @@ from .jacobian import ArcSystem
 from .layouts import plain_arcs, structured_arcs
 from .sampling import CHANGED, NOT_KEPT, Sampler, is_unchanged, run_sampled
 from .segments import with_segments
-from .shot import Shooter, coarsens, make_driver, noise_of
+from .shot import Shooter, coarsens, is_long, make_driver, noise_of
 from .sides import control_shares
 from .system import Evaluator, available_threads
 from .trajectory import Recording, Trajectory, explain_failure, record
@@ -39,6 +39,7 @@ __all__ = [
     "explain_failure",
     "free_time",
     "initial_point",
+    "is_long",
     "is_unchanged",
     "make_driver",
     "noise_of",

@@ -7,7 +7,7 @@ from libc.string cimport memcpy, memset
 import numpy as np
 
 from ..integrators.driver cimport Driver
-from ..integrators.memory cimport allocate, keep, keep_integers, numbers_of, to_array
+from ..integrators.memory cimport allocate, fill, keep, keep_integers, numbers_of, to_array
 from ..integrators.stepper cimport NOT_FINITE, OK
 from ..integrators.rhs cimport BOUNDARY, all_finite
 
@@ -89,6 +89,13 @@ cdef class Formulation(Function):
         self.begin(numbers_of(z, self.unknowns), lam)
         times = to_array(self.rhs.c + 1 + self.initials + self.terminals, self.times)
         return to_array(self.y, self.rhs.model.ny), times.tolist()
+
+    def conditions(self, double t, y):
+        """The terminal conditions at this (x, p), with the constants of the last `start`."""
+        out = np.zeros(self.unknowns)
+        fill(self.y, y, self.rhs.model.ny)
+        self.finish(t, numbers_of(out, self.unknowns))
+        return out
 
     @property
     def final(self):

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 import math
 from collections.abc import Callable
 from dataclasses import replace
@@ -12,11 +13,12 @@ import numpy as np
 from ..arrays import Array, norm
 from ..defs import CONVERGED_NORM, BoundaryProblem, Integration, Integrator, Jacobian, Settings
 from ..errors import warn
-from ..integrators import Driver, Kind
+from ..integrators import Driver, Kind, Law
 from ..problem import Problem
-from ..roots import NOISE_FLOOR, Refusal, Shot, find_root
+from ..roots import NOISE_FLOOR, Ladder, Refusal, Shot, find_root
 from .arcs import Arcs
 from .jacobian import ArcSystem
+from .pieces import Pieces
 from .relaxation import relaxed
 from .segments import cut, fill_nodes, growth_of, nodes_on, with_segments
 from .sides import control_shares, order_fault, side_choices, sign_fault
@@ -27,6 +29,7 @@ from .weights import Weights, residual_weights
 # A grid of at least this many steps is first solved with several times fewer, at a higher order
 # for RK4, and then with no more sign checks than one vector holds.
 _FINE_STEPS, _COARSENING, _COARSENING_WITH_SWITCHINGS, _LIGHT_CHECKS = 400, 8, 5, 4
+_LONG_STEPS = 4000  # an evaluation then takes far longer than joining its pieces does
 # Differences of psi, and the look-ahead of singular modes 1 and 2, as shares of the interval.
 _PROBE, _HORIZON = 2e-3, 1e-2
 _SAFE_SEGMENTS = 32  # short enough to stay near a rough solution, if the user's are not
@@ -45,6 +48,11 @@ def make_driver(problem: Problem, integration: Integration, width: int = 0) -> A
 
 def coarsens(integration: Integration) -> bool:
     return not integration.adaptive and integration.steps >= _FINE_STEPS
+
+
+def is_long(integration: Integration) -> bool:
+    """Whether it is worth cutting into pieces, which only explicit methods can take abreast."""
+    return integration.method <= Integrator.RK4 and integration.steps >= _LONG_STEPS
 
 
 def noise_of(integration: Integration) -> float:
@@ -69,8 +77,12 @@ class Shooter:
         self.settings: BoundaryProblem = problem.settings
         self.variational, self.goal, self.tick = variational, goal, tick
         self.threads = threads if problem.thread_safe else 1
-        self._systems: dict[tuple[Arcs, Integration, bool], Evaluator] = {}
+        self._systems: dict[tuple[Arcs, Integration, bool], ArcSystem] = {}
+        self._pieces: dict[Evaluator, Pieces] = {}
         self.arcs = arcs
+        self.wanted: tuple[float, bool] | None = None  # the lam and with_rate of a later `record`
+        self._recorded: tuple[object, Recording] | None = None
+        self._confirmations = 0
         self.tangent_slack = 1.0  # widens the tolerances for Jacobians, which only steer the solver
         self.enough = NOISE_FLOOR
         self.refuse: Refusal = lambda z: ""  # the caller's own reasons against a root
@@ -101,13 +113,14 @@ class Shooter:
 
     @property
     def evaluations(self) -> int:
-        return sum(system.evaluations for system in self._systems.values())
+        counted = *self._systems.values(), *self._pieces.values()
+        return sum(system.evaluations for system in counted) + self._confirmations
 
     def function(self) -> Any:
         """A new shooting function, for the caller to watch or record."""
         return self.system.make()
 
-    def _system(self, arcs: Arcs, coarse: Integration | None = None) -> Evaluator:
+    def _system(self, arcs: Arcs, coarse: Integration | None = None) -> ArcSystem:
         choice = coarse or self.integration
         key = arcs, choice, self.variational
         if key not in self._systems:
@@ -134,21 +147,36 @@ class Shooter:
         """A coarse system only starts the solve, so it need not follow the file's Jacobian mode."""
         return self.problem.backend == "compiled" and self.problem.needs.tangents
 
-    def _coarse(self, z: Array, lam: float) -> list[Evaluator]:
+    def _ladder(self, z: Array, lam: float) -> Ladder | None:
         fine, steps = self.integration, self.integration.steps
         if len(self.arcs.junctions) > 2 or not coarsens(fine):
-            return []
-        light = replace(fine, checks=min(fine.checks, _LIGHT_CHECKS))
+            return None
+        driver = self.system.function.driver
+        driver.rhs.set_constants(z, lam)
+        light = replace(fine, checks=min(fine.checks, _LIGHT_CHECKS)) if driver.detects() else fine
         rough = light
         if fine.method == Integrator.RK4:
             rough = replace(light, integrator=Integrator.DOPRI5, equal_steps=True)
-        driver = self.system.function.driver
-        driver.rhs.set_constants(z, lam)
         share = _COARSENING_WITH_SWITCHINGS if driver.detects() else _COARSENING
-        levels = [self._system(self.arcs.with_steps(steps // share, (0, 1)), rough)]
-        if light != fine and driver.detects():
-            levels.append(self._system(self.arcs, light))
-        return levels
+        first = self._system(self.arcs.with_steps(steps // share, (0, 1)), rough)
+        second = self._system(self.arcs, None if light == fine else light)
+        model = self.problem.model
+        if not (model.lanes and model.ignores_unknown and self.arcs.arcs[0].law == Law.FREE):
+            rungs = [first] if second is self.system else [first, second]
+            return Ladder(rungs, first.jacobian, self.system)
+        if second not in self._pieces:
+            with_tangents = functools.partial(make_driver, self.problem, rough)
+            self._pieces[second] = Pieces(second, light, first, with_tangents)
+        return Ladder([first, self._pieces[second]], self._pieces[second].jacobian, self._confirm)
+
+    def _confirm(self, z: Array, lam: float) -> Array:
+        """The pieces leave little to correct, so this may be the trajectory that is wanted."""
+        if self.wanted is None or self.wanted[0] != lam:
+            return self.system(z, lam)
+        self.tick()
+        self._recorded = (z.tobytes(), *self.wanted), self.record(z, *self.wanted)
+        self._confirmations += 1
+        return self._recorded[1].residual
 
     def boundaries(self, z: Array, lam: float) -> list[float]:
         """The time of each junction, the two ends included."""
@@ -180,7 +208,7 @@ class Shooter:
                 enough=self.enough,
                 persist=persist,
                 refuse=lambda z: self.refusal(z, lam),
-                coarse=self._coarse(z, lam),
+                ladder=self._ladder(z, lam),
                 values=values,
             )
 
@@ -275,6 +303,8 @@ class Shooter:
         return growth_of(self.system.function, driver, self.arcs, z, lam)
 
     def record(self, z: Array | None, lam: float, with_rate: bool = False) -> Recording:
+        if z is not None and self._recorded and self._recorded[0] == (z.tobytes(), lam, with_rate):
+            return self._recorded[1]
         return record(self.function(), z, lam, with_rate)
 
     def why_not(self, shot: Shot, lam: float) -> str:

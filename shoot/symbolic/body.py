@@ -216,7 +216,7 @@ class Body:
                 return "t"
             if args[0] in ("dy", "dt"):
                 return f"*(const vec *)({args[0]} + {self.place(args[1])} * width + j)"
-            return f"horner(polynomial + {self.place(args[1])}, degree, stride, theta)"
+            return f"{'Y' if args[0] == 'y' else 'A'}({self.place(args[1])})"
         names = [self.vector(arg) for arg in args]
         if op == "select" and args[0] in self.vectors:
             return "blend({} != 0.0, {}, {})".format(*names)

@@ -10,13 +10,22 @@ from .blocks import Resource, blocks_in
 from .body import Body
 from .derive import forward
 from .graph import Graph
-from .passes import Case, lower
+from .passes import Case, lower, suits_lanes
 from .tape import Tape
 
 # The compiler takes about a second for a function of this many operations, and ever longer for each
 # further one. A longer function becomes a tape, which runs up to twice as long.
 _LONGEST_WRITTEN = 1500
 _ARGUMENTS = "const double *c, double t, const double *y, const double *a, double *restrict out"
+_IN_LANES = "const double *c, vec t, const vec *y, const vec *a, vec *restrict out"
+_WIDEST = "#ifdef __AVX512F__\n#undef LANES\n#define LANES 8\n#endif\n" + "".join(
+    f"#define {name} wide_{name}\n"
+    for name in ("vec", "mask", "vec_circle", "splat", "number", "blend", "vec_on_circle", "horner")
+)
+
+
+def _header(name: str) -> str:
+    return Path(__file__).with_name(name).read_text()
 
 
 class Library:
@@ -32,6 +41,7 @@ class Library:
         self.hoisted: dict[int, int] = {}  # node -> its place among the constants
         self.remembered: list[int] = []  # places of (t, value...) for a costly function of t
         self.functions: list[str] = []
+        self.last: list[str] = []  # what follows them, in vectors of another width
         self.subroutines: dict[str, str] = {}  # their names, by their statements
 
     def hoist(self, node: int) -> int:
@@ -124,6 +134,22 @@ class Library:
             [*lines, "}"],
         )
 
+    def abreast(self, rates: list[int], signs: list[int], inputs: int) -> None:
+        """The function of abreast.h, unless lanes would not pay for these rates."""
+        if not suits_lanes(self.graph, rates + signs, _LONGEST_WRITTEN):
+            return
+        macros = {"Y(j)": "y[j]", "A(j)": "a[j]", "INPUTS": inputs, "RATES": len(rates)}
+        self.last = [_WIDEST, _header("vectors.h"), "#undef Y", f"#define SIGNS {len(signs)}"]
+        self.last += [f"#define {name} {value}" for name, value in macros.items()]
+        for name, recorded in (("rates", rates), ("signs", signs)):
+            outputs = lower(self.graph, recorded)
+            body = self._body(outputs, ("t", "y", "a"))
+            lines = [f"static __attribute__((noinline)) void {name}({_IN_LANES}) {{", *body.start()]
+            lines += body.statements(lanes=True)
+            lines += body.stores("out[{}] = {};", enumerate(outputs), True)
+            self.last.append("\n".join([*lines, "}"]))
+        self.last.append(_header("abreast.h"))
+
     def subroutine(self, graph: Graph, outputs: list[int]) -> str:
         """The name of a function of y and a, for the outputs of another graph."""
         graph = Graph(graph.nodes)
@@ -153,6 +179,5 @@ class Library:
             f"int hoist(void *context, {_ARGUMENTS.replace('restrict ', '')})",
             [*lines, self.finish],
         )
-        headers = ["prelude.h", "blocks.h"] if self.blocks else ["prelude.h"]
-        texts = [Path(__file__).with_name(name).read_text() for name in headers]
-        return "\n\n".join([*texts, *self.functions]) + "\n"
+        headers = ["prelude.h", "vectors.h", *["blocks.h"] * bool(self.blocks)]
+        return "\n\n".join([*map(_header, headers), *self.functions, *self.last]) + "\n"

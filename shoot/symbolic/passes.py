@@ -23,6 +23,12 @@ def cycles(op: Any) -> int:
     return _CYCLES.get(op, 80) if type(op) is str else op.cycles
 
 
+def suits_lanes(g: Graph, outputs: list[int], longest: int) -> bool:
+    """Whether the outputs can be written for vectors. A block must not run off its branch."""
+    ops = [g.nodes[i][0] for i in g.depending(g.needed(outputs), VARYING)]
+    return len(ops) <= longest and all(type(op) is str for op in ops)
+
+
 def special_side(g: Graph, outputs: list[int]) -> Case | None:
     """A side whose control removes much of the work, as on a coast, and so earns its own code."""
     order = g.needed(outputs)

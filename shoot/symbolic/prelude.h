@@ -1,4 +1,4 @@
-/* The start of every generated library: the vector type, and a sine and cosine that inline. */
+/* The start of every generated library: the width of its vectors, and a sine and cosine. */
 #include <math.h>
 
 /* A vector type wider than the processor's is several times slower than a narrow one. */
@@ -7,29 +7,11 @@
 #else
 #define LANES 2
 #endif
-typedef double vec __attribute__((vector_size(8 * LANES), aligned(8), may_alias));
-typedef long long mask __attribute__((vector_size(8 * LANES)));
 
 #define INLINE static inline __attribute__((always_inline))
 #define EACH for (int i = 0; i < LANES; i++)
 #define MAP1(f, a) ({ vec a_ = (a), r_; EACH r_[i] = f(a_[i]); r_; })
 #define MAP2(f, a, b) ({ vec a_ = (a), b_ = (b), r_; EACH r_[i] = f(a_[i], b_[i]); r_; })
-
-INLINE vec splat(double x) { return x - (vec){0}; }
-INLINE vec number(mask test) { return (vec)(test & (mask)splat(1.0)); }
-INLINE vec blend(mask test, vec a, vec b) { return (vec)((test & (mask)a) | (~test & (mask)b)); }
-
-/* Compilers differ in their built-in functions, and <immintrin.h> is slow to read. */
-#ifndef __has_builtin
-#define __has_builtin(name) 0
-#endif
-#if __has_builtin(__builtin_elementwise_sqrt)
-#define vec_sqrt(a) __builtin_elementwise_sqrt(a)
-#elif defined(__AVX__) && __has_builtin(__builtin_ia32_sqrtpd256)
-#define vec_sqrt(a) ((vec)__builtin_ia32_sqrtpd256(a))
-#else
-#define vec_sqrt(a) MAP1(sqrt, a)
-#endif
 
 /* The stepper loads the rates as vectors, and would stall on ones that were stored in parts. */
 #if LANES == 4
@@ -55,7 +37,6 @@ INLINE vec blend(mask test, vec a, vec b) { return (vec)((test & (mask)a) | (~te
                 + z2 * (-1. / 87178291200 + z * (1. / 20922789888000))));
 
 typedef struct { double sin, cos; } circle;
-typedef struct { vec sin, cos; } vec_circle;
 
 INLINE circle on_circle(double x) {
     if (__builtin_expect(!(fabs(x) < REDUCIBLE), 0)) return (circle){sin(x), cos(x)};
@@ -63,15 +44,6 @@ INLINE circle on_circle(double x) {
     long long quadrant = (long long)k;
     circle out = quadrant & 1 ? (circle){c, -s} : (circle){s, c};
     return quadrant & 2 ? (circle){-out.sin, -out.cos} : out;
-}
-
-INLINE vec_circle vec_on_circle(vec x) {
-    double size = 0;
-    EACH size += fabs(x[i]);
-    if (__builtin_expect(!(size < REDUCIBLE), 0)) return (vec_circle){MAP1(sin, x), MAP1(cos, x)};
-    SINE_AND_COSINE(vec)
-    mask quadrant = (mask)shifted, odd = -(quadrant & 1), sign = (quadrant & 2) << 62;
-    return (vec_circle){(vec)((mask)blend(odd, c, s) ^ sign), (vec)((mask)blend(odd, -s, c) ^ sign)};
 }
 
 /* Successive stages often share their time, so a function of t alone is kept among the constants,
@@ -82,12 +54,3 @@ INLINE vec_circle vec_on_circle(vec x) {
     if (slot_[0] == t) __builtin_memcpy(&value_, slot_ + 1, sizeof value_);                     \
     else slot_[0] = t, value_ = call, __builtin_memcpy(slot_ + 1, &value_, sizeof value_);      \
     value_; })
-
-/* One component of the dense output. */
-INLINE vec horner(const double *column, int degree, int stride, vec s) {
-    if (degree == 3)
-        return column[0] + s * (column[stride] + s * (column[2 * stride] + s * column[3 * stride]));
-    vec sum = splat(column[degree * stride]);
-    for (int k = degree - 1; k >= 0; k--) sum = sum * s + column[k * stride];
-    return sum;
-}
