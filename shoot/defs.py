@@ -88,7 +88,6 @@ class SingularMode(IntEnum):
     MIN_PSI_AND_RATE = 2
 
 
-@dataclass(frozen=True, kw_only=True)
 class Validated:
     """Checks that convert a field in place, or raise a SettingError that names it."""
 

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 import time
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from pathlib import Path as FilePath
 from typing import Any
 
@@ -17,6 +17,7 @@ from .defs import Jacobian, JunctionConditions, Settings, Status
 from .errors import InputError, warn
 from .formats import EXTENSIONS, PathLike, read_settings, split_prefix
 from .problem import Needs, Problem, backends, load
+from .records import frozen
 from .report import Silent
 from .result import Initial, Interrupted, Result
 from .roots import Shot
@@ -38,7 +39,7 @@ _QUICK_TANGENTS = 32
 INTERRUPTED = "Interrupted: this is the last accepted point, from which a new run can start."
 
 
-@dataclass(frozen=True)
+@frozen
 class Options:
     """What the command line adds to the input files."""
 

@@ -9,7 +9,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from enum import IntEnum
 from typing import Any, NamedTuple, Protocol, TypeVar
 
@@ -20,6 +20,7 @@ from shoot.arrays import Array
 from shoot.continuation import End, Path, discrete
 from shoot.defs import BoundaryProblem, Integration, Integrator, Scaling
 from shoot.problem import Needs, Problem, backends
+from shoot.records import frozen
 from shoot.roots import Search, Shot
 from shoot.shooting import Evaluator, Shooter
 
@@ -63,7 +64,7 @@ class Goal(NamedTuple):
     hours: float = 0.0  # the time to hold; else FREE_TIME or PRICED_TIME of mission/family.py
 
 
-@dataclass(frozen=True)
+@frozen
 class Extremal:
     z: Array
     goal: Goal

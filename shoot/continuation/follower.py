@@ -28,7 +28,7 @@ def segments_for(growth: float) -> int:
     return max(1, math.ceil(math.log(growth, _SEGMENT_GROWTH))) if growth > 1 else 1
 
 
-@dataclass
+@dataclass(eq=False, repr=False)
 class Follower:
     shooter: Shooter
     settings: Settings

@@ -22,7 +22,7 @@ class End(Enum):
     INTERRUPTED = auto()
 
 
-@dataclass
+@dataclass(eq=False, repr=False)
 class Path:
     """The accepted points. It grows as the run goes, so an interrupted run still has them."""
 

@@ -17,7 +17,7 @@ from ..symbolic import Graph, forward, reverse
 from .plant import Functions
 
 
-@dataclass
+@dataclass(eq=False, repr=False)
 class Kernel:
     """A function of the variables y, and of one number that is not a variable."""
 

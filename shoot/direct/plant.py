@@ -2,14 +2,14 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
 from typing import NamedTuple
 
 from ..arrays import Array
+from ..records import frozen
 from ..symbolic import Graph
 
 
-@dataclass(frozen=True)
+@frozen
 class Functions:
     """The inputs, and what is computed from them. At the ends, t is tf and x is xf."""
 

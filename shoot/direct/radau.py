@@ -2,12 +2,12 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from ..arrays import Array
+from ..records import frozen
 
 POINTS = np.array([(4 - 6**0.5) / 10, (4 + 6**0.5) / 10, 1.0])
 WEIGHTS = np.array([(16 - 6**0.5) / 36, (16 + 6**0.5) / 36, 1 / 9])
@@ -24,7 +24,7 @@ def basis(nodes: Array, at: Array, slope: bool = False) -> Array:
 SLOPES = basis(NODES, POINTS, slope=True)
 
 
-@dataclass(frozen=True)
+@frozen
 class Mesh:
     """Phase k runs from k to k + 1, between two knots in time."""
 

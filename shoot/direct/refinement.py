@@ -2,11 +2,10 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
-
 import numpy as np
 
 from ..arrays import Array
+from ..records import frozen
 from .kernels import Kernels
 from .radau import NODES, POINTS, WEIGHTS, Mesh, basis
 from .solution import Collocation
@@ -23,7 +22,7 @@ _MOST_PIECES = 5  # an estimate on a coarse interval is too rough to justify mor
 _WORTH_SPLITTING = 0.03  # share of the worst interval's error
 
 
-@dataclass(frozen=True)
+@frozen
 class Errors:
     """For each interval."""
 

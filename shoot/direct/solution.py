@@ -2,12 +2,12 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
 from typing import Any, Protocol
 
 import numpy as np
 
 from ..arrays import Array
+from ..records import frozen
 from .nlp import Verdict
 from .radau import NODES, POINTS, WEIGHTS, Mesh, basis
 
@@ -25,7 +25,7 @@ class Start(Protocol):
         """The states and the controls, a row for each time."""
 
 
-@dataclass(frozen=True)
+@frozen
 class Collocation:
     """Arrays run over the intervals, then over their nodes (x and p) or points, then components.
 

@@ -2,18 +2,18 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from ..arrays import Array
+from ..records import frozen
 from .kernels import Kernel
 
 OBJECTIVE, UNUSED = -1, -2  # in place of a row
 
 
-@dataclass(frozen=True)
+@frozen
 class Group:
     """Each array has a row for each point."""
 

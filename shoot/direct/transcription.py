@@ -3,12 +3,12 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from ..arrays import Array
+from ..records import frozen
 from . import nlp
 from .kernels import Kernels
 from .plant import Bounds, Sizes
@@ -19,7 +19,7 @@ from .sparse import OBJECTIVE, UNUSED, Builder, Group, SparseProgram
 _SHORTEST = 1e-9  # phase, as a share of the time's size
 
 
-@dataclass(frozen=True)
+@frozen
 class Task:
     kernels: Kernels
     bounds: Bounds

@@ -5,7 +5,7 @@ from __future__ import annotations
 import json
 import math
 import warnings
-from dataclasses import dataclass, field
+from dataclasses import field
 from pathlib import Path
 from typing import Any
 
@@ -13,6 +13,7 @@ import numpy as np
 
 from ..arrays import Array
 from ..errors import InputError
+from ..records import frozen
 from .digits import format_rows
 from .files import replacing
 
@@ -21,7 +22,7 @@ _SIGNATURE = "indirect-shooting"
 _ROWS_AT_ONCE = 2048  # bounds the memory that the text takes
 
 
-@dataclass(frozen=True)
+@frozen
 class Table:
     kind: str
     columns: list[str]

@@ -4,18 +4,18 @@ from __future__ import annotations
 
 import functools
 from collections.abc import Sequence
-from dataclasses import dataclass
 
 import numpy as np
 
 from ..arrays import Array
 from ..defs import Integrator
+from ..records import frozen
 from . import dop853
 
 Rows = Sequence[Sequence[float]]
 
 
-@dataclass(frozen=True)
+@frozen
 class Tableau:
     """Row `stages` of `a` is the weights b: the step's end counts as one more stage.
 

@@ -23,7 +23,7 @@ from .principle.structure import Structure
 _NO_JUMP = 1e-8  # relative to the cost, for a change of the constraint by its size
 
 
-@dataclass
+@dataclass(eq=False, repr=False)
 class Answer:
     t: Array
     x: Array

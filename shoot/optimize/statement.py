@@ -8,7 +8,7 @@ import numbers
 import os
 import re
 from collections.abc import Callable, Iterable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import field
 from pathlib import Path
 from typing import Any
 
@@ -18,6 +18,7 @@ from ..arrays import Array
 from ..defs import MAX_DIMENSION
 from ..errors import InputError
 from ..problem import load, location
+from ..records import frozen
 
 SIGNATURES = {
     "dynamics": "t, x, u, q",
@@ -31,7 +32,7 @@ _DICTS = ("STATEMENT", "GUESS", "LABELS")
 _MISSPELT = 0.85  # difflib's likeness: one or two letters in ten
 
 
-@dataclass(frozen=True)
+@frozen
 class Statement:
     """Each array has a row (low, high) for each component; the two are equal where it is fixed."""
 

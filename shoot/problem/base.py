@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Iterable
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -11,10 +10,11 @@ import numpy as np
 from ..arrays import Array
 from ..defs import BoundaryProblem
 from ..errors import InputError
+from ..records import frozen
 from .course import Course
 
 
-@dataclass(frozen=True)
+@frozen
 class Needs:
     """What a run will call, so that nothing else is recorded and compiled."""
 

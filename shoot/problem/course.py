@@ -4,17 +4,17 @@ from __future__ import annotations
 
 import functools
 from collections.abc import Iterable
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from ..arrays import Array
+from ..records import frozen
 
 _SEARCHED = 1000  # rows
 
 
-@dataclass(frozen=True)
+@frozen
 class Course:
     """A row for each time, and two at a switching, a junction or a located jump."""
 

@@ -5,15 +5,15 @@ from __future__ import annotations
 import functools
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
+from ..records import frozen
 from ..symbolic import gradient
 
 
-@dataclass(frozen=True)
+@frozen
 class Sizes:
     ns: int
     nc: int

@@ -12,12 +12,13 @@ import os
 import sys
 import threading
 from collections.abc import Callable, Iterator, Mapping
-from dataclasses import dataclass, field
+from dataclasses import field
 from pathlib import Path
 from types import CodeType, ModuleType
 from typing import Any
 
 from ..errors import InputError
+from ..records import frozen
 from . import samples
 from .mistakes import describe, location
 
@@ -39,7 +40,7 @@ FORTRAN_EXTENSIONS = (".f90", ".f95", ".f03", ".f08", ".f", ".for")
 _importing = threading.RLock()  # sys.path and sys.modules belong to the whole process
 
 
-@dataclass(frozen=True)
+@frozen
 class PythonSource:
     """A problem's routines, by name."""
 

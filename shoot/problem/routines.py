@@ -4,19 +4,19 @@ from __future__ import annotations
 
 import ctypes
 from collections.abc import Callable, Hashable, Sequence
-from dataclasses import dataclass
 from hashlib import sha256
 
 import numpy as np
 
 from ..arrays import Array
 from ..integrators import Kind, Model
+from ..records import frozen
 from ..symbolic import Binding, Evaluation, Graph, build
 from .mistakes import external_mistake
 from .program import generator
 
 
-@dataclass(frozen=True)
+@frozen
 class Routine:
     """Its inputs in the graph are c, t, y and a, as in shoot/integrators/rhs.pxd."""
 

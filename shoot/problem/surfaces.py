@@ -9,13 +9,13 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterable
-from dataclasses import dataclass
 
+from ..records import frozen
 from ..symbolic import Graph, Recorder, reverse
 from .continuity import BRANCHES, ORDERS, Trials
 
 
-@dataclass(frozen=True)
+@frozen
 class Call:
     """The nodes of one evaluation of StateDynamics and RunningCost."""
 

@@ -2,6 +2,7 @@
 
 from .attempts import Ladder, Refusal, Shot, find_root
 from .least_squares import Fit, gauss_newton
+from .minpack import loading_solver
 from .search import NOISE_FLOOR, Search, solve_linear
 
 __all__ = [
@@ -13,5 +14,6 @@ __all__ = [
     "Shot",
     "find_root",
     "gauss_newton",
+    "loading_solver",
     "solve_linear",
 ]

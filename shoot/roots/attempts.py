@@ -4,13 +4,13 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
 from typing import NamedTuple, Protocol
 
 import numpy as np
 
 from ..arrays import Array, norm
 from ..defs import CONVERGED_NORM
+from ..records import frozen
 from .search import FACTOR, NEAR_ENOUGH, NOISE_FLOOR, Search, System
 
 _ROUGH_NORM = 1e-3  # a coarse system is solved only this far
@@ -20,7 +20,7 @@ _RETRIES = ((1e-8, FACTOR), (None, 1.0), (1e-4, FACTOR))
 Refusal = Callable[[Array], str]
 
 
-@dataclass(frozen=True)
+@frozen
 class Shot:
     z: Array
     norm: float

@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
+import contextlib
 import functools
 import importlib.machinery
 import importlib.util
 import os
 import sys
-from collections.abc import Callable
+import threading
+from collections.abc import Callable, Iterator
 from typing import Any
 
 import numpy as np
@@ -58,6 +60,20 @@ def _routine() -> Callable[..., Any]:
     except Exception:
         pass
     return _public
+
+
+@contextlib.contextmanager
+def loading_solver(worthwhile: bool) -> Iterator[None]:
+    """Import SciPy meanwhile, which is free beside work that runs without the GIL."""
+    if not worthwhile or _routine.cache_info().currsize:
+        yield
+        return
+    loader = threading.Thread(target=_routine)
+    loader.start()
+    try:
+        yield
+    finally:
+        loader.join()
 
 
 def hybrid(

@@ -7,7 +7,7 @@ therefore a matter for whoever builds the arcs, as `layouts` does for the input 
 from __future__ import annotations
 
 from collections.abc import Iterable, Sequence, Sized
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import cached_property
 from itertools import accumulate, pairwise
 
@@ -15,6 +15,7 @@ import numpy as np
 
 from ..arrays import Array
 from ..integrators import Law
+from ..records import frozen
 
 # A weighted sum. The source i stands for z[i], and ~i for the problem's fixed time i.
 Time = tuple[tuple[float, int], ...]
@@ -32,7 +33,7 @@ def between(start: Time, end: Time, share: float) -> Time:
     return (*((w * (1 - share), i) for w, i in start), *((w * share, i) for w, i in end))
 
 
-@dataclass(frozen=True)
+@frozen
 class Call:
     """A routine of the model, at a junction. Kind.BOUNDARY gives the terminal conditions."""
 
@@ -42,7 +43,7 @@ class Call:
     reads: tuple[int, ...] = ()  # the unknowns that follow (x, p) in its y, such as multipliers
 
 
-@dataclass(frozen=True)
+@frozen
 class Node:
     """(x, p) among the unknowns. The next arc starts from it, and the last must arrive at it."""
 
@@ -50,7 +51,7 @@ class Node:
     row: int
 
 
-@dataclass(frozen=True)
+@frozen
 class Junction:
     """Its parts act in this order."""
 
@@ -61,14 +62,14 @@ class Junction:
     leaving: tuple[Call, ...] = ()  # conditions
 
 
-@dataclass(frozen=True)
+@frozen
 class Arc:
     law: int = Law.FREE  # or the side that it holds, or a flow that was added to the model
     steps: int = 1
     a: tuple[float, ...] = ()  # the input of an added flow
 
 
-@dataclass(frozen=True)
+@frozen
 class Arcs:
     """Arc i runs from junction i to junction i + 1. z begins with the IVP unknown."""
 

@@ -15,7 +15,7 @@ from ..defs import CONVERGED_NORM, BoundaryProblem, Integration, Integrator, Jac
 from ..errors import warn
 from ..integrators import Driver, Kind, Law
 from ..problem import Problem
-from ..roots import NOISE_FLOOR, Ladder, Refusal, Shot, find_root
+from ..roots import NOISE_FLOOR, Ladder, Refusal, Shot, find_root, loading_solver
 from .arcs import Arcs
 from .jacobian import ArcSystem
 from .pieces import Pieces
@@ -113,8 +113,8 @@ class Shooter:
 
     @property
     def evaluations(self) -> int:
-        counted = *self._systems.values(), *self._pieces.values()
-        return sum(system.evaluations for system in counted) + self._confirmations
+        others = self._confirmations + sum(p.evaluations for p in self._pieces.values())
+        return others + sum(system.evaluations for system in self._systems.values())
 
     def function(self) -> Any:
         """A new shooting function, for the caller to watch or record."""
@@ -244,7 +244,8 @@ class Shooter:
         """The shot from the guess, which also settles the sides. `tested` gets the guess's norm."""
         choices = self.side_choices(z, lam)
         self.arcs, start = choices[0]
-        values = self.system(start, lam)
+        with loading_solver(self.problem.thread_safe and is_long(self.integration)):
+            values = self.system(start, lam)
         tested(norm(values))
         if len(choices) == 1:
             shot = self.shoot(start, lam, values=values)

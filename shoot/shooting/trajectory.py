@@ -11,6 +11,7 @@ from ..arrays import Array
 from ..formats.table import Table, numbered
 from ..integrators import REASONS, Kind, Outcome
 from ..problem import Course, Problem
+from ..records import frozen
 
 _SAMPLES = 4
 
@@ -55,7 +56,7 @@ class Trajectory:
         return course.points(course.spread(_SAMPLES))
 
 
-@dataclass(frozen=True)
+@frozen
 class Recording:
     trajectory: Trajectory
     residual: Array

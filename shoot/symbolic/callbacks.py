@@ -9,13 +9,14 @@ import math
 import sys
 import warnings
 from collections.abc import Callable, Hashable, Iterator, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import field, replace
 from types import MethodType, SimpleNamespace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from ..arrays import Array
+from ..records import frozen
 from .arrays import has_symbols
 from .blocks import Block, Judge, Resource
 from .dual import Dual, value_of
@@ -98,7 +99,7 @@ def _numbers(result: Any) -> Array:
     return values.astype(float, copy=False)
 
 
-@dataclass(frozen=True)
+@frozen
 class _Function(Resource):
     """The user's function with all but its varying arguments fixed, from a vector to a vector."""
 
@@ -149,7 +150,7 @@ class _Function(Resource):
         return answer
 
 
-@dataclass(frozen=True)
+@frozen
 class _Call(Block):
     function: _Function = field(repr=False)
     size: int

@@ -22,7 +22,7 @@ _ROUGH, _ROUNDING = 1e-5, 1e-10
 _IGNORE = ("ignore", None, Warning, None, 0)
 
 
-@dataclass
+@dataclass(eq=False, repr=False)
 class Audit:
     """How `gradient` works inside a `with audit.applied()`, and what it found there."""
 

@@ -4,11 +4,11 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from ..records import frozen
 from .arrays import objects
 from .blocks import Block
 from .graph import Graph
@@ -19,7 +19,7 @@ if TYPE_CHECKING:
     from .emit import Library
 
 
-@dataclass(frozen=True)
+@frozen
 class _Solve(Block):
     """Its operands are the matrix, by rows, and then the right-hand side."""
 
@@ -77,7 +77,7 @@ class _Solve(Block):
         )
 
 
-@dataclass(frozen=True)
+@frozen
 class _Factor(Block):
     order: int
 
@@ -89,7 +89,7 @@ class _Factor(Block):
         return f"factor({self.order}, from, to);"
 
 
-@dataclass(frozen=True)
+@frozen
 class _Substitute(Block):
     size: int
     transposed: bool

@@ -9,12 +9,12 @@ from __future__ import annotations
 import functools
 import math
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from ..errors import InputError
+from ..records import frozen
 from .blocks import Block, Judge, Resource, resources_in
 from .derive import forward
 from .evaluate import Evaluation
@@ -27,7 +27,7 @@ MAX_ROUNDS = 1_000_000
 _NUMPY_ROUNDS = 2000  # numpy also runs the branches that are not taken, and gives NaN after these
 
 
-@dataclass(frozen=True)
+@frozen
 class Place(Resource):
     file: str
     line: int
@@ -40,7 +40,7 @@ class Place(Resource):
         return give_up
 
 
-@dataclass(frozen=True)
+@frozen
 class Round:
     """The nodes of one round. Its graph has the state as y, and what stays fixed as a."""
 

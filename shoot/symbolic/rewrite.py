@@ -214,6 +214,25 @@ def _essence(code: CodeType) -> tuple[Any, ...]:
     return code.co_name, code.co_firstlineno, code.co_names, code.co_code, constants
 
 
+@functools.lru_cache(maxsize=16)
+def _unused_trees(source: str) -> dict[int, ast.FunctionDef]:
+    """The functions of a file, by their first lines, but for those inside another."""
+    return {_first_line(n): n for n in ast.parse(source).body if isinstance(n, ast.FunctionDef)}
+
+
+def _first_line(node: ast.FunctionDef) -> int:
+    return min([node.lineno, *(n.lineno for n in node.decorator_list)])
+
+
+def _definition(source: str, line: int) -> ast.FunctionDef:
+    """A tree that may be changed. One parse serves for each outer function once."""
+    return _unused_trees(source).pop(line, None) or next(
+        node
+        for node in ast.walk(ast.parse(source))
+        if isinstance(node, ast.FunctionDef) and _first_line(node) == line
+    )
+
+
 @functools.lru_cache(maxsize=512)
 def rewritten(code: CodeType, file: str) -> CodeType | None:
     """The rewritten code, or None if the source is unknown or is not what is running."""
@@ -224,12 +243,7 @@ def rewritten(code: CodeType, file: str) -> CodeType | None:
             return None
     except (SyntaxError, ValueError):
         return None
-    node = next(
-        node
-        for node in ast.walk(ast.parse(source))
-        if isinstance(node, ast.FunctionDef)
-        and min([node.lineno, *(n.lineno for n in node.decorator_list)]) == code.co_firstlineno
-    )
+    node = _definition(source, code.co_firstlineno)
     node.name, node.decorator_list = "_routine_", []
     node.args.defaults, node.args.kw_defaults = [], [None] * len(node.args.kwonlyargs)
     _Rewriter(file).generic_visit(node)

@@ -5,12 +5,13 @@ from __future__ import annotations
 import hashlib
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import field
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from ..arrays import Array
+from ..records import frozen
 from .blocks import Block, Judge, Resource
 from .graph import Graph
 from .symbols import Symbol, choose
@@ -50,7 +51,7 @@ class Table(Resource):
         return [graph.wrap(node) for node in _Row(self, self.width).items(graph, [index])]
 
 
-@dataclass(frozen=True)
+@frozen
 class _Reader(Block):
     table: Table = field(repr=False)
     size: int = 1

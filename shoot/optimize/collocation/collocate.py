@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
@@ -21,6 +21,7 @@ from ...direct import (
     Verdict,
     estimate,
 )
+from ...records import frozen
 from ...symbolic import blocks_in
 from ..model.form import Form
 from ..model.guess import Guess
@@ -40,7 +41,7 @@ _FAR = 1e4
 _TIGHT = 1e-4  # a lifted length may exceed the true one by this share of its size, on average
 
 
-@dataclass(frozen=True)
+@frozen
 class Level:
     """A collocation, with the sizes that it shows."""
 

@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
 from ...arrays import Array
 from ...direct import Kernels, Sizes
+from ...records import frozen
 from ..model.form import Form
 from ..model.guess import Guess, open_values
 
@@ -16,7 +17,7 @@ _INSIDE = 0.9  # the length of a direction at the start
 _RUNAWAY = 10  # an integrated state that moves by this many sizes has left the region of interest
 
 
-@dataclass(frozen=True)
+@frozen
 class Sketch:
     """A row of x and u for each time."""
 

@@ -25,7 +25,7 @@ _BLUR = 2 * _POINTS  # a junction disturbs the control at up to this many points
 _BLUR_TIME = 2e-3  # on a fine mesh, the barrier spreads a switching over this share of the time
 
 
-@dataclass
+@dataclass(eq=False, repr=False)
 class _Run:
     active: Active
     first: int

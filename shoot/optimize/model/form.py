@@ -44,7 +44,7 @@ class Origin(NamedTuple):
     factor: int  # the node that turns its multiplier into that of the user's constraint
 
 
-@dataclass
+@dataclass(eq=False, repr=False)
 class Form:
     """The quantities, which bounds apply to, are the states, the controls and the path rows."""
 

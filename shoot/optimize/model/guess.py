@@ -5,7 +5,6 @@ from __future__ import annotations
 import math
 import os
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
@@ -16,6 +15,7 @@ from ...direct import tighter
 from ...errors import InputError
 from ...formats import table
 from ...problem import describe
+from ...records import frozen
 from ..statement import Statement, is_number, is_sequence, unknown_name
 
 _KEYS = ("t0", "tf", "x", "u", "q")
@@ -27,7 +27,7 @@ LOOSE = 100  # bounds that are this many sizes apart stand for none
 Curve = Callable[[Array, Array], Array]  # of the times, and of the shares of the interval
 
 
-@dataclass(frozen=True)
+@frozen
 class Guess:
     """NaN or None stands for what nobody has said."""
 

@@ -2,10 +2,10 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
 from functools import cached_property
 from itertools import combinations, islice
 
+from ...records import frozen
 from ...symbolic import forward, reverse
 from .algebra import Unknown, matching, solve
 from .hamiltonian import Hamiltonian, Limit
@@ -15,7 +15,7 @@ Active = frozenset[Limit]
 _MOST_CHOICES = 200  # of which controls are the singular ones
 
 
-@dataclass(frozen=True)
+@frozen
 class Solved:
     values: dict[int, int]  # of each unknown in w
     iterated: list[int]

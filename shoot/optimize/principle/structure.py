@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 from collections.abc import Iterable
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
 from ...arrays import Array
 from ...direct import Bounds, tighter
+from ...records import frozen
 from .hamiltonian import Limit
 from .laws import Active
 
@@ -21,7 +22,7 @@ class Stage(NamedTuple):
     sides: frozenset[tuple[int, int]] = frozenset()  # the surfaces that are held, each on -1 or +1
 
 
-@dataclass(frozen=True)
+@frozen
 class Structure:
     stages: tuple[Stage, ...]
     end: float
