@@ -86,10 +86,20 @@ foreach batch : batches
 endforeach
 
 foreach folder, target : {'shoot': '', 'simplicial': '', 'tfmin': '', 'inputs': 'shoot'}
-  left_out = run_command(py, 'scripts/not_installed.py', folder, check: true).stdout()
+  files = []
+  folders = []
+  listing = run_command(py, 'scripts/not_installed.py', folder, check: true)
+  foreach name : listing.stdout().splitlines()
+    if name.endswith('/')
+      folders += name.strip('/')
+    else
+      files += name
+    endif
+  endforeach
   install_subdir(
     folder,
     install_dir: py.get_install_dir() / target,
-    exclude_files: left_out.splitlines(),
+    exclude_files: files,
+    exclude_directories: folders,
   )
 endforeach

@@ -1,5 +1,6 @@
 """Optimal control by shooting, with switching detection, singular arcs and continuation."""
 
+import gc
 import importlib.util
 from typing import TYPE_CHECKING
 
@@ -9,13 +10,20 @@ if not importlib.util.find_spec(f"{__name__}.formats.digits"):
         "installed copy. Start Python in another folder, or use `scripts/run python` here."
     )
 
-from .api import manifolds, solve, structure
-from .defs import Integrator, Settings, Status
-from .errors import InputError, ShootWarning
-from .formats import read_settings
-from .optimize import optimize
-from .result import Interrupted, Result
-from .symbolic import external, gradient
+# An import makes many objects and no garbage, so collecting meanwhile would only slow it.
+_collecting = gc.isenabled()
+gc.disable()
+try:
+    from .api import manifolds, solve, structure
+    from .defs import Integrator, Settings, Status
+    from .errors import InputError, ShootWarning
+    from .formats import read_settings
+    from .optimize import optimize
+    from .result import Interrupted, Result
+    from .symbolic import external, gradient
+finally:
+    if _collecting:
+        gc.enable()
 
 if TYPE_CHECKING:
     from .sweeps import Sweep, sweep

@@ -36,7 +36,8 @@ class Program:
         return parser
 
     def main(self, argv: Sequence[str] | None) -> int:
-        if argv is None:  # the process ends with the command, and sooner without a last collection
+        if argv is None:  # the process ends with the command, and sooner with less to collect
+            gc.freeze()
             atexit.register(gc.freeze)
         return self.writing(lambda: self._run(list(sys.argv[1:] if argv is None else argv)))
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from functools import cached_property
 from typing import Any, Protocol
 
 import numpy as np
@@ -50,12 +51,12 @@ class Collocation:
     miss: float  # the largest violation, relative to its row's size
     worst: tuple[str, int, float, float]  # of that violation: its kind, component, time and amount
 
-    @property
+    @cached_property
     def t(self) -> Array:
         """The times of the nodes."""
         return self.mesh.times(self.knots)
 
-    @property
+    @cached_property
     def quadrature(self) -> Array:
         """The length of time that each point stands for."""
         t = self.t

@@ -21,8 +21,8 @@ _REAL = re.compile(r"([+-]?(?:[0-9]+(?:\.[0-9]*)?|\.[0-9]+))(?:[edq]([+-]?[0-9]+
 _REPEAT = re.compile(r"([0-9]{1,18})\*(.*)")
 _TOKEN = re.compile(r"[,/]|[^\s,/]+")
 # Two numbers with only a comma between them, which would make one with a point in its place.
-_DECIMAL_COMMA = re.compile(r"(?<![\w.])(?<![edqEDQ][+-])[0-9]+,[0-9]+(?![0-9]*[.*])")
-_COMMA_NUMBER = re.compile(r"(?i)(?:[0-9]+\*)?[+-]?[0-9]+,[0-9]+(?:[edq][+-]?[0-9]+)?[,;]?")
+_DECIMAL_COMMA = r"(?<![\w.])(?<![edqEDQ][+-])[0-9]+,[0-9]+(?![0-9]*[.*])"
+_COMMA_NUMBER = r"(?i)(?:[0-9]+\*)?[+-]?[0-9]+,[0-9]+(?:[edq][+-]?[0-9]+)?[,;]?"
 _HINT_LINES = 100  # searched below an error
 
 
@@ -94,7 +94,7 @@ class Reader:
         for number, text in enumerate(self.lines[: line + _HINT_LINES], 1):
             words = _numeric_words(text) if "," in text else []
             for word in words if len(words) > 1 or number == line else ():
-                if _COMMA_NUMBER.fullmatch(word):
+                if re.fullmatch(_COMMA_NUMBER, word):
                     return f" (on line {number}, {_comma_advice(word)})"
         return ""
 
@@ -215,7 +215,7 @@ class Reader:
             raise self.error(f"{what}: write a fraction as a decimal number", self.position)
         if _leading_numbers(rest) or self._surplus_line():
             for index in range(first, self.position):
-                if comma := _DECIMAL_COMMA.search(" ".join(_numeric_words(self.lines[index]))):
+                if comma := re.search(_DECIMAL_COMMA, " ".join(_numeric_words(self.lines[index]))):
                     raise self.error(f"{what}: {_comma_advice(comma[0])}", index + 1)
 
     def _refuse_mixed_commas(self, what: str, kinds: str, place: int) -> None:
@@ -223,7 +223,7 @@ class Reader:
         line = self.lines[self.position]
         words = _numeric_words(line) if "," in line else []
         for word in words if len(words) > 1 else ():
-            if kinds[place : place + 1] == "r" and _COMMA_NUMBER.fullmatch(word):
+            if kinds[place : place + 1] == "r" and re.fullmatch(_COMMA_NUMBER, word):
                 raise self.error(f"{what}: {_comma_advice(word)}", self.position + 1)
             place += _count_values(word.rstrip(";"))
 

@@ -1,11 +1,12 @@
 """What a long loop needs when it runs without the GIL: room for its rows, and a way to stop."""
 
 cimport cython
+from cpython.buffer cimport PyBuffer_FillInfo
 from cpython.exc cimport PyErr_CheckSignals
 from libc.stdlib cimport free, realloc
 from posix.time cimport CLOCK_MONOTONIC, clock_gettime, timespec
 
-from .memory cimport to_array
+from numpy import empty, ndarray
 
 cdef double SECONDS_BETWEEN_SIGNAL_CHECKS = 0.05
 
@@ -30,11 +31,18 @@ cdef class Rows:
         return self.data + (self.count - 1) * self.columns
 
     def take(self):
-        """The rows so far, which are then forgotten."""
-        array = to_array(self.data, self.count * self.columns).reshape(-1, self.columns)
-        free(self.data)
+        """The rows so far, which are then forgotten. The array takes over their memory."""
+        if self.count == 0:
+            return empty((0, self.columns))
+        cdef Rows owner = Rows(self.columns)
+        cdef void* fitted = realloc(self.data, self.count * self.columns * sizeof(double))
+        owner.data, owner.count = <double*>fitted if fitted else self.data, self.count
         self.data, self.count, self.capacity = NULL, 0, 0
-        return array
+        return ndarray((owner.count, owner.columns), float, owner)
+
+    def __getbuffer__(self, Py_buffer* view, int flags):
+        cdef Py_ssize_t size = self.count * self.columns * sizeof(double)
+        PyBuffer_FillInfo(view, self, self.data, size, False, flags)
 
 
 @cython.final

@@ -61,7 +61,7 @@ class Branches:
         width = max(_LEAST_POINTS, _BLOCK // (1 + len(self.evaluate.work)))
         for first in range(0, len(t), width):
             part = slice(first, first + width)
-            values = self.evaluate({"t": [t[part]], "y": y[part].T, "c": constants})
+            values = self.evaluate({"t": [t[part]], "y": y[part].T.copy(), "c": constants})
             for row, (op, *args) in zip(out, self.tests, strict=True):
                 if op in _TESTS:
                     row[part] = getattr(operator, op)(values[args[0]], values[args[1]])

@@ -76,20 +76,26 @@ def _is_pure(function: Any) -> bool:
     return module in _PURE_MODULES and function.__name__ not in _IMPURE
 
 
+@functools.cache
+def _offered(module: ModuleType) -> frozenset[str]:
+    """Its names, with those that it loads on demand."""
+    return frozenset(dir(module))
+
+
 def _walk(value: Any, seen: dict[int, int], names: frozenset[str] = frozenset()) -> Hashable:
     """`names` are those in the code that holds the value, which it may look up in a module."""
     kind = type(value)
     if kind in _PLAIN or isinstance(value, float | np.number | enum.Enum):
         return id(kind), repr(value)
     if kind in (tuple, list):
-        return kind, *(_walk(item, seen, names) for item in value)
+        return kind, *[_walk(item, seen, names) for item in value]
     if kind is dict:
-        return kind, _walk(list(value.items()), seen)
+        return kind, _walk(list(value), seen), _walk(list(value.values()), seen)
     if kind is np.ndarray and value.dtype.kind in "fiub":
         return value.dtype.str, value.shape, value.tobytes()
     if kind is ModuleType and value.__name__ in _PURE_MODULES and names:
-        inside = names.intersection(dir(value))
-        return value, _walk([(name, getattr(value, name)) for name in sorted(inside)], seen, names)
+        inside = names & _offered(value) | {name for name in names if name in vars(value)}
+        return value, *[(n, _walk(getattr(value, n), seen, names)) for n in sorted(inside)]
     if kind is FunctionType and not is_library(value.__globals__.get("__name__")):
         if id(value) in seen:
             return seen[id(value)]

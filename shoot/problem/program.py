@@ -23,7 +23,7 @@ _ALWAYS_WITH_TANGENTS = (Kind.NORMAL, Kind.HAMILTONIAN)
 def generator() -> bytes:
     """The code that turns a graph into C: another release must not get this one's libraries."""
     files = [Path(__file__), *sorted((Path(__file__).parents[1] / "symbolic").glob("*.[ph]*"))]
-    return b"".join(file.read_bytes() for file in files)
+    return hashlib.sha256(b"".join(file.read_bytes() for file in files)).digest()
 
 
 class Program:

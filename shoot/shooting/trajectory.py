@@ -40,7 +40,7 @@ class Trajectory:
         blocks = {"x": self.x, "p": self.p, "u": self.u, "psi": self.psi}
         blocks |= {"dpsi": self.psi_dot, "objective": self.objectives}
         names = [name for stem, block in blocks.items() for name in numbered(stem, block.shape[1])]
-        rows = np.column_stack([self.t, *blocks.values(), self.side])
+        rows = _side_by_side([self.t[:, None], *blocks.values(), self.side[:, None]])
         return Table("sol", ["t", *names, "side"], rows, header)
 
     def course(self) -> Course:
@@ -54,6 +54,20 @@ class Trajectory:
         """A few points (t, y), away from the switchings."""
         course = self.course()
         return course.points(course.spread(_SAMPLES))
+
+
+def _side_by_side(blocks: list[Array]) -> Array:
+    """Without a copy, if they are still the columns of the array that they were cut from."""
+    whole, widths = blocks[0].base, [block.shape[1] for block in blocks]
+    if isinstance(whole, np.ndarray) and whole.shape == (len(blocks[0]), sum(widths)):
+        pairs = zip(blocks, np.split(whole, np.cumsum(widths), axis=1), strict=False)
+        if all(a.size == 0 or _place(a) == _place(b) for a, b in pairs):
+            return whole
+    return np.hstack(blocks)
+
+
+def _place(block: Array) -> tuple[Any, ...]:
+    return block.ctypes.data, block.shape, block.strides[0], block[0].strides * (block.shape[1] > 1)
 
 
 @frozen
