@@ -70,6 +70,7 @@ cdef class Model:
     cdef int solvers[MAX_ROUTINES]
     cdef int widest  # no added routine has a longer y, a or out
     cdef Scan scan
+    cdef Tangent wide_tangent  # or NULL: that of FLOW, for a width that is a multiple of 8
     cdef Lockstep lockstep
     cdef readonly int lanes  # of lockstep, or 0 if there is none
     cdef public int sides_matter  # index of a constant that is 0 if FLOW ignores the sides, or -1
@@ -84,7 +85,7 @@ cdef class Model:
 cdef class Rhs:
     cdef readonly Model model
     cdef readonly int base  # length of (x, p, objectives)
-    cdef readonly int head  # the same, padded
+    cdef readonly int head  # the same, padded to whole vectors
     cdef readonly int width  # tangent directions that follow it, as ny rows of this length
     cdef readonly int n  # the whole length, padded
     cdef int flow  # the routine that `rate` calls

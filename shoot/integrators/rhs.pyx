@@ -90,6 +90,9 @@ cdef class Model:
     def set_lockstep(self, uintptr_t address, int lanes):
         self.lockstep, self.lanes = <Lockstep>address, lanes
 
+    def set_wide_tangent(self, uintptr_t address):
+        self.wide_tangent = <Tangent>address
+
     def has(self, int kind):
         return self.routines[kind] != NULL
 
@@ -101,7 +104,7 @@ cdef class Rhs:
     def __init__(self, Model model, int width=0):
         self.model, self.width = model, padded(width)
         self.base = model.ny + model.objectives
-        self.head = padded(self.base)
+        self.head = (self.base + 7) & ~7 if width else padded(self.base)  # for the widest vectors
         self.n = self.head + model.ny * self.width
         self.flow = FLOW
         self.lam = self.spare_lam = NAN
@@ -138,6 +141,11 @@ cdef class Rhs:
             return routine(self.model.contexts[self.flow], self.c, t, y, self.a, f)
         if self.width == 0:
             return self.call(self.flow, t, y, self.a, f)
+        if self.model.wide_tangent != NULL and self.flow == FLOW and self.width % 8 == 0:
+            self.model.wide_tangent(
+                self.c, t, y, self.a, f, y + self.head, NULL, f + self.head, self.width
+            )
+            return 0
         return self.linearize(
             self.flow, t, y, self.a, f, y + self.head, NULL, f + self.head, self.width
         )

@@ -65,6 +65,8 @@ class Program:
                 library.tangent(f"tangent{kind:d}", outputs, special, rows, kind in _FLOWS)
             if kind == Kind.SWITCH:
                 library.scan("scan", outputs)
+        if library.last and self.tangents:
+            library.widen(f"tangent{Kind.FLOW:d}")
         text = library.source()
         return f"{text}const int constants = {library.size}, sides_matter = {sides_matter};\n"
 
@@ -86,4 +88,6 @@ class Program:
         if hasattr(library, "abreast"):
             lanes = ctypes.c_int.in_dll(library, "abreast_lanes").value
             model.set_lockstep(address("abreast"), lanes)
+        if hasattr(library, wide := f"wide_tangent{Kind.FLOW:d}"):
+            model.set_wide_tangent(address(wide))
         return model

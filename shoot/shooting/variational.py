@@ -59,9 +59,10 @@ class Variational:
         width = whole = max(len(chain.columns) for chain in chains)
         if len(chains) == 1 and threads > 1 and system.seconds > _SPLIT_SECONDS:
             # A single chain is shared out by directions, in whole vectors.
-            width = _LANES * math.ceil(width / _LANES / threads)
-            lanes = (chains[0].columns[j : j + width] for j in range(0, whole, width))
-            chains = [chains[0]._replace(columns=columns) for columns in lanes]
+            lanes = max(_LANES, system.function.driver.rhs.model.lanes)
+            width = lanes * math.ceil(width / lanes / threads)
+            parts = (chains[0].columns[j : j + width] for j in range(0, whole, width))
+            chains = [chains[0]._replace(columns=columns) for columns in parts]
 
         def work(function: Any, batch: list[Chain]) -> list[Block]:
             key = id(function), width

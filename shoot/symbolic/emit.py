@@ -150,6 +150,11 @@ class Library:
             self.last.append("\n".join([*lines, "}"]))
         self.last.append(_header("abreast.h"))
 
+    def widen(self, name: str) -> None:
+        """After `abreast`: a tangent again, as wide_NAME, if the processor has wider vectors."""
+        text = next(text for text in self.functions if text.startswith(f"void {name}("))
+        self.last += ["#if LANES == 8", text.replace(name, f"wide_{name}", 1), "#endif"]
+
     def subroutine(self, graph: Graph, outputs: list[int]) -> str:
         """The name of a function of y and a, for the outputs of another graph."""
         graph = Graph(graph.nodes)

@@ -15,7 +15,8 @@
 
 /* The stepper loads the rates as vectors, and would stall on ones that were stored in parts. */
 #if LANES == 4
-#define STORE_FOUR(to, a, b, c, d) *(vec *)(to) = (vec){a, b, c, d}
+typedef double four __attribute__((vector_size(32), aligned(8), may_alias));
+#define STORE_FOUR(to, a, b, c, d) *(four *)(to) = (four){a, b, c, d}
 #else
 #define STORE_FOUR(to, a, b, c, d) *(vec *)(to) = (vec){a, b}, *(vec *)(to + 2) = (vec){c, d}
 #endif
