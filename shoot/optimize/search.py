@@ -224,7 +224,8 @@ class Search:
         """The present mesh, with a phase between each two knots."""
         cuts = np.interp(self.level.solution.t[:, 0], knots, np.arange(len(knots)))
         room = np.gradient(cuts) / 2 if len(cuts) > 1 else 0
-        return Mesh(np.union1d(cuts[np.abs(cuts - np.round(cuts)) > room], np.arange(len(knots))))
+        apart = cuts[np.abs(cuts - np.round(cuts)) > room]
+        return Mesh(np.array(sorted({*apart.tolist(), *map(float, range(len(knots)))})))
 
     def _held_at_bounds(self, structure: Structure) -> Array:
         bounds = self.collocator.form.bounds

@@ -19,6 +19,8 @@ _PATIENCE = 8  # Jacobians without halving the residual
 # Directions that are weaker than this share of the residual are left alone. That keeps the
 # convergence quadratic where roots are not isolated.
 _DAMPING, _LEAST_DAMPING = 1e-3, 1e-10
+# A row with this many times the root of the size is full, as it is for the ordering of the columns.
+_FULL, _SHRUNK = 10, 2.0**-100
 
 
 class Fit(NamedTuple):
@@ -38,8 +40,17 @@ def _factorise(matrix: Any, damping: float) -> Callable[[Array], Array]:
     from scipy.sparse.linalg import splu
 
     unit = damping * eye_array(n)
-    factors = splu(block_array([[unit, matrix], [matrix.T, -unit]], format="csc"))
-    return lambda right: factors.solve(np.concatenate([right, np.zeros(n)]))[n:]
+    whole = block_array([[unit, matrix], [matrix.T, -unit]], format="csr")
+    # A full row, as a free time makes, would fill the factors as a pivot. Shrunk, it comes last.
+    weights = np.where(np.diff(whole.indptr) > _FULL * math.sqrt(n), _SHRUNK, 1.0)
+    factors = splu((whole * weights[:, None]).tocsc())
+
+    def solve(right: Array) -> Array:
+        right = np.concatenate([right, np.zeros(n)])
+        found = factors.solve(weights * right)
+        return (found + factors.solve(weights * (right - whole @ found)))[n:]
+
+    return solve
 
 
 def _equilibrated(jacobian: Any, sizes: Array) -> tuple[Any, Array]:

@@ -31,7 +31,7 @@ _GROWTH, _TURNING = 4.0, 12.0
 _LEAST_SEGMENTS = 6
 _SPIKE = 8  # times the median rate of five neighbours
 _MOST_UNKNOWNS = 60_000
-_DENSE_SIZE = 250  # up to here, dense algebra takes less time than importing the sparse one
+_DENSE_SIZE = 400  # up to here, dense algebra takes less time than importing the sparse one
 
 
 class TooUnstable(Exception):
