@@ -11,7 +11,7 @@ import tempfile
 from collections.abc import Callable, Iterator
 from pathlib import Path
 
-from benchmarks import missions, peers, scale, statements, transfer
+from benchmarks import building, missions, peers, scale, statements, transfer
 from benchmarks.measure import Bench, Line, Row, Unavailable
 
 GROUPS: dict[str, Callable[[Bench], Iterator[Row | Line]]] = {
@@ -26,6 +26,7 @@ GROUPS: dict[str, Callable[[Bench], Iterator[Row | Line]]] = {
     "sweep": scale.sweep,
     "stated": statements.against_casadi,
     "stated-size": statements.size,
+    "build": building.against_first_release,
     "missions": missions.random_missions,
 }
 
@@ -33,7 +34,7 @@ GROUPS: dict[str, Callable[[Bench], Iterator[Row | Line]]] = {
 def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("groups", nargs="*", metavar="GROUP", help=", ".join(GROUPS))
-    parser.add_argument("--repeat", type=int, default=3, help="each time is the best of this many")
+    parser.add_argument("--repeat", type=int, default=5, help="each time is the median of so many")
     parser.add_argument(
         "--problem",
         action="append",

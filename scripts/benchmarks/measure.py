@@ -6,6 +6,7 @@ import functools
 import os
 import re
 import shutil
+import statistics
 import subprocess
 import sys
 import time
@@ -64,14 +65,19 @@ def seconds(work: Callable[[], object]) -> float:
     return time.perf_counter() - start
 
 
+def typical(work: Callable[[], float], count: int = 20) -> Callable[[], float]:
+    """For work too short to time once: the median of several in a row."""
+    return lambda: statistics.median(work() for _ in range(count))
+
+
 class Bench:
     def __init__(self, folder: Path, repeat: int, problems: Sequence[str] = ()) -> None:
         self.folder, self.repeat, self.problems = folder, repeat, problems
 
-    def best(self, *works: Callable[[], float], repeat: int = 1) -> list[float]:
-        """The least value of each. They take turns, so that a busy machine slows them alike."""
-        rounds = [[work() for work in works] for _ in range(self.repeat * repeat)]
-        return [min(values) for values in zip(*rounds, strict=True)]
+    def median(self, *works: Callable[[], float]) -> list[float]:
+        """The median value of each. They take turns, so that a busy machine slows them alike."""
+        rounds = [[work() for work in works] for _ in range(self.repeat)]
+        return [statistics.median(values) for values in zip(*rounds, strict=True)]
 
     def run(
         self, *words: Any, env: Mapping[str, str] | None = None, allowed: Sequence[int] = (0,)

@@ -111,7 +111,7 @@ def against_scipy(bench: Bench) -> Iterator[Row]:
             raise RuntimeError("SciPy's solve did not converge")
 
     theirs = seconds(solve)
-    (ours,) = bench.best(lambda: seconds(lambda: shoot.solve(SHORT)), repeat=5)
+    (ours,) = bench.median(lambda: seconds(lambda: shoot.solve(SHORT)), repeat=5)
     detail = f"{1e3 * ours:.1f} ms against {theirs:.1f} s; its fuel is {fuel[0]:.6f} kg"
     yield Row(
         "the 10 N solve, against solve_ivp and fsolve", theirs / ours, "x faster", detail, 100
@@ -159,7 +159,7 @@ def against_heyoka(bench: Bench) -> Iterator[Row]:
         shooter.system(z, 1.0)
         if (error := abs(shooter.system.function.objective[0] - exact)) > allowed:
             return None
-        return error, bench.best(
+        return error, bench.median(
             lambda: seconds(theirs), lambda: seconds(lambda: shooter.system(z, 1.0))
         )
 

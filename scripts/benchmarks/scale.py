@@ -64,7 +64,7 @@ def long_transfer(bench: Bench) -> Iterator[Row]:
             / count
         )
 
-    short, long = bench.best(lambda: evaluation(1), lambda: evaluation(10), repeat=2)
+    short, long = bench.median(lambda: evaluation(1), lambda: evaluation(10), repeat=2)
     detail = f"{1e3 * long:.0f} ms against {1e3 * short:.1f} ms"
     yield Row("a 0.01 N evaluation, against 0.1 N", long / short, "x cost", detail, most=11)
     small, large = (bench.peak_megabytes(_EVALUATE, INPUTS.parent / "scripts", k) for k in (1, 10))
@@ -81,7 +81,7 @@ def simplex(bench: Bench) -> Iterator[Row]:
     def blas() -> float:
         return float(bench.run(sys.executable, "-c", _BLAS, env={"OPENBLAS_NUM_THREADS": "1"}))
 
-    idle, busy, theirs = bench.best(lambda: follow(0), lambda: follow(100_000), blas)
+    idle, busy, theirs = bench.median(lambda: follow(0), lambda: follow(100_000), blas)
     ours = (busy - idle) / 100_000
     detail = f"{1e6 * ours:.1f} us against {1e6 * theirs:.1f} us"
     yield Row(
@@ -110,7 +110,7 @@ def segments(bench: Bench) -> Iterator[Row]:
         assert result.status == "converged"
         return result.seconds
 
-    few, many = bench.best(lambda: solve(40), lambda: solve(400), repeat=3)
+    few, many = bench.median(lambda: solve(40), lambda: solve(400), repeat=3)
     detail = f"{1e3 * many:.0f} ms against {1e3 * few:.0f} ms"
     yield Row("multiple shooting: 400 segments, against 40", many / few, "x cost", detail, most=15)
 
@@ -120,7 +120,7 @@ def sweep(bench: Bench) -> Iterator[Row]:
         return seconds(lambda: shoot.sweep(SHORT, vary="ci7=1400:1600:200", workers=workers))
 
     shoot.solve(SHORT)
-    one, two = bench.best(lambda: run(1), lambda: run(2))
+    one, two = bench.median(lambda: run(1), lambda: run(2))
     yield Row(
         "200 transfers on two workers, against one",
         one / two,

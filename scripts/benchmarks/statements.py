@@ -9,8 +9,9 @@ import runpy
 import statistics
 import sys
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -22,6 +23,7 @@ from .measure import Bench, Line, Row, seconds
 
 HERE = Path(__file__).parent
 PROBLEMS = {file.stem: file for file in sorted((HERE / "stated").glob("[!_]*.py"))}
+_ONCE_ABOVE = 30  # seconds; such a problem is far from the median, whatever its noise
 _COLUMNS = ("problem", "level", "status", "error", "s", "peer's status", "error", "s")
 
 
@@ -57,19 +59,28 @@ def _ours(bench: Bench, file: Path) -> Solver:
     return Solver(bench, words, {"SHOOT_CACHE_DIR": str(bench.folder / f"cache-{file.stem}")})
 
 
+def _medians(bench: Bench, *works: Callable[[], float]) -> list[float]:
+    rounds = [[work() for work in works]]
+    for _ in range(bench.repeat - 1 if sum(rounds[0]) < _ONCE_ABOVE else 0):
+        rounds.append([work() for work in works])
+    return [statistics.median(values) for values in zip(*rounds, strict=True)]
+
+
 def against_casadi(bench: Bench) -> Iterator[Row | Line]:
     with_peer = importlib.util.find_spec("casadi") is not None
     if not with_peer:
         print("stated: the peer is skipped, as it needs `pip install casadi`", file=sys.stderr)
     columns = _COLUMNS if with_peer else _COLUMNS[:5]
     yield from (Line(columns), Line(("---",) * len(columns)))
-    ratios, extras = [], {}
+    ratios, floors, extras = [], [], {}
+    start_up = partial(bench.run, sys.executable, "-c", "import numpy, unopy")
     for name in bench.problems or PROBLEMS:
         file = PROBLEMS[name]
         optimum, solvers = runpy.run_path(str(file))["OPTIMUM"], [_ours(bench, file)]
         solvers += [Solver(bench, (HERE / "casadi_peer.py", file), {})] * with_peer
         first = solvers[0]()
-        times = bench.best(*solvers)
+        *times, bare = _medians(bench, *solvers, lambda: seconds(start_up))
+        floors.append(bare / times[-1])
         extras[name] = first - times[0]
         ratios.append(times[0] / times[-1])
         cells = (c for s, t in zip(solvers, times, strict=True) for c in s.cells(optimum, t))
@@ -79,7 +90,10 @@ def against_casadi(bench: Bench) -> Iterator[Row | Line]:
             "stated problems, against the peer",
             f"{min(ratios):.2g} to {max(ratios):.2g}",
         )
-        yield Row(what, statistics.median(ratios), "x time", f"the median; from {spread}", most=1)
+        detail = f"the median; from {spread}"
+        yield Row(what, statistics.median(ratios), "x time", detail, most=0.5)
+        what = "  a process that only imports numpy and the NLP solver"
+        yield Row(what, statistics.median(floors), "x time")
     slowest = max(extras, key=extras.__getitem__)
     detail = f"at most, on {slowest}; the median is {statistics.median(extras.values()):.2g} s"
     yield Row("  what a first run takes more", extras[slowest], "s", detail, most=5)
@@ -92,7 +106,7 @@ def size(bench: Bench) -> Iterator[Row]:
         collocator = next(Run(statement, "collocation", intervals, Log(False)).collocators())
         return seconds(lambda: collocator.first(intervals)) / collocator.iterations
 
-    few, many = bench.best(lambda: iteration(100), lambda: iteration(1000))
+    few, many = bench.median(lambda: iteration(100), lambda: iteration(1000))
     detail = f"{1e3 * many:.1f} ms against {1e3 * few:.1f} ms"
     yield Row(
         "an NLP iteration: 1000 intervals, against 100", many / few, "x cost", detail, most=15
@@ -101,5 +115,5 @@ def size(bench: Bench) -> Iterator[Row]:
     first = chain()
     if chain.status != "converged":
         raise RuntimeError(f"the chain is {chain.status}, not converged")
-    detail = f"with compiling; then {bench.best(chain)[0]:.1f} s"
+    detail = f"with compiling; then {bench.median(chain)[0]:.1f} s"
     yield Row("a chain of 30 states", first, "s", detail, most=60)

@@ -2,22 +2,34 @@
 
 from __future__ import annotations
 
+import contextlib
+import statistics
+import sys
+import tempfile
+import time
 from collections.abc import Callable, Iterator
 from dataclasses import replace
 from functools import partial
+from pathlib import Path
 from typing import Any, TypeVar
+from unittest import mock
 
 import shoot
 from shoot.problem import backends
 from shoot.run import needs_of
-from shoot.shooting import Shooter
+from shoot.shooting import Evaluator, Shooter
+from shoot.shooting.pieces import Pieces
 
-from .measure import INPUTS, Bench, Row, seconds
+from .measure import INPUTS, Bench, Row, seconds, typical
 
 T = TypeVar("T")
 
 ORBITAL = INPUTS / "orbital"
 LONG, SHORT = ORBITAL / "transfer-01N", ORBITAL / "transfer-10N"
+_INTEGRATING = [
+    *((owner, name) for owner in (Evaluator, Pieces) for name in ("__call__", "jacobian")),
+    (shoot.shooting.shot, "record"),
+]
 
 
 def with_shooter(settings: shoot.Settings, job: Callable[[Shooter], T], suffix: str = "py") -> T:
@@ -27,26 +39,57 @@ def with_shooter(settings: shoot.Settings, job: Callable[[Shooter], T], suffix: 
 
 
 def whole_runs(bench: Bench) -> Iterator[Row]:
-    cold = bench.command("shoot", SHORT, env={"SHOOT_CACHE_DIR": str(bench.folder / "cold")})
-    bench.command("shoot", SHORT)
-    yield Row("first run: time spent compiling", cold - bench.command("shoot", SHORT), "s", most=3)
-    theirs, ours, single = bench.best(
+    def compiling() -> float:
+        with tempfile.TemporaryDirectory(dir=bench.folder) as cache:
+            env = {"SHOOT_CACHE_DIR": cache}
+            return bench.command("shoot", LONG, env=env) - bench.command("shoot", LONG, env=env)
+
+    (extra,) = bench.median(compiling)
+    yield Row("first run of transfer-01N: time spent compiling", extra, "s", most=3)
+    bench.command("shoot", LONG)
+    theirs, ours, single, start, native = bench.median(
         lambda: bench.baseline("01N")[0],
         lambda: bench.command("shoot", LONG),
         lambda: bench.command("shoot", LONG, "--threads", 1),
+        lambda: seconds(lambda: bench.run(sys.executable, "-c", "import shoot")),
+        lambda: _integrating(LONG),
     )
     detail = f"{ours:.2f} s against {theirs:.2f} s"
-    yield Row("transfer-01N, whole process, files written", theirs / ours, "x faster", detail, 3)
+    yield Row("transfer-01N, whole process, files written", theirs / ours, "x faster", detail, 5)
     yield Row("  the same, with --threads 1", theirs / single, "x faster", f"{single:.2f} s")
+    yield Row("  the share of Python's start and the imports", start / ours, "", f"{start:.2f} s")
+    yield Row("  the share of integration", native / ours, "", f"{native:.2f} s")
     code = "import shoot; shoot.solve(sys.argv[1]).save('peak')"
     yield Row("  its peak memory", bench.peak_megabytes(code, LONG), "MB", most=300)
-    theirs, ours = bench.best(
-        lambda: bench.baseline("10N")[0], lambda: seconds(lambda: shoot.solve(SHORT)), repeat=10
+    theirs, ours, native = bench.median(
+        typical(lambda: bench.baseline("10N")[0]),
+        typical(lambda: seconds(lambda: shoot.solve(SHORT))),
+        typical(lambda: _integrating(SHORT)),
     )
+    what = "transfer-10N, shoot.solve in a running process"
     detail = f"{1e3 * ours:.1f} ms against {1e3 * theirs:.1f} ms"
-    yield Row(
-        "transfer-10N, shoot.solve in a running process", theirs / ours, "x faster", detail, 2
-    )
+    yield Row(what, theirs / ours, "x faster", detail, 2.5)
+    yield Row("  the share of integration", native / ours, "", f"{1e3 * native:.1f} ms")
+
+
+def _integrating(prefix: Path) -> float:
+    """The seconds of a solve that go into its evaluations, its Jacobians and its trajectory."""
+    spent = []
+
+    def timed(method: Callable[..., Any]) -> Callable[..., Any]:
+        def call(*args: Any) -> Any:
+            start = time.perf_counter()
+            found = method(*args)
+            spent.append(time.perf_counter() - start)
+            return found
+
+        return call
+
+    with contextlib.ExitStack() as stack:
+        for owner, name in _INTEGRATING:
+            stack.enter_context(mock.patch.object(owner, name, timed(getattr(owner, name))))
+        shoot.solve(prefix)
+    return sum(spent)
 
 
 def evaluations(bench: Bench) -> Iterator[Row]:
@@ -67,7 +110,7 @@ def evaluations(bench: Bench) -> Iterator[Row]:
         for _ in range(bench.repeat)
     ]
     theirs, python, fortran = (
-        [min(r[k + lam] for r in rounds) for lam in (0, 1)] for k in (0, 2, 4)
+        [statistics.median(r[k + lam] for r in rounds) for lam in (0, 1)] for k in (0, 2, 4)
     )
     for name, ours, most in (("Python", python, 1.3), ("Fortran", fortran, 1.5)):
         for lam in (0, 1):
@@ -77,7 +120,7 @@ def evaluations(bench: Bench) -> Iterator[Row]:
 
     def jacobian(shooter: Shooter) -> list[float]:
         exact: Any = shooter.system.exact
-        return bench.best(
+        return bench.median(
             lambda: seconds(lambda: shooter.system(*points[1])),
             lambda: seconds(lambda: exact(*points[1])),
         )
@@ -90,11 +133,12 @@ def evaluations(bench: Bench) -> Iterator[Row]:
 
 def tfmin_demo(bench: Bench) -> Iterator[Row]:
     bench.command("tfmin", "demo")
-    theirs, ours = bench.best(
-        lambda: bench.baseline("01N")[0], lambda: bench.command("tfmin", "demo")
+    theirs, *ours = bench.median(
+        lambda: bench.baseline("01N")[0],
+        lambda: bench.command("tfmin", "demo"),
+        lambda: bench.command("tfmin", "demo", "--shortest"),
     )
-    detail = f"{ours:.2f} s against {theirs:.2f} s"
-    yield Row(
-        "tfmin demo, against the baseline's 0.1 N run", ours / theirs, "x cost", detail, most=1
-    )
-    yield Row("tfmin demo --shortest", bench.command("tfmin", "demo", "--shortest"), "s", most=120)
+    for name, taken, most in zip(("demo", "demo --shortest"), ours, (0.5, 2), strict=True):
+        what = f"tfmin {name}, against the 0.1 N baseline"
+        detail = f"{taken:.2f} s against {theirs:.2f} s"
+        yield Row(what, taken / theirs, "x cost", detail, most=most)

@@ -14,11 +14,11 @@ from ..defs import BoundaryProblem, Integration, Jacobian, ProblemClass, Setting
 from ..errors import warn
 from ..integrators import Kind
 from ..problem import Needs, Problem, PythonProblem, backends
+from ..report.summary import listing
 from ..run import needs_of
 from ..shooting import Shooter, explain_failure, record
 from .costates import costate_faults
 
-_LISTED = 12
 _SCALES = (0, 0.1, 1, 10, 1000)  # of the costate, between which a switching is looked for
 _HALVINGS = 45
 _JUMP = 1e-6  # relative, in the control across a switching
@@ -26,12 +26,6 @@ _JUMP = 1e-6  # relative, in the control across a switching
 
 def _name(s: BoundaryProblem, index: int) -> str:
     return f"x{index + 1}" if index < s.ns else f"p{index - s.ns + 1}"
-
-
-def _listing(words: Iterable[str]) -> str:
-    words = list(words)
-    more = f", and {len(words) - _LISTED} more" if len(words) > _LISTED else ""
-    return (", ".join(words[:_LISTED]) or "none") + more
 
 
 def in_words(integration: Integration) -> str:
@@ -42,14 +36,14 @@ def in_words(integration: Integration) -> str:
 
 def describe_conditions(s: BoundaryProblem) -> Iterator[str]:
     def values(given: Iterable[tuple[int, float]]) -> str:
-        return _listing(f"{_name(s, i)} = {value:.10g}" for i, value in given)
+        return listing(f"{_name(s, i)} = {value:.10g}" for i, value in given)
 
     yield f"Dimensions: {s.ns} states, {s.nc} costates, {s.m} controls, {len(s.guess)} unknowns"
     yield f"Time: from {s.times[0]:.10g} to {s.times[-1]:.10g}"
     yield f"Initial values: {values(s.initial.items())}"
     yield f"Terminal values: {values(s.terminal.items())}"
     yield f"Initial unknowns, guessed: {values(zip(s.unknown, s.guess, strict=False))}"
-    yield f"Parameters: {_listing(f'{value:.10g}' for value in s.par)}"
+    yield f"Parameters: {listing(f'{value:.10g}' for value in s.par)}"
 
 
 def _describe(s: Settings) -> Iterator[str]:
@@ -60,7 +54,7 @@ def _describe(s: Settings) -> Iterator[str]:
         names = (f"{'light ' * (c < 0)}{'entry' if abs(c) == 2 else 'exit'}" for c in s.junctions)
         times = s.guess[-len(s.junctions) :]
         places = (f"{name} near {t:g}" for name, t in zip(names, times, strict=True))
-        yield f"Singular arcs: {_listing(places)}"
+        yield f"Singular arcs: {listing(places)}"
     yield f"Integrator: {in_words(s.integration)}"
     yield f"Switching detection: {f'{s.checks} checks a step' if s.checks else 'off'}"
     yield f"Jacobian: {'variational equations' if s.jacobian else 'finite differences'}"
@@ -170,7 +164,7 @@ class Probe:
         wrong = costate_faults(self.rhs, s, self.points)
         if wrong:
             i, (t, written, derived) = min(wrong.items())
-            names = _listing(f"p{k + 1}" for k in sorted(wrong))
+            names = listing(f"p{k + 1}" for k in sorted(wrong))
             yield (
                 f"the costate equation is not -dH/dx for {names} "
                 f"(at t = {t:.6g}, Dynamics gives {written:.6g} for p{i + 1}, and -dH/dx is "

@@ -4,7 +4,7 @@ from libc.float cimport DBL_EPSILON
 from libc.math cimport copysign, fabs, fmax, fmin, isnan, pow, sqrt
 from libc.string cimport memcpy
 
-from .memory cimport allocate
+from .memory cimport allocate, fill
 from .rhs cimport Rhs, all_finite
 
 from .enums import enumeration
@@ -40,8 +40,10 @@ cdef class Stepper:
         self.adaptive = integration.adaptive
         self.storage = []
         self.atol, self.rtol = allocate(self.storage, rhs.base), max(integration.rtol, MIN_RTOL)
-        for i, scale in enumerate((*integration.scales, *[1] * rhs.base)[: rhs.base]):
-            self.atol[i] = max(integration.atol / abs(scale), 1e-300)
+        cdef double atol = integration.atol
+        cdef int scaled = fill(self.atol, integration.scales, rhs.base), i
+        for i in range(rhs.base):
+            self.atol[i] = fmax(atol / fabs(self.atol[i]) if i < scaled else atol, 1e-300)
         self.y0 = allocate(self.storage, 4 * self.n)
         self.y1, self.f0, self.f1 = self.y0 + self.n, self.y0 + 2 * self.n, self.y0 + 3 * self.n
         self.polynomial = allocate(self.storage, (degree + 1) * self.n)

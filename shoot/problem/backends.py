@@ -20,6 +20,15 @@ from .python import PythonProblem
 T = TypeVar("T")
 
 
+def built(source: Any) -> Any:
+    """Fortran files as a library, and any other source as it is."""
+    if not (is_fortran(source) or isinstance(source, list)):
+        return source
+    from .fortran.problem import compile_problem
+
+    return compile_problem(source if isinstance(source, list) else [source])
+
+
 def run(
     source: Any,
     settings: BoundaryProblem,
@@ -29,11 +38,7 @@ def run(
 ) -> T:
     """`source` is what `load.find` returns. The job starts again if a mechanism proves wrong."""
     with np.errstate(all="ignore"):  # a trial point may overflow; the residual tells
-        if is_fortran(source) or isinstance(source, list):
-            from .fortran.problem import compile_problem
-
-            source = compile_problem(source if isinstance(source, list) else [source])
-        if isinstance(source, Native):
+        if isinstance(source := built(source), Native):
             return source.run(settings, needs, job)
         python = PythonProblem(python_source(source), settings, needs)
         if not interpret:

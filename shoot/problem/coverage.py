@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from ..arrays import Array
-from ..symbolic import Evaluation, Graph, blocks_in
+from ..symbolic import Evaluation, Graph, has_opaque
 from .course import Course, evenly
 
 _TESTS = ("lt", "le", "eq")
@@ -51,7 +51,7 @@ class Branches:
         moving = graph.depending(needed, ("t", "y")) - graph.depending(needed, ("state",))
         tests = [i for i in tests if i in moving and nodes[i][0] in (*_TESTS, *_PIECES)]
         self.tests = [nodes[i] for i in tests]
-        self.opaque = any(block.opaque for block in blocks_in(nodes))  # any step may hold a jump
+        self.opaque = has_opaque(nodes)  # any step may hold a jump
         self.crossable = self.opaque or any(op != "eq" for op, *_ in self.tests)
         self.evaluate = Evaluation(graph, (arg for i in tests for arg in graph.operands(i)))
 

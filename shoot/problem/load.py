@@ -14,7 +14,7 @@ import threading
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import field
 from pathlib import Path
-from types import CodeType, ModuleType
+from types import CodeType, FunctionType, ModuleType
 from typing import Any
 
 from ..errors import InputError
@@ -183,6 +183,13 @@ def import_file(path: Path) -> ModuleType:
     return module
 
 
+def _plainly_takes(routine: Any, count: int) -> bool:
+    """A quick test that most routines pass; `inspect` takes far longer."""
+    if type(routine) is not FunctionType or vars(routine):
+        return False
+    return routine.__code__.co_argcount == count and not routine.__code__.co_kwonlyargcount
+
+
 def python_source(problem: Any, signatures: Mapping[str, str] = SIGNATURES) -> PythonSource:
     """The routines of a file, module, object or mapping."""
     if isinstance(problem, PythonSource):
@@ -203,6 +210,8 @@ def python_source(problem: Any, signatures: Mapping[str, str] = SIGNATURES) -> P
         tuple(name for name in names if name not in signatures),
     )
     for name, routine in routines.items():
+        if _plainly_takes(routine, signatures[name].count(",") + 1):
+            continue
         try:
             inspect.signature(routine).bind(*signatures[name].split(","))
         except TypeError:

@@ -128,11 +128,12 @@ class Search:
         while self.enough < self.norm < math.inf and patience >= 0:
             before = self.norm
             step = solve_linear(self.matrix, -values)
-            sizes = scale * abs(z) + _SMALL_SHARE * norm(scale * z)
-            if (scale * abs(step) <= _XTOL * sizes).all() and self.norm < _SETTLED_NORM:
-                return
+            if self.norm < _SETTLED_NORM:
+                sizes = scale * abs(z) + _SMALL_SHARE * norm(scale * z)
+                if (scale * abs(step) <= _XTOL * sizes).all():
+                    return
             z, values = z + step, self.residual(z + step)
-            if not np.isfinite(values).all() or not step.any():
+            if norm(values) == math.inf or not norm(step):
                 return
             if self.norm > before / 2:
                 patience = -1 if self.norm < _SETTLED_NORM else patience - 1

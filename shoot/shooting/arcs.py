@@ -99,7 +99,8 @@ class Arcs:
 
     def with_steps(self, total: int, times: Sequence[float]) -> Arcs:
         """Share the steps by length. They stay fixed during a shot, so that S is smooth."""
-        steps = (max(1, round(total * share)) for share in shares_of(times))
+        shares = shares_of(times).tolist() if len(self.arcs) > 1 else [1]
+        steps = (max(1, round(total * share)) for share in shares)
         arcs = (replace(arc, steps=count) for arc, count in zip(self.arcs, steps, strict=True))
         return replace(self, arcs=tuple(arcs))
 

@@ -14,7 +14,7 @@ from ..arrays import Array
 from ..defs import BoundaryProblem, Integration
 from ..errors import InputError
 from ..integrators import Law, Outcome
-from ..problem import Needs, Problem, backends, load
+from ..problem import Needs, Problem, backends
 from ..problem.fortran.isolate import Native
 from ..symbolic.gradient import Audit
 from .shot import Shooter, make_driver
@@ -157,10 +157,7 @@ def run_sampled(
     interpret: bool,
 ) -> T:
     """`backends.run` for a job that gives a result; a Fortran child cannot send back its code."""
-    if load.is_fortran(source) or isinstance(source, list):
-        from ..problem.fortran.problem import compile_problem
-
-        source = compile_problem(source if isinstance(source, list) else [source])
+    source = backends.built(source)
     result: Any = backends.run(source, settings, needs, job, interpret)
     if isinstance(source, Native):
         result._sample.problem = source

@@ -123,25 +123,21 @@ class Shooter:
     def _system(self, arcs: Arcs, coarse: Integration | None = None) -> ArcSystem:
         choice = coarse or self.integration
         key = arcs, choice, self.variational
-        if key not in self._systems:
+        if (known := self._systems.get(key)) is not None:
+            return known
 
-            def driver(width: int) -> Any:
-                slack = self.tangent_slack if width else 1
-                loosened = replace(choice, atol=choice.atol * slack, rtol=choice.rtol * slack)
-                return make_driver(self.problem, loosened, width)
+        def driver(width: int) -> Any:
+            if not width or self.tangent_slack == 1:
+                return make_driver(self.problem, choice, width)
+            atol, rtol = (self.tangent_slack * value for value in (choice.atol, choice.rtol))
+            return make_driver(self.problem, replace(choice, atol=atol, rtol=rtol), width)
 
-            exact = self.variational or bool(coarse and self._has_cheap_tangents())
-            self._systems[key] = ArcSystem(
-                self.settings,
-                arcs,
-                self.weights,
-                driver,
-                exact,
-                noise_of(choice),
-                self.threads,
-                self.tick,
-            )
-        return self._systems[key]
+        exact = self.variational or bool(coarse and self._has_cheap_tangents())
+        noise, weights = noise_of(choice), self.weights
+        self._systems[key] = system = ArcSystem(
+            self.settings, arcs, weights, driver, exact, noise, self.threads, self.tick
+        )
+        return system
 
     def _has_cheap_tangents(self) -> bool:
         """A coarse system only starts the solve, so it need not follow the file's Jacobian mode."""

@@ -49,7 +49,9 @@ class Variational:
         make_driver: Callable[[int], Any],
     ) -> None:
         self.settings, self.arcs, self.chains, self.weights = settings, arcs, chains, weights
-        self.make_driver = make_driver
+        self.make_driver, self.terminal = make_driver, np.array(list(settings.terminal), int)
+        self.places = np.full(settings.ny, -1)  # in z, of each component of the first y
+        self.places[list(settings.unknown)] = range(len(settings.unknown))
         self.drivers: dict[tuple[int, int], Any] = {}
 
     def blocks(self, system: Evaluator, z: Array, lam: float) -> list[Block]:
@@ -80,18 +82,19 @@ class Variational:
         self, chain: Chain, driver: Any, z: Array, y: Array, times: list[float]
     ) -> Iterator[Block]:
         ny, rhs, columns = self.settings.ny, driver.rhs, chain.columns
-        junctions = self.arcs.junctions
+        junctions, wanted = self.arcs.junctions, set(columns.tolist())
 
         def picks(places: Any) -> Array:
             """The derivatives of these unknowns in the columns."""
             return np.equal.outer(places, columns).astype(float)
 
-        def moving(time: Time) -> Array:
-            return sum((w * (columns == i) for w, i in time), np.zeros(len(columns)))
+        def moving(time: Time) -> Any:
+            """The derivatives of a time, or 0.0 if it depends on none of the columns."""
+            return sum((w * (columns == i) for w, i in time if i in wanted), 0.0)
 
-        def change(call: Call, t: float, dt: Array) -> Array:
+        def change(call: Call, t: float, dt: Any) -> Array:
             if call.routine == Kind.BOUNDARY and not rhs.model.boundaries:
-                return self.weights.terminal[:, None] * tangents[list(self.settings.terminal)]
+                return self.weights.terminal[:, None] * tangents.take(self.terminal, axis=0)
             point = np.concatenate([y, z[list(call.reads)]])
             along = np.vstack([tangents, picks(call.reads)])
             return rhs.tangent(call.routine, t, point, call.a, along, dt)
@@ -99,19 +102,18 @@ class Variational:
         if node := junctions[chain.first].node:
             y, tangents = z[node.place : node.place + ny], picks(node.place + np.arange(ny))
         else:
-            tangents = np.zeros((ny, len(columns)))
-            tangents[list(self.settings.unknown)] = picks(np.arange(len(self.settings.unknown)))
+            tangents = picks(self.places)
         for i in range(chain.first, chain.last):
             arc, start, end = self.arcs.arcs[i], times[i], times[i + 1]
             dt = moving(junctions[i].time)
             for call in junctions[i].leaving:
                 yield call.row, columns, change(call, start, dt)
             driver.give(arc.a)
-            if dt.any():
+            if type(dt) is not float:
                 tangents = tangents - np.outer(driver.slope(start, y, arc.law), dt)
             y, tangents = propagate(driver, (start, end), y, tangents, arc.steps, arc.law)
             junction = junctions[i + 1]
-            if (dt := moving(junction.time)).any():
+            if type(dt := moving(junction.time)) is not float:
                 tangents += np.outer(driver.slope(end, y), dt)
             for call in junction.arriving:
                 yield call.row, columns, change(call, end, dt)

@@ -84,6 +84,11 @@ def blocks_in(nodes: Iterable[Node]) -> Iterator[Block]:
     return (node[0] for node in nodes if type(node[0]) is not str)
 
 
+def has_opaque(nodes: Iterable[Node]) -> bool:
+    """Whether some block is called back, so that its derivatives come from differences."""
+    return any(block.opaque for block in blocks_in(nodes))
+
+
 def resources_in(nodes: Iterable[Node]) -> list[Resource]:
     """Once for each use."""
     return [resource for block in blocks_in(nodes) for resource in block.resources()]

@@ -13,6 +13,7 @@ cdef enum:
 
 # Python's own truth values add up and invert as integers, which numpy's do not.
 cdef object TRUE = np.True_, FALSE = np.False_
+cdef tuple NUMBERS = (int, np.number, np.bool_)
 
 
 @cython.final
@@ -148,7 +149,7 @@ cdef class Dual:
 
 
 cdef inline bint is_number(other):
-    return type(other) is Dual or isinstance(other, (float, int, np.number, np.bool_))
+    return type(other) is Dual or isinstance(other, float) or isinstance(other, NUMBERS)
 
 
 cdef inline double real(other) except? -1:

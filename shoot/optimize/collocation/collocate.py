@@ -22,7 +22,7 @@ from ...direct import (
     estimate,
 )
 from ...records import frozen
-from ...symbolic import blocks_in
+from ...symbolic import has_opaque
 from ..model.form import Form
 from ..model.guess import Guess
 from .sizing import first_sizes, sizes_of
@@ -128,7 +128,7 @@ class Collocator:
 
     def first(self, intervals: int | None) -> Level:
         """The first that is solved; or else the one that best shows why none is."""
-        differenced = any(block.opaque for block in blocks_in(self.form.functions.graph.nodes))
+        differenced = has_opaque(self.form.functions.graph.nodes)
         mesh = Mesh.uniform(intervals or INTERVALS // (1 + differenced))
         tried: list[Level] = []
         if self.guess.shares is not None and intervals is None:

@@ -16,7 +16,7 @@ from ...analysis.optimality import DoesNotApply, Ends, Stretch, Verdict, judge
 from ...arrays import Array
 from ...defs import Status
 from ...shooting import IntegrationFailed, propagate
-from ...symbolic import Evaluation, blocks_in
+from ...symbolic import Evaluation, has_opaque
 from ..principle.names import limit_name, pin_name
 from ..principle.structure import pin_bounds
 from ..result import StatedResult
@@ -57,9 +57,7 @@ def verdict_of(e: Extremal) -> Verdict:
         return Verdict.none("it is unclear whether the control minimises H")
     if verdict.locally_optimal is False and (barred := next(_reached_limits(e), "")):
         return Verdict.none(barred)
-    differenced = e.shot.conditions.routines.why_interpreted or any(
-        block.opaque for block in blocks_in(e.h.graph.nodes)
-    )
+    differenced = e.shot.conditions.routines.why_interpreted or has_opaque(e.h.graph.nodes)
     if differenced and abs(verdict.least) < _DIFFERENCED:
         return Verdict("No verdict: the second variation is within the noise of its differences.")
     return verdict

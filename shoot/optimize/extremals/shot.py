@@ -15,7 +15,7 @@ from ...defs import BoundaryProblem, Integration, Integrator
 from ...integrators import Driver
 from ...roots import Fit, gauss_newton
 from ...shooting import Arc, ArcSystem, Weights
-from ...symbolic import blocks_in
+from ...symbolic import has_opaque
 from ..collocation.collocate import Level
 from ..principle.conditions import Conditions
 from ..principle.hamiltonian import Hamiltonian
@@ -50,7 +50,7 @@ class Shot:
         self.seeds = seeds = Seeds(level, h, structure)
         self.conditions = conditions = Conditions(h.form, structure, seeds.starts)
         self.h, self.ny = conditions.h, conditions.ny
-        self.differenced = any(block.opaque for block in blocks_in(h.graph.nodes))
+        self.differenced = has_opaque(h.graph.nodes)
         self.noise = noise = _DIFFERENCED_TOLERANCE if self.differenced else _TOLERANCE
         constants = self.h.constants(self.sizes, structure.pins)
         self.model = conditions.routines.link(constants, h.ns, h.a_size, 2)
