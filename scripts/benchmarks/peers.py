@@ -12,7 +12,7 @@ import numpy as np
 import shoot
 from shoot.arrays import Array
 
-from .measure import Bench, Row, Unavailable, seconds
+from .measure import Bench, Row, Unavailable, seconds, typical
 from .transfer import LONG, SHORT, with_shooter
 
 BETA, MU = 0.0142, 5165.86
@@ -111,7 +111,7 @@ def against_scipy(bench: Bench) -> Iterator[Row]:
             raise RuntimeError("SciPy's solve did not converge")
 
     theirs = seconds(solve)
-    (ours,) = bench.median(lambda: seconds(lambda: shoot.solve(SHORT)), repeat=5)
+    (ours,) = bench.median(typical(lambda: seconds(lambda: shoot.solve(SHORT))))
     detail = f"{1e3 * ours:.1f} ms against {theirs:.1f} s; its fuel is {fuel[0]:.6f} kg"
     yield Row(
         "the 10 N solve, against solve_ivp and fsolve", theirs / ours, "x faster", detail, 100

@@ -64,7 +64,7 @@ def long_transfer(bench: Bench) -> Iterator[Row]:
             / count
         )
 
-    short, long = bench.median(lambda: evaluation(1), lambda: evaluation(10), repeat=2)
+    short, long = bench.median(lambda: evaluation(1), lambda: evaluation(10))
     detail = f"{1e3 * long:.0f} ms against {1e3 * short:.1f} ms"
     yield Row("a 0.01 N evaluation, against 0.1 N", long / short, "x cost", detail, most=11)
     small, large = (bench.peak_megabytes(_EVALUATE, INPUTS.parent / "scripts", k) for k in (1, 10))
@@ -110,7 +110,7 @@ def segments(bench: Bench) -> Iterator[Row]:
         assert result.status == "converged"
         return result.seconds
 
-    few, many = bench.median(lambda: solve(40), lambda: solve(400), repeat=3)
+    few, many = bench.median(lambda: solve(40), lambda: solve(400))
     detail = f"{1e3 * many:.0f} ms against {1e3 * few:.0f} ms"
     yield Row("multiple shooting: 400 segments, against 40", many / few, "x cost", detail, most=15)
 

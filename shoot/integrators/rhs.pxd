@@ -21,9 +21,9 @@ ctypedef void (*Scan)(
     int stride, int count, double* psi
 ) noexcept nogil
 
-# Up to `count` steps of FLOW in each lane. A row of the tableau holds a stage's time and weights, and
-# abreast.pyx lays out the state. It ends early, and returns a bit for each lane that was held back,
-# before a step in which a switching function may leave its side.
+# Up to `count` steps of FLOW in each lane. A row of the tableau holds a stage's time and weights,
+# and abreast.pyx lays out the state. It ends early, and returns a bit for each lane that was held
+# back, before a step in which a switching function may leave its side.
 ctypedef int (*Lockstep)(
     const double* c, const double* tableau, int stages, int checks, int count, double* state
 ) noexcept nogil

@@ -2,7 +2,7 @@
 
 from .arrays import as_symbolic, objects
 from .binding import Binding
-from .blocks import has_opaque
+from .blocks import blocks_in, has_opaque
 from .branches import Recorder, Restart
 from .callbacks import external
 from .calls import Calls
@@ -28,6 +28,7 @@ __all__ = [
     "Restart",
     "Unrecordable",
     "as_symbolic",
+    "blocks_in",
     "build",
     "cell_contents",
     "choose",
