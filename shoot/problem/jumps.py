@@ -63,11 +63,13 @@ class _Step:
         return sum(self.terms(share, nudge).tolist())
 
     def is_in_the_state(self, jump: Jump) -> bool:
-        """Whether a change of the state alone, at a fixed time, meets the jump."""
+        """Whether a change of the state alone, at a fixed time, meets the jump.
+
+        The point itself is left out: on the surface, `sign` has the mean of its two sides.
+        """
         sizes = _NUDGE * (np.abs(self.y) + np.abs(self.dy))
-        centre = self.hamiltonian(jump.before)
         for nudge in np.diag(np.where(sizes > 0, sizes, _NUDGE))[: self.e.sizes.nc]:
-            ahead, behind = (self.hamiltonian(jump.before, k * nudge) for k in (1, -1))
-            if abs(ahead - 2 * centre + behind) > abs(jump.size) / 2:
+            h = {k: self.hamiltonian(jump.before, k * nudge) for k in (-2, -1, 1, 2)}
+            if abs(2 * (h[1] - h[-1]) - (h[2] - h[-2])) > abs(jump.size) / 2:
                 return True
         return False

@@ -2,6 +2,7 @@
 
 import math
 import warnings
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -13,7 +14,10 @@ from scipy.special import expit
 import shoot
 import simplicial
 import tfmin
+from shoot.problem.course import Course
+from shoot.problem.jumps import _Step
 from shoot.problem.record import SymbolicEquations
+from shoot.symbolic.differences import Jump
 from shoot.symbolic.graph import Graph
 
 COTH = 1 / math.tanh(1)
@@ -167,6 +171,19 @@ def test_an_interpreted_run_owns_up_to_a_jump(part, name):
     result = solve(**part, interpret=True, integrator="dopri5")
     assert result.status == "failed"
     assert f"crosses a jump of {name}" in result.message
+
+
+@pytest.mark.parametrize("on_it", [-1, 0, 1])
+@pytest.mark.parametrize("in_state", [False, True])
+def test_a_jump_is_told_from_one_in_time_whatever_its_value_on_the_surface(on_it, in_state):
+    def user(name, flag, t, x, u):
+        level = x[0] - 2 if in_state else t - 0.5
+        return [5 * x[0] + (np.sign(level) or on_it)]
+
+    sizes = SimpleNamespace(ns=1, nc=1)
+    equations = SimpleNamespace(sizes=sizes, names=(), user=user, resolve=lambda *args: 1)
+    course = Course(np.array([0.0, 1.0]), np.array([[1.0, 1.0], [3.0, 1.0]]), np.zeros((2, 1)))
+    assert _Step(equations, course, 0).is_in_the_state(Jump(0.5, 0.5, 1.0)) == in_state
 
 
 @BOTH
