@@ -89,8 +89,9 @@ def find_root(
             return False
         matrix = ladder.slope(search.z, lam, search.values)
         for finer in systems[1:]:
-            known = ladder.confirm(search.z, lam) if finer is system else None
-            search = Search(finer, search.z, lam, known)
+            start = search.z if search.untried is None else search.untried
+            known = ladder.confirm(start, lam) if finer is system else None
+            search = Search(finer, start, lam, known)
             search.broyden(matrix, patience=2)
             matrix, search.matrix = search.matrix, None
         if search.norm > 1e-3 * goal:

@@ -58,6 +58,7 @@ class Search:
         self.norm = norm(self.values)
         self.flag = 1
         self.matrix: Any = None  # the latest estimate of the Jacobian
+        self.untried: Array | None = None  # a better point, too near to be worth an evaluation
 
     def residual(self, z: Array) -> Array:
         if z.tobytes() == self.z.tobytes():
@@ -131,6 +132,7 @@ class Search:
             if self.norm < _SETTLED_NORM:
                 sizes = scale * abs(z) + _SMALL_SHARE * norm(scale * z)
                 if (scale * abs(step) <= _XTOL * sizes).all():
+                    self.untried = z + step
                     return
             z, values = z + step, self.residual(z + step)
             if norm(values) == math.inf or not norm(step):

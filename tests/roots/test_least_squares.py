@@ -28,3 +28,14 @@ def test_a_redundant_equation_and_an_unknown_that_nothing_reads(sparse):
 def test_equations_that_disagree_leave_a_residual():
     system = System(lambda z: [z[0] - 1, z[0] - 1.001], False)
     assert gauss_newton(system, np.zeros(2), np.ones(2), 1e-12).norm == approx(5e-4)
+
+
+def test_a_full_row_and_column():
+    """As a free final time makes: z[0] steps z[1:] from 0 up, and their sum is fixed."""
+    n = 300
+
+    def equations(z):
+        return [z[1:].sum() - n * (n - 1), z[1], *(np.diff(z[1:]) - z[0] ** 2)]
+
+    fit = gauss_newton(System(equations, True), np.ones(n + 1), np.full(n + 1, 10.0), 1e-12)
+    assert fit.z == approx([2**0.5, *range(0, 2 * n, 2)], rel=1e-12, abs=1e-12)
