@@ -38,7 +38,7 @@ def test_an_interrupt_ends_the_threads():
     def interrupt():
         raise KeyboardInterrupt
 
-    before = threading.active_count()
-    with pytest.raises(KeyboardInterrupt), running_ahead([endless] * 4, families(2), interrupt) as r:
-        next(r)
+    before, running = threading.active_count(), running_ahead([endless] * 4, families(2), interrupt)
+    with pytest.raises(KeyboardInterrupt), running as results:
+        next(results)
     assert threading.active_count() == before
