@@ -10,6 +10,7 @@ from __future__ import annotations
 import contextlib
 import dis
 import functools
+import gc
 import itertools
 import sys
 from collections.abc import Iterable, Iterator
@@ -108,11 +109,16 @@ def watching(graph: SymbolGraph) -> Iterator[None]:
 
         return in_frame if code.co_name == "__exit__" or _has_handler(code) else None
 
-    previous = sys.gettrace()
+    # A collection would run the finalisers of unrelated objects, whose handlers are no fault.
+    previous, collecting = sys.gettrace(), gc.isenabled()
+    if collecting:
+        gc.disable()
     sys.settrace(on_call)
     try:
         yield
     finally:
         sys.settrace(previous)
+        if collecting:
+            gc.enable()
         if faults:
             raise faults[0] from None

@@ -1,6 +1,7 @@
 """Recorded code has the values of Python, numpy and SciPy, or is refused."""
 
 import contextlib
+import gc
 import itertools
 import math
 import numbers  # noqa: F401 (the expressions use it)
@@ -159,6 +160,38 @@ def without_source(body):
 def test_what_would_differ_is_refused(function):
     with pytest.raises(Unrecordable):
         record(function)
+
+
+class Litter:
+    def __init__(self):
+        self.cycle = self
+
+    def __del__(self):
+        with contextlib.suppress(AttributeError):
+            self.connection.close()
+
+
+def allocating(x, c):
+    rows = [[] for _ in range(2000)]
+    return len(rows) * x[0] if isinstance(x[0], float) else 0.0
+
+
+def test_a_finaliser_of_unrelated_garbage_refuses_nothing():
+    gc.collect()
+    Litter()
+    machine = Machine([record(allocating)], derivatives=False)
+    assert machine(0, [0.5, 0, 0], [0, 0])[0] == 1000
+
+
+@pytest.mark.parametrize("collecting", [True, False])
+def test_a_refusal_leaves_the_garbage_collector_as_it_was(collecting):
+    (gc.enable if collecting else gc.disable)()
+    try:
+        with pytest.raises(Unrecordable):
+            record(suppressing)
+        assert gc.isenabled() == collecting
+    finally:
+        gc.enable()
 
 
 SCRATCH = np.zeros(1)
