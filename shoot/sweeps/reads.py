@@ -12,7 +12,7 @@ import importlib.util
 import os
 import sys
 import threading
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from pathlib import Path
 from types import FrameType
@@ -83,11 +83,25 @@ class Watch:
         get = type(os.environ).__getitem__
 
         def noting(environ: Any, key: str) -> Any:
-            if environ is os.environ and _asks_for_variable(sys._getframe(1)):
-                self.reads.setdefault(f"${key}", self.places.digest(f"${key}"))
+            if environ is os.environ and not self._is_busy():
+                with self._busy():
+                    if _asks_for_variable(sys._getframe(1)):
+                        self.reads.setdefault(f"${key}", self.places.digest(f"${key}"))
             return get(environ, key)
 
         type(os.environ).__getitem__ = noting  # type: ignore[method-assign]
+
+    def _is_busy(self) -> bool:
+        return getattr(self._inside, "busy", False)
+
+    @contextlib.contextmanager
+    def _busy(self) -> Iterator[None]:
+        """Noting one read makes others, as when `sysconfig` looks at the environment."""
+        self._inside.busy = True
+        try:
+            yield
+        finally:
+            self._inside.busy = False
 
     def _watch_lookups(self, copies: Path) -> None:
         """A file that has not been sent may be looked for, and then never opened."""
@@ -104,17 +118,12 @@ class Watch:
         os.stat = noting
 
     def _audit(self, event: str, args: tuple[Any, ...]) -> None:
-        if event not in _EVENTS:
+        if event not in _EVENTS or isinstance(args[0], int) or self._is_busy():
             return
-        if isinstance(args[0], int) or getattr(self._inside, "busy", False):
-            return
-        self._inside.busy = True
-        try:
+        with self._busy():
             if _is_for_user(sys._getframe(1), event):
                 flags = args[2] if event == "open" else 0
                 self._note(os.fsdecode(args[0] or "."), bool(flags & (os.O_WRONLY | os.O_CREAT)))
-        finally:
-            self._inside.busy = False
 
     def _note(self, path: str, writes: bool) -> None:
         if "__pycache__" in path:
