@@ -19,7 +19,8 @@ cython_args = [
 # Most of Cython's output serves calls from Python, and is not worth the time that it takes to
 # optimise. So only these modules, whose loops gain from vectors or unrolling, get the full effort.
 hot = ['digits', 'driver', 'extrapolation', 'lexicographic', 'radau', 'rhs', 'stepper']
-c_args = ['-fno-math-errno']
+# Cython's own complex numbers are plain arithmetic, without C's tests for infinities.
+c_args = ['-fno-math-errno', '-DCYTHON_CCOMPLEX=0']
 if cc.get_id() == 'gcc'
   c_args += '-DCYTHON_SMALL_CODE=__attribute__((optimize("O0")))'
 endif

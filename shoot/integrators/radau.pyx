@@ -5,6 +5,8 @@ from libc.float cimport DBL_EPSILON
 from libc.math cimport NAN, fabs, fmax, fmin, isnan, sqrt
 from libc.string cimport memcpy, memset
 
+import numpy as np
+
 from .memory cimport allocate, fill
 from .rhs cimport Rhs
 from .stepper cimport Stepper, combine
@@ -17,6 +19,9 @@ cdef double[3] ERROR_WEIGHTS = [(-13 - 7 * ROOT) / 3, (-13 + 7 * ROOT) / 3, -1.0
 # The real eigenvalue of the inverse of the method's matrix.
 cdef double GAMMA = 3 + 3 ** (2.0 / 3) - 3 ** (1.0 / 3)
 cdef int MAX_ITERATIONS = 8
+# The factors serve for a step that differs by this share, which only slows the iteration a little.
+cdef double SAME_STEP = 0.1
+cdef int QUICK = 4  # the Jacobian is kept while so many iterations suffice
 # The tangents lag behind the states, since the iteration matrix leaves their coupling out.
 cdef int TANGENT_ITERATIONS = 3
 
@@ -26,40 +31,76 @@ _matrix, _cubic = collocation(tuple(NODES))
 fill(MATRIX, _matrix, 9)
 fill(CUBIC, _cubic, 9)
 
+# MATRIX has a real eigenvalue and a complex pair, so Newton's system of order 3n falls into a real
+# and a complex one of order n. Row 0 of SPLIT takes the stages to the first, rows 1 and 2 to the
+# two parts of the second, and JOIN takes them back.
+cdef double[9] SPLIT, JOIN
+_values, _vectors = np.linalg.eig(_matrix)
+_real, _complex = np.abs(_values.imag).argmin(), _values.imag.argmax()
+_join = np.column_stack(
+    [_vectors[:, _real].real, _vectors[:, _complex].real, -_vectors[:, _complex].imag]
+)
+fill(JOIN, _join, 9)
+fill(SPLIT, np.linalg.inv(_join), 9)
+cdef double complex EIGENVALUE = _values[_complex]
 
-cdef void factor(double* a, double* pivots, int n) noexcept nogil:
-    """LU with row exchanges. At these sizes, loading LAPACK would cost more than it saves."""
+ctypedef fused number:
+    double
+    double complex
+
+
+cdef inline double dot(const double* a, const double* b) noexcept nogil:
+    return a[0] * b[0] + a[1] * b[1] + a[2] * b[2]
+
+
+cdef inline double magnitude(number value) noexcept nogil:
+    if number is double:
+        return fabs(value)
+    else:
+        return fabs(value.real) + fabs(value.imag)
+
+
+cdef inline void subtract(number* x, number share, number* column, int count) noexcept nogil:
+    cdef int i
+    if share != 0:
+        for i in range(count):
+            x[i] = x[i] - share * column[i]
+
+
+cdef void factor(number* a, number shift, const double* jacobian, int* rows, int n) noexcept nogil:
+    """The LU factors of I - shift J, by columns, with the diagonal inverted.
+
+    At these sizes, loading LAPACK would cost more than it saves.
+    """
     cdef int i, j, k, best
-    for k in range(n):
-        best = k
-        for i in range(k + 1, n):
-            if fabs(a[i * n + k]) > fabs(a[best * n + k]):
-                best = i
-        pivots[k] = best
-        for j in range(n):
-            a[k * n + j], a[best * n + j] = a[best * n + j], a[k * n + j]
-        for i in range(k + 1, n):
-            if a[i * n + k] != 0:
-                a[i * n + k] /= a[k * n + k]
-                for j in range(k + 1, n):
-                    a[i * n + j] -= a[i * n + k] * a[k * n + j]
-
-
-cdef void substitute(const double* a, const double* pivots, int n, double* x) noexcept nogil:
-    cdef int i, j
-    cdef double total
+    cdef number* pivot
+    for i in range(n * n):
+        a[i] = -shift * jacobian[i]
     for i in range(n):
-        j = <int>pivots[i]
-        total = x[j]
-        x[j] = x[i]
-        for j in range(i):
-            total -= a[i * n + j] * x[j]
-        x[i] = total
-    for i in range(n - 1, -1, -1):
-        total = x[i]
-        for j in range(i + 1, n):
-            total -= a[i * n + j] * x[j]
-        x[i] = total / a[i * n + i]
+        a[i * n + i] = a[i * n + i] + 1
+    for k in range(n):
+        best, pivot = k, a + k * n
+        for i in range(k + 1, n):
+            if magnitude(pivot[i]) > magnitude(pivot[best]):
+                best = i
+        rows[k] = best
+        for j in range(k, n if best != k else 0):
+            a[j * n + k], a[j * n + best] = a[j * n + best], a[j * n + k]
+        pivot[k] = 1 / pivot[k]
+        for i in range(k + 1, n):
+            pivot[i] = pivot[i] * pivot[k]
+        for j in range(k + 1, n):
+            subtract(a + j * n + k + 1, a[j * n + k], pivot + k + 1, n - k - 1)
+
+
+cdef void substitute(number* a, const int* rows, int n, number* x) noexcept nogil:
+    cdef int k
+    for k in range(n):
+        x[k], x[rows[k]] = x[rows[k]], x[k]
+        subtract(x + k + 1, x[k], a + k * n + k + 1, n - k - 1)
+    for k in range(n - 1, -1, -1):
+        x[k] = x[k] * a[k * n + k]
+        subtract(x, x[k], a + k * n, k)
 
 
 @cython.final
@@ -67,9 +108,12 @@ cdef class Radau(Stepper):
     cdef int size  # of the Jacobian: (x, p, objectives)
     cdef bint has_jacobian, is_current
     cdef double last_h  # of the step before; 0 at a start, and after a failed attempt
-    cdef double* jacobian
-    cdef double* stage_lu
-    cdef double* error_lu
+    cdef double factored  # the step that the factors were made for, or 0
+    cdef double* jacobian  # by columns
+    cdef double* real_lu
+    cdef double complex* complex_lu
+    cdef int* rows  # the exchanges of the one, then of the other
+    cdef double complex* pair
     cdef (double*)[3] z  # the stages, less y0
     cdef (double*)[3] slopes
     cdef (double*)[3] defects
@@ -80,8 +124,10 @@ cdef class Radau(Stepper):
         super().__init__(rhs, integration)
         self.order, self.size = 4, rhs.base
         self.jacobian = allocate(self.storage, self.size * self.size)
-        self.stage_lu = allocate(self.storage, 3 * self.size * (3 * self.size + 1))
-        self.error_lu = allocate(self.storage, self.size * (self.size + 1))
+        self.real_lu = allocate(self.storage, self.size * self.size)
+        self.complex_lu = <double complex*>allocate(self.storage, 2 * self.size * self.size)
+        self.rows = <int*>allocate(self.storage, 2 * self.size)
+        self.pair = <double complex*>allocate(self.storage, 2 * self.size)
         self.point = allocate(self.storage, self.n)
         self.column = allocate(self.storage, 3 * self.n)
         cdef int i
@@ -109,40 +155,46 @@ cdef class Radau(Stepper):
             self.point[j] = self.y0[j]
             for i in range(size):
                 entry = (self.column[i] - self.f0[i]) / step
-                self.jacobian[i * size + j] = 0 if isnan(entry) else entry
+                self.jacobian[j * size + i] = 0 if isnan(entry) else entry
         self.has_jacobian = self.is_current = True
+        self.factored = 0
         return 0
 
     cdef void decompose(self) noexcept nogil:
-        """Factor I - h A x J for the stages, and gamma/h - J for the error estimate."""
-        cdef int size = self.size, wide = 3 * size, i, j, r, s
-        cdef double entry
-        for i in range(size):
-            for j in range(size):
-                entry = self.jacobian[i * size + j]
-                self.error_lu[i * size + j] = (i == j) * GAMMA / self.h - entry
-                for r in range(3):
-                    for s in range(3):
-                        self.stage_lu[(r * size + i) * wide + s * size + j] = (
-                            (i == j and r == s) - self.h * MATRIX[3 * r + s] * entry
-                        )
-        factor(self.stage_lu, self.stage_lu + wide * wide, wide)
-        factor(self.error_lu, self.error_lu + size * size, size)
+        """Factor I - h mu J, for the two eigenvalues mu."""
+        cdef int size = self.size
+        if fabs(self.h - self.factored) <= SAME_STEP * fabs(self.h):
+            return
+        self.factored = self.h
+        factor(self.real_lu, self.h / GAMMA, self.jacobian, self.rows, size)
+        factor(self.complex_lu, self.h * EIGENVALUE, self.jacobian, self.rows + size, size)
 
     cdef void correct(self, int first, int stride, int count) noexcept nogil:
-        """Newton's correction of the states, or of one tangent direction."""
-        cdef int size = self.size, r, i
-        for r in range(3):
-            for i in range(size):
-                self.column[r * size + i] = 0
-            for i in range(count):
-                self.column[r * size + i] = (
-                    self.defects[r][first + i * stride] - self.z[r][first + i * stride]
-                )
-        substitute(self.stage_lu, self.stage_lu + 9 * size * size, 3 * size, self.column)
-        for r in range(3):
-            for i in range(count):
+        """Newton's correction of the states, or of one tangent direction. Leaves it in `column`."""
+        cdef int size = self.size, r, i, place
+        cdef double[3] part
+        for i in range(size):
+            place = first + i * stride
+            for r in range(3):
+                part[r] = self.defects[r][place] - self.z[r][place] if i < count else 0
+            self.column[i] = dot(SPLIT, part)
+            self.pair[i].real, self.pair[i].imag = dot(SPLIT + 3, part), dot(SPLIT + 6, part)
+        substitute(self.real_lu, self.rows, size, self.column)
+        substitute(self.complex_lu, self.rows + size, size, self.pair)
+        for i in range(count):
+            part[0], part[1], part[2] = self.column[i], self.pair[i].real, self.pair[i].imag
+            for r in range(3):
+                self.column[r * size + i] = dot(JOIN + 3 * r, part)
                 self.z[r][first + i * stride] += self.column[r * size + i]
+
+    cdef double estimate(self, const double* slope) noexcept nogil:
+        """The scaled error, which (I - h J / gamma)^-1 keeps bounded in stiff components."""
+        combine(self.n, self.point, slope, 1 / self.h, 3, ERROR_WEIGHTS, self.z)
+        cdef int i
+        for i in range(self.size):
+            self.point[i] *= self.h / GAMMA
+        substitute(self.real_lu, self.rows, self.size, self.point)
+        return self.scaled(self.point)
 
     cdef double iterate(self) except? -1 nogil:
         """One simplified Newton iteration; returns the scaled size of its correction."""
@@ -210,20 +262,16 @@ cdef class Radau(Stepper):
         if count == 0:
             self.growth = 0.5
             return 0
-        combine(self.n, self.point, self.f0, 1 / self.h, 3, ERROR_WEIGHTS, self.z)
-        substitute(self.error_lu, self.error_lu + size * size, size, self.point)
-        self.judge(self.scaled(self.point))
+        self.judge(self.estimate(self.f0))
         if self.error > 1 and self.last_h == 0:
             # Off the slow solution, a stiff estimate tends to a constant; a second pass damps it.
             for i in range(size):
                 self.point[i] += self.y0[i]
             self.rhs.call(self.rhs.flow, self.t0, self.point, self.rhs.a, self.column)
-            combine(self.n, self.point, self.column, 1 / self.h, 3, ERROR_WEIGHTS, self.z)
-            substitute(self.error_lu, self.error_lu + size * size, size, self.point)
-            self.judge(self.scaled(self.point))
+            self.judge(self.estimate(self.column))
         if self.error > 1:
             self.last_h = 0
-        self.has_jacobian = count <= 3 or (self.error > 1 and self.is_current)
+        self.has_jacobian = count <= QUICK or (self.error > 1 and self.is_current)
         return 0
 
     cdef int dense(self, int count) except -1 nogil:
