@@ -21,6 +21,38 @@ C     the control held fixed.
       SIZE_(1:N) = START_(N+3:2*N+2)
       END
 
+C     The rest of in.dat, in its order, for the globals that the headers
+C     have.
+      SUBROUTINE TFMIN_INIT(READ_) BIND(C, NAME='tfmin_init')
+      IMPLICIT NONE
+#include "pbdef.h"
+#if SETS_ALGODEF
+#include "algodef.h"
+#endif
+      REAL(8) READ_(*)
+#if SETS_ZI
+      ZI(1:N) = READ_(1:N)
+#endif
+#if SETS_FREE0
+      FREE0(1:N) = NINT(READ_(N+1:2*N))
+#endif
+#if SETS_Y0
+      Y0(1:2*N) = READ_(2*N+1:4*N)
+#endif
+#if SETS_T0
+      T0 = READ_(4*N+1)
+#endif
+#if SETS_TF
+      TF = READ_(4*N+2)
+#endif
+#if SETS_NIT
+      NIT = NINT(READ_(4*N+3))
+#endif
+#if SETS_SCALE
+      SCALE(1:2*N) = READ_(4*N+4:6*N+3)
+#endif
+      END
+
       SUBROUTINE TFMIN_FINISH() BIND(C, NAME='tfmin_finish')
       FLUSH(6)
       END

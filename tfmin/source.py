@@ -2,8 +2,13 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+import functools
+from dataclasses import dataclass, replace
 from typing import Any
+
+from shoot.problem.fortran.isolate import Native
+
+from .defs import Settings
 
 
 @dataclass(frozen=True)
@@ -15,3 +20,10 @@ class Source:
     m: int | None = None
     parameters: int | None = None
     is_transfer: bool = False
+
+    def given(self, settings: Settings) -> Any:
+        """The routines for one input, which Fortran may read through its globals."""
+        if not isinstance(self.routines, Native):
+            return self.routines
+        bind: Any = self.routines.bind
+        return replace(self.routines, bind=functools.partial(bind, given=settings))

@@ -6,12 +6,14 @@ import contextlib
 import graphlib
 import os
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 
-from ...errors import InputError
+from ...errors import InputError, warn
 from ..load import is_fortran
 from .source import SourceFile
+
+_NOT_CALLED = "nothing in the problem needs them"
 
 
 def defining(pattern: str, paths: Iterable[Path]) -> list[Path]:
@@ -49,6 +51,21 @@ def with_modules(
             found += map(SourceFile, paths)
             known.add(name)
     return found
+
+
+def warn_of_unused(
+    paths: Iterable[Path], used: Iterable[Path], remedies: Mapping[str, str]
+) -> None:
+    """One warning for them all. `remedies` say what replaces a file, by a pattern of its stem."""
+    taken = {os.path.realpath(path) for path in used}
+    unused = [path for path in distinct(paths) if os.path.realpath(path) not in taken]
+    groups: dict[str, list[str]] = {}
+    for path in unused:
+        known = (text for stem, text in remedies.items() if re.fullmatch(stem, path.stem.lower()))
+        groups.setdefault(next(known, _NOT_CALLED), []).append(path.name)
+    if groups:
+        listed = "; ".join(f"{', '.join(names)} ({text})" for text, names in groups.items())
+        warn(f"{unused[0].parent}: these files are not used, nor is any edit to them: {listed}")
 
 
 def distinct(paths: Iterable[Path]) -> list[Path]:

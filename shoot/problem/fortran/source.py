@@ -22,6 +22,8 @@ SIGNATURES = {
     "InitPar": ("mode, z, lambda", "mode, lambda"),
     "Switch": ("lambda, x, p, psi", "lambda, t, x, p, psi"),
     "SwitchDot": ("lambda, x, p, psi", "lambda, t, x, p, psi"),
+    "Boundary": ("lambda, t, x, p, residual",),
+    "Admissible": ("lambda, z, ok",),
 }
 
 _PROCEDURE = re.compile(
@@ -53,6 +55,7 @@ class Expected:
     def error(self, cause: str) -> InputError:
         names = set(re.findall(r"\w+", " ".join(self.forms)))
         whole = "".join(f", but an integer {name}" for name in names & {"mode", "dimphi"})
+        whole += ", but a logical ok" * ("ok" in names)
         lists = " or ".join(f"({form})" for form in self.forms)
         return InputError(
             f"{self.name} must take {lists}, in double precision{whole}: {cause}",
@@ -113,9 +116,10 @@ class SourceFile:
         }
         self.uses = {match[1] for s in self.statements if (match := _USE.match(s.text))}
         self.procedures: dict[str, tuple[list[str], Statement]] = {}  # name: arguments, header
+        self._ends: dict[str, Statement] = {}
         self.block_data: list[range] = []  # the lines of each
         self.bare: list[Statement] = []  # headers of the procedures outside any module
-        depth, in_module, data = 0, False, None
+        depth, in_module, data, routine = 0, False, None, ""
         for s in self.statements:
             if s in self.modules.values() or re.match(r"end\s*module", s.text):
                 in_module = not s.text.startswith("end")
@@ -125,15 +129,23 @@ class SourceFile:
                 self.block_data.append(range(data.first, s.last + 1))
                 data = None
             elif _END.match(s.text):
+                if depth == 1:
+                    self._ends[routine] = s
                 depth, in_module = max(0, depth - 1), in_module and depth > 0
             elif match := _PROCEDURE.match(s.text):
                 if depth == 0:
-                    self.procedures[match[1]] = re.findall(r"[\w*]+", match[2] or ""), s
+                    routine = match[1]
+                    self.procedures[routine] = re.findall(r"[\w*]+", match[2] or ""), s
                     self.bare += [] if in_module else [s]
                 depth += 1
 
     def mentions(self, pattern: str) -> bool:
         return any(re.search(pattern, s.text) for s in self.statements)
+
+    def body(self, name: str) -> list[Statement]:
+        """A procedure's statements after its header, with those of the procedures inside it."""
+        first, last = self.procedures[name][1], self._ends.get(name, self.statements[-1])
+        return self.statements[self.statements.index(first) + 1 : self.statements.index(last) + 1]
 
     def expect(self, name: str, *forms: str) -> Expected:
         """Refuse what no compiler can: arguments of one type in the wrong order."""
@@ -153,10 +165,7 @@ class SourceFile:
 
     def is_stub(self, name: str) -> bool:
         """Whether an optional routine was left as the template has it: setting nothing."""
-        start = self.statements.index(self.procedures[name.lower()][1]) + 1
-        for s in self.statements[start:]:
-            if _END.match(s.text):
-                break
+        for s in self.body(name.lower()):
             if s.text.startswith("call") or (
                 "::" not in s.text and re.search(r"=(?![^()]*\))", s.text)
             ):
