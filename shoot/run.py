@@ -26,6 +26,7 @@ from .shooting import (
     Sampler,
     Shooter,
     available_threads,
+    certify,
     coarsens,
     doubt_of,
     is_long,
@@ -161,8 +162,13 @@ class Run:
         if end != End.INTERRUPTED:
             status, message = judge(self.follower, end, shot, lam)
         in_a_hurry = end == End.INTERRUPTED and shooter.system.seconds > PROMPT_SECONDS
-        recording = shooter.record(None if in_a_hurry else shot.z, lam, self.with_rate)
-        doubt = doubt_of(shooter, shot.z, lam, recording)
+        if status in (Status.CONVERGED, Status.APPROXIMATE):
+            shooter, shot, recording, doubt = certify(shooter, shot, lam, self.with_rate)
+            path.shots[-1] = shot
+        else:
+            recording = shooter.record(None if in_a_hurry else shot.z, lam, self.with_rate)
+            doubt = ""
+        doubt = doubt_of(shooter, shot.z, lam, recording) or doubt
         if doubt and status in (Status.CONVERGED, Status.APPROXIMATE):
             status, message = Status.FAILED, f"The root at lambda = {lam:g} is in doubt: {doubt}."
         elif doubt and status == Status.FAILED:
@@ -196,8 +202,6 @@ class Run:
             _labels=self.problem.labels,
             _sample=Sampler.of(shooter, recording.trajectory, shot.z, lam),
         )
-        if result.success and s.junctions:
-            shooter.check_singular_bounds(recording, shot.z, lam)
         if self.options.second_order:
             self.options.second_order(result, shooter, shot.z, recording)
         return result

@@ -58,13 +58,18 @@ class Homotopy:
     ) -> None:
         self.problem, self.settings, self.integration = problem, s, integration
         self.weights = scaling(s)[1]
+        self.with_rate = s.dimpsi > 1 and problem.model.switches > 0
         self.shooter: Shooter | None = None
         if s.problem_class in (ProblemClass.DISCRETISED_BVP, ProblemClass.DISCRETISED_CONTROL):
-            self.system = Evaluator(self.function, noise_of(integration))
+            self._discretised = Evaluator(self.function, noise_of(integration))
         else:
             self.shooter = Shooter(
                 problem, integration, self._arcs(), self.weights, threads=threads
             )
+
+    @property
+    def system(self) -> Evaluator:
+        return self.shooter.system if self.shooter else self._discretised
 
     def _arcs(self) -> Arcs:
         s, steps = self.settings, self.integration.steps
@@ -144,8 +149,7 @@ class Homotopy:
         return times
 
     def record(self, z: Array | None, lam: float) -> Recording:
-        with_rate = self.settings.dimpsi > 1 and self.problem.model.switches > 0
-        return record(self.function(), z, lam, with_rate)
+        return record(self.function(), z, lam, self.with_rate)
 
     def with_mean_control(
         self, z: Array, lam: float, corners: list[Recording], weights: Array
@@ -168,4 +172,4 @@ class Homotopy:
         )
         function = DiscretisedControl(driver, s, self.weights, np.zeros((2, s.m)), count)
         point = np.concatenate([z[: len(s.unknown)], controls.ravel()])
-        return record(function, point, lam, s.dimpsi > 1 and self.problem.model.switches > 0)
+        return record(function, point, lam, self.with_rate)

@@ -12,7 +12,7 @@ from shoot.arrays import Array, norm
 from shoot.errors import InputError, warn
 from shoot.problem import is_domain_error
 from shoot.result import Initial, Interrupted
-from shoot.roots import find_root
+from shoot.roots import Shot, find_root
 from shoot.shooting import Evaluator, Trajectory
 
 from .defs import MAX_UNKNOWNS, Algorithm, reconciled
@@ -77,8 +77,11 @@ def follow(
         reached = ending is not None and ending.stop == Stop.LEVEL
         end, lam = follower.point[:-1], a.lam_upper if reached else float(follower.point[-1])
         z = find_root(system, end, lam).z if reached and a.final_shot else end
-        residual = norm(function(z, lam))
-        status, message = judge(follower, ending, residual, lambda z, lam: "")
+        last = function(z, lam)
+        residual = norm(last)
+        status, message = judge(
+            follower, ending, system, Shot(z, residual, values=last), lambda z, lam: ""
+        )
         result = Result(
             status=status,
             message=message,

@@ -18,9 +18,16 @@ from shoot.formats import PathLike, find, read_lines, split_prefix
 from shoot.problem import Problem, load
 from shoot.report import number
 from shoot.result import Initial, Interrupted
-from shoot.roots import Shot
+from shoot.roots import Shot, Units, is_small
 from shoot.run import INTERRUPTED, PROMPT_SECONDS
-from shoot.shooting import available_threads, doubt_about, explain_failure, run_sampled
+from shoot.shooting import (
+    Evaluator,
+    available_threads,
+    certify,
+    doubt_about,
+    explain_failure,
+    run_sampled,
+)
 
 from . import formats
 from .classes import Homotopy, needs_of
@@ -100,28 +107,41 @@ def _copies(s: Settings, prefix: Path | None) -> list[str]:
 
 
 def judge(
-    follower: Follower, ending: Ending | None, residual: float, why: Callable[[Array, float], str]
+    follower: Follower,
+    ending: Ending | None,
+    system: Evaluator,
+    end: Shot,
+    why: Callable[[Array, float], str],
+    may_be_singular: bool = False,
 ) -> tuple[Status, str]:
     """The status and message of a path; `ending` is None after Ctrl-C."""
-    lam = follower.algorithm.lam_upper
+    a, residual = follower.algorithm, end.norm
+    lam = a.lam_upper
     if ending is None:
         return Status.STOPPED, INTERRUPTED
     if ending.stop != Stop.LEVEL:
         status = Status.STOPPED if ending.stop == Stop.COUNT else Status.FAILED
         return status, follower.explain(ending, why)
-    if residual <= CONVERGED_NORM:
+    # The mesh applies to the scaled unknowns, so none of those counts as smaller than 1.
+    units = Units(0 * end.z, lambda z: np.maximum(np.abs(z), 1 / follower.scale))
+    if residual <= CONVERGED_NORM and is_small(system, end, lam, units):
         return Status.CONVERGED, f"Converged at lambda = {lam:g}."
     if residual == math.inf:
         cause = why(follower.point[:-1], lam) or "H is not finite"
         return Status.FAILED, f"At lambda = {lam:g}, {cause}; try another start or a finer mesh."
+    remedies = [] if a.final_shot else ["a final solver call"]
     if follower.cell is None:
         return Status.FAILED, (
             f"There is no path to follow, and the norm at lambda = {lam:g} is {residual:.3g}; "
-            "try a solver call, or a better starting point."
+            f"try {', or '.join([*remedies, 'a better starting point'])}."
         )
+    remedies.append("a finer mesh" if a.refinement else "a refinement")
+    if may_be_singular:
+        remedies.append("structured shooting if there is a singular arc")
+    stalled = ", where the final solver call stalls" if a.final_shot else ""
     return Status.APPROXIMATE, (
-        f"The path reached lambda = {lam:g} with the norm {residual:.3g}; for a precise solution, "
-        "try a final solver call, a refinement, or structured shooting if there is a singular arc."
+        f"The path reached lambda = {lam:g} with the norm {residual:.3g}{stalled}; for a precise "
+        f"solution, try {', or '.join(remedies)}."
     )
 
 
@@ -190,9 +210,17 @@ class _Run:
         status, message = judge(
             follower,
             ending,
-            residual,
+            solution.system,
+            Shot(z, residual, values=recording.residual),
             lambda z, lam: explain_failure(self.problem, self.path.function(), z, lam),
+            may_be_singular=bool(self.problem.model.switches) and not s.structured,
         )
+        if status == Status.CONVERGED and solution.shooter and not doubt:
+            root = Shot(z, residual, values=recording.residual)
+            solution.shooter, root, recording, doubt = certify(
+                solution.shooter, root, lam, solution.with_rate, recording
+            )
+            z, residual, solution.integration = root.z, root.norm, solution.shooter.integration
         refusal = solution.refusal(z, lam, exact=status == Status.CONVERGED) if reached else ""
         if refusal:
             status, message = (
@@ -217,8 +245,6 @@ class _Run:
                     end, lam, corners, follower.cell.labels.weights()
                 )
         junctions = solution.shooter.boundaries(z, lam)[1:-1] if solution.shooter else []
-        if solution.shooter and junctions and status == Status.CONVERGED:
-            solution.shooter.check_singular_bounds(recording, z, lam)
         return Result(
             status=status,
             message=message,

@@ -23,6 +23,7 @@ from shoot.shooting import (
     Sampler,
     Shooter,
     available_threads,
+    certify,
     doubt_of,
     plain_arcs,
     record,
@@ -136,7 +137,8 @@ def solve_settings(
         shooter.enough = _QUICK_NORM if quick else shooter.enough
         return _shoot(shooter, settings, transfer, shoot)
 
-    result = run_sampled(source.routines, conditions, Needs(tangents=quick), job, interpret)
+    routines = source.given(settings)
+    result = run_sampled(routines, conditions, Needs(tangents=quick), job, interpret)
     result.seconds = time.perf_counter() - start
     if result.message == INTERRUPTED:
         raise Interrupted(result)
@@ -152,7 +154,7 @@ def _shoot(shooter: Shooter, settings: Settings, transfer: Transfer | None, shoo
         return "the fuel runs out before its end" if transfer.mass_after(z[0]) <= 0 else ""
 
     shooter.refuse = refusal
-    z, norms = np.array(settings.guess), [math.nan]
+    z, norms, doubt = np.array(settings.guess), [math.nan], ""
     try:
         shot = shooter.first_shot(z, 1.0, norms.append) if shoot else Shot(z, math.inf)
         status, message = Status.CONVERGED, "Converged."
@@ -164,6 +166,8 @@ def _shoot(shooter: Shooter, settings: Settings, transfer: Transfer | None, shoo
                 Status.FAILED,
                 f"The shot failed: {shooter.why_not(shot, 1.0)}; {remedy}.",
             )
+        elif shooter.enough != _QUICK_NORM:  # else the search has found this root with other steps
+            shooter, shot, _, doubt = certify(shooter, shot, 1.0)
     except KeyboardInterrupt:
         shot, status, message = Shot(z, norms[-1]), Status.STOPPED, INTERRUPTED
     function, point = shooter.function(), None if status == Status.STOPPED else shot.z
@@ -172,7 +176,7 @@ def _shoot(shooter: Shooter, settings: Settings, transfer: Transfer | None, shoo
     path, residual = recording.trajectory, recording.residual
     # The output's grid may be too coarse to show every branch.
     steps = shooter.record(point, 1.0) if shooter.problem.may_branch else recording
-    doubt = doubt_of(shooter, shot.z, 1.0, steps)
+    doubt = doubt_of(shooter, shot.z, 1.0, steps) or doubt
     if doubt and status == Status.CONVERGED:
         status, message = Status.FAILED, f"The root is in doubt: {doubt}."
     elif doubt:

@@ -58,6 +58,8 @@ def _after_first_shot(run: Follower, shot: Shot, lam: float) -> str:
         return "change the guess, or the model at that point"
     if cause := _unstable(run, float(np.fmax.reduce(run.shooter.growth(shot.z, lam)))):
         return cause
+    if run.settings.junctions and run.settings.singular_mode:
+        return "try the exact singular control (mode 0), or check the times structure"
     if run.settings.junctions:
         return "check the times structure, or let `shoot structure` find it"
     return "try another guess, or an easier first lambda"

@@ -17,7 +17,7 @@ cdef class Driver(Locator):
     cdef Crossings crossings  # None if the model has no surfaces
     cdef public Watchdog watchdog
     cdef int checks
-    cdef long long step_limit
+    cdef public long long step_limit  # of an adaptive method, on each arc
     cdef public int singular_mode
     cdef public double horizon  # how far ahead singular modes 1 and 2 look
     cdef readonly double start_time, stop_time  # of the last integration

@@ -3,17 +3,35 @@
 from .attempts import Ladder, Refusal, Shot, find_root
 from .least_squares import Fit, gauss_newton
 from .minpack import loading_solver
+from .relative import (
+    ORDINARY,
+    Units,
+    effective_sizes,
+    in_own_units,
+    is_small,
+    least_scales,
+    missed_by,
+    nudged,
+)
 from .search import NOISE_FLOOR, Search, solve_linear
 
 __all__ = [
     "NOISE_FLOOR",
+    "ORDINARY",
     "Fit",
     "Ladder",
     "Refusal",
     "Search",
     "Shot",
+    "Units",
+    "effective_sizes",
     "find_root",
     "gauss_newton",
+    "in_own_units",
+    "is_small",
+    "least_scales",
     "loading_solver",
+    "missed_by",
+    "nudged",
     "solve_linear",
 ]

@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Sequence
-from typing import NamedTuple, Protocol
+from dataclasses import field, replace
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
@@ -14,6 +15,7 @@ from ..records import frozen
 from .search import FACTOR, NEAR_ENOUGH, NOISE_FLOOR, Search, System
 
 _ROUGH_NORM = 1e-3  # a coarse system is solved only this far
+_SOLVED = 0.1  # of the norm at the start
 # The retries' (noise, factor): differences over longer steps, and a smaller first trust region.
 _RETRIES = ((1e-8, FACTOR), (None, 1.0), (1e-4, FACTOR))
 
@@ -28,6 +30,9 @@ class Shot:
     evaluations: int = 0
     jacobians: int = 0
     refusal: str = ""  # why this point is no solution, whatever its norm
+    values: Array = field(default_factory=lambda: np.zeros(0))  # the residual
+    jacobian: Any = None  # at z, if it has come to hand
+    coarse: Shot | None = None  # the root of a ladder's first rung, from which this one was found
 
     def within(self, tolerance: float) -> bool:
         return self.norm <= tolerance and not self.refusal
@@ -39,7 +44,8 @@ class Shot:
 
 
 class Counted(System, Protocol):
-    jacobians: int
+    @property
+    def jacobians(self) -> int: ...
 
     @property
     def evaluations(self) -> int: ...
@@ -66,6 +72,7 @@ def find_root(
     values: Array | None = None,
 ) -> Shot:
     """Solve at one lambda. `persist` retries until the norm is within `goal`; `enough` ends it."""
+    enough = min(enough, goal / NEAR_ENOUGH) if goal < NEAR_ENOUGH * NOISE_FLOOR else enough
     systems = [*(ladder.rungs if ladder else ()), system]
 
     def work() -> Array:
@@ -74,29 +81,34 @@ def find_root(
     before = work()
     shots: list[Shot] = []
 
-    def done(search: Search) -> bool:
+    def done(search: Search, coarse: Shot | None = None) -> bool:
         if search.norm <= CONVERGED_NORM and isinstance(search.matrix, np.ndarray):
             search.broyden(search.matrix)
-        shots.append(Shot(search.z, search.norm, search.flag, refusal=refuse(search.z)))
+        shot = Shot(search.z, search.norm, search.flag, values=search.values, coarse=coarse)
+        shots.append(replace(shot, refusal=refuse(search.z), jacobian=coarse and coarse.jacobian))
         return shots[-1].within(goal)
 
     def from_coarse() -> bool:
         if not ladder or (values is not None and not _ROUGH_NORM < norm(values) < math.inf):
             return False
         search = Search(systems[0], z, lam, enough=_ROUGH_NORM)
+        at_start = search.norm
         search.hybrid()
         if search.norm > NEAR_ENOUGH * _ROUGH_NORM:
             return False
         matrix = ladder.slope(search.z, lam, search.values)
+        coarse = Shot(search.z, search.norm, values=search.values, jacobian=matrix)
+        is_solved = search.norm < _SOLVED * at_start  # and not merely small from the start
         for finer in systems[1:]:
             start = search.z if search.untried is None else search.untried
             known = ladder.confirm(start, lam) if finer is system else None
-            search = Search(finer, start, lam, known)
+            search = Search(finer, start, lam, known, min(enough, NOISE_FLOOR))
             search.broyden(matrix, patience=2)
             matrix, search.matrix = search.matrix, None
         if search.norm > 1e-3 * goal:
             search.hybrid()
-        return done(search)
+            is_solved = False
+        return done(search, coarse if is_solved else None)
 
     def directly(noise: float | None = None, factor: float = FACTOR) -> bool:
         search = Search(system, z, lam, values, enough)
@@ -120,4 +132,4 @@ def find_root(
             _ = any(directly(*retry) for retry in _RETRIES) or by_newton()
     best = min(shots, key=lambda shot: (shot.norm > goal, *shot.rank))
     evaluations, jacobians = work() - before
-    return Shot(best.z, best.norm, best.flag, int(evaluations), int(jacobians), best.refusal)
+    return replace(best, evaluations=int(evaluations), jacobians=int(jacobians))

@@ -1,7 +1,7 @@
 """Arcs, the shooting function, its Jacobian, and one shot."""
 
 from .arcs import Arc, Arcs, Call, Junction, Node, free_time
-from .certify import doubt_about, doubt_of
+from .certify import certify, doubt_about, doubt_of
 from .function import Shooting
 from .jacobian import ArcSystem
 from .layouts import plain_arcs, structured_arcs
@@ -11,6 +11,7 @@ from .shot import Shooter, coarsens, is_long, make_driver, noise_of
 from .sides import control_shares
 from .system import Evaluator, available_threads
 from .trajectory import Recording, Trajectory, explain_failure, record
+from .units import units_of
 from .variational import IntegrationFailed, propagate
 from .weights import Weights, initial_point, residual_weights
 
@@ -32,6 +33,7 @@ __all__ = [
     "Trajectory",
     "Weights",
     "available_threads",
+    "certify",
     "coarsens",
     "control_shares",
     "doubt_about",
@@ -49,5 +51,6 @@ __all__ = [
     "residual_weights",
     "run_sampled",
     "structured_arcs",
+    "units_of",
     "with_segments",
 ]

@@ -104,6 +104,10 @@ class Arcs:
         arcs = (replace(arc, steps=count) for arc, count in zip(self.arcs, steps, strict=True))
         return replace(self, arcs=tuple(arcs))
 
+    def with_steps_times(self, factor: float) -> Arcs:
+        arcs = (replace(arc, steps=max(1, round(factor * arc.steps))) for arc in self.arcs)
+        return replace(self, arcs=tuple(arcs))
+
     def cut(self, shares: Sequence[Sequence[float]], ny: int) -> Arcs:
         """With a node at these shares of each arc. They follow all else, in z and the residual."""
         arcs, junctions, size = [], [self.junctions[0]], self.size

@@ -2,15 +2,55 @@
 
 from __future__ import annotations
 
+from typing import NamedTuple
+
 import numpy as np
 
 from ..arrays import Array
+from ..defs import CONVERGED_NORM
 from ..problem import Course, Problem
+from ..roots import Shot
+from .accuracy import made_of_error, missed_end, with_error_control
 from .shot import Shooter
 from .trajectory import Recording
 
 _STAGES = 4  # evaluations of the rates in a step, roughly
 _BEYOND = 1e-3  # of the last step
+
+
+class Certified(NamedTuple):
+    """A run's last shot, and what the checks have made of it."""
+
+    shooter: Shooter  # with the tolerances that the shot's units need
+    shot: Shot
+    recording: Recording
+    doubt: str  # a clause on why this is no extremal, or an empty string
+
+
+def certify(
+    shooter: Shooter,
+    shot: Shot,
+    lam: float,
+    with_rate: bool = False,
+    known: Recording | None = None,
+) -> Certified:
+    """The checks on the numerical error of a shot that has met its tolerance."""
+    recording = known or shooter.record(shot.z, lam, with_rate)
+    if not np.isfinite(recording.residual).all():
+        return Certified(shooter, shot, recording, "")
+    is_root = shot.norm <= CONVERGED_NORM
+    if is_root and (again := with_error_control(shooter, shot, lam, recording)):
+        tighter, better = again
+        if better.within(CONVERGED_NORM):
+            shooter, shot, recording = tighter, better, tighter.record(better.z, lam, with_rate)
+        elif better.refusal:  # a mere stall is the noise of the other components
+            why = tighter.why_not(better, lam)
+            doubt = f"atol is too large for the solution's units, and with a smaller one {why}"
+            return Certified(shooter, shot, recording, doubt)
+    doubt = missed_end(shooter, shot, lam, recording)
+    if is_root and not doubt:
+        doubt = made_of_error(shooter, shot, lam, recording)
+    return Certified(shooter, shot, recording, doubt)
 
 
 def doubt_of(shooter: Shooter, z: Array, lam: float, recording: Recording) -> str:

@@ -39,7 +39,7 @@ class ArcSystem(Evaluator):
         super().__init__(
             lambda: Shooting(make_driver(0), settings, weights, arcs), noise, threads, tick
         )
-        self.settings, self.arcs, self.matching = settings, arcs, weights.matching
+        self.settings, self.arcs, self.weights = settings, arcs, weights
         self.chains = chains_of(arcs, len(settings.unknown), settings.ny)
         self.sparse = len(self.chains) > 1 and arcs.size > _DENSE_SIZE
         self.shared_evaluations = 0
@@ -97,7 +97,7 @@ class ArcSystem(Evaluator):
             floor = min(1, np.abs(z[columns]).max()) or 1
             floor = floor if self.sizes is None else self.sizes[columns[0]]
             change, steps[moved] = perturb(function, z, lam, values, columns, noise, floor)
-            change[rows[moved] + component] -= self.matching[component] * steps[moved]
+            change[rows[moved] + component] -= self.weights.matching[component] * steps[moved]
             return change, steps
 
         found = self.share(differentiate, range(ny), ny * self.seconds)
@@ -129,7 +129,7 @@ class ArcSystem(Evaluator):
         noise: float,
     ) -> Any:
         """Add each node to its own matching, and take the columns `alone` from differences."""
-        ny, identity = self.settings.ny, np.diag(self.matching)
+        ny, identity = self.settings.ny, np.diag(self.weights.matching)
         blocks += [(n.row, n.place + np.arange(ny), identity) for n in self.arcs.nodes.values()]
         if alone:
             kept = np.ones(len(z))

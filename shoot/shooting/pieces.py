@@ -80,7 +80,7 @@ class Pieces:
             tangents = matrix @ tangents
         if function.driver.rhs.model.boundaries:
             return function.driver.rhs.tangent(Kind.BOUNDARY, self.times[-1], state, (), tangents)
-        return self.system.variational.weights.terminal[:, None] * tangents[list(s.terminal)]
+        return self.system.weights.terminal[:, None] * tangents[list(s.terminal)]
 
     def __call__(self, z: Array, lam: float) -> Array:
         if not self.matrices:

@@ -2,28 +2,30 @@
 
 from __future__ import annotations
 
+import copy
 import functools
 import math
 from collections.abc import Callable
 from dataclasses import replace
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
 from ..arrays import Array, norm
 from ..defs import CONVERGED_NORM, BoundaryProblem, Integration, Integrator, Jacobian, Settings
-from ..errors import warn
 from ..integrators import Driver, Kind, Law
 from ..problem import Problem
-from ..roots import NOISE_FLOOR, Ladder, Refusal, Shot, find_root, loading_solver
+from ..roots import NOISE_FLOOR, Ladder, Refusal, Shot, find_root, in_own_units, loading_solver
 from .arcs import Arcs
+from .budget import Budgeted
 from .jacobian import ArcSystem
 from .pieces import Pieces
 from .relaxation import relaxed
 from .segments import cut, fill_nodes, growth_of, nodes_on, with_segments
-from .sides import control_shares, order_fault, side_choices, sign_fault
+from .sides import order_fault, side_choices, sign_fault, singular_fault
 from .system import Evaluator
 from .trajectory import Recording, explain_failure, record
+from .units import units_of
 from .weights import Weights, residual_weights
 
 # A grid of at least this many steps is first solved with several times fewer, at a higher order
@@ -32,6 +34,7 @@ _FINE_STEPS, _COARSENING, _COARSENING_WITH_SWITCHINGS, _LIGHT_CHECKS = 400, 8, 5
 _LONG_STEPS = 4000  # an evaluation then takes far longer than joining its pieces does
 # Differences of psi, and the look-ahead of singular modes 1 and 2, as shares of the interval.
 _PROBE, _HORIZON = 2e-3, 1e-2
+_ROUGHER = 10  # times the tolerances, which gives other steps throughout
 _SAFE_SEGMENTS = 32  # short enough to stay near a rough solution, if the user's are not
 
 
@@ -108,7 +111,7 @@ class Shooter:
         )
 
     @property
-    def system(self) -> Evaluator:
+    def system(self) -> ArcSystem:
         return self._system(self.arcs)
 
     @property
@@ -138,6 +141,29 @@ class Shooter:
             self.settings, arcs, weights, driver, exact, noise, self.threads, self.tick
         )
         return system
+
+    def integrating(self, integration: Integration) -> Shooter:
+        """The same problem with another integrator. The two share their count of evaluations."""
+        other = copy.copy(self)
+        other.integration, other._recorded = integration, None
+        other.arcs = self.arcs.with_steps_times(integration.steps / max(1, self.integration.steps))
+        return other
+
+    def cheapest(self, z: Array, lam: float) -> ArcSystem:
+        """The system on its coarse grid, if it has one."""
+        ladder = self._ladder(z, lam)
+        return cast(ArcSystem, ladder.rungs[0]) if ladder else self.system
+
+    def rougher(self, z: Array, lam: float) -> ArcSystem:
+        """The system with another integration error, at less cost."""
+        given = self.integration
+        if given.adaptive:
+            rough = replace(given, atol=_ROUGHER * given.atol, rtol=_ROUGHER * given.rtol)
+        elif (coarse := self.cheapest(z, lam)) is not self.system:
+            return coarse
+        else:
+            rough = replace(given, steps=given.steps // 2 or 2)
+        return self.integrating(rough).system
 
     def _has_cheap_tangents(self) -> bool:
         """A coarse system only starts the solve, so it need not follow the file's Jacobian mode."""
@@ -190,14 +216,21 @@ class Shooter:
             return "Admissible refuses it"
         if not self.arcs.free_junctions:
             return self.refuse(z)
-        return order_fault(self.boundaries(z, lam)) or sign_fault(self.record(z, lam).trajectory)
+        if fault := order_fault(self.boundaries(z, lam)):
+            return fault
+        # On the way there, a homotopy may pass through arcs that could not be flown.
+        is_last = self.problem.needs.lam_end in (None, lam)
+        path, rhs = self.record(z, lam, is_last).trajectory, self.system.function.driver.rhs
+        rhs.set_constants(z, lam)
+        return sign_fault(path) or (singular_fault(rhs, path) if is_last else "")
 
     def shoot(
         self, z: Array, lam: float, persist: bool = True, values: Array | None = None
     ) -> Shot:
         def attempt(z: Array, values: Array | None) -> Shot:
-            return find_root(
-                self.system,
+            system = Budgeted(self.system) if self.integration.adaptive else self.system
+            shot = find_root(
+                system,
                 z,
                 lam,
                 goal=self.goal,
@@ -207,6 +240,12 @@ class Shooter:
                 ladder=self._ladder(z, lam),
                 values=values,
             )
+            if not shot.within(CONVERGED_NORM):
+                return shot
+            scaled = in_own_units(system, shot, lam, units_of(self.system, shot.z, lam), persist)
+            if scaled.z is shot.z or scaled.refusal:
+                return scaled
+            return replace(scaled, refusal=self.refusal(scaled.z, lam))
 
         shot = attempt(z, values)
         if self.arcs.free_junctions and not self.integration.adaptive and shot.within(self.goal):
@@ -215,7 +254,9 @@ class Shooter:
             self.arcs = before.with_steps(self.integration.steps, self.boundaries(shot.z, lam))
             again = attempt(shot.z, None)
             if again.within(self.goal):
-                return replace(shot, z=again.z, norm=again.norm)
+                return replace(
+                    again, flag=shot.flag, evaluations=shot.evaluations, jacobians=shot.jacobians
+                )
             self.arcs = before
         return shot
 
@@ -311,15 +352,3 @@ class Shooter:
         if shot.refusal and shot.norm <= self.goal:
             return f"it found a root, but {shot.refusal}"
         return f"the solver stalls at the norm {shot.norm:.3g}"
-
-    def check_singular_bounds(self, recording: Recording, z: Array, lam: float) -> None:
-        path, rhs = recording.trajectory, self.function().driver.rhs
-        rhs.set_constants(z, lam)
-        rows = np.flatnonzero(path.side == 0)
-        rows = rows[:: 1 + len(rows) // 500]
-        outside = np.abs(control_shares(rhs, path, rows) - 0.5) > 0.5 + 1e-6
-        if outside.any():
-            warn(
-                f"the singular control leaves its bounds at t = {path.t[rows][outside][0]:.6g}, so "
-                "this trajectory is not feasible; the arc structure may be wrong"
-            )

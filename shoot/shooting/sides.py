@@ -17,6 +17,11 @@ _MAX_SIDE_CHOICES = 64
 # On a held arc, psi may be on the wrong side by this share of its largest value, plus the
 # integrator's drift on the singular arcs. That drift may itself reach the second share.
 _WRONG_SIDE, _DRIFT = 1e-5, 0.1
+# psi and psi' count as zero within this share of their largest values. That is the accuracy of
+# singular modes 1 and 2, which look ahead by the same share of the interval.
+_NOT_ZERO = 1e-2
+_PAST_BOUND = 1e-6  # of the gap between the two sides' controls
+_BOUND_CHECKS = 500  # rows, as each costs two calls from Python
 _SHORTEST_ARC = 1e-7  # as a share of the interval
 
 
@@ -46,6 +51,24 @@ def sign_fault(trajectory: Trajectory) -> str:
             "the switching function has the wrong sign for its bang arc at "
             f"t = {trajectory.t[wrong][0]:.6g}"
         )
+    return ""
+
+
+def singular_fault(rhs: Any, path: Trajectory) -> str:
+    """Why the singular arcs are none, or an empty string. The path must hold psi'.
+
+    On a singular arc psi = psi' = 0, and the control lies between those of the two sides.
+    """
+    rows = np.flatnonzero(path.side == 0)
+    for name, values in (("psi", path.psi[:, 0]), ("psi'", path.psi_dot[:, 0])):
+        worst = rows[np.abs(values[rows]).argmax()] if len(rows) else None
+        if worst is not None and abs(values[worst]) > _NOT_ZERO * np.abs(values).max():
+            where = f"{name} is {values[worst]:.3g} at t = {path.t[worst]:.6g}"
+            return f"{where}, on a singular arc, where it must vanish"
+    rows = rows[:: 1 + len(rows) // _BOUND_CHECKS]
+    outside = np.abs(control_shares(rhs, path, rows) - 0.5) > 0.5 + _PAST_BOUND
+    if outside.any():
+        return f"the singular control leaves its bounds at t = {path.t[rows][outside][0]:.6g}"
     return ""
 
 

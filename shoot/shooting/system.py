@@ -19,6 +19,7 @@ T = TypeVar("T")
 _THREAD_SECONDS = 8e-3
 # A difference below this, relative to the residual or to 1, is mostly rounding.
 _RESOLVED = 1e-10
+_LINEAR = 1e-4  # two quotients that agree to this share have as many digits
 
 
 def available_threads() -> int:
@@ -77,16 +78,26 @@ class Evaluator:
         """Some columns of the Jacobian, each from one difference."""
         resolved = _RESOLVED * max(1, np.abs(values).max())
 
+        def quotient(function: Any, j: int, step: float) -> Array:
+            moved = z.copy()
+            moved[j] += step
+            return (function(moved, lam) - values) / (moved[j] - z[j])
+
         def column(function: Any, j: int) -> Array:
             floor = 0.0 if self.sizes is None else self.sizes[j]
+            slope, linear = values, np.zeros(len(values), bool)
             if step := math.sqrt(noise) * max(abs(z[j]), floor):  # without perturb's overhead
-                moved = z.copy()
-                moved[j] += step
-                change = function(moved, lam) - values
-                if norm(change) < math.inf and (abs(z[j]) >= 1 or norm(change) > resolved):
-                    return change / (moved[j] - z[j])
+                slope = quotient(function, j, step)
+                size = norm(slope) * step
+                if size < math.inf and (abs(z[j]) >= 1 or size > resolved):
+                    return slope
+                if 0 < size < math.inf:  # a tiny change is no rounding if it goes with the step
+                    longer = quotient(function, j, math.e * step)
+                    linear = np.abs(longer - slope) < _LINEAR * np.abs(slope)
+                    if linear.all():
+                        return slope
             change, steps = perturb(function, z, lam, values, [j], noise, floor)
-            return change / steps[0]
+            return np.where(linear, slope, change / steps[0])
 
         return np.column_stack(self.share(column, which, len(which) * self.seconds))
 

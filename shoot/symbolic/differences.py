@@ -166,7 +166,20 @@ class Differences:
         """The components of a claimed gradient that are wrong beyond kinks and noise."""
         if self.confirm(claim):
             return []
-        return [i for i, slope in enumerate(self.sure) if not self.allows(i, slope, claim[i])]
+        doubted = (i for i, slope in enumerate(self.sure) if not self.allows(i, slope, claim[i]))
+        return [i for i in doubted if not self._holds_up_close(i, claim[i])]
+
+    def _holds_up_close(self, i: int, claim: float) -> bool:
+        """Whether f has this slope over the steps that the slope itself makes small.
+
+        A variable in tiny units may be at zero, where nothing else tells its size.
+        """
+        line, x = self._line(i), float(self.x[i])
+        reach = abs(self.centre / claim) if claim else 0.0
+        return 0 < reach < _LEAST_SIZE and all(
+            abs((line(x + step) - line(x - step)) / (2 * step * claim) - 1) <= _AGREEMENT
+            for step in (_LONG_PROBE * reach, _SHORT_PROBE * reach)
+        )
 
 
 def _levels(

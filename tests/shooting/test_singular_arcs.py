@@ -1,5 +1,5 @@
 import pytest
-from helpers import INPUTS, sample
+from helpers import problem, sample
 from pytest import approx
 
 import shoot
@@ -42,8 +42,33 @@ def test_look_ahead_controls_come_near_the_exact_one(mode):
     assert result.junction_times == approx([2.370414785, 6.988779925], abs=1e-4)
 
 
-def test_goddard_continuation_keeps_the_final_time_positive():
-    assert shoot.solve(INPUTS / "goddard/g3d-atm").z[0] == approx(0.2640799154711, abs=1e-11)
+def test_an_arc_that_is_not_singular_is_no_success():
+    """Mode 1 steers psi to zero from wherever it is entered, so the residual cannot tell."""
+    result = sample("regulator/regulator-arc", singular_mode=1)
+    assert result.status == "failed"
+    assert "psi' is" in result.message
+    assert "mode 0" in result.message
+    light = sample("regulator/regulator-arc-light", singular_mode=1)
+    assert light.status == "converged"
+    assert [*light.junction_times, *light.objective] == approx([1.41376, 0.376992], abs=1e-3)
+
+
+@pytest.mark.parametrize(("limit", "status"), [(1, "converged"), (0.4, "failed")])
+def test_the_singular_control_must_keep_its_bounds(limit, status):
+    """x' = u with the cost (x - t/2)^2, from 0.3: the arc follows t/2 with u = 1/2."""
+    source = problem(
+        Switch=lambda lam, t, x, p, defs: p[0],
+        Control=lambda lam, t, x, p, defs: -limit * defs.switchflag,
+        StateDynamics=lambda lam, t, x, u, defs: u[0],
+        RunningCost=lambda lam, t, x, u, defs: (x[0] - t / 2) ** 2,
+    )
+    settings = shoot.Settings(
+        ns=1, initial={0: 0.3}, terminal={1: 0}, times=(0, 1), structure=(0, -2, 0),
+        guess=[0.07, 0.25], lam0=1,
+    )  # fmt: skip
+    result = shoot.solve(settings, source)
+    assert (result.status, result.junction_times) == (status, [approx(0.3 / (limit + 0.5))])
+    assert result.success or "leaves its bounds" in result.message
 
 
 @pytest.mark.parametrize(

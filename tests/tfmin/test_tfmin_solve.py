@@ -3,6 +3,7 @@
 import json
 import math
 from dataclasses import replace
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -10,6 +11,7 @@ from scipy.integrate import solve_ivp
 
 import tfmin
 from shoot import InputError
+from shoot.shooting import shot
 from tfmin import formats
 from tfmin.cli import main
 from tfmin.defs import Transfer
@@ -195,3 +197,19 @@ def test_a_missing_initial_value_is_refused_without_a_count_of_parameters(folder
     (folder / "in.dat").write_text("\n".join(lines))
     with pytest.raises(InputError, match="value missing"):
         tfmin.read_settings("in.dat")
+
+
+def test_a_poor_guess_fails_promptly(monkeypatch):
+    """The solver strays to costates of 1e14, where rounding calls for millions of steps."""
+    mass = SimpleNamespace(
+        ffun=lambda t, x, u, par: (x[2] * x[1], x[2] * u[0], 0),
+        ufun=lambda t, x, p, par: [1 if p[1] < 0 else -2],
+        b2fun=lambda y, par: (y[0] - 300, y[1], y[5] - 1),
+    )
+    drivers, make = [], shot.make_driver
+    monkeypatch.setattr(shot, "make_driver", lambda *a: drivers.append(make(*a)) or drivers[-1])
+    settings = tfmin.Settings(guess=(1, 1, 1), free=(2, 3, 4), y0=[0] * 6, par=[0])
+    result = tfmin.solve(settings, mass)
+    assert result.status == "failed" or result.z[0] == pytest.approx(30)
+    assert 0 < sum(driver.stepper.accepted for driver in drivers) < 3e6
+    assert tfmin.solve(replace(settings, guess=(20, -0.1, -1)), mass).z[0] == pytest.approx(30)
