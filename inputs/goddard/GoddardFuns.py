@@ -46,8 +46,3 @@ def Dynamics(lam, t, x, p, u, defs):
         return x[7] * (norm(u) + defs.weight * (u @ u)) + p @ rates(x)
 
     return rates(x), -gradient(hamiltonian, x), x[7] * defs.flow * norm(u)
-
-
-def Admissible(lam, z, defs):
-    """The equations also have a root with a negative final time."""
-    return z[0] > 0

@@ -90,7 +90,3 @@ def Dynamics(lam, L, x, p, u, defs):
     f = rates(w)
     in_time = [*f[:5], 1 / tf, -burn, 0, *-gradient(hamiltonian, w), -hamiltonian(w) / tf, burn]
     return np.array(in_time) / f[5]
-
-
-def Admissible(lam, z, defs):
-    return z[0] > 0

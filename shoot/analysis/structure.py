@@ -15,7 +15,7 @@ from typing import Any
 import numpy as np
 
 from ..arrays import Array
-from ..continuation import End, discrete
+from ..continuation import Branch, End, discrete
 from ..continuation.discrete import Path
 from ..defs import (
     CONVERGED_NORM,
@@ -85,9 +85,12 @@ def _readings(problem: Problem, s: Settings, threads: int) -> list[Reading]:
     if not shot.within(CONVERGED_NORM):
         return []
     path, stages = Path([s.lam0], [shot]), [(s.lam0, shot.z)]
+    on_branch = Branch(shooter, s.lam_end - s.lam0).holds
     for share in _STAGES:
         lam, limit = s.lam0 + share * (s.lam_end - s.lam0), path.iterations + _SHOTS
-        end = discrete.follow(path, shooter.shoot, lam, CONVERGED_NORM, limit, min_step=_MIN_STEP)
+        end = discrete.follow(
+            path, shooter.shoot, lam, CONVERGED_NORM, limit, min_step=_MIN_STEP, on_branch=on_branch
+        )
         if path.lams[-1] != stages[-1][0]:
             stages.append((path.lams[-1], path.shots[-1].z))
         if end != End.REACHED:

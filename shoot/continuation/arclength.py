@@ -120,9 +120,11 @@ def follow(
         curve.rescale(w)
         tangent = tangent / norm(tangent / curve.scale)
         point, residual = w + step * tangent, np.inf
-        if (point[-1] - lam_end) * curve.span < 0:
-            point, residual = curve.correct(point, tangent, step)
         landing = (point[-1] - lam_end) * curve.span >= 0
+        if not landing:
+            point, residual = curve.correct(point, tangent, step)
+            # A corrector that has left the path may be anywhere, and past the end too.
+            landing = (point[-1] - lam_end) * curve.span >= 0 and residual < np.inf
         if landing:
             guess = w + (point - w) * (lam_end - w[-1]) / (point[-1] - w[-1])
             shot = shooter.shoot(guess[:-1], lam_end, persist=False)

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
+from dataclasses import replace
 from typing import Protocol
 
 from ..arrays import Array
@@ -13,6 +15,10 @@ _SUCCESSES_TO_GROW = 3
 # A point with a larger norm may be far from the path, and would lead the predictor astray. A path
 # that starts on a root accepts one only at its end, once steps of this share have failed.
 _DOUBTFUL = 1e-3
+_CONFIRMATIONS = 100  # shots; enough to halve down to a jump of the equations, and to pass it
+_OFF_BRANCH = "it lies on another branch than the path"
+
+OnBranch = Callable[[Path, float, Shot], bool]
 
 
 class Solver(Protocol):
@@ -28,9 +34,16 @@ def follow(
     listen: Listener = lambda *_: None,
     min_step: float = MIN_STEP,
     hopeless: Hopeless = lambda: False,
+    on_branch: OnBranch = lambda *_: True,
+    confirming: bool = False,
 ) -> End:
-    """Extend the path to `lam_end`. The first step tries to get there at once."""
-    whole = step = lam_end - path.lams[-1]
+    """Extend the path to `lam_end`. The first step tries to get there at once.
+
+    A root that is not `on_branch` is sought again by smaller steps, which count as no iterations.
+    Those are `confirming`: they begin at half the way, and reject such a root.
+    """
+    whole = lam_end - path.lams[-1]
+    step, may_confirm = whole / 2 if confirming else whole, not confirming
     successes = 0
     strict = tolerance > _DOUBTFUL >= path.shots[-1].norm
     while (start := path.lams[-1]) != lam_end:
@@ -53,6 +66,12 @@ def follow(
         wanted = _DOUBTFUL if strict and not last_resort else tolerance
         if CONVERGED_NORM < shot.norm <= wanted and path.iterations < limit:
             shot = solve(z, lam, persist=True)
+        if shot.within(wanted) and not on_branch(path, lam, shot):
+            found = None
+            if may_confirm:
+                found = _by_smaller_steps(path, solve, lam, wanted, on_branch)
+            may_confirm = found is not None  # a second attempt would meet the same obstacle
+            shot = found or replace(shot, refusal=_OFF_BRANCH)
         accepted = shot.within(wanted)
         if accepted:
             path.add(lam, shot)
@@ -61,10 +80,21 @@ def follow(
                 step, successes = 2 * step, 0
         else:
             path.rejected = lam, shot
-            step, successes = (lam - start) / 2, 0
+            step, successes = (lam - path.lams[-1]) / 2, 0
         listen(path.iterations, lam, shot, accepted)
         if last_resort and not accepted and path.iterations < limit:
             return End.NO_ROOTS
         if not accepted and hopeless():
             return End.STALLED
     return End.REACHED
+
+
+def _by_smaller_steps(
+    path: Path, solve: Solver, lam: float, tolerance: float, on_branch: OnBranch
+) -> Shot | None:
+    """The branch's own root at `lam`, if it gets there. The path takes the points on the way."""
+    way = Path(path.lams, path.shots)
+    end = follow(way, solve, lam, tolerance, _CONFIRMATIONS, on_branch=on_branch, confirming=True)
+    count = len(way.lams) - (end == End.REACHED)
+    path.lams, path.shots = way.lams[:count], way.shots[:count]
+    return way.shots[-1] if end == End.REACHED else None

@@ -12,6 +12,7 @@ from ..defs import MAX_VALUES, Settings
 from ..problem import Problem
 from ..shooting import Shooter
 from . import arclength, discrete
+from .branch import Branch
 from .path import End, Listener, Path
 
 # A growth that turns the step of a difference into a change as large as the solution.
@@ -73,7 +74,10 @@ class Follower:
             if self.method == "arclength":
                 end = arclength.follow(path, shooter, *goal, hopeless=self._hopeless)
             else:
-                end = discrete.follow(path, shooter.shoot, *goal, hopeless=self._hopeless)
+                on_branch = Branch(shooter, self.span).holds
+                end = discrete.follow(
+                    path, shooter.shoot, *goal, hopeless=self._hopeless, on_branch=on_branch
+                )
             if end == End.REACHED:
                 return end
             stalled, self.tried = end == End.STALLED, []

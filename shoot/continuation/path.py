@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from enum import Enum, auto
 from typing import Protocol
 
@@ -33,7 +33,12 @@ class Path:
     rejected: tuple[float, Shot] | None = None  # the last trial that failed
 
     def add(self, lam: float, shot: Shot) -> None:
-        self.lams, self.shots = [*self.lams, lam], [*self.shots, shot]
+        """Only the last point keeps its Jacobian, which may be large."""
+        earlier = [
+            *self.shots[:-1],
+            *(replace(last, jacobian=None, coarse=None) for last in self.shots[-1:]),
+        ]
+        self.lams, self.shots = [*self.lams, lam], [*earlier, shot]
 
     def heading(self, lam_end: float) -> float:
         """The sign of the last change of lambda, or of the first if none has been made."""

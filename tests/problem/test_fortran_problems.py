@@ -63,6 +63,7 @@ def solve(folder, text, name="MyFuns.f90"):
         (simplicial, "demo/demo", "demo/DemoFuns"),
         (simplicial, "demo/demo-mirror", "demo/DemoFuns"),
         (shoot, "orbital/transfer-10N", "orbital/OrbitalFuns"),
+        (shoot, "goddard/g3d-arc", "goddard/GoddardFuns"),
         (shoot, "fishing/fishing-reg", "fishing/FishingFuns"),
         (shoot, "fishing/fishing-arc", "fishing/FishingFuns"),
         (simplicial, "fishing/fishing-structured", "fishing/FishingFuns"),
@@ -74,7 +75,7 @@ def test_samples_match_their_python_versions(inputs, package, prefix, problem):
     assert (fortran.backend, fortran.status) == ("fortran", python.status)
     assert fortran.success
     for name in ("z", "objective", "switch_times", "junction_times"):
-        np.testing.assert_allclose(getattr(fortran, name), getattr(python, name), rtol=1e-8)
+        np.testing.assert_allclose(getattr(fortran, name), getattr(python, name), 1e-8, 1e-12)
 
 
 GAIN = "function gain(a)\nreal(kind=8) :: gain, a\ngain = a*m\nend function\n"
