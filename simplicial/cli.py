@@ -19,7 +19,8 @@ from .run import read_inputs, solve_settings
 
 
 def _inputs(args: argparse.Namespace) -> tuple[Settings, Any, Path]:
-    prefix = split_prefix(commands.ask_prefix(args, "Configuration", ".cfg"), formats.EXTENSIONS)
+    name = commands.ask_prefix(args, "Configuration", ".cfg", always=True)
+    prefix = split_prefix(name, formats.EXTENSIONS)
     settings, source, _ = read_inputs(prefix, commands.problem_of(args, prefix.parent))
     return settings, source, prefix
 

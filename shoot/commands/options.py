@@ -3,8 +3,10 @@
 from __future__ import annotations
 
 import argparse
+import contextlib
 import os
 import sys
+from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
@@ -15,6 +17,8 @@ from ..problem import load
 from ..run import read_inputs
 
 PICTURE_FORMATS = ("png", "svg", "pdf")
+_PATIENCE = 0.2  # seconds, for a program that feeds the pipe and started with this one
+_LONGEST_PATH = 4096
 
 
 def add_problem_options(parser: argparse.ArgumentParser) -> None:
@@ -49,18 +53,39 @@ def problem_of(args: argparse.Namespace, folder: Path) -> Any:
     return [*args.source, load.find(args.problem, folder)] if args.source else args.problem
 
 
-def ask_prefix(args: argparse.Namespace, kind: str, extension: str) -> str:
-    """As the Fortran did: `Problem` if its file is here, else the name on standard input."""
+def ask_prefix(args: argparse.Namespace, kind: str, extension: str, always: bool = False) -> str:
+    """As the Fortran did: `Problem` if its file is here, else the name on standard input.
+
+    For a program that `always` asked, a name that waits there comes before `Problem`.
+    """
     if args.prefix is not None:
         return str(args.prefix)
     if find(Path("Problem"), extension).exists():
-        return "Problem"
+        return (always and _first_name(_waiting_lines())) or "Problem"
     prompt = f"{kind} file Problem{extension} not found, enter problem files prefix:"
     print(prompt, file=sys.stderr if args.json or args.quiet else sys.stdout, flush=True)
-    answer = next((line.strip() for line in sys.stdin or () if line.strip()), "").strip("'\"")
+    answer = _first_name(sys.stdin or ())
     if not answer:
         raise InputError("no prefix was given; name the input files without their extension")
     return answer
+
+
+def _first_name(lines: Iterable[str]) -> str:
+    return next((line.strip() for line in lines if line.strip()), "").strip("'\"")
+
+
+def _waiting_lines() -> list[str]:
+    """What a pipe or a file holds for standard input. It does not wait on one that stays silent."""
+    import select
+
+    with contextlib.suppress(OSError, ValueError):
+        if (
+            sys.stdin
+            and not sys.stdin.isatty()
+            and select.select([sys.stdin], [], [], _PATIENCE)[0]
+        ):
+            return os.fsdecode(os.read(sys.stdin.fileno(), _LONGEST_PATH)).splitlines()
+    return []
 
 
 def output_prefix(args: argparse.Namespace, prefix: Path) -> Path:

@@ -1,6 +1,7 @@
 """The `simplicial` command, its input files, and what it writes and draws."""
 
 import json
+import os
 from dataclasses import replace
 
 import numpy as np
@@ -186,3 +187,29 @@ def test_init_neither_overwrites_nor_takes_empty_dimensions(tmp_path, options):
     before = (tmp_path / "new.in").read_text()
     assert main(["init", str(tmp_path / "new"), *options]) == 2
     assert (tmp_path / "new.in").read_text() == before
+
+
+@pytest.mark.parametrize(("typed", "solved"), [("demo-mirror\n", "demo-mirror"), ("", "Problem")])
+def test_a_name_on_standard_input_comes_before_problem(inputs, command, typed, solved):
+    here = inputs / "demo"
+    for end in (".in", ".cfg"):
+        (here / f"demo{end}").rename(here / f"Problem{end}")
+    assert command("simplicial", cwd=here, input=typed).returncode == 0
+    assert [file.stem for file in here.glob("*.out")] == [solved]
+
+
+def test_a_silent_pipe_is_not_waited_for(inputs, command):
+    here = inputs / "demo"
+    for end in (".in", ".cfg"):
+        (here / f"demo{end}").rename(here / f"Problem{end}")
+    reading, writing = os.pipe()
+    with open(reading) as silent, open(writing, "w"):
+        assert command("simplicial", cwd=here, stdin=silent).returncode == 0
+
+
+@pytest.mark.parametrize("final_shot", [False, True])
+def test_advice_is_not_what_was_done(inputs, final_shot):
+    settings = replace(simplicial.read_settings(inputs / "demo/demo"), final_shot=final_shot)
+    result = simplicial.solve(settings, inputs / "demo")
+    assert result.status == "approximate"
+    assert ("solver call" in result.message.partition("try")[2]) != final_shot
