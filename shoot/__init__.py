@@ -20,7 +20,8 @@ try:
     from .formats import read_settings
     from .optimize import optimize
     from .result import Interrupted, Result
-    from .symbolic import external, gradient
+    from .symbolic import external
+    from .symbolic.gradient import gradient
 finally:
     if _collecting:
         gc.enable()

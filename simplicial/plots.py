@@ -103,7 +103,7 @@ def controls_figure(solutions: Sequence[tuple[str, Table]]) -> Figure:
     first = solutions[0][1]
     labels = first.header.get("labels", {})
     names = [*first.names("u"), *first.names("psi")][: plots.MAX_PANELS]
-    titles = [name for stem in ("u", "psi") for name, _ in plots.series(first, stem, labels)]
+    titles = [item.name for stem in ("u", "psi") for item in plots.series(first, stem, labels)]
     figure, grid = panels(len(names), "Controls and switching functions")
     figure.set_size_inches(figure.get_size_inches() + np.array([2.5, 0.3]))
     lams = [table.header["lambda"] for _, table in solutions]

@@ -47,3 +47,10 @@ def test_an_upward_import_is_refused(tmp_path):
     run = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True)
     assert run.returncode == 1
     assert "shoot.roots is not allowed to import shoot.shooting" in run.stdout
+
+
+def test_no_function_hides_a_module():
+    import shoot.optimize.run as run
+    import shoot.symbolic.gradient as module
+
+    assert (run.__name__, module.__name__) == ("shoot.optimize.run", "shoot.symbolic.gradient")

@@ -8,7 +8,7 @@ from matplotlib.figure import Figure
 from shoot.formats.table import Table
 from shoot.report.figures import label
 from shoot.report.orbit_plot import orbit_figure
-from shoot.report.plots import columns_figure, series
+from shoot.report.plots import Series, columns_figure, series
 
 from . import orbit
 from .defs import Transfer
@@ -32,8 +32,8 @@ def figures(table: Table) -> dict[str, Figure]:
         gauss = ((orbit.gauss(state, 1.0), costate) for state, costate in rows)
         primer = np.array([factor * (costate[:6] @ B) for (_, factor, B), costate in gauss])
         primer /= np.sqrt(header["PAR"][2] if "FORMAT" in header else Transfer().mu)
-        switching = [(rf"$\psi_{i + 1}$", primer[:, i]) for i in range(3)]
-        switching.append((r"$|\psi|$", np.linalg.norm(primer, axis=1)))
+        switching = [Series(rf"$\psi_{i + 1}$", primer[:, i]) for i in range(3)]
+        switching.append(Series(r"$|\psi|$", np.linalg.norm(primer, axis=1)))
     if not str(header.get("STATUS", "converged")).startswith("converged"):
         title = "Not converged"
     drawn["states"] = columns_figure(t, clock, [("State", states), ("Control", controls)], title)

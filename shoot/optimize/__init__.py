@@ -2,4 +2,8 @@
 
 from .entry import METHODS, optimize
 
+# `shoot.optimize` is the function, which hides this package. `import shoot.optimize.run as run`
+# falls back on that object's name to find the module.
+optimize.__name__ = __name__
+
 __all__ = ["METHODS", "describe", "optimize", "run", "statement"]

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from ..records import frozen
-from ..symbolic import gradient
+from ..symbolic.gradient import gradient
 
 
 @frozen

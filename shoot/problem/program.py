@@ -19,11 +19,17 @@ _WITH_TANGENTS = (*_FLOWS, Kind.SWITCH, Kind.SWITCH_DOT, Kind.BOUNDARY)
 _ALWAYS_WITH_TANGENTS = (Kind.NORMAL, Kind.HAMILTONIAN)
 
 
+def generator_files() -> list[Path]:
+    """Every module and header of the two folders in which C is written."""
+    package = Path(__file__).parents[1]
+    files = [*(package / "symbolic").rglob("*"), *(package / "problem").rglob("*")]
+    return sorted(file for file in files if file.suffix in (".py", ".h"))
+
+
 @functools.cache
 def generator() -> bytes:
     """The code that turns a graph into C: another release must not get this one's libraries."""
-    files = [Path(__file__), *sorted((Path(__file__).parents[1] / "symbolic").glob("*.[ph]*"))]
-    return hashlib.sha256(b"".join(file.read_bytes() for file in files)).digest()
+    return hashlib.sha256(b"".join(file.read_bytes() for file in generator_files())).digest()
 
 
 class Program:

@@ -25,7 +25,7 @@ _DETAIL_MARKS = 16
 def with_norm(controls: list[Series]) -> list[Series]:
     if len(controls) < 2:
         return controls
-    return [*controls, ("$|u|$", np.linalg.norm([values for _, values in controls], axis=0))]
+    return [*controls, Series("$|u|$", np.linalg.norm([u.values for u in controls], axis=0), "u")]
 
 
 def singular_spans(table: Table) -> list[tuple[float, float]]:

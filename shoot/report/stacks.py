@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 from matplotlib.figure import Figure
 
@@ -13,13 +13,21 @@ from .figures import BLUE, GREEN, RED, curve, label, new_figure, style
 
 MAX_PANELS = 12  # in one column or grid; further components are left out
 MAX_MARKS = 60  # more switchings than this would hide the curves
+COLOURS = {"u": RED, "psi": GREEN}  # by role; any other curve is blue
 
-Series = tuple[str, Array]
+
+class Series(NamedTuple):
+    name: str
+    values: Array
+    role: str = ""  # the stem of its column
 
 
 def series(table: Table, stem: str, labels: Any) -> list[Series]:
     names = table.names(stem)
-    return [(label(labels, stem, i, len(names)), table.column(n)) for i, n in enumerate(names)]
+    return [
+        Series(label(labels, stem, i, len(names)), table.column(n), stem)
+        for i, n in enumerate(names)
+    ]
 
 
 def columns_figure(
@@ -41,10 +49,9 @@ def columns_figure(
     for place, (heading, items) in enumerate(columns):
         grid = outer[place].subgridspec(len(items), 1, hspace=0.25)
         stack = grid.subplots(sharex=True, squeeze=False)[:, 0]
-        for axes, (name, values) in zip(stack, items, strict=True):
-            is_switch = "psi" in name and "ontrol" in heading and heading != "Control"
-            curve(axes, t, values, GREEN if is_switch else RED if "ontrol" in heading else BLUE)
-            if is_switch:
+        for axes, (name, values, role) in zip(stack, items, strict=True):
+            curve(axes, t, values, COLOURS.get(role, BLUE))
+            if role == "psi":
                 axes.axhline(0, color="black", lw=0.5)
             axes.margins(x=0)
             style(axes, time_label if axes is stack[-1] else "", name)

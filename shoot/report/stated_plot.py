@@ -13,7 +13,7 @@ from ..arrays import Array
 from ..errors import warn
 from ..formats.table import Table
 from .figures import AMBER, BLUE, GREEN, GREY, label
-from .stacks import MAX_MARKS, MAX_PANELS, columns_figure, series
+from .stacks import MAX_MARKS, MAX_PANELS, Series, columns_figure, series
 
 _SHADES = {"bang": (BLUE, 0.08), "singular": (AMBER, 0.22), "boundary": (GREEN, 0.2)}
 _BOUND: dict[str, Any] = {"color": "black", "lw": 0.8, "ls": "--"}
@@ -113,7 +113,7 @@ def _solution_figure(table: Table) -> Figure:
     groups = {stem: series(table, stem, header["labels"])[:MAX_PANELS] for stem in "xpu"}
     columns = list(zip(("State", "Costate", "Control"), groups.values(), strict=True))
     figure = columns_figure(t, label(header["labels"], "t"), columns, _title(header))
-    panels = [(stem, i, v) for stem, items in groups.items() for i, (_, v) in enumerate(items)]
+    panels = [(stem, i, v.values) for stem, items in groups.items() for i, v in enumerate(items)]
     for axes, (stem, i, values) in zip(figure.axes, panels, strict=True):
         if stem in header["bounds"]:
             _draw_bounds(axes, values, header["bounds"][stem][i])
@@ -126,8 +126,8 @@ def _solution_figure(table: Table) -> Figure:
 def _constraint_figure(table: Table, constraints: list[Constraint]) -> Figure:
     header, t = table.header, table.column("t")
     columns = [
-        ("Constraint and its limit", [(c.title, c.values) for c in constraints]),
-        ("Multiplier", [(f"of {c.short_name}", c.multiplier) for c in constraints]),
+        ("Constraint and its limit", [Series(c.title, c.values) for c in constraints]),
+        ("Multiplier", [Series(f"of {c.short_name}", c.multiplier) for c in constraints]),
     ]
     figure = columns_figure(t, label(header["labels"], "t"), columns, _title(header), 1.7)
     for c, left, right in zip(

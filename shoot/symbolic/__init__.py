@@ -9,7 +9,6 @@ from .calls import Calls
 from .derive import forward, reverse
 from .evaluate import Evaluation
 from .formulas import ELEMENTWISE
-from .gradient import gradient
 from .graph import Graph, Node
 from .kinds import NUMBERS, Unrecordable
 from .reach import cell_contents, is_library, names_in

@@ -2,8 +2,10 @@
 
 import math
 import os
+import re
 import textwrap
 from math import hypot as distance
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -13,6 +15,7 @@ from hypothesis import strategies as st
 from pytest import approx
 
 import shoot
+from shoot.problem.program import generator_files
 
 
 def branches(x):
@@ -243,3 +246,14 @@ def test_the_numbers_in_defs_keep_their_types():
     source = problem(InitPar=init_par, Control=lambda lam, t, x, p, defs: -p[0], Dynamics=rate)
     result = shoot.solve(SETTINGS, source)
     assert (result.backend, result.z[0]) == ("compiled", approx(-1 / 4))
+
+
+def test_the_cache_key_covers_every_file_that_writes_c():
+    package = Path(shoot.__file__).parent
+    writers = {
+        file
+        for file in package.rglob("*.py")
+        if re.search(r"\bLibrary\(|\bdef statement\(|const int ", file.read_text())
+    }
+    assert len(writers) > 4
+    assert writers | set((package / "symbolic").rglob("*.h")) <= set(generator_files())
