@@ -45,7 +45,7 @@ batches = [
     'shoot/formats/digits',
     'shoot/integrators/abreast',
     'shoot/shooting/function',
-    'shoot/symbolic/dual',
+    'shoot/symbolic/numeric/dual',
     'simplicial/homotopy',
     'simplicial/lexicographic',
     'simplicial/pivot',

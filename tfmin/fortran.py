@@ -25,7 +25,7 @@ from shoot.problem.fortran.source import SourceFile, statements
 from shoot.problem.fortran.variables import includes
 from shoot.problem.load import FORTRAN_EXTENSIONS, is_fortran
 from shoot.shooting import initial_point
-from shoot.symbolic.build import address
+from shoot.symbolic.codegen.compiler_cache import address
 
 from .defs import Settings
 from .source import Source

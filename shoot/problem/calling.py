@@ -6,7 +6,7 @@ import math
 from collections.abc import Callable, Sequence
 from typing import Any
 
-from ..symbolic import Calls, Restart, Unrecordable, waiting
+from ..symbolic import Calls, Restart, Unrecordable
 from .base import NotCompiled
 from .equations import flatten
 from .mistakes import means_undefined, refusal

@@ -9,8 +9,8 @@ from typing import Any
 
 from ..arrays import Array
 from ..errors import located
-from ..symbolic import names_in, waiting
-from ..symbolic.build import BuildError
+from ..symbolic import names_in
+from ..symbolic.codegen.compiler_cache import BuildError
 from .base import NotCompiled, Problem
 from .comparison import Comparison
 from .constants import Constants

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from ..arrays import Array
-from ..symbolic.differences import Jump, jumps
+from ..symbolic.numeric.derivative_check import Jump, jumps
 from .course import Course, evenly
 from .equations import Equations
 

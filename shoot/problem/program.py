@@ -11,7 +11,8 @@ from typing import Any
 
 from ..arrays import Array
 from ..integrators import Kind
-from ..symbolic import Binding, Graph, Node, build
+from ..symbolic import Binding, Graph, Node
+from ..symbolic.codegen import compiler_cache
 from .mistakes import external_mistake
 
 _FLOWS = (Kind.FLOW, Kind.SINGULAR_FLOW)
@@ -51,8 +52,8 @@ class Program:
         return kind in _ALWAYS_WITH_TANGENTS or (self.tangents and kind in _WITH_TANGENTS)
 
     def source(self) -> str:
-        from ..symbolic.emit import Library
-        from ..symbolic.passes import depends_on_sides, special_side
+        from ..symbolic.codegen.c_library import Library
+        from ..symbolic.codegen.passes import depends_on_sides, special_side
 
         graph = Graph(self.nodes)
         library = Library(graph, self.constants)
@@ -78,8 +79,8 @@ class Program:
 
     def link(self, new_model: Callable[..., Any], prepare: Callable[..., Array]) -> Any:
         """A Model of these routines. `new_model` takes a number of constants, and their source."""
-        library = build.load_c(self.key, self.source)
-        address = functools.partial(build.address, library)
+        library = compiler_cache.load_c(self.key, self.source)
+        address = functools.partial(compiler_cache.address, library)
         size = ctypes.c_int.in_dll(library, "constants").value
         model = new_model(size, self.binding.completing(prepare, external_mistake))
         model.sides_matter = ctypes.c_int.in_dll(library, "sides_matter").value

@@ -11,7 +11,8 @@ import numpy as np
 from ..arrays import Array
 from ..integrators import Kind, Model
 from ..records import frozen
-from ..symbolic import Binding, Evaluation, Graph, build
+from ..symbolic import Binding, Evaluation, Graph
+from ..symbolic.codegen import compiler_cache
 from .mistakes import external_mistake
 from .program import generator
 
@@ -42,7 +43,7 @@ class Routines:
         return self.numbers.setdefault(routine, Kind.KINDS + len(self.numbers))
 
     def _source(self) -> str:
-        from ..symbolic.emit import Library
+        from ..symbolic.codegen.c_library import Library
 
         library = Library(self.graph, self.constants)
         for routine, number in self.numbers.items():
@@ -57,9 +58,11 @@ class Routines:
         binding, library, size = Binding(self.graph.nodes, self.constants), None, self.constants
         text = repr((self.graph.nodes, list(self.numbers), binding))
         try:
-            library = build.load_c(sha256(generator() + text.encode()).digest(), self._source)
+            library = compiler_cache.load_c(
+                sha256(generator() + text.encode()).digest(), self._source
+            )
             size = ctypes.c_int.in_dll(library, "constants").value
-        except build.BuildError as error:
+        except compiler_cache.BuildError as error:
             self.why_interpreted = str(error).splitlines()[0]
         model = Model(
             ns=ns, nc=ns, m=m, objectives=objectives, switches=0, boundaries=0, constants=size
@@ -72,7 +75,7 @@ class Routines:
         complete = binding.completing(prepare, external_mistake) if library else prepare
         model.set_python(Kind.PREPARE, complete, 0, 0, size)
         if library:
-            model.set_native(Kind.HOIST, library, build.address(library, "hoist"))
+            model.set_native(Kind.HOIST, library, compiler_cache.address(library, "hoist"))
         for r, number in self.numbers.items():
             model.add(r.y_size, r.a_size, len(r.outputs), r.tangent_rows, r.solver)
             if library is None:
@@ -80,8 +83,10 @@ class Routines:
                     number, self._interpreted(r, values), r.y_size, r.a_size, len(r.outputs)
                 )
                 continue
-            tangent = build.address(library, f"tangent{number}") if r.tangent_rows else 0
-            model.set_native(number, library, build.address(library, f"routine{number}"), tangent)
+            tangent = compiler_cache.address(library, f"tangent{number}") if r.tangent_rows else 0
+            model.set_native(
+                number, library, compiler_cache.address(library, f"routine{number}"), tangent
+            )
         return model
 
     def _interpreted(self, routine: Routine, constants: Array) -> Callable[..., Array]:

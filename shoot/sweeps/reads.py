@@ -23,7 +23,7 @@ from .state import is_installed, is_users
 ABSENT = "absent"
 _SYSTEM = ("/proc/", "/sys/", "/dev/", "/etc/", "/usr/share/zoneinfo/")
 _EVENTS = {"open", "stat", "os.listdir", "os.scandir", "ctypes.dlopen", "sqlite3.connect"}
-_BUILDER = "shoot.symbolic.build"
+_BUILDER = "shoot.symbolic.codegen.compiler_cache"
 # These modules of ours open files only on a problem's behalf.
 _READERS = ("shoot.formats.files", "shoot.problem.load", "shoot.problem.fortran.source")
 

@@ -1,19 +1,19 @@
 """Records Python code as a graph, differentiates it, and builds it as C."""
 
-from .arrays import as_symbolic, objects
-from .binding import Binding
-from .blocks import blocks_in, has_opaque
-from .branches import Recorder, Restart
 from .callbacks import external
-from .calls import Calls
-from .derive import forward, reverse
-from .evaluate import Evaluation
-from .formulas import ELEMENTWISE
-from .graph import Graph, Node
-from .kinds import NUMBERS, Unrecordable
-from .reach import cell_contents, is_library, names_in
-from .symbols import choose, typed
-from .waiting import waiting
+from .codegen.elapsed import waiting
+from .codegen.resources import Binding
+from .ir.autodiff import forward, reverse
+from .ir.blocks import blocks_in, has_opaque
+from .ir.evaluate import Evaluation
+from .ir.graph import Graph, Node
+from .tracers.array import as_symbolic, objects
+from .tracers.dtypes import NUMBERS, Unrecordable
+from .tracers.scalar import choose, typed
+from .tracers.ufuncs import ELEMENTWISE
+from .tracing.interceptor import Calls
+from .tracing.mutable_state import cell_contents, is_library, names_in
+from .tracing.tracer import Recorder, Restart
 
 __all__ = [
     "ELEMENTWISE",
@@ -28,19 +28,17 @@ __all__ = [
     "Unrecordable",
     "as_symbolic",
     "blocks_in",
-    "build",
     "cell_contents",
     "choose",
-    "differences",
-    "emit",
+    "codegen",
     "external",
     "forward",
     "gradient",
     "has_opaque",
     "is_library",
     "names_in",
+    "numeric",
     "objects",
-    "passes",
     "reverse",
     "typed",
     "waiting",

@@ -17,16 +17,16 @@ import numpy as np
 
 from ..arrays import Array
 from ..records import frozen
-from .arrays import has_symbols
-from .blocks import Block, Judge, Resource
-from .dual import Dual, value_of
-from .graph import Graph
-from .kinds import NUMBERS, WHOLE, Unrecordable
-from .stencils import Stencil
-from .symbols import Symbol, widest
+from .ir.blocks import Block, Judge, Resource
+from .ir.graph import Graph
+from .numeric.dual import Dual, value_of
+from .numeric.finite_differences import Stencil
+from .tracers.array import has_symbols
+from .tracers.dtypes import NUMBERS, WHOLE, Unrecordable
+from .tracers.scalar import Symbol, widest
 
 if TYPE_CHECKING:
-    from .emit import Library
+    from .codegen.c_library import Library
 
 # Tried in turn for every argument that varies, until a call shows the shape of the result.
 _TRIALS = (1.0, 0.3, 0.0, 10.0, 300.0, 1e4, 1e7, 1e-3, -1.0)

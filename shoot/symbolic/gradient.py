@@ -13,8 +13,8 @@ from typing import Any
 import numpy as np
 
 from ..arrays import Array
-from .differences import Differences, Slope, uneven
-from .dual import dual_gradient
+from .numeric.derivative_check import Differences, Slope, uneven
+from .numeric.dual import dual_gradient
 
 _SAME_VALUE = 1e-9  # relative, between dual numbers and floats
 # Differences are too rough if their error passes this share of the slopes, and is no mere rounding.

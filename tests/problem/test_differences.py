@@ -7,8 +7,8 @@ import pytest
 from pytest import approx
 
 import shoot
-from shoot.symbolic.differences import Differences, jumps
 from shoot.symbolic.gradient import Audit
+from shoot.symbolic.numeric.derivative_check import Differences, jumps
 
 # A function of s, and its derivative. Those of math refuse dual numbers.
 SHAPES = {

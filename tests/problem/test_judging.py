@@ -17,8 +17,8 @@ import tfmin
 from shoot.problem.course import Course
 from shoot.problem.jumps import _Step
 from shoot.problem.record import SymbolicEquations
-from shoot.symbolic.differences import Jump
-from shoot.symbolic.graph import Graph
+from shoot.symbolic.ir.graph import Graph
+from shoot.symbolic.numeric.derivative_check import Jump
 
 COTH = 1 / math.tanh(1)
 BOTH = pytest.mark.parametrize("interpret", [False, True])

@@ -13,7 +13,7 @@ from scipy.interpolate import CubicSpline, interp1d
 from scipy.spatial.transform import Rotation
 
 import shoot
-from shoot.symbolic import build
+from shoot.symbolic.codegen import compiler_cache
 
 pytestmark = pytest.mark.filterwarnings("error::shoot.ShootWarning")
 
@@ -49,7 +49,7 @@ def assert_solved(speed, **changes):
 
 def test_new_table_values_need_no_compiler(monkeypatch):
     assert_solved(CubicSpline(KNOTS, 1 + KNOTS**2))
-    monkeypatch.setattr(build, "run_compiler", None)
+    monkeypatch.setattr(compiler_cache, "run_compiler", None)
     more = np.linspace(-1, 2, 100_000)
     assert_solved(CubicSpline(more, 2 + np.sin(more)))
 

@@ -5,9 +5,10 @@ import ctypes
 import numpy as np
 
 from shoot.problem.mistakes import external_mistake, means_undefined
-from shoot.symbolic import Calls, Recorder, Restart, build, reverse
-from shoot.symbolic.emit import Library
-from shoot.symbolic.graph import Graph
+from shoot.symbolic import Calls, Recorder, Restart, reverse
+from shoot.symbolic.codegen import compiler_cache
+from shoot.symbolic.codegen.c_library import Library
+from shoot.symbolic.ir.graph import Graph
 
 SIZE, PARAMETERS, WIDTH = 3, 2, 4
 
@@ -49,7 +50,7 @@ class Machine:
         for k, outputs in enumerate(copies):
             library.tangent(f"f{k}", outputs, None, len(outputs) * derivatives, True)
         source = library.source()
-        self.code, self.size = build.load_c(source.encode(), lambda: source), library.size
+        self.code, self.size = compiler_cache.load_c(source.encode(), lambda: source), library.size
 
     def __call__(self, k, x, c):
         """The value, the gradient in reverse mode and in forward mode, and the Hessian."""

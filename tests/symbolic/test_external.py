@@ -10,8 +10,8 @@ from scipy.spatial.transform import Rotation
 
 import shoot
 from shoot.symbolic import Evaluation, Unrecordable, forward
-from shoot.symbolic.dual import dual_gradient
-from shoot.symbolic.stencils import Stencil
+from shoot.symbolic.numeric.dual import dual_gradient
+from shoot.symbolic.numeric.finite_differences import Stencil
 
 X, C = np.array([0.3, -0.2, 0.7]), np.array([0.5, 2.0])
 

@@ -8,7 +8,7 @@ from test_loops import wrapping
 from test_tables import FUNCTIONS as TABLES
 
 import shoot
-from shoot.symbolic import emit
+from shoot.symbolic.codegen import c_library
 
 
 def guarded(x, c):
@@ -29,7 +29,7 @@ def noted(a):
 def test_values_and_derivatives(monkeypatch):
     recordings = [record(f) for f in (guarded, wrapping, SOLVES[3], SOLVES[7], TABLES["Pchip"])]
     written = Machine(recordings)
-    monkeypatch.setattr(emit, "_LONGEST_WRITTEN", 0)
+    monkeypatch.setattr(c_library, "_LONGEST_WRITTEN", 0)
     taped = Machine(recordings)
     for x in ([0.3, 0.2, 0.7], [-0.4, 0.5, 0.1]):
         for k in range(len(recordings)):

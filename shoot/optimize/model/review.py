@@ -11,7 +11,7 @@ from ...direct import Functions, Sizes
 from ...errors import located
 from ...problem import location
 from ...symbolic import Evaluation, Graph, reverse
-from ...symbolic.differences import Differences, uneven
+from ...symbolic.numeric.derivative_check import Differences, uneven
 from .recording import UserFunctions
 
 _AGREEMENT = 1e-9

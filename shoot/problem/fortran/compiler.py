@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from ...errors import InputError
-from ...symbolic import build
+from ...symbolic.codegen import compiler_cache
 from . import diagnose, flags, lapack
 from .source import Expected, SourceFile, included, read_source
 
@@ -18,10 +18,10 @@ _RECIPE = 2  # part of a library's name in the cache; raise it when the build or
 _GNU = ["-std=legacy", "-ffree-line-length-none"]
 # Fixed-form lines have been cut to their length already, and a macro may lengthen them.
 _ANY_LENGTH = "-ffixed-line-length-none"
-_IF_TAKEN = [build.NATIVE, "-fno-semantic-interposition", "-fdiagnostics-plain-output"]
+_IF_TAKEN = [compiler_cache.NATIVE, "-fno-semantic-interposition", "-fdiagnostics-plain-output"]
 _ALIAS = (
     "-Wl,--defsym,{0}_=__specfuns_MOD_{0}"
-    if build.IS_LINUX
+    if compiler_cache.IS_LINUX
     else "-Wl,-alias,___specfuns_MOD_{0},_{0}_"
 )
 _INSTALL = (
@@ -79,9 +79,9 @@ def compile_units(
     `externals` are procedures of the module SpecFuns that must also link as external ones.
     `calls` is Fortran, valid in both forms, whose calls of the user's routines must be right.
     """
-    compiler = build.find_compiler("FC", ("gfortran",))
+    compiler = compiler_cache.find_compiler("FC", ("gfortran",))
     if compiler is None:
-        raise InputError(_INSTALL.format(build.as_named("FC")), expected[0].path)
+        raise InputError(_INSTALL.format(compiler_cache.as_named("FC")), expected[0].path)
     files = _Files(headers or {})
     names: list[str] = []
     for unit in units:
@@ -104,7 +104,7 @@ def compile_units(
                 diagnose.refuse_unset(tool.probe, name, "\n".join(files.texts.values()))
         try:
             library, routines = tool.link(names, externals), []
-        except build.BuildError as error:
+        except compiler_cache.BuildError as error:
             if not (routines := lapack.among(diagnose.undefined(str(error)))):
                 raise
             (folder / "lapack_.f90").write_text(lapack.forwarders(routines))
@@ -117,8 +117,8 @@ def compile_units(
 
     key = repr((_RECIPE, options, flags.identity(), externals, calls, files.texts))
     try:
-        library = build.load(compiler, [key.encode(errors="replace")], make)
-    except build.BuildError as error:
+        library = compiler_cache.load(compiler, [key.encode(errors="replace")], make)
+    except compiler_cache.BuildError as error:
         texts = files.texts | {diagnose.CALLS: calls}
         raise diagnose.located(str(error), files.origins, texts, expected, advice) from None
     lapack.bind(library)
@@ -130,7 +130,7 @@ class _Compiler:
         self.command, self.folder = [*command], folder
         try:
             self.gnu = "GNU Fortran" in self._run("--version")
-        except build.BuildError:
+        except compiler_cache.BuildError:
             self.gnu = False
         self.command += options
         if self.gnu:
@@ -140,19 +140,19 @@ class _Compiler:
         self.command += [*flags.of("FFLAGS"), *[_ANY_LENGTH] * self.gnu]
 
     def _run(self, *arguments: str) -> str:
-        return build.run_compiler([*self.command, *arguments], self.folder)
+        return compiler_cache.run_compiler([*self.command, *arguments], self.folder)
 
     def _takes(self, *options: str) -> bool:
         try:
             self._run(*options, "-c", "empty_.f90")
-        except build.BuildError:
+        except compiler_cache.BuildError:
             return False
         return True
 
     def probe(self, *arguments: str) -> str:
         """With the warnings that the user's flags would silence."""
         command = [word for word in self.command if word != "-w"]
-        return build.run_compiler([*command, *arguments], self.folder)
+        return compiler_cache.run_compiler([*command, *arguments], self.folder)
 
     def compile(self, name: str, is_users: bool) -> None:
         quiet = ["-w", "-fmax-errors=20", *([] if is_users else _GNU)]
@@ -160,7 +160,7 @@ class _Compiler:
 
     def link(self, names: list[str], externals: Sequence[str]) -> Path:
         options = [_ALIAS.format(name) for name in externals] if self.gnu else []
-        options += ["-Wl,-Bsymbolic,--no-undefined"] * build.IS_LINUX
+        options += ["-Wl,-Bsymbolic,--no-undefined"] * compiler_cache.IS_LINUX
         objects = [f"{name}.o" for name in names]
         self._run("-shared", *objects, *options, *flags.for_linking(), "-o", "problem.so")
         return self.folder / "problem.so"

@@ -7,7 +7,7 @@ from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 
 from ...errors import InputError
-from ...symbolic import build
+from ...symbolic.codegen import compiler_cache
 from . import flags
 from .source import Expected
 
@@ -33,7 +33,7 @@ Compile = Callable[..., str]  # runs the compiler with more arguments
 def _report(run: Compile, *arguments: str) -> str:
     try:
         run(*arguments)
-    except build.BuildError as error:
+    except compiler_cache.BuildError as error:
         return str(error)
     return ""
 
@@ -48,7 +48,9 @@ def refuse_unset(run: Compile, name: str, text: str) -> None:
     strict = "-O1", "-Werror=uninitialized", "-Werror=maybe-uninitialized"
     for place, variable in _UNSET.findall(_report(run, *strict, "-c", name, "-o", "probe.o")):
         if variable in unset:
-            raise build.BuildError(f"{place}: Error: '{variable}' is neither declared nor set")
+            raise compiler_cache.BuildError(
+                f"{place}: Error: '{variable}' is neither declared nor set"
+            )
 
 
 def refuse_mismatches(
@@ -71,10 +73,10 @@ def refuse_mismatches(
         report = _report(run, "-fsyntax-only", "-Werror", f"whole_{suffix}")
         for name, line, cause in _ERROR.findall(report):
             if name == CALLS:
-                raise build.BuildError(f"{name}:{line}: Error: {cause}")
+                raise compiler_cache.BuildError(f"{name}:{line}: Error: {cause}")
             if _MISMATCH.search(cause) and not allowed:
                 advice = "if that is meant, set FFLAGS=-fallow-argument-mismatch"
-                raise build.BuildError(f"{name}:{line}: Error: {cause}; {advice}")
+                raise compiler_cache.BuildError(f"{name}:{line}: Error: {cause}; {advice}")
 
 
 def undefined(report: str) -> list[str]:
@@ -97,7 +99,9 @@ def located(
         )
     first = _ERROR.search(report)
     if first is None:
-        given = "".join(map(build.as_named, ("FC", "FFLAGS", "LDFLAGS"))).replace(" as ", ", with ")
+        given = "".join(map(compiler_cache.as_named, ("FC", "FFLAGS", "LDFLAGS"))).replace(
+            " as ", ", with "
+        )
         return InputError(f"the Fortran compiler failed{given}: {report[:2000]}", blame)
     name, line = first[1], int(first[2])
     cause = re.sub(r" at \(1\)| \[-W[\w=-]*\]", "", first[3])

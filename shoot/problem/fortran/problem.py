@@ -15,7 +15,7 @@ from ...arrays import Array
 from ...defs import BoundaryProblem, Settings
 from ...errors import InputError
 from ...integrators import Kind, Model
-from ...symbolic.build import address
+from ...symbolic.codegen.compiler_cache import address
 from ..base import Needs, Problem
 from . import commons, folder
 from .compiler import Unit, compile_units, user_unit

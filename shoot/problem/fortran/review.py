@@ -8,7 +8,7 @@ import numpy as np
 
 from ...arrays import Array
 from ...integrators import Kind
-from ...symbolic.differences import Differences
+from ...symbolic.numeric.derivative_check import Differences
 from ..course import Course
 from ..equations import Equations, Sizes
 from ..jumps import unseen_jump

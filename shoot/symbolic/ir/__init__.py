@@ -1,0 +1,1 @@
+"""The expression graph: its operations, its evaluation, and automatic differentiation."""

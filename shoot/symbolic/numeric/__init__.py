@@ -1,0 +1,1 @@
+"""Derivatives on plain numbers: dual numbers and finite differences."""

@@ -1,0 +1,1 @@
+"""What the functions of Python, numpy and SciPy do with tracers."""

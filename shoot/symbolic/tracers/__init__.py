@@ -1,0 +1,1 @@
+"""The scalars and arrays that stand for numbers while a routine is traced."""

@@ -1,0 +1,1 @@
+"""Runs a routine on tracers, through every branch, call and loop."""
