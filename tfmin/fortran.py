@@ -20,9 +20,9 @@ from shoot.problem.fortran.compiler import Unit, compile_units, user_unit
 from shoot.problem.fortran.folder import defining, in_order, warn_of_unused, with_modules
 from shoot.problem.fortran.isolate import Native
 from shoot.problem.fortran.problem import doubles
-from shoot.problem.fortran.review import NativeEquations
 from shoot.problem.fortran.source import SourceFile, statements
 from shoot.problem.fortran.variables import includes
+from shoot.problem.fortran.verify import NativeEquations
 from shoot.problem.load import FORTRAN_EXTENSIONS, is_fortran
 from shoot.shooting import initial_point
 from shoot.symbolic.codegen.compiler_cache import address

@@ -12,7 +12,7 @@ import numpy as np
 
 from ..arrays import Array
 from ..integrators import Rhs
-from ..problem.routines import Routine, Routines
+from ..problem.compiled.link import Routine, Routines
 from ..symbolic import Graph, forward, reverse
 from .plant import Functions
 

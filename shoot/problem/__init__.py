@@ -1,11 +1,11 @@
 """A problem file, as C function pointers."""
 
 from .base import Needs, NotCompiled, Problem
-from .calling import record_call
-from .course import Course
+from .compiled.trace_call import record_call
 from .equations import flatten
-from .mistakes import describe, is_domain_error, location
-from .python import PythonProblem
+from .interpreted import PythonProblem
+from .user_errors import describe, is_domain_error, location
+from .verification.sample_points import Course
 
 __all__ = [
     "Course",
@@ -14,6 +14,7 @@ __all__ = [
     "Problem",
     "PythonProblem",
     "backends",
+    "compiled",
     "describe",
     "flatten",
     "fortran",
@@ -21,6 +22,5 @@ __all__ = [
     "load",
     "location",
     "record_call",
-    "routines",
     "samples",
 ]

@@ -12,10 +12,10 @@ from ..defs import BoundaryProblem
 from ..errors import warn
 from ..symbolic.gradient import Audit
 from .base import Needs, NotCompiled, Problem, WrongDerivatives
-from .compiled import CompiledProblem
+from .compiled.problem import CompiledProblem
 from .fortran.isolate import Native
+from .interpreted import PythonProblem
 from .load import is_fortran, python_source
-from .python import PythonProblem
 
 T = TypeVar("T")
 

@@ -11,7 +11,7 @@ from ..arrays import Array
 from ..defs import BoundaryProblem
 from ..errors import InputError
 from ..records import frozen
-from .course import Course
+from .verification.sample_points import Course
 
 
 @frozen

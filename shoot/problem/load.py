@@ -20,7 +20,7 @@ from typing import Any
 from ..errors import InputError
 from ..records import frozen
 from . import samples
-from .mistakes import describe, location
+from .user_errors import describe, location
 
 SIGNATURES = {
     "InitPar": "mode, z, lam, defs",

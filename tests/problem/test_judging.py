@@ -14,9 +14,9 @@ from scipy.special import expit
 import shoot
 import simplicial
 import tfmin
-from shoot.problem.course import Course
-from shoot.problem.jumps import _Step
-from shoot.problem.record import SymbolicEquations
+from shoot.problem.compiled.trace_problem import SymbolicEquations
+from shoot.problem.verification.missed_jumps import _Step
+from shoot.problem.verification.sample_points import Course
 from shoot.symbolic.ir.graph import Graph
 from shoot.symbolic.numeric.derivative_check import Jump
 

@@ -4,7 +4,7 @@ import ctypes
 
 import numpy as np
 
-from shoot.problem.mistakes import external_mistake, means_undefined
+from shoot.problem.user_errors import external_mistake, means_undefined
 from shoot.symbolic import Calls, Recorder, Restart, reverse
 from shoot.symbolic.codegen import compiler_cache
 from shoot.symbolic.codegen.c_library import Library

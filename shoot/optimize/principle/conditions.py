@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...problem.routines import Routine, Routines
+from ...problem.compiled.link import Routine, Routines
 from ...shooting import Arc, Arcs, Call, Junction, Node, free_time
 from ...symbolic import reverse
 from ..model.form import Form

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from ...arrays import Array
-from ...problem.routines import Routine, Routines
+from ...problem.compiled.link import Routine, Routines
 from .hamiltonian import Hamiltonian
 from .laws import Active, Law
 

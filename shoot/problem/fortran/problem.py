@@ -20,7 +20,7 @@ from ..base import Needs, Problem
 from . import commons, folder
 from .compiler import Unit, compile_units, user_unit
 from .isolate import Native
-from .own_defs import MODULES, share_globals
+from .legacy_defs import MODULES, share_globals
 from .scopes import use_lines
 from .source import GLOBALS, SIGNATURES, SourceFile
 from .variables import includes

@@ -11,7 +11,7 @@ from collections.abc import Collection, Sequence
 
 from ...errors import InputError
 from . import flags
-from .own_defs import MODULES
+from .legacy_defs import MODULES
 from .source import GLOBALS, SourceFile, Statement
 from .variables import declared, header_statements, is_set, mentions, specification
 

@@ -17,7 +17,7 @@ from typing import Any
 
 import numpy as np
 
-from ..symbolic import cell_contents, is_library, names_in
+from ...symbolic import cell_contents, is_library, names_in
 
 _PLAIN = (type(None), bool, int, str, bytes, range)
 _PURE_MODULES = frozenset(

@@ -6,10 +6,10 @@ import math
 from collections.abc import Callable, Sequence
 from typing import Any
 
-from ..symbolic import Calls, Restart, Unrecordable
-from .base import NotCompiled
-from .equations import flatten
-from .mistakes import means_undefined, refusal
+from ...symbolic import Calls, Restart, Unrecordable
+from ..base import NotCompiled
+from ..equations import flatten
+from ..user_errors import means_undefined, refusal
 
 
 def record_call(

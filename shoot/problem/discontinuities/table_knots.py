@@ -7,10 +7,10 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ..symbolic import Evaluation, Graph
+from ...symbolic import Evaluation, Graph
 
 if TYPE_CHECKING:
-    from .continuity import Trials
+    from .classify import Trials
 
 # On each side of a knot at one distance, then at a larger one, in the widths of its pieces.
 _OFFSETS = np.array([[-1e-8], [1e-8], [-1e-5], [1e-5]])

@@ -6,14 +6,14 @@ from typing import Any
 
 import numpy as np
 
-from ..defs import SingularMode
-from ..integrators import Kind
-from ..symbolic import ELEMENTWISE, Calls, Recorder, Unrecordable, choose, forward, reverse
-from .calling import record_paths
-from .constants import Constants
-from .equations import Equations, flatten
-from .python import PythonProblem
-from .surfaces import Call, Surfaces, find_branches, with_signs
+from ...defs import SingularMode
+from ...integrators import Kind
+from ...symbolic import ELEMENTWISE, Calls, Recorder, Unrecordable, choose, forward, reverse
+from ..discontinuities.surfaces import Call, Surfaces, find_branches, with_signs
+from ..equations import Equations, flatten
+from ..interpreted import PythonProblem
+from .parameters import Constants
+from .trace_call import record_paths
 
 
 class SymbolicEquations(Equations):

@@ -18,11 +18,11 @@ from ..defs import BoundaryProblem, Settings, SingularMode
 from ..integrators import Kind, Model
 from ..symbolic.gradient import Audit
 from .base import Needs, Problem, WrongDerivatives
-from .course import Course
 from .equations import Equations, Sizes, flatten
-from .jumps import unseen_jump
 from .load import PythonSource
-from .mistakes import describe, is_domain_error, location
+from .user_errors import describe, is_domain_error, location
+from .verification.missed_jumps import unseen_jump
+from .verification.sample_points import Course
 
 _REAL = frozenset((float, int, np.float64))
 # A review judges one point for this many evaluations of the rates in the solve, or else the least.

@@ -8,12 +8,12 @@ from hashlib import sha256
 
 import numpy as np
 
-from ..arrays import Array
-from ..integrators import Kind, Model
-from ..records import frozen
-from ..symbolic import Binding, Evaluation, Graph
-from ..symbolic.codegen import compiler_cache
-from .mistakes import external_mistake
+from ...arrays import Array
+from ...integrators import Kind, Model
+from ...records import frozen
+from ...symbolic import Binding, Evaluation, Graph
+from ...symbolic.codegen import compiler_cache
+from ..user_errors import external_mistake
 from .program import generator
 
 
@@ -43,7 +43,7 @@ class Routines:
         return self.numbers.setdefault(routine, Kind.KINDS + len(self.numbers))
 
     def _source(self) -> str:
-        from ..symbolic.codegen.c_library import Library
+        from ...symbolic.codegen.c_library import Library
 
         library = Library(self.graph, self.constants)
         for routine, number in self.numbers.items():

@@ -9,11 +9,11 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
-from ..arrays import Array
-from ..integrators import Kind
-from ..symbolic import Binding, Graph, Node
-from ..symbolic.codegen import compiler_cache
-from .mistakes import external_mistake
+from ...arrays import Array
+from ...integrators import Kind
+from ...symbolic import Binding, Graph, Node
+from ...symbolic.codegen import compiler_cache
+from ..user_errors import external_mistake
 
 _FLOWS = (Kind.FLOW, Kind.SINGULAR_FLOW)
 _WITH_TANGENTS = (*_FLOWS, Kind.SWITCH, Kind.SWITCH_DOT, Kind.BOUNDARY)
@@ -22,7 +22,7 @@ _ALWAYS_WITH_TANGENTS = (Kind.NORMAL, Kind.HAMILTONIAN)
 
 def generator_files() -> list[Path]:
     """Every module and header of the two folders in which C is written."""
-    package = Path(__file__).parents[1]
+    package = Path(__file__).parents[2]
     files = [*(package / "symbolic").rglob("*"), *(package / "problem").rglob("*")]
     return sorted(file for file in files if file.suffix in (".py", ".h"))
 
@@ -52,8 +52,8 @@ class Program:
         return kind in _ALWAYS_WITH_TANGENTS or (self.tangents and kind in _WITH_TANGENTS)
 
     def source(self) -> str:
-        from ..symbolic.codegen.c_library import Library
-        from ..symbolic.codegen.passes import depends_on_sides, special_side
+        from ...symbolic.codegen.c_library import Library
+        from ...symbolic.codegen.passes import depends_on_sides, special_side
 
         graph = Graph(self.nodes)
         library = Library(graph, self.constants)

@@ -10,9 +10,9 @@ from __future__ import annotations
 import math
 from collections.abc import Iterable
 
-from ..records import frozen
-from ..symbolic import Graph, Recorder, reverse
-from .continuity import BRANCHES, ORDERS, Trials
+from ...records import frozen
+from ...symbolic import Graph, Recorder, reverse
+from .classify import BRANCHES, ORDERS, Trials
 
 
 @frozen

@@ -7,13 +7,13 @@ from typing import Any
 
 import numpy as np
 
-from ..arrays import Array
-from ..errors import located
-from ..integrators import Kind, Rhs
-from ..symbolic.gradient import Audit
-from .base import NotCompiled
-from .mistakes import location
-from .python import PythonProblem
+from ...arrays import Array
+from ...errors import located
+from ...integrators import Kind, Rhs
+from ...symbolic.gradient import Audit
+from ..base import NotCompiled
+from ..interpreted import PythonProblem
+from ..user_errors import location
 
 # The check allows the change that this relative change of y makes, which covers cancellation.
 _AGREEMENT = 1e-9

@@ -16,8 +16,8 @@ from typing import Any
 
 import numpy as np
 
-from ..symbolic import Graph, blocks_in
-from .seams import seamless
+from ...symbolic import Graph, blocks_in
+from .table_knots import seamless
 
 ORDERS = ("lt", "le")
 STAIRS = ("floor", "ceil", "trunc", "rint")

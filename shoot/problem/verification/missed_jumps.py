@@ -7,10 +7,10 @@ from typing import Any
 
 import numpy as np
 
-from ..arrays import Array
-from ..symbolic.numeric.derivative_check import Jump, jumps
-from .course import Course, evenly
-from .equations import Equations
+from ...arrays import Array
+from ...symbolic.numeric.derivative_check import Jump, jumps
+from ..equations import Equations
+from .sample_points import Course, evenly
 
 # A jump counts from this share of the terms of H; smaller ones are the noise of inner solvers.
 _LEAST_JUMP, _ROUNDING = 1e-6, 1e-13

@@ -9,9 +9,9 @@ from typing import Any
 
 import numpy as np
 
-from ..arrays import Array
-from ..symbolic import Evaluation, Graph, has_opaque
-from .course import Course, evenly
+from ...arrays import Array
+from ...symbolic import Evaluation, Graph, has_opaque
+from .sample_points import Course, evenly
 
 _TESTS = ("lt", "le", "eq")
 # For each function with a break in it, what tells its pieces apart.

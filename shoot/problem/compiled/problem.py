@@ -7,21 +7,21 @@ from collections.abc import Iterable
 from dataclasses import replace
 from typing import Any
 
-from ..arrays import Array
-from ..errors import located
-from ..symbolic import names_in
-from ..symbolic.codegen.compiler_cache import BuildError
-from .base import NotCompiled, Problem
-from .comparison import Comparison
-from .constants import Constants
-from .course import Course
-from .coverage import Branches
-from .fingerprint import fingerprint
-from .jumps import unseen_jump
-from .mistakes import location
+from ...arrays import Array
+from ...errors import located
+from ...symbolic import names_in
+from ...symbolic.codegen.compiler_cache import BuildError
+from ..base import NotCompiled, Problem
+from ..interpreted import PythonProblem
+from ..user_errors import location
+from ..verification.branch_coverage import Branches
+from ..verification.missed_jumps import unseen_jump
+from ..verification.sample_points import Course
+from .compare import Comparison
+from .parameters import Constants
 from .program import Program
-from .python import PythonProblem
-from .record import record
+from .trace_key import fingerprint
+from .trace_problem import record
 
 # Beside those of the branches, a review compares as many points as make this many operations, and
 # one more for so many evaluations of the rates in the solve, which cost a hundred times as much.

@@ -8,8 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from ..arrays import Array
-from ..records import frozen
+from ...arrays import Array
+from ...records import frozen
 
 _SEARCHED = 1000  # rows
 

@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from ..arrays import Array
-from ..symbolic import NUMBERS, as_symbolic, objects, typed
-from .base import NotCompiled
+from ...arrays import Array
+from ...symbolic import NUMBERS, as_symbolic, objects, typed
+from ..base import NotCompiled
 
 # These decide the shape of the code, and the solver sets switchflag.
 _FIXED = ("homotop", "ns", "nc", "m", "switchflag")

@@ -9,9 +9,9 @@ import numpy as np
 from ...arrays import Array
 from ...integrators import Kind
 from ...symbolic.numeric.derivative_check import Differences
-from ..course import Course
 from ..equations import Equations, Sizes
-from ..jumps import unseen_jump
+from ..verification.missed_jumps import unseen_jump
+from ..verification.sample_points import Course
 
 _POINTS = 40
 _FOURTH_DIFFERENCE = (1, -4, 6, -4, 1)

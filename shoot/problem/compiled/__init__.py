@@ -1,0 +1,1 @@
+"""A Python problem, traced and linked as machine code."""

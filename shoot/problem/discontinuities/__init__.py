@@ -1,0 +1,1 @@
+"""Which branches of a model are jumps, and the surfaces on which they lie."""

@@ -1,0 +1,1 @@
+"""Where along a solution the model is checked, and the search for jumps that were missed."""
