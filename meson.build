@@ -35,7 +35,7 @@ batches = [
     'shoot/integrators/loops',
     'shoot/integrators/memory',
     'shoot/integrators/radau',
-    'shoot/integrators/refraction',
+    'shoot/integrators/costate_jump',
     'shoot/integrators/rhs',
     'shoot/integrators/runge_kutta',
     'shoot/integrators/stepper',
@@ -43,7 +43,7 @@ batches = [
   ],
   [
     'shoot/formats/digits',
-    'shoot/integrators/abreast',
+    'shoot/integrators/simd',
     'shoot/shooting/function',
     'shoot/symbolic/numeric/dual',
     'simplicial/homotopy',

@@ -91,6 +91,6 @@ def options_of(
 ) -> Options:
     if not conjugate:
         return Options(interpret, threads, segments, continuation)
-    from .analysis.conjugate import add_verdict
+    from .analysis.shooting_second_order import add_verdict
 
     return Options(interpret, threads, segments, continuation, add_verdict)

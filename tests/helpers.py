@@ -9,7 +9,7 @@ import numpy as np
 import shoot
 from shoot.problem import backends, load
 from shoot.run import needs_of
-from shoot.shooting.shot import Shooter
+from shoot.shooting.shooter import Shooter
 
 INPUTS = Path(__file__).parent.parent / "inputs"
 

@@ -41,7 +41,7 @@ def test_an_upward_import_is_refused(tmp_path):
     for package in PACKAGES:
         shutil.copytree(ROOT / package, tmp_path / package, ignore=shutil.ignore_patterns("*.so"))
     shutil.copy(ROOT / "pyproject.toml", tmp_path)
-    with (tmp_path / "shoot/roots/search.py").open("a") as stream:
+    with (tmp_path / "shoot/roots/newton.py").open("a") as stream:
         print("from ..shooting import Shooter", file=stream)
     command = [sys.executable, ROOT / "scripts" / "layers.py"]
     run = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True)

@@ -18,7 +18,7 @@ import shoot
 from shoot.problem import backends
 from shoot.run import needs_of
 from shoot.shooting import Evaluator, Shooter
-from shoot.shooting.pieces import Pieces
+from shoot.shooting.parareal import Pieces
 
 from .measure import INPUTS, Bench, Row, seconds, typical
 

@@ -1,7 +1,7 @@
 """Paths in lambda: in discrete steps, or along arc length."""
 
-from .advice import judge
 from .branch import Branch
+from .diagnosis import judge
 from .follower import Follower
 from .path import End, Path
 

@@ -2,7 +2,7 @@
 
 from .kernels import Kernels
 from .nlp import Verdict, require_solver
-from .plant import Bounds, Functions, Sizes
+from .ocp import Bounds, Functions, Sizes
 from .radau import NODES, POINTS, SLOPES, WEIGHTS, Mesh, basis
 from .refinement import Errors, estimate, graded, jump_of_hamiltonian, pieces_for
 from .solution import Collocation, Start

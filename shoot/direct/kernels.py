@@ -14,7 +14,7 @@ from ..arrays import Array
 from ..integrators import Rhs
 from ..problem.compiled.link import Routine, Routines
 from ..symbolic import Graph, forward, reverse
-from .plant import Functions
+from .ocp import Functions
 
 
 @dataclass(eq=False, repr=False)

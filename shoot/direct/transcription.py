@@ -11,7 +11,7 @@ from ..arrays import Array
 from ..records import frozen
 from . import nlp
 from .kernels import Kernels
-from .plant import Bounds, Sizes
+from .ocp import Bounds, Sizes
 from .radau import POINTS, SLOPES, WEIGHTS, Mesh
 from .solution import Collocation, Start
 from .sparse import OBJECTIVE, UNUSED, Builder, Group, SparseProgram

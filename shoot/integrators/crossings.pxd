@@ -1,7 +1,7 @@
 cimport cython
 
 from .locator cimport Locator
-from .refraction cimport Refraction
+from .costate_jump cimport Refraction
 
 
 @cython.final

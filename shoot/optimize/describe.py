@@ -14,13 +14,13 @@ from ..arrays import Array
 from ..errors import warn
 from ..report.summary import listing
 from .collocation.collocate import Collocator
-from .extremals.reading import limits_of
-from .mistakes import refuse_undefined_guess, refuse_unused_controls
-from .model.form import Form, make_form
+from .diagnostics import refuse_undefined_guess, refuse_unused_controls
+from .extremals.detection import limits_of
 from .model.guess import read_guess
-from .model.recording import UserFunctions, record
+from .model.reformulation import Form, make_form
+from .model.tracing import UserFunctions, record
+from .principle.control_laws import Laws
 from .principle.hamiltonian import MOST_ORDER, Hamiltonian, Limit
-from .principle.laws import Laws
 from .principle.names import limit_name
 from .statement import Statement, unknown_name
 

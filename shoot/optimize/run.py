@@ -16,21 +16,21 @@ from ..direct import require_solver
 from ..errors import InputError, warn
 from ..result import Interrupted
 from ..shooting import Trajectory
-from . import answers
-from .answers import Answer
+from . import solution_tables
 from .collocation.collocate import Collocator, Level
+from .diagnostics import refuse_undefined_guess, refuse_unused_controls, why_unsolved
 from .entry import METHODS
 from .extremals.extremal import Extremal
 from .log import Log
-from .mistakes import refuse_undefined_guess, refuse_unused_controls, why_unsolved
-from .model.form import make_form
 from .model.guess import read_guess
-from .model.recording import UserFunctions, record
-from .model.review import review
+from .model.reformulation import make_form
+from .model.tracing import UserFunctions, record
+from .model.verify import review
 from .principle.names import in_words
 from .result import StatedResult
-from .search import Search
+from .solution_tables import Answer
 from .statement import Statement
+from .structure_search import Search
 
 INTERRUPTED = "Interrupted: this is the last collocation, from which a new run can start."
 _MOST_INTERVALS = 100_000
@@ -152,7 +152,7 @@ class Run:
         return self.of_collocation(Status.APPROXIMATE, message)
 
     def of_extremal(self, e: Extremal) -> StatedResult:
-        answer = answers.of_extremal(e)
+        answer = solution_tables.of_extremal(e)
         error = np.abs(e.gaps[:, : e.h.ns] * e.gap_costates).sum() + e.shot.noise * (
             10 * e.shot.sizes.cost + abs(e.cost)
         )
@@ -165,9 +165,9 @@ class Run:
         search = self.search
         assert search is not None
         level: Level = search.level
-        answer = answers.of_collocation(level, search.laws)
+        answer = solution_tables.of_collocation(level, search.laws)
         if level.solved:
-            answers.with_arcs(answer, search.laws, search.structure())
+            solution_tables.with_arcs(answer, search.laws, search.structure())
         error = search.error() if level.solved else np.nan
         return self._result(answer, status, message, "collocation", error, level.solution.miss)
 

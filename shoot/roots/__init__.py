@@ -1,8 +1,8 @@
 """A zero of any function."""
 
-from .attempts import Ladder, Refusal, Shot, find_root
 from .least_squares import Fit, gauss_newton
 from .minpack import loading_solver
+from .newton import NOISE_FLOOR, Search, solve_linear
 from .relative import (
     ORDINARY,
     Units,
@@ -13,7 +13,7 @@ from .relative import (
     missed_by,
     nudged,
 )
-from .search import NOISE_FLOOR, Search, solve_linear
+from .retries import Ladder, Refusal, Shot, find_root
 
 __all__ = [
     "NOISE_FLOOR",

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..arrays import Array, norm
-from .search import System
+from .newton import System
 
 _JACOBIANS, _HALVINGS = 30, 7
 _ROUNDING = 1e-14

@@ -14,8 +14,8 @@ import numpy as np
 
 from ..arrays import Array, norm
 from ..defs import CONVERGED_NORM
-from .attempts import Counted, Shot, find_root
-from .search import solve_linear
+from .newton import solve_linear
+from .retries import Counted, Shot, find_root
 
 ORDINARY = 1e-2  # an equation of at least this scale is left to the absolute norm
 # So a smaller one may be off by the share of its scale that the absolute norm allows at that size.

@@ -1,14 +1,14 @@
 """Arcs, the shooting function, its Jacobian, and one shot."""
 
 from .arcs import Arc, Arcs, Call, Junction, Node, free_time
+from .bang_signs import control_shares
 from .certify import certify, doubt_about, doubt_of
 from .function import Shooting
 from .jacobian import ArcSystem
 from .layouts import plain_arcs, structured_arcs
 from .sampling import CHANGED, NOT_KEPT, Sampler, is_unchanged, run_sampled
 from .segments import with_segments
-from .shot import Shooter, coarsens, is_long, make_driver, noise_of
-from .sides import control_shares
+from .shooter import Shooter, coarsens, is_long, make_driver, noise_of
 from .system import Evaluator, available_threads
 from .trajectory import Recording, Trajectory, explain_failure, record
 from .units import units_of

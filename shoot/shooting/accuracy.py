@@ -23,7 +23,7 @@ from ..roots import (
     solve_linear,
 )
 from .jacobian import ArcSystem
-from .shot import Shooter
+from .shooter import Shooter
 from .trajectory import Recording
 from .units import components_of, terminal_rows, units_of
 

@@ -11,7 +11,7 @@ from ..defs import CONVERGED_NORM
 from ..problem import Course, Problem
 from ..roots import Shot
 from .accuracy import made_of_error, missed_end, with_error_control
-from .shot import Shooter
+from .shooter import Shooter
 from .trajectory import Recording
 
 _STAGES = 4  # evaluations of the rates in a step, roughly

@@ -17,7 +17,7 @@ from ..integrators import Law, Outcome
 from ..problem import Needs, Problem, backends
 from ..problem.fortran.isolate import Native
 from ..symbolic.gradient import Audit
-from .shot import Shooter, make_driver
+from .shooter import Shooter, make_driver
 from .trajectory import Trajectory
 
 T = TypeVar("T")

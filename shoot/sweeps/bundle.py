@@ -16,7 +16,7 @@ from typing import Any
 
 from ..errors import InputError
 from ..problem import load
-from .reads import Places, digest_of
+from .dependencies import Places, digest_of
 from .state import State, is_installed, is_users
 
 _MAX_BYTES = 256 * 2**20

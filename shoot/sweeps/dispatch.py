@@ -20,8 +20,8 @@ from ..formats.sweep_table import SOLVED, Row
 from ..report import Progress
 from .bundle import pack
 from .cases import MAX_CASES, Case, Grid, Outcome, Vary
-from .ledger import Ledger
 from .plan import plan
+from .provenance import Ledger
 from .runner import Queue, Runner, executor_for
 from .worker import Job
 

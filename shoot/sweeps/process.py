@@ -21,7 +21,7 @@ from typing import Any
 
 from ..problem.load import PythonSource
 from .cases import Outcome
-from .reads import Watch, on_compiling
+from .dependencies import Watch, on_compiling
 from .state import State
 from .worker import COMPILING, IDLE_SECONDS, READY, REFUSED, Job
 

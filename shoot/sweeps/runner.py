@@ -13,7 +13,7 @@ from ..errors import InputError, warn
 from ..formats.sweep_table import SOLVED, Row
 from . import worker
 from .cases import Case, Grid, Outcome
-from .ledger import Ledger
+from .provenance import Ledger
 from .worker import REFUSED, Job
 
 _IN_FLIGHT = 256  # cases handed to an executor at a time, which keeps memory flat

@@ -7,7 +7,7 @@ from pytest import approx
 
 import shoot
 from shoot.defs import Integration
-from shoot.shooting.shot import make_driver
+from shoot.shooting.shooter import make_driver
 
 
 def swing(t, x, p, u):

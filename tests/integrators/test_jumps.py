@@ -12,7 +12,7 @@ from scipy.optimize import brentq, minimize_scalar
 import shoot
 from shoot.integrators import Kind, Law, Outcome
 from shoot.problem import Needs, backends, load
-from shoot.shooting.shot import make_driver
+from shoot.shooting.shooter import make_driver
 
 both_jacobians = pytest.mark.parametrize("jacobian", [0, 1])
 PRECISE = {"integrator": 6, "rtol": 1e-12, "atol": 1e-12, "lam0": 1}

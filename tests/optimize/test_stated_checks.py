@@ -9,16 +9,16 @@ from pytest import approx
 
 import shoot
 from shoot.optimize.extremals.checks import faults_of
+from shoot.optimize.extremals.detection import Reading
 from shoot.optimize.extremals.extremal import Extremal
-from shoot.optimize.extremals.reading import Reading
-from shoot.optimize.extremals.shot import Shot
+from shoot.optimize.extremals.multiple_shooting import Shot
 from shoot.optimize.log import Log
-from shoot.optimize.model.review import review
+from shoot.optimize.model.verify import review
 from shoot.optimize.principle.hamiltonian import Limit
 from shoot.optimize.principle.structure import Stage
 from shoot.optimize.run import Run
-from shoot.optimize.search import Search
 from shoot.optimize.statement import read
+from shoot.optimize.structure_search import Search
 
 pytestmark = pytest.mark.filterwarnings("ignore::RuntimeWarning")
 NONE = frozenset()

@@ -4,10 +4,10 @@ import numpy as np
 import pytest
 
 import shoot
+from shoot.optimize.extremals.detection import Reading
 from shoot.optimize.extremals.extremal import Extremal
-from shoot.optimize.extremals.reading import Reading
+from shoot.optimize.extremals.multiple_shooting import ROOT, Shot
 from shoot.optimize.extremals.second_order import verdict_of
-from shoot.optimize.extremals.shot import ROOT, Shot
 from shoot.optimize.log import Log
 from shoot.optimize.run import Run
 from shoot.optimize.statement import read

@@ -9,8 +9,8 @@ from helpers import problem, sample, with_shooter
 from pytest import approx
 
 import shoot
-from shoot.shooting import shot
-from shoot.shooting.pieces import Pieces
+from shoot.shooting import shooter
+from shoot.shooting.parareal import Pieces
 
 
 def control(lam, t, x, p, defs):
@@ -54,7 +54,7 @@ def test_the_root_is_that_of_single_shooting(method, abreast, monkeypatch):
     pieces = shoot.solve(settings, problem(**SWING))
     assert pieces.status == "converged" and 1 in abreast
     abreast.clear()
-    monkeypatch.setattr(shot, "_LONG_STEPS", math.inf)
+    monkeypatch.setattr(shooter, "_LONG_STEPS", math.inf)
     whole = shoot.solve(settings, problem(**SWING))
     assert not abreast
     assert len(pieces.switch_times) >= 6

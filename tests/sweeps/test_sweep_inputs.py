@@ -10,7 +10,7 @@ from dataclasses import replace
 import pytest
 
 import shoot
-from shoot.sweeps.reads import Places
+from shoot.sweeps.dependencies import Places
 from shoot.sweeps.state import State
 
 SETTINGS = dict(ns=1, m=1, initial={0: 0}, terminal={0: 1}, unknown=[1], times=(0, 1), guess=[1])  # noqa: C408

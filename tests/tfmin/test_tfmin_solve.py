@@ -11,7 +11,7 @@ from scipy.integrate import solve_ivp
 
 import tfmin
 from shoot import InputError
-from shoot.shooting import shot
+from shoot.shooting import shooter
 from tfmin import formats
 from tfmin.cli import main
 from tfmin.defs import Transfer
@@ -206,8 +206,8 @@ def test_a_poor_guess_fails_promptly(monkeypatch):
         ufun=lambda t, x, p, par: [1 if p[1] < 0 else -2],
         b2fun=lambda y, par: (y[0] - 300, y[1], y[5] - 1),
     )
-    drivers, make = [], shot.make_driver
-    monkeypatch.setattr(shot, "make_driver", lambda *a: drivers.append(make(*a)) or drivers[-1])
+    drivers, make = [], shooter.make_driver
+    monkeypatch.setattr(shooter, "make_driver", lambda *a: drivers.append(make(*a)) or drivers[-1])
     settings = tfmin.Settings(guess=(1, 1, 1), free=(2, 3, 4), y0=[0] * 6, par=[0])
     result = tfmin.solve(settings, mass)
     assert result.status == "failed" or result.z[0] == pytest.approx(30)

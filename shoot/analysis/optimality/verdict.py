@@ -11,7 +11,7 @@ import numpy as np
 from ...arrays import Array
 from .ends import Ends, at_fixed_time, ends_between, is_lagrangian, kernel, reduced, spaces_of
 from .extremal import DoesNotApply, Stretch
-from .fields import Sweep, Zeros
+from .jacobi_fields import Sweep, Zeros
 from .variation import MARGIN, NotMinimising, Sign, Variation
 
 

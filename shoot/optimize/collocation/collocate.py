@@ -23,10 +23,10 @@ from ...direct import (
 )
 from ...records import frozen
 from ...symbolic import has_opaque
-from ..model.form import Form
 from ..model.guess import Guess
-from .sizing import first_sizes, sizes_of
-from .starts import Sketch, infeasibility, integrated, shaken, sketch
+from ..model.reformulation import Form
+from .initial_guesses import Sketch, infeasibility, integrated, shaken, sketch
+from .scaling import first_sizes, sizes_of
 
 INTERVALS = 32
 _TOLERANCE, _ROUGH_TOLERANCE = 1e-9, 1e-6

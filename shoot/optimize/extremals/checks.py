@@ -14,8 +14,8 @@ from ...arrays import Array
 from ..principle.hamiltonian import Limit
 from ..principle.names import limit_name, pin_name
 from ..principle.structure import pin_bounds
+from .detection import limits_of, runs_of
 from .extremal import NO_LENGTH, Extremal
-from .reading import limits_of, runs_of
 
 # Relative to a quantity's size. A root is good to about 1e-10, and a violation costs its square
 # or less, so these are far above rounding and far below anything that matters.

@@ -6,12 +6,12 @@ from dataclasses import replace
 
 import numpy as np
 
+from ..principle.control_laws import Active, Laws
 from ..principle.hamiltonian import Limit
-from ..principle.laws import Active, Laws
 from ..principle.structure import Stage, Structure
 from .checks import Fault, Kind
+from .detection import limits_of, without_implied_pins
 from .extremal import NO_LENGTH, Extremal
-from .reading import limits_of, without_implied_pins
 
 _NEW_LENGTH = 1e-4  # of an arc that two events open between them, as a share of the interval
 

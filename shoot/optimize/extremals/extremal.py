@@ -13,9 +13,9 @@ from ...arrays import Array
 from ...integrators import Outcome
 from ...roots import Fit
 from ...shooting import Trajectory
-from ..principle.conditions import Extra, is_pinned
 from ..principle.hamiltonian import Limit
-from .shot import Shot
+from ..principle.junction_conditions import Extra, is_pinned
+from .multiple_shooting import Shot
 
 _PIECES = 100  # no step is longer than this share of the interval, so no feature falls between rows
 # Beside the extremal's own measure, the cost's size may be this much larger. Where that measure is

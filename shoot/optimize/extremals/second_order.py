@@ -20,8 +20,8 @@ from ...symbolic import Evaluation, has_opaque
 from ..principle.names import limit_name, pin_name
 from ..principle.structure import pin_bounds
 from ..result import StatedResult
+from .detection import limits_of
 from .extremal import Extremal
-from .reading import limits_of
 
 _SMALL = 1e-6  # relative: a multiplier, a distance from a bound, or an arc that counts as zero
 _BESIDE = 1e-3  # within this share of the interval from its junction, a multiplier may vanish

@@ -15,7 +15,7 @@ import numpy as np
 from ...arrays import Array
 from ...direct import Functions, Sizes
 from ...symbolic import Graph, forward, reverse
-from ..model.form import Form
+from ..model.reformulation import Form
 
 MOST_ORDER = 4  # a constraint that no control reaches by then is taken never to be reached
 _MOST_SURFACES = 32

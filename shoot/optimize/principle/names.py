@@ -2,9 +2,9 @@
 
 from __future__ import annotations
 
-from ..model.form import Form
+from ..model.reformulation import Form
+from .control_laws import Active, Laws
 from .hamiltonian import Hamiltonian, Limit
-from .laws import Active, Laws
 from .structure import Structure
 
 _MOST_LISTED = 12

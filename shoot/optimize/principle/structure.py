@@ -11,8 +11,8 @@ import numpy as np
 from ...arrays import Array
 from ...direct import Bounds, tighter
 from ...records import frozen
+from .control_laws import Active
 from .hamiltonian import Limit
-from .laws import Active
 
 
 class Stage(NamedTuple):

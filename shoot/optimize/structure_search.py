@@ -11,12 +11,12 @@ from ..direct import Mesh, graded, jump_of_hamiltonian, pieces_for
 from .collocation.collocate import UNRESOLVED, Collocator, Level
 from .extremals.checks import Fault, Kind, faults_of, short_stages
 from .extremals.corrections import corrected, with_crossings
+from .extremals.detection import Reading
 from .extremals.extremal import Extremal, NotIntegrable
-from .extremals.reading import Reading
-from .extremals.shot import ROOT, Shot, TooUnstable
+from .extremals.multiple_shooting import ROOT, Shot, TooUnstable
 from .log import Log
+from .principle.control_laws import Laws
 from .principle.hamiltonian import MOST_ORDER, Hamiltonian
-from .principle.laws import Laws
 from .principle.names import arcs_in_words, limit_name
 from .principle.structure import Structure
 

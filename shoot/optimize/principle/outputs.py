@@ -8,8 +8,8 @@ import numpy as np
 
 from ...arrays import Array
 from ...problem.compiled.link import Routine, Routines
+from .control_laws import Active, Law
 from .hamiltonian import Hamiltonian
-from .laws import Active, Law
 
 _STEPS = ("lt", "le", "floor", "ceil", "trunc", "rint", "copysign", "fmod")
 

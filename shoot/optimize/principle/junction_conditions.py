@@ -14,10 +14,10 @@ import numpy as np
 from ...problem.compiled.link import Routine, Routines
 from ...shooting import Arc, Arcs, Call, Junction, Node, free_time
 from ...symbolic import reverse
-from ..model.form import Form
+from ..model.reformulation import Form
+from .control_laws import Active, Law, Laws
 from .hamiltonian import Hamiltonian, Limit
-from .laws import Active, Law, Laws
-from .probes import Probes
+from .outputs import Probes
 from .structure import Structure
 
 Starts = Callable[[int, float], tuple[float, ...]]  # for w, at a time on a stage

@@ -13,10 +13,10 @@ from ..arrays import Array
 from ..direct import NODES, POINTS, SLOPES, WEIGHTS, basis
 from ..symbolic import Evaluation
 from .collocation.collocate import Level
+from .extremals.detection import limits_of
 from .extremals.extremal import NO_LENGTH, Extremal
-from .extremals.reading import limits_of
-from .model.form import Form
-from .principle.laws import Laws
+from .model.reformulation import Form
+from .principle.control_laws import Laws
 from .principle.names import active_names, arc_kind, limit_name
 from .principle.structure import Structure
 

@@ -17,12 +17,12 @@ from ..integrators import Driver, Kind, Law
 from ..problem import Problem
 from ..roots import NOISE_FLOOR, Ladder, Refusal, Shot, find_root, in_own_units, loading_solver
 from .arcs import Arcs
+from .bang_signs import order_fault, side_choices, sign_fault, singular_fault
 from .budget import Budgeted
+from .bvp_guess import relaxed
 from .jacobian import ArcSystem
-from .pieces import Pieces
-from .relaxation import relaxed
+from .parareal import Pieces
 from .segments import cut, fill_nodes, growth_of, nodes_on, with_segments
-from .sides import order_fault, side_choices, sign_fault, singular_fault
 from .system import Evaluator
 from .trajectory import Recording, explain_failure, record
 from .units import units_of

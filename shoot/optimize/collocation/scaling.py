@@ -11,9 +11,9 @@ import numpy as np
 
 from ...arrays import Array
 from ...direct import Collocation, Kernels, Sizes
-from ..model.form import Form
 from ..model.guess import LOOSE, Guess
-from .starts import Sketch, sketch
+from ..model.reformulation import Form
+from .initial_guesses import Sketch, sketch
 
 _POWERS = 10.0 ** np.arange(-9, 12.1, 0.25)  # that are tried where nothing gives a size
 _LEAST_SHARE = 1e-2  # a state that hardly moves is still measured by this share of its value

@@ -14,8 +14,8 @@ from ...errors import warn
 from ...problem import NotCompiled, describe, flatten, is_domain_error, record_call
 from ...symbolic import Calls, Graph, Recorder
 from ..statement import SIGNATURES, Statement
+from .black_box import affine_steps, called_back
 from .guess import Guess, open_values
-from .opaque import affine_steps, called_back
 
 _COUNTED = "dynamics", "running_cost", "terminal_cost"
 

@@ -12,7 +12,7 @@ from ...errors import located
 from ...problem import location
 from ...symbolic import Evaluation, Graph, reverse
 from ...symbolic.numeric.derivative_check import Differences, uneven
-from .recording import UserFunctions
+from .tracing import UserFunctions
 
 _AGREEMENT = 1e-9
 _SPREAD, _MOST_PATTERNS = 6, 40  # rows that are spread evenly, and rows for patterns of branches

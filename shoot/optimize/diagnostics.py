@@ -7,7 +7,7 @@ import numpy as np
 from ..arrays import Array
 from ..direct import Functions, Verdict
 from .collocation.collocate import Collocator, Level
-from .model.recording import UserFunctions
+from .model.tracing import UserFunctions
 from .statement import Statement
 
 

@@ -9,8 +9,8 @@ import numpy as np
 
 from ...arrays import Array
 from ..collocation.collocate import Level
-from ..principle.conditions import Conditions, Extra
 from ..principle.hamiltonian import Hamiltonian, Limit
+from ..principle.junction_conditions import Conditions, Extra
 from ..principle.structure import Structure
 
 _LEAST_COSTATE = 1e-2  # in units of the cost over its state's size

@@ -17,10 +17,10 @@ from ...roots import Fit, gauss_newton
 from ...shooting import Arc, ArcSystem, Weights
 from ...symbolic import has_opaque
 from ..collocation.collocate import Level
-from ..principle.conditions import Conditions
 from ..principle.hamiltonian import Hamiltonian
+from ..principle.junction_conditions import Conditions
 from ..principle.structure import Structure
-from .seeds import Seeds
+from .warm_start import Seeds
 
 # The integrator's; the second is for a model with derivatives from differences, which are noisy.
 _TOLERANCE, _DIFFERENCED_TOLERANCE = 1e-12, 1e-10

@@ -12,7 +12,7 @@ import numpy as np
 from ..arrays import Array, norm
 from ..defs import CONVERGED_NORM
 from ..records import frozen
-from .search import FACTOR, NEAR_ENOUGH, NOISE_FLOOR, Search, System
+from .newton import FACTOR, NEAR_ENOUGH, NOISE_FLOOR, Search, System
 
 _ROUGH_NORM = 1e-3  # a coarse system is solved only this far
 _SOLVED = 0.1  # of the norm at the start

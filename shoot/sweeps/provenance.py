@@ -14,7 +14,7 @@ from ..formats.sweep_table import Row
 from ..problem import load
 from .bundle import Packed, files_named
 from .cases import Grid
-from .reads import digest_of
+from .dependencies import digest_of
 from .state import State
 from .worker import Job
 

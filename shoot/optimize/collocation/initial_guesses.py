@@ -9,8 +9,8 @@ import numpy as np
 from ...arrays import Array
 from ...direct import Kernels, Sizes
 from ...records import frozen
-from ..model.form import Form
 from ..model.guess import Guess, open_values
+from ..model.reformulation import Form
 
 _SAMPLES, _STEPS = 61, 30
 _INSIDE = 0.9  # the length of a direction at the start

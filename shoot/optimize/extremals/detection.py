@@ -11,8 +11,8 @@ import numpy as np
 from ...arrays import Array
 from ...symbolic import Evaluation
 from ..collocation.collocate import Level
+from ..principle.control_laws import Active, Laws
 from ..principle.hamiltonian import Limit
-from ..principle.laws import Active, Laws
 from ..principle.structure import Stage, Structure, pin_bounds
 
 # In the solver's units, a slack times its multiplier is the barrier's 1e-9 or less. So a constraint
