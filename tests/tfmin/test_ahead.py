@@ -3,7 +3,7 @@ from types import SimpleNamespace
 
 import pytest
 
-from tfmin.ahead import running_ahead
+from tfmin.search.prefetch import running_ahead
 
 
 def families(count, thread_safe=True):

@@ -8,8 +8,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import tfmin
-from tfmin.arithmetic import evaluate
 from tfmin.cli import main
+from tfmin.cli.arithmetic import evaluate
 from tfmin.defs import Transfer
 
 QUESTIONS = 15 + 7 + 14 + 1  # physical values, guess, scales, output steps

@@ -18,10 +18,10 @@ import shoot
 import tfmin
 from tfmin.cli import main
 from tfmin.defs import Transfer
-from tfmin.mission import earth, entry, route
+from tfmin.mission import earth, entry, homotopy
 from tfmin.mission.family import FINE, with_missions
 from tfmin.mission.terms import state_mission
-from tfmin.search import NotFound
+from tfmin.search.final_longitude import NotFound
 
 ROOT = Path(__file__).parents[2]
 sys.path.insert(0, str(ROOT / "scripts"))
@@ -181,7 +181,7 @@ def test_a_failed_search_writes_no_ephemeris(tmp_path, capsys, monkeypatch):
     def fail(*_):
         raise NotFound("it was lost")
 
-    monkeypatch.setattr(route.search, "seed", fail)
+    monkeypatch.setattr(homotopy.search, "seed", fail)
     assert (
         main(["transfer", "--j2", "--oem", "a.oem", "--plot", "--output-dir", str(tmp_path)]) == 1
     )

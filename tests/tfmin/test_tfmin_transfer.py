@@ -9,9 +9,9 @@ from scipy.integrate import solve_ivp
 from scipy.interpolate import CubicSpline
 
 import tfmin
-from tfmin import transfers
 from tfmin.cli import main
 from tfmin.defs import NEWTON, Transfer
+from tfmin.search import transfers
 
 
 @pytest.mark.parametrize(

@@ -15,8 +15,8 @@ import numpy as np
 
 from shoot.arrays import Array
 
-from ..longitude import Goal
 from ..orbit import direction, gauss, rates
+from ..search.keplerian import Goal
 from . import earth
 
 LONGITUDE, TIME, INERTIA, SUM_OF_PL, SUM_OF_ZONES = 5, 6, 7, 8, 9

@@ -16,13 +16,13 @@ from shoot.formats import PathLike
 from shoot.result import Interrupted
 from shoot.run import INTERRUPTED
 
-from .. import search
-from ..longitude import Extremal, Family, Hold, with_family
-from ..transfers import BEST_FOUND, find_transfer
+from ..search import final_longitude
+from ..search.keplerian import Extremal, Family, Hold, with_family
+from ..search.transfers import BEST_FOUND, find_transfer
 from . import earth, ephemeris
 from .family import FINE, Missions, with_missions
+from .homotopy import Route, is_sharp
 from .result import TransferResult, from_manuals, from_rows, without_transfer
-from .route import Route, is_sharp
 from .terms import Mission, state_mission
 
 _LOW = 100  # km
@@ -73,8 +73,10 @@ def fly(
     show: Callable[[float, str], None] = lambda share, text: None,
 ) -> TransferResult:
     data = mission.data
-    if revolutions is not None and not 0 < revolutions <= search.MAX_REVOLUTIONS:
-        raise InputError(f"the revolutions must be above 0 and at most {search.MAX_REVOLUTIONS}")
+    if revolutions is not None and not 0 < revolutions <= final_longitude.MAX_REVOLUTIONS:
+        raise InputError(
+            f"the revolutions must be above 0 and at most {final_longitude.MAX_REVOLUTIONS}"
+        )
     if not 0 <= dry_mass < data.mass:
         raise InputError("the dry mass must be at least 0, and less than the mass")
     if mission.is_manuals:
@@ -85,7 +87,7 @@ def fly(
     else:
         result = _searched(mission, dry_mass, interpret, show)
     if result.fuel is not None and data.mass - result.fuel < dry_mass:
-        raise search.out_of_fuel(data, data.mass - result.fuel, dry_mass)
+        raise final_longitude.out_of_fuel(data, data.mass - result.fuel, dry_mass)
     if result.success and mission.of_earth:
         height, hours = result._flown().lowest()
         if height < _LOW:
@@ -111,12 +113,12 @@ def _searched(
         route = Route(kepler, family, earth.J2 * mission.j2, mission.eclipse, stage)
         try:
             # With time to coast, less fuel is needed than the seed's.
-            seed = search.seed(kepler, data, 0.0 if mission.hours else dry_mass)
+            seed = final_longitude.seed(kepler, data, 0.0 if mission.hours else dry_mass)
             best = (
                 route.least_fuel(seed, mission.hours) if mission.hours else route.least_time(seed)
             )
             result = _reported(mission, family, best)
-        except search.NotFound as failure:
+        except final_longitude.NotFound as failure:
             message = f"The search failed: {failure}; try a slightly different thrust or time."
             result = without_transfer(mission, Status.FAILED, message)
         result.backend = family.problem.backend
@@ -141,7 +143,7 @@ def _reported(mission: Mission, family: Missions, best: Extremal) -> TransferRes
     family.accuracy = FINE
     rows, residual = family.record(best)
     if not norm(residual) <= CONVERGED_NORM:
-        raise search.NotFound("the last flight misses the target")
+        raise final_longitude.NotFound("the last flight misses the target")
     goal, notes = best.goal, []
     if goal.band:
         notes.append(

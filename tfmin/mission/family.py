@@ -21,7 +21,7 @@ from shoot.roots import solve_linear
 from shoot.shooting import IntegrationFailed, Trajectory, make_driver
 
 from ..defs import NEWTON, Transfer
-from ..longitude import LOG_THRUST, SPAN, TURN, Extremal, Goal, Hold
+from ..search.keplerian import LOG_THRUST, SPAN, TURN, Extremal, Goal, Hold
 from . import earth
 from .dynamics import INERTIA, LONGITUDE, NC, NS, SUM_OF_PL, TIME, M, Routines
 

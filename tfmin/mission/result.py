@@ -20,11 +20,11 @@ from shoot.shooting import Trajectory
 
 from .. import formats, orbit
 from ..defs import MAX_INTERVALS, NEWTON
-from ..longitude import TURN, Extremal
 from ..problem import find
 from ..result import Result
+from ..search.keplerian import TURN, Extremal
+from ..search.transfers import FINISH
 from ..solver import solve_settings
-from ..transfers import FINISH
 from . import earth, ephemeris
 from .dynamics import INERTIA, LONGITUDE, SUM_OF_ZONES, TIME
 from .flight import Flight

@@ -16,14 +16,16 @@ from shoot.errors import InputError
 from shoot.formats import check_writable, write_text
 from shoot.report import Progress, column, number
 
-from . import formats, menu, solver, transfers
+from .. import formats, solver
+from ..defs import DEFAULT_GUESS, DEFAULT_INTERVALS, Transfer
+from ..mission import ephemeris
+from ..mission.entry import fly
+from ..mission.result import TransferResult
+from ..mission.terms import state_mission
+from ..result import Result
+from ..search import transfers
+from . import menu
 from .arithmetic import evaluate
-from .defs import DEFAULT_GUESS, DEFAULT_INTERVALS, Transfer
-from .mission import ephemeris
-from .mission.entry import fly
-from .mission.result import TransferResult
-from .mission.terms import state_mission
-from .result import Result
 
 
 def _arithmetic(text: str) -> float:
@@ -201,8 +203,8 @@ def _demo(args: argparse.Namespace) -> int:
 
 
 def _draw(file: Path) -> dict[str, Any]:
-    from . import plots
-    from .mission import plots as mission_plots
+    from .. import plots
+    from ..mission import plots as mission_plots
 
     table = formats.read_output(solver.input_path(file, "out.dat"))
     return (mission_plots.from_table if "EPOCH" in table.header else plots.figures)(table)

@@ -15,9 +15,9 @@ from typing import Any
 
 from shoot.errors import InputError
 
-from .. import search
-from ..longitude import Extremal, Hold, Solver
-from ..search import NotFound
+from ..search import final_longitude
+from ..search.final_longitude import NotFound
+from ..search.keplerian import Extremal, Hold, Solver
 from .family import FINE, FREE_TIME, ROUGH, Missions
 
 # Angles of the shadow's soft edge. The last is below the error of the Sun's direction.
@@ -62,9 +62,10 @@ class Route:
     def _trends(self, seed: Extremal, wanted: Callable[[Extremal], float]) -> Iterator[Extremal]:
         """Extremals of least time on the valley's floor, with about the wanted revolutions."""
         for share in (1, 0.5, 0.2):  # the shorter the transfer, the less it is perturbed
-            turns = search.turns_to(seed, share * wanted(seed))
+            turns = final_longitude.turns_to(seed, share * wanted(seed))
             found = self._perturbed(
-                search.hop(self.kepler, seed, Hold.SPAN_AND_MEAN_PL, turns), Hold.SPAN_AND_MEAN_PL
+                final_longitude.hop(self.kepler, seed, Hold.SPAN_AND_MEAN_PL, turns),
+                Hold.SPAN_AND_MEAN_PL,
             )
             if found:
                 self.stage(0.3, "the number of revolutions")
@@ -72,8 +73,11 @@ class Route:
 
     def _hopped(self, start: Extremal, wanted: Callable[[Extremal], float]) -> Extremal:
         for _ in range(4):
-            turns = search.turns_to(start, wanted(start))
-            start, before = search.hop(self.family, start, Hold.SPAN_AND_MEAN_PL, turns), start
+            turns = final_longitude.turns_to(start, wanted(start))
+            start, before = (
+                final_longitude.hop(self.family, start, Hold.SPAN_AND_MEAN_PL, turns),
+                start,
+            )
             if start is before:
                 break
         return start
@@ -87,8 +91,8 @@ class Route:
         def origins() -> Iterator[list[Extremal]]:
             for trend in self._trends(seed, self._at_thrust):
                 with contextlib.suppress(NotFound):
-                    yield search.floor(self.family, trend, thrust)
-            best = search.shortest(self.kepler, seed, thrust)
+                    yield final_longitude.floor(self.family, trend, thrust)
+            best = final_longitude.shortest(self.kepler, seed, thrust)
             for hold in (Hold.THRUST_AND_FINAL_PL, Hold.SPAN_AND_THRUST):
                 if found := self._perturbed(best, hold):
                     yield [found]
@@ -120,7 +124,9 @@ class Route:
         if self.j2 or self.eclipse:
             least: Extremal | None = self.least_time(seed)
         else:
-            least = self.family.adopt(search.shortest(self.kepler, seed, self.family.data.thrust))
+            least = self.family.adopt(
+                final_longitude.shortest(self.kepler, seed, self.family.data.thrust)
+            )
         if least is None:
             raise NotFound("the transfer of least time was lost")
         if hours < least.hours:
@@ -206,9 +212,9 @@ class Route:
     def _bottoms(self, origins: list[Extremal]) -> Iterator[Extremal]:
         """Bottoms of the ripple, and at last a point beside them."""
         if origins[0].revolutions > _MANY:
-            yield from search.downhill(self.family, origins[0])
+            yield from final_longitude.downhill(self.family, origins[0])
         with contextlib.suppress(NotFound):
-            yield from search.lowest(self.family, origins)
+            yield from final_longitude.lowest(self.family, origins)
         yield origins[0]
 
     def _sharpened(self, start: Extremal) -> Extremal | None:
@@ -222,7 +228,7 @@ class Route:
         if start.goal.weight and start.goal.lam < 1:
             start = self._narrowed(start, "lam", [v for v in _LAMBDAS if v > start.goal.lam], 1.0)
         if start.goal.hold != free:
-            start = search.release(self.family, start, math.inf) or start
+            start = final_longitude.release(self.family, start, math.inf) or start
         if start.goal.band > start.goal.margin:  # there must be no thrust in the shadow
             return self._move(start, Hold(start.goal.hold), margin=start.goal.band)
         return start

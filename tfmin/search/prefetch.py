@@ -10,7 +10,7 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from .longitude import Family
+from .keplerian import Family
 
 T = TypeVar("T")
 

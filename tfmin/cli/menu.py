@@ -8,8 +8,8 @@ from dataclasses import fields
 
 from shoot.errors import InputError
 
+from ..defs import DEFAULT_GUESS, DEFAULT_INTERVALS, Transfer
 from .arithmetic import evaluate
-from .defs import DEFAULT_GUESS, DEFAULT_INTERVALS, Transfer
 
 _MENU = """
 tfmin - Minimum time orbit transfer

@@ -15,13 +15,14 @@ from shoot.arrays import Array
 from shoot.defs import Integration, Integrator, Status
 from shoot.shooting import available_threads
 
-from . import orbit, search
-from .ahead import running_ahead
-from .defs import DEFAULT_GUESS, DEFAULT_INTERVALS, MAX_INTERVALS, Transfer
-from .longitude import Extremal, Family, Goal, Hold, unknowns, with_family
-from .problem import find
-from .result import Result
-from .solver import solve_settings
+from .. import orbit
+from ..defs import DEFAULT_GUESS, DEFAULT_INTERVALS, MAX_INTERVALS, Transfer
+from ..problem import find
+from ..result import Result
+from ..solver import solve_settings
+from . import final_longitude
+from .keplerian import Extremal, Family, Goal, Hold, unknowns, with_family
+from .prefetch import running_ahead
 
 BEST_FOUND = "Converged on the shortest transfer found, which is not a proven optimum."
 FINISH = Integration(integrator=Integrator.DOP853, atol=1e-12, rtol=1e-12)
@@ -68,7 +69,7 @@ def _finish(data: Transfer, extremal: Extremal, interpret: bool) -> Result:
 class _Located(NamedTuple):
     """What a search found, and what that cost."""
 
-    found: Extremal | search.NotFound
+    found: Extremal | final_longitude.NotFound
     evaluations: int
     seconds: float
 
@@ -77,8 +78,8 @@ def _locate(family: Family, locate: Callable[[], Extremal]) -> _Located:
     start, before = time.perf_counter(), family.evaluations
     family.forget()
     try:
-        found: Extremal | search.NotFound = locate()
-    except search.NotFound as failure:
+        found: Extremal | final_longitude.NotFound = locate()
+    except final_longitude.NotFound as failure:
         found = failure
     return _Located(found, family.evaluations - before, time.perf_counter() - start)
 
@@ -116,10 +117,10 @@ def find_transfer(
 ) -> Result:
     def job(family: Family) -> Result:
         def locate() -> Extremal:
-            start = search.seed(family, data, dry_mass)
+            start = final_longitude.seed(family, data, dry_mass)
             if revolutions is None:
-                return search.shortest(family, start, data.thrust)
-            return search.with_revolutions(family, start, data.thrust, revolutions)
+                return final_longitude.shortest(family, start, data.thrust)
+            return final_longitude.with_revolutions(family, start, data.thrust, revolutions)
 
         note = (
             BEST_FOUND
@@ -158,10 +159,10 @@ def demo(
         finish(TABLE[1:], locate, [family], "Converged.")
 
     def searched(*families: Family) -> None:
-        start = search.seed(families[0], data)
+        start = final_longitude.seed(families[0], data)
 
         def locate(family: Family, row: Row) -> Extremal:
-            return search.shortest(family, start, row.thrust)
+            return final_longitude.shortest(family, start, row.thrust)
 
         finish(TABLE, locate, list(families), BEST_FOUND)
 
@@ -184,7 +185,7 @@ def _continued(family: Family, data: Transfer, thrust: float, before: Array, row
     held = family.solve(
         z, Goal(Hold.SPAN_AND_THRUST, z[0], math.log(row.thrust), data.beta), enough=1e-3
     )
-    found = held and search.release(family, held, reach=0.05)
-    return found or search.with_revolutions(
-        family, search.seed(family, data), row.thrust, row.revolutions
+    found = held and final_longitude.release(family, held, reach=0.05)
+    return found or final_longitude.with_revolutions(
+        family, final_longitude.seed(family, data), row.thrust, row.revolutions
     )

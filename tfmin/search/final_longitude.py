@@ -15,9 +15,9 @@ import numpy as np
 
 from shoot.errors import InputError
 
-from .defs import NEWTON, Transfer
-from .longitude import LOG_THRUST, SPAN, TURN, Extremal, Goal, Hold, Solver, unknowns
-from .orbit import gauss
+from ..defs import NEWTON, Transfer
+from ..orbit import gauss
+from .keplerian import LOG_THRUST, SPAN, TURN, Extremal, Goal, Hold, Solver, unknowns
 
 # The first extremal has this many revolutions, and is a small share of the transfer.
 _SEED_REVOLUTIONS, _FIRST_SHARE = (12, 24, 5), 0.02

@@ -24,9 +24,9 @@ from shoot.records import frozen
 from shoot.roots import Search, Shot
 from shoot.shooting import Evaluator, Shooter
 
-from .defs import NEWTON, Transfer
-from .orbit import direction, rates
-from .solver import make_shooter
+from ..defs import NEWTON, Transfer
+from ..orbit import direction, rates
+from ..solver import make_shooter
 
 T = TypeVar("T")
 

@@ -1,0 +1,1 @@
+"""Transfers without a guess: families of extremals, and the search over the final longitude."""
