@@ -28,7 +28,7 @@ ORBITAL = INPUTS / "orbital"
 LONG, SHORT = ORBITAL / "transfer-01N", ORBITAL / "transfer-10N"
 _INTEGRATING = [
     *((owner, name) for owner in (Evaluator, Pieces) for name in ("__call__", "jacobian")),
-    (shoot.shooting.shot, "record"),
+    (shoot.shooting.shooter, "record"),
 ]
 
 

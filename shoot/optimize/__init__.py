@@ -1,6 +1,7 @@
 """From a stated problem to a checked extremal. The work loads when one is solved."""
 
-from .entry import METHODS, optimize
+from .entry import optimize
+from .options import METHODS
 
 # `shoot.optimize` is the function, which hides this package. `import shoot.optimize.run as run`
 # falls back on that object's name to find the module.

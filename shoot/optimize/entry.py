@@ -7,8 +7,6 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from .result import StatedResult
 
-METHODS = ("auto", "collocation")
-
 
 def optimize(
     model: Any = None,

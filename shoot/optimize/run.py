@@ -19,13 +19,13 @@ from ..shooting import Trajectory
 from . import solution_tables
 from .collocation.collocate import Collocator, Level
 from .diagnostics import refuse_undefined_guess, refuse_unused_controls, why_unsolved
-from .entry import METHODS
 from .extremals.extremal import Extremal
 from .log import Log
 from .model.guess import read_guess
 from .model.reformulation import make_form
 from .model.tracing import UserFunctions, record
 from .model.verify import review
+from .options import METHODS
 from .principle.names import in_words
 from .result import StatedResult
 from .solution_tables import Answer

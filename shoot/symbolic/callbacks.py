@@ -11,22 +11,19 @@ import warnings
 from collections.abc import Callable, Hashable, Iterator, Sequence
 from dataclasses import field, replace
 from types import MethodType, SimpleNamespace
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
 from ..arrays import Array
 from ..records import frozen
-from .ir.blocks import Block, Judge, Resource
+from .ir.blocks import Block, Emitter, Judge, Resource
 from .ir.graph import Graph
 from .numeric.dual import Dual, value_of
 from .numeric.finite_differences import Stencil
 from .tracers.array import has_symbols
 from .tracers.dtypes import NUMBERS, WHOLE, Unrecordable
 from .tracers.scalar import Symbol, widest
-
-if TYPE_CHECKING:
-    from .codegen.c_library import Library
 
 # Tried in turn for every argument that varies, until a call shows the shape of the result.
 _TRIALS = (1.0, 0.3, 0.0, 10.0, 300.0, 1e4, 1e7, 1e-3, -1.0)
@@ -173,7 +170,7 @@ class _Call(Block):
         values = np.array([self.function.near(x).derivative(self.variables) for x in rows])
         return values.T.reshape(self.size, *points.shape[:-1])
 
-    def statement(self, library: Library, *blocks: str) -> str:
+    def statement(self, library: Emitter, *blocks: str) -> str:
         count, order = self.function.inputs, len(self.variables)
         return (
             f"double all[] = {{[{count}] = {', '.join(map(str, self.variables)) or 0}}}; "

@@ -9,7 +9,7 @@ from typing import Any
 
 from ...arrays import Array
 from ...errors import located
-from ...symbolic import names_in
+from ...symbolic import names_in, waiting
 from ...symbolic.codegen.compiler_cache import BuildError
 from ..base import NotCompiled, Problem
 from ..interpreted import PythonProblem

@@ -6,7 +6,7 @@ import math
 from collections.abc import Callable, Sequence
 from typing import Any
 
-from ...symbolic import Calls, Restart, Unrecordable
+from ...symbolic import Calls, Restart, Unrecordable, waiting
 from ..base import NotCompiled
 from ..equations import flatten
 from ..user_errors import means_undefined, refusal

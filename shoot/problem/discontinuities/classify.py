@@ -10,14 +10,14 @@ from __future__ import annotations
 import functools
 import heapq
 import math
-from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
 from typing import Any
 
 import numpy as np
 
 from ...symbolic import Graph, blocks_in
-from .table_knots import seamless
+from .subgraph import Subgraph
+from .table_knots import continuous_look_up
 
 ORDERS = ("lt", "le")
 STAIRS = ("floor", "ceil", "trunc", "rint")
@@ -59,34 +59,14 @@ def _jumps(value: Any) -> bool:
     return not known.any() or bool((near > _SHRINKS * far + _ROUNDING * abs(value[0])).any())
 
 
-class Trials:
-    """The part of a graph from some `leaves`, which count as inputs, to the outputs."""
-
+class Trials(Subgraph):
     def __init__(
         self, graph: Graph, outputs: list[int], leaves: Iterable[int], constants: Sequence[float]
     ) -> None:
-        self.graph, self.outputs, self.constants = graph, set(outputs), constants
-        self.moving = graph.depending(graph.needed(outputs), ("t", "y", "a"))
-        self.leaves = self.moving.intersection(leaves)
-        self.users: dict[int, list[int]] = defaultdict(list)
-        reached = set(outputs)
-        for index in reversed(graph.needed(outputs)):
-            for arg in self.operands(index) if index in reached else ():
-                self.users[arg].append(index)
-                reached.add(arg)
-        self.order = sorted(reached)
+        super().__init__(graph, outputs, leaves)
+        self.constants = constants
         self.base: dict[int, Any] = {}
         self.found: set[int] = set()
-
-    def operands(self, index: int) -> Sequence[int]:
-        return () if index in self.leaves else self.graph.operands(index)
-
-    def reached_from(self, sources: Iterable[int]) -> set[int]:
-        reached = set(sources)
-        for index in self.order:
-            if not reached.isdisjoint(self.operands(index)):
-                reached.add(index)
-        return reached
 
     def jumping(self, among: set[int]) -> set[int]:
         """Those of these nodes that are branches, and may make an output jump."""
@@ -95,7 +75,7 @@ class Trials:
         with np.errstate(all="ignore"):
             has_tables = any(block.rows for block in blocks_in(nodes[i] for i in self.order))
             for stair in [i for i in left if has_tables and nodes[i][0] in STAIRS]:
-                harmless = seamless(self, stair, _jumps)
+                harmless = continuous_look_up(self, stair, _jumps)
                 left = [i for i in left if i not in harmless]
             if left:
                 self._draw()

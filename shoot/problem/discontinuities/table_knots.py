@@ -3,14 +3,12 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
 from ...symbolic import Evaluation, Graph
-
-if TYPE_CHECKING:
-    from .classify import Trials
+from .subgraph import Subgraph
 
 # On each side of a knot at one distance, then at a larger one, in the widths of its pieces.
 _OFFSETS = np.array([[-1e-8], [1e-8], [-1e-5], [1e-5]])
@@ -19,18 +17,18 @@ _SPARE_ROWS = 4  # an interpolation may leave this many rows of its table unread
 _AFFINE = ("add", "sub", "mul", "div", "neg")
 
 
-def seamless(trials: Trials, stair: int, jumps: Callable[[Any], bool]) -> set[int]:
-    """The stair and the nodes that it alone decides, if no jump comes of them; else none."""
-    g = trials.graph
-    varying = g.depending(trials.order, ("t", "y", "a", "c")) | trials.moving
+def continuous_look_up(whole: Subgraph, stair: int, jumps: Callable[[Any], bool]) -> set[int]:
+    """The nodes of a table look-up at this step function, if it is continuous at every knot."""
+    g = whole.graph
+    varying = g.depending(whole.order, ("t", "y", "a", "c")) | whole.moving
     level, knots = g.nodes[stair][1], None
     if g.nodes[level][0] == "item":
         block, operand, *_ = g.nodes[g.nodes[level][1]]
         level, knots = (level, None) if block.knots is None else (operand, block.knots)
-    variable = _source(trials, level, varying)
+    variable = _source(whole, level, varying)
     inside, stepped = {variable}, {stair}
-    for index in trials.order:
-        op, reads = g.nodes[index][0], varying.intersection(trials.operands(index))
+    for index in whole.order:
+        op, reads = g.nodes[index][0], varying.intersection(whole.operands(index))
         if reads and reads <= inside and not getattr(op, "opaque", False):
             inside.add(index)
             is_nan_test = op == "eq" and g.nodes[index][1] == g.nodes[index][2]
@@ -39,7 +37,7 @@ def seamless(trials: Trials, stair: int, jumps: Callable[[Any], bool]) -> set[in
     rows = {g.nodes[i][1]: g.nodes[i][0].rows for i in stepped if getattr(g.nodes[i][0], "rows", 0)}
     if not rows or stair not in inside:
         return set()
-    shown = [i for i in inside if i in trials.outputs or not inside.issuperset(trials.users[i])]
+    shown = [i for i in inside if i in whole.outputs or not inside.issuperset(whole.users[i])]
     part = Graph()
     wanted = [level, stair, *rows, *shown]
     copies = dict(zip(wanted, part.adopt(g, wanted, {variable: part.input("y")}), strict=True))
@@ -61,14 +59,14 @@ def seamless(trials: Trials, stair: int, jumps: Callable[[Any], bool]) -> set[in
         for index, seen in read.items():
             seen.update(values[copies[index]][:2].ravel().tolist())
     # `int` has no step at 0. Any other miss, or a part of a table never reached, proves nothing.
-    whole = all(len(read[index]) >= count - _SPARE_ROWS for index, count in rows.items())
-    return stepped if whole and missed <= (g.nodes[stair][0] == "trunc") else set()
+    is_covered = all(len(read[index]) >= count - _SPARE_ROWS for index, count in rows.items())
+    return stepped if is_covered and missed <= (g.nodes[stair][0] == "trunc") else set()
 
 
-def _source(trials: Trials, node: int, varying: set[int]) -> int:
+def _source(whole: Subgraph, node: int, varying: set[int]) -> int:
     """The earliest node of which this one is an affine function with constant coefficients."""
     while True:
-        op, args = trials.graph.nodes[node][0], trials.operands(node)
+        op, args = whole.graph.nodes[node][0], whole.operands(node)
         reads = [arg for arg in args if arg in varying]
         if op not in _AFFINE or len(reads) != 1 or (op == "div" and reads[0] != args[0]):
             return node

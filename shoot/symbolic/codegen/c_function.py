@@ -7,13 +7,10 @@ import math
 from collections import Counter
 from collections.abc import Iterable, Iterator
 from itertools import groupby
-from typing import TYPE_CHECKING
 
+from ..ir.blocks import Emitter
 from ..ir.graph import Graph
 from .passes import VARYING, cycles
-
-if TYPE_CHECKING:
-    from .c_library import Library
 
 # The tests, each with its answer, without which a node is not needed.
 Guard = frozenset[tuple[int, bool]]
@@ -49,7 +46,7 @@ class Body:
 
     def __init__(
         self,
-        library: Library,
+        library: Emitter,
         graph: Graph,
         outputs: list[int],
         lane_inputs: tuple[str, ...],

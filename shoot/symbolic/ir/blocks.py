@@ -8,11 +8,9 @@ library's key, and so shows all that decides the C code, and nothing of its reso
 from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from typing import TYPE_CHECKING, Any
+from typing import Any, Protocol
 
-if TYPE_CHECKING:
-    from ..codegen.c_library import Library
-    from .graph import Graph, Node
+from .graph import Graph, Node
 
 Judge = Callable[[Exception], Exception | None]  # the error to report, or None for "gives NaN"
 
@@ -23,6 +21,22 @@ class Resource:
     def bound(self, judge: Judge) -> Any:
         """An array, or a function of the addresses of the operands and the values, and a number."""
         raise NotImplementedError
+
+
+class Emitter(Protocol):
+    """The library that is being written, as its functions and their blocks see it."""
+
+    host: str  # the C expression of the address that callbacks report to
+
+    def address(self, resource: Resource) -> str: ...
+
+    def hoist(self, node: int) -> int:
+        """The place among the constants of a node that depends on them alone."""
+
+    def remember(self) -> int:
+        """A place that keeps the last value of a costly function of t."""
+
+    def subroutine(self, graph: Graph, outputs: list[int]) -> str: ...
 
 
 class Block:
@@ -48,7 +62,7 @@ class Block:
     def lowered(self, g: Graph, operands: Sequence[int]) -> int:
         return g.make(self, *operands)
 
-    def statement(self, library: Library, *blocks: str) -> str:
+    def statement(self, library: Emitter, *blocks: str) -> str:
         """C that fills the array `to` from the array `from`.
 
         An operand that is itself a block comes apart from these, as an address and a stride.

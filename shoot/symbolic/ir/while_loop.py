@@ -9,19 +9,16 @@ from __future__ import annotations
 import functools
 import math
 from collections.abc import Callable, Sequence
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
 from ...errors import InputError
 from ...records import frozen
 from .autodiff import forward
-from .blocks import Block, Judge, Resource, resources_in
+from .blocks import Block, Emitter, Judge, Resource, resources_in
 from .evaluate import Evaluation
 from .graph import Graph
-
-if TYPE_CHECKING:
-    from ..codegen.c_library import Library
 
 MAX_ROUNDS = 1_000_000
 _NUMPY_ROUNDS = 2000  # numpy also runs the branches that are not taken, and gives NaN after these
@@ -115,7 +112,7 @@ class Loop(Block):
         state[:, running] = math.nan
         return state.reshape(self.size, *given.shape[1:])
 
-    def statement(self, library: Library, *blocks: str) -> str:
+    def statement(self, library: Emitter, *blocks: str) -> str:
         n, step = self.size, self.step
         one = library.subroutine(self.body, [*step.following, step.again])
         text = (

@@ -4,19 +4,16 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Sequence
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
 from ...records import frozen
-from ..ir.blocks import Block
+from ..ir.blocks import Block, Emitter
 from ..ir.graph import Graph
 from ..tracers.array import objects
 from ..tracers.dtypes import Unrecordable
 from ..tracers.scalar import Symbol
-
-if TYPE_CHECKING:
-    from ..codegen.c_library import Library
 
 
 @frozen
@@ -69,7 +66,7 @@ class _Solve(Block):
         factors = g.make(_Factor(self.size), *operands[: -self.size])
         return g.make(_Substitute(self.size, self.transposed), factors, *operands[-self.size :])
 
-    def statement(self, library: Library, *blocks: str) -> str:
+    def statement(self, library: Emitter, *blocks: str) -> str:
         n = self.size
         return (
             f"double lu[{n * n + n}]; factor({n}, from, lu); "
@@ -85,7 +82,7 @@ class _Factor(Block):
     def size(self) -> int:  # type: ignore[override]
         return self.order * (self.order + 1)
 
-    def statement(self, library: Library, *blocks: str) -> str:
+    def statement(self, library: Emitter, *blocks: str) -> str:
         return f"factor({self.order}, from, to);"
 
 
@@ -94,7 +91,7 @@ class _Substitute(Block):
     size: int
     transposed: bool
 
-    def statement(self, library: Library, *blocks: str) -> str:
+    def statement(self, library: Emitter, *blocks: str) -> str:
         return f"substitute({self.size}, {self.transposed:d}, {blocks[0]}, from, to);"
 
 

@@ -6,18 +6,15 @@ import hashlib
 import math
 from collections.abc import Sequence
 from dataclasses import field
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
 from ...arrays import Array
 from ...records import frozen
-from ..ir.blocks import Block, Judge, Resource
+from ..ir.blocks import Block, Emitter, Judge, Resource
 from ..ir.graph import Graph
 from ..tracers.scalar import Symbol, choose
-
-if TYPE_CHECKING:
-    from ..codegen.c_library import Library
 
 _INDEX = frozenset([np.int64])
 
@@ -76,7 +73,7 @@ class _Row(_Reader):
         index = np.where(inside, np.where(index < 0, index + count, index), count)
         return np.moveaxis(self.table.rows[index.astype(int)], -1, 0)
 
-    def statement(self, library: Library, *blocks: str) -> str:
+    def statement(self, library: Emitter, *blocks: str) -> str:
         return f"read_row({library.address(self.table)}, {self.size}, from[0], to);"
 
 
@@ -88,7 +85,7 @@ class _Count(_Reader):
     def evaluate(self, *operands: Any) -> Any:
         return np.array([np.searchsorted(self.table.data[1:-1], operands[0], "right")], float)
 
-    def statement(self, library: Library, *blocks: str) -> str:
+    def statement(self, library: Emitter, *blocks: str) -> str:
         return f"to[0] = count_up_to({library.address(self.table)}, from[0]);"
 
 
@@ -109,7 +106,7 @@ class _Position(_Reader):
         inside = np.fmin(k + share, np.nextafter(k + 1.0, 0))
         return np.array([np.clip(inside, 0.5, len(knots) - 1.5)])
 
-    def statement(self, library: Library, *blocks: str) -> str:
+    def statement(self, library: Emitter, *blocks: str) -> str:
         return f"to[0] = position({library.address(self.table)}, from[0]);"
 
     def slopes(self, g: Graph, operands: Sequence[int], position: int) -> list[int]:

@@ -4,13 +4,11 @@ from __future__ import annotations
 
 import contextlib
 import functools
-import math
 from collections.abc import Callable, Iterable, Iterator
 from typing import Any
 
 import numpy as np
 
-from ..ir.graph import Graph, fold
 from .dtypes import (
     NUMBERS,
     REAL,
@@ -22,76 +20,23 @@ from .dtypes import (
     is_truth,
     result_kinds,
 )
-from .scalar import Symbol, choose, kinds_of, truth, typed
+from .scalar import ScalarGraph, Symbol, choose, kinds_of, truth, typed
 from .ufuncs import ELEMENTWISE
 
-# These are not defined for all operands.
-_PARTIAL = {"sqrt", "log", "log1p", "log2", "log10", "asin", "acos", "acosh", "atanh", "pow"}
 # numpy's own loops over objects serve for these.
 _LOOPS = {"add", "subtract", "multiply", "negative", "matmul", "vecdot", "matvec", "vecmat"}
 _LOGICAL = {f"bitwise_{op}": f"logical_{op}" for op in ("and", "or", "xor")}
 _LOGICAL["invert"] = "logical_not"
 
 
-class SymbolGraph(Graph):
-    """A graph that Python's operators add to."""
-
-    def __init__(self) -> None:
-        super().__init__()
-        self.uses = 0  # grows whenever code does something with a symbol
-        self.sparse = False  # within a matrix product, a zero stands for no term at all
-        self._undefined: list[bool] = []
-
-    def node_of(self, value: Any) -> int:
-        self.uses += 1
-        if type(value) is Symbol:
-            return value.node
-        if isinstance(value, np.ndarray) and value.size == 1:
-            return self.node_of(value.item())
-        if not isinstance(value, NUMBERS):
-            raise TypeError(f"a number is needed, not {type(value).__name__}")
-        return self.const(float(value))
-
-    def wrap(self, node: int, kinds: Kinds = REAL) -> Any:
-        if node in self.values and len(kinds) == 1:
-            return typed(self.values[node], kinds)
-        return Symbol(self, node, kinds)
+class SymbolGraph(ScalarGraph):
+    """A graph that numpy's operations add to, as well."""
 
     def array(self, nodes: Iterable[int]) -> Any:
         return objects([self.wrap(node) for node in nodes]).view(SymbolArray)
 
-    def operate(self, op: str, *args: int) -> int:
-        """As `make`, but a zero does not hide a NaN, which may be marking the edge of a domain."""
-        if op != "mul" or self.zero not in args:
-            return self.make(op, *args)
-        if all(i in self.values for i in args):
-            return self.const(fold(op, *(self.values[i] for i in args)))
-        if not self.sparse and self._may_be_undefined(max(args)):
-            gap = self.make("sub", max(args), max(args))
-            return self.select(self.make("eq", gap, gap), self.zero, self.const(math.nan))
-        return self.zero
-
-    def _may_be_undefined(self, node: int) -> bool:
-        known = self._undefined
-        for index in range(len(known), node + 1):
-            op, *args = self.nodes[index]
-            if op in ("const", "input", "lt", "le", "eq"):
-                known.append(op == "const" and not math.isfinite(args[0]))
-            else:
-                partial = op in _PARTIAL or (type(op) is not str and not op.flat)
-                known.append(partial or any(known[i] for i in args))
-        return known[node]
-
     def call_ufunc(self, *call: Any) -> Any:
         return call_ufunc(*call)
-
-    def decide(self, test: int) -> bool:
-        """The answer to a test that the code branches on."""
-        raise NotImplementedError
-
-    def concrete(self, node: int) -> float:
-        """A real number, for an index or a count."""
-        raise NotImplementedError
 
 
 class SymbolArray(np.ndarray):

@@ -4,12 +4,12 @@ from __future__ import annotations
 
 import math
 import operator
-from collections.abc import Callable
-from typing import TYPE_CHECKING, Any
+from collections.abc import Callable, Iterable
+from typing import Any
 
 import numpy as np
 
-from ..ir.graph import TESTS, fold
+from ..ir.graph import TESTS, Graph, fold
 from .dtypes import (
     NUMBERS,
     REAL,
@@ -23,8 +23,8 @@ from .dtypes import (
     result_kinds,
 )
 
-if TYPE_CHECKING:
-    from .array import SymbolGraph
+# These are not defined for all operands.
+_PARTIAL = {"sqrt", "log", "log1p", "log2", "log10", "asin", "acos", "acosh", "atanh", "pow"}
 
 
 def kinds_of(value: Any) -> Kinds:
@@ -133,7 +133,7 @@ class Symbol:
     shape = ()
     ndim = 0
 
-    def __init__(self, graph: SymbolGraph, node: int, kinds: Kinds = REAL) -> None:
+    def __init__(self, graph: ScalarGraph, node: int, kinds: Kinds = REAL) -> None:
         self.graph = graph
         self.node = node
         self.kinds = kinds
@@ -199,3 +199,64 @@ class Symbol:
 
     def __array_ufunc__(self, ufunc: np.ufunc, method: str, *inputs: Any, **options: Any) -> Any:
         return self.graph.call_ufunc(ufunc, method, inputs, options)
+
+
+class ScalarGraph(Graph):
+    """A graph that Python's operators add to."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self.uses = 0  # grows whenever code does something with a symbol
+        self.sparse = False  # within a matrix product, a zero stands for no term at all
+        self._undefined: list[bool] = []
+
+    def node_of(self, value: Any) -> int:
+        self.uses += 1
+        if type(value) is Symbol:
+            return value.node
+        if isinstance(value, np.ndarray) and value.size == 1:
+            return self.node_of(value.item())
+        if not isinstance(value, NUMBERS):
+            raise TypeError(f"a number is needed, not {type(value).__name__}")
+        return self.const(float(value))
+
+    def wrap(self, node: int, kinds: Kinds = REAL) -> Any:
+        if node in self.values and len(kinds) == 1:
+            return typed(self.values[node], kinds)
+        return Symbol(self, node, kinds)
+
+    def array(self, nodes: Iterable[int]) -> Any:
+        raise NotImplementedError
+
+    def operate(self, op: str, *args: int) -> int:
+        """As `make`, but a zero does not hide a NaN, which may be marking the edge of a domain."""
+        if op != "mul" or self.zero not in args:
+            return self.make(op, *args)
+        if all(i in self.values for i in args):
+            return self.const(fold(op, *(self.values[i] for i in args)))
+        if not self.sparse and self._may_be_undefined(max(args)):
+            gap = self.make("sub", max(args), max(args))
+            return self.select(self.make("eq", gap, gap), self.zero, self.const(math.nan))
+        return self.zero
+
+    def _may_be_undefined(self, node: int) -> bool:
+        known = self._undefined
+        for index in range(len(known), node + 1):
+            op, *args = self.nodes[index]
+            if op in ("const", "input", "lt", "le", "eq"):
+                known.append(op == "const" and not math.isfinite(args[0]))
+            else:
+                partial = op in _PARTIAL or (type(op) is not str and not op.flat)
+                known.append(partial or any(known[i] for i in args))
+        return known[node]
+
+    def call_ufunc(self, *call: Any) -> Any:
+        raise NotImplementedError
+
+    def decide(self, test: int) -> bool:
+        """The answer to a test that the code branches on."""
+        raise NotImplementedError
+
+    def concrete(self, node: int) -> float:
+        """A real number, for an index or a count."""
+        raise NotImplementedError

@@ -1,0 +1,3 @@
+"""The choices of a stated solve, which the command line lists without loading the solver."""
+
+METHODS = ("auto", "collocation")
