@@ -14,3 +14,8 @@ def norm(values: Array) -> float:
     """The Euclidean norm, without overflow; infinite if a value is not a number."""
     size = math.hypot(*values.tolist())
     return math.inf if math.isnan(size) else size
+
+
+def runs_of(flags: NDArray[np.bool_]) -> list[list[int]]:
+    """The first index and the stop of each run of true values."""
+    return np.flatnonzero(np.diff(np.pad(flags, 1))).reshape(-1, 2).tolist()

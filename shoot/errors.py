@@ -45,3 +45,7 @@ def located(text: str, file: str | None, line: int | None) -> str:
 
 def warn(text: str) -> None:
     warnings.warn(text, ShootWarning, stacklevel=2)
+
+
+def warn_interpreted(why: str, what: str = "the problem") -> None:
+    warn(f"{why}; {what} is interpreted instead, about 100 times slower")

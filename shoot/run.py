@@ -11,7 +11,6 @@ from typing import Any
 
 import numpy as np
 
-from .arrays import Array
 from .continuation import End, Follower, judge
 from .defs import Jacobian, JunctionConditions, Settings, Status
 from .errors import InputError, warn
@@ -22,8 +21,7 @@ from .report import Silent
 from .result import Initial, Interrupted, Result
 from .roots import Shot
 from .shooting import (
-    Recording,
-    Sampler,
+    KeptExtremal,
     Shooter,
     available_threads,
     certify,
@@ -49,7 +47,7 @@ class Options:
     segments: int | None = None
     continuation: str = "discrete"
     # A test of local optimality, which writes its verdict into the result.
-    second_order: Callable[[Result, Shooter, Array, Recording], None] | None = None
+    second_order: Callable[[Result], None] | None = None
     nodes: tuple[float, ...] = ()  # a guess for those that `segments` adds
 
     def __post_init__(self) -> None:
@@ -117,14 +115,14 @@ class Run:
         with_tangents: Callable[[], Problem],
     ) -> None:
         self.problem, self.settings, self.options, self.log = problem, settings, options, log
-        self.shooter = Shooter.of(
-            problem, settings, options.threads or available_threads(), log.tick, options.segments
-        )
         self.with_rate = settings.dimpsi > 1 and problem.model.switches > 0
-        self.shooter.wanted = settings.lam_end, self.with_rate
+        threads, wanted = options.threads or available_threads(), (settings.lam_end, self.with_rate)
+        shooter = Shooter.of(
+            problem, settings, options.segments, threads=threads, tick=log.tick, wanted=wanted
+        )
         self.guess = np.array([*settings.guess, *options.nodes])
         self.follower = Follower(
-            self.shooter, settings, options.continuation, log.iteration, log.remedy, with_tangents
+            shooter, settings, options.continuation, log.iteration, log.remedy, with_tangents
         )
         self.path, self.size = self.follower.path, self.follower.size
         self.guess_norm = math.nan
@@ -135,23 +133,22 @@ class Run:
         self.log.guess(guess_norm)
 
     def follow(self) -> End:
-        s, shooter, z = self.settings, self.shooter, self.guess
-        self.first = shooter.first_shot(z, s.lam0, self._tested)
+        s = self.settings
+        self.first = self.follower.first_shot(self.guess, self._tested)
         accepted = self.first.within(s.tolerance)
-        if accepted:
-            self.path.add(s.lam0, self.first)
         shown = replace(self.first, z=self.first.z[: self.size])
         self.log.first_shot(shown, continuing=accepted and s.lam0 != s.lam_end)
         return self.follower.follow() if accepted else End.STALLED
 
     def result(self) -> Result:
-        s, shooter, path, size = self.settings, self.shooter, self.path, self.size
+        s, path, size = self.settings, self.path, self.size
         try:
             end = self.follow()
         except KeyboardInterrupt:
             end = End.INTERRUPTED
         finally:
             self.log.close()
+        shooter = self.follower.shooter
         unsolved = Shot(
             np.pad(self.guess, (0, shooter.arcs.size - len(self.guess))), self.guess_norm
         )
@@ -200,8 +197,8 @@ class Run:
                 recording.switchings[:, 2].astype(int), minlength=s.checks
             ).tolist(),
             _labels=self.problem.labels,
-            _sample=Sampler.of(shooter, recording.trajectory, shot.z, lam),
+            _sample=KeptExtremal.of(shooter, recording, shot.z, lam),
         )
         if self.options.second_order:
-            self.options.second_order(result, shooter, shot.z, recording)
+            self.options.second_order(result)
         return result

@@ -15,6 +15,7 @@ from shoot.roots import Shot, find_root
 from shoot.shooting import (
     Arcs,
     Evaluator,
+    Formulation,
     Recording,
     Shooter,
     Shooting,
@@ -57,18 +58,16 @@ class Homotopy:
         self, problem: Problem, s: Settings, integration: Integration, threads: int
     ) -> None:
         self.problem, self.settings, self.integration = problem, s, integration
-        self.weights = scaling(s)[1]
+        self.ends = scaling(s)[1]
         self.with_rate = s.dimpsi > 1 and problem.model.switches > 0
         self.shooter: Shooter | None = None
         if s.problem_class in (ProblemClass.DISCRETISED_BVP, ProblemClass.DISCRETISED_CONTROL):
             self._discretised = Evaluator(self.function, noise_of(integration))
         else:
-            self.shooter = Shooter(
-                problem, integration, self._arcs(), self.weights, threads=threads
-            )
+            self.shooter = Shooter(problem, integration, self._arcs(), self.ends, threads=threads)
 
     @property
-    def system(self) -> Evaluator:
+    def system(self) -> Evaluator[Any]:
         return self.shooter.system if self.shooter else self._discretised
 
     def _arcs(self) -> Arcs:
@@ -77,18 +76,16 @@ class Homotopy:
             return plain_arcs(s, steps)
         return structured_arcs(s, s.nodes, s.problem_class == ProblemClass.STRUCTURED, steps)
 
-    def function(self) -> Any:
+    def function(self) -> Formulation:
         """A new H(z, lambda)."""
         if self.shooter is not None:
             return self.shooter.function()
         s, method = self.settings, self.integration.method
         driver = make_driver(self.problem, self.integration)
         if s.problem_class == ProblemClass.DISCRETISED_CONTROL:
-            return DiscretisedControl(
-                driver, s, self.weights, self.problem.control_bounds(), s.nodes
-            )
+            return DiscretisedControl(driver, self.ends, self.problem.control_bounds(), s.nodes)
         euler, trapeze = method == Integrator.EULER, method == Integrator.MIDPOINT
-        return DiscretisedBVP(driver, s, self.weights, euler, trapeze)
+        return DiscretisedBVP(driver, self.ends, len(s.guess), euler, trapeze)
 
     @property
     def evaluations(self) -> int:
@@ -103,20 +100,22 @@ class Homotopy:
             return norm(self.system(z, lam))
         driver = make_driver(self.problem, self.integration)
         arcs = self._arcs()
-        values = Shooting(driver, self.settings, self.weights, arcs)(z, lam)
+        values = Shooting(driver, self.ends, arcs)(z, lam)
         values[[call.row for junction in arcs.junctions[1:-1] for call in junction.arriving]] **= 2
         return norm(values)
 
     def hold_sides(self, z: Array, lam: float, like: Homotopy | None = None) -> None:
         if self.shooter is not None:
-            arcs, _ = self.shooter.side_choices(z, lam)[0]
+            arcs = self.shooter.side_choices(z, lam)[0][0].arcs
             if like and like.shooter:
                 arcs = arcs.with_laws([arc.law for arc in like.shooter.arcs.arcs])
-            self.shooter.arcs = arcs
+            self.shooter = replace(self.shooter, arcs=arcs)
 
     def shoot(self, z: Array, lam: float, first: bool) -> Shot:
         if self.shooter is not None:
-            return self.shooter.first_shot(z, lam, lambda _: None)
+            shot = self.shooter.first_shot(z, lam, lambda _: None)
+            self.shooter = self.shooter.on(shot)
+            return shot
         return find_root(
             self.system,
             z,
@@ -170,6 +169,6 @@ class Homotopy:
         driver = make_driver(
             self.problem, replace(self.integration, integrator=Integrator.RK4, steps=1)
         )
-        function = DiscretisedControl(driver, s, self.weights, np.zeros((2, s.m)), count)
+        function = DiscretisedControl(driver, self.ends, np.zeros((2, s.m)), count)
         point = np.concatenate([z[: len(s.unknown)], controls.ravel()])
         return record(function, point, lam, self.with_rate)

@@ -202,7 +202,7 @@ class Follower:
     def refine(self) -> None:
         """Improve the end of a complete path. An attempt that fails leaves it as it was."""
         a = self.algorithm
-        self.main_zeros = self.zeros and self.zeros.count
+        self.main_zeros = self.zeros.count if self.zeros else None
         if a.refinement == Refinement.RESTARTS:
             mesh = self.mesh
             for attempt in range(1, a.refinements + 1):

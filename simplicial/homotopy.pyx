@@ -39,9 +39,9 @@ cdef class DiscretisedBVP(Formulation):
     cdef double* before
     cdef double* after
 
-    def __init__(self, Driver driver, settings, weights, bint euler, bint trapeze):
-        super().__init__(driver, settings, weights)
-        self.nodes = (self.size - len(settings.unknown)) // settings.ny
+    def __init__(self, Driver driver, ends, int size, bint euler, bint trapeze):
+        super().__init__(driver, ends, size)
+        self.nodes = (size - len(ends.unknown)) // ends.ny
         self.intervals, self.euler, self.trapeze = self.nodes + euler, euler, trapeze
         self.before = allocate(self.storage, 2 * self.rhs.n)
         self.after = self.before + self.rhs.n
@@ -98,11 +98,11 @@ cdef class DiscretisedControl(Formulation):
     cdef double* psi
     cdef double* sides  # all 0: the signs of psi
 
-    def __init__(self, Driver driver, settings, weights, bounds, int intervals):
-        super().__init__(driver, settings, weights)
-        self.intervals, self.size = intervals, len(settings.unknown) + intervals * settings.m
+    def __init__(self, Driver driver, ends, bounds, int intervals):
+        super().__init__(driver, ends, len(ends.unknown) + intervals * driver.rhs.model.m)
+        self.intervals = intervals
         self.low, self.high = keep(self.storage, bounds[0]), keep(self.storage, bounds[1])
-        self.optimal = allocate(self.storage, settings.m)
+        self.optimal = allocate(self.storage, self.rhs.model.m)
         self.psi = allocate(self.storage, 2 * self.rhs.model.switches)
         self.sides = allocate(self.storage, self.rhs.model.switches)
 

@@ -13,7 +13,7 @@ from shoot.arrays import Array, norm
 from shoot.defs import Integrator
 from shoot.formats.table import Table, numbered
 from shoot.integrators import Law
-from shoot.shooting import Sampler, Trajectory
+from shoot.shooting import KeptExtremal, Recording
 
 from .classes import Homotopy
 from .defs import ProblemClass
@@ -83,11 +83,13 @@ def _valley(function: Callable[..., Any], zeros: Array, offsets: Array, scale: A
     return Table("valley", columns, rows.reshape(-1, len(columns)))
 
 
-def sampler(h: Homotopy, path: Trajectory, z: Array, lam: float, averaged: bool) -> Sampler:
+def sampler(
+    h: Homotopy, recording: Recording, z: Array, lam: float, averaged: bool
+) -> KeptExtremal:
     """An averaged control, like a discretised one, is constant from each row to the next."""
     if h.shooter is not None and not averaged:
-        return Sampler.of(h.shooter, path, z, lam)
+        return KeptExtremal.of(h.shooter, recording, z, lam)
     given = averaged or h.settings.problem_class == ProblemClass.DISCRETISED_CONTROL
     method = replace(h.integration, integrator=Integrator.RK4, steps=1) if averaged else None
     law = Law.GIVEN if given else Law.FREE
-    return Sampler(h.problem, method or h.integration, path, z, lam, [law])
+    return KeptExtremal(h.problem, method or h.integration, recording.trajectory, z, lam, [law])

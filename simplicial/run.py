@@ -261,6 +261,6 @@ class _Run:
             path_end=end,
             _outputs=outputs,
             _labels=self.problem.labels,
-            _sample=sampler(solution, recording.trajectory, end if averaged else z, lam, averaged),
+            _sample=sampler(solution, recording, end if averaged else z, lam, averaged),
             **follower.counts,
         )

@@ -6,7 +6,7 @@ import numpy as np
 
 from shoot.arrays import Array
 from shoot.defs import Scaling
-from shoot.shooting import Weights, initial_point
+from shoot.shooting import Ends, initial_point
 
 from .defs import ProblemClass, Settings
 
@@ -18,8 +18,8 @@ def _factors(values: Array, mode: int) -> Array:
     return 10.0 ** (wanted[Scaling(mode)] - exponents)
 
 
-def scaling(s: Settings) -> tuple[Array, Weights]:
-    """The factors of the unknowns, to which the mesh applies, and of the residuals.
+def scaling(s: Settings) -> tuple[Array, Ends]:
+    """The factors of the unknowns, to which the mesh applies, and the ends with their weights.
 
     All that stands for a component of y shares its factor. Controls and arc lengths have none.
     """
@@ -27,4 +27,4 @@ def scaling(s: Settings) -> tuple[Array, Weights]:
     has_nodes = s.problem_class in (ProblemClass.DISCRETISED_BVP, ProblemClass.STRUCTURED)
     known = np.concatenate([factors[list(s.unknown)], *[factors] * (s.nodes * has_nodes)])
     unknowns = np.pad(known, (0, len(s.guess) - len(known)), constant_values=1)
-    return unknowns, Weights(factors[list(s.terminal)], factors)
+    return unknowns, Ends.of(s, factors[list(s.terminal)], factors)

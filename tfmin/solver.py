@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import math
 import time
-from collections.abc import Callable
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -20,14 +19,14 @@ from shoot.result import Initial, Interrupted
 from shoot.roots import Shot
 from shoot.run import INTERRUPTED
 from shoot.shooting import (
-    Sampler,
+    KeptExtremal,
     Shooter,
     available_threads,
     certify,
     doubt_of,
+    ends_of,
     plain_arcs,
     record,
-    residual_weights,
     run_sampled,
 )
 
@@ -80,24 +79,12 @@ def input_path(file: PathLike, name: str = "in.dat") -> Path:
     return path if path.exists() or path.suffix else path.with_suffix(".dat")
 
 
-def make_shooter(
-    problem: Problem,
-    integration: Integration,
-    threads: int | None,
-    tick: Callable[[], None] = lambda: None,
-) -> Shooter:
-    s = problem.settings
+def make_shooter(problem: Problem, integration: Integration, threads: int | None) -> Shooter:
+    s, variational = problem.settings, problem.needs.tangents
     shooter = Shooter(
-        problem,
-        integration,
-        plain_arcs(s, integration.steps),
-        residual_weights(s),
-        variational=problem.needs.tangents,
-        threads=threads or available_threads(),
-        tick=tick,
+        problem, integration, plain_arcs(s, integration.steps), ends_of(s), variational
     )
-    shooter.tangent_slack = _TANGENT_SLACK
-    return shooter
+    return replace(shooter, threads=threads or available_threads(), tangent_slack=_TANGENT_SLACK)
 
 
 def solve_settings(
@@ -134,7 +121,7 @@ def solve_settings(
 
     def job(problem: Problem) -> Result:
         shooter = make_shooter(problem, integration, threads)
-        shooter.enough = _QUICK_NORM if quick else shooter.enough
+        shooter = replace(shooter, enough=_QUICK_NORM) if quick else shooter
         return _shoot(shooter, settings, transfer, shoot)
 
     routines = source.given(settings)
@@ -153,7 +140,7 @@ def _shoot(shooter: Shooter, settings: Settings, transfer: Transfer | None, shoo
             return "its transfer time is negative"
         return "the fuel runs out before its end" if transfer.mass_after(z[0]) <= 0 else ""
 
-    shooter.refuse = refusal
+    shooter = replace(shooter, refuse=refusal)
     z, norms, doubt = np.array(settings.guess), [math.nan], ""
     try:
         shot = shooter.first_shot(z, 1.0, norms.append) if shoot else Shot(z, math.inf)
@@ -198,7 +185,7 @@ def _shoot(shooter: Shooter, settings: Settings, transfer: Transfer | None, shoo
         _settings=settings,
         _integrator=shooter.integration.method.name,
         _labels=shooter.problem.labels,
-        _sample=Sampler.of(shooter, path, shot.z, 1.0, grid=True),
+        _sample=KeptExtremal.of(shooter, recording, shot.z, 1.0, grid=True),
     )
     if transfer is not None:
         result.thrust = transfer.thrust

@@ -78,8 +78,7 @@ def check_shoot(s: Settings, source: Any, interpret: bool) -> int:
             yield "Jacobian mode 1 misses the switchings unless switching detection is on"
 
     def function(problem: Problem) -> Any:
-        shooter = Shooter.of(problem, s)
-        shooter.arcs, _ = shooter.side_choices(np.array(s.guess), s.lam0)[0]
+        shooter, _ = Shooter.of(problem, s).side_choices(np.array(s.guess), s.lam0)[0]
         return shooter.function
 
     return check(_describe(s), s, source, needs_of(s), interpret, function, findings)

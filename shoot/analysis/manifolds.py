@@ -16,12 +16,12 @@ from ..defs import Integrator, Settings, Status
 from ..errors import InputError
 from ..formats import beside
 from ..formats.table import Table, numbered, plain
-from ..integrators import Law, Outcome
+from ..integrators import Driver, Flow, IntegrationFailed
 from ..problem import Problem, backends
 from ..report import Log, Silent, number
 from ..result import Result, unlisted
 from ..run import Options, needs_of, solve_settings
-from ..shooting import IntegrationFailed, Shooter, available_threads, propagate
+from ..shooting import Shooter, available_threads
 from .periodic import NotPeriodic, Orbit
 
 # An error of the orbit moves a branch by that error over the offset, so it needs every digit.
@@ -157,8 +157,8 @@ def find_manifolds(
         tight = replace(tight, guess=solved.z.tolist(), lam0=solved.lam)
 
         def job(problem: Problem) -> dict[str, Any]:
-            shooter = Shooter.of(problem, tight, options.threads or available_threads())
-            return _analyse(shooter, tight, request)
+            threads = options.threads or available_threads()
+            return _analyse(Shooter.of(problem, tight, threads=threads, enough=0), tight, request)
 
         found = backends.run(source, tight, needs_of(tight, True), job, options.interpret)
     elif solved.success:
@@ -182,12 +182,11 @@ def _failed(why: str) -> dict[str, Any]:
 
 def _analyse(shooter: Shooter, s: Settings, request: Request) -> dict[str, Any]:
     """The fields that a Manifolds adds to the orbit's Result, or changes in it."""
-    shooter.enough = 0
     shot = shooter.first_shot(np.array(s.guess), s.lam0, lambda norm: None)
     if not shot.within(shooter.goal):
         return _failed(f"the orbit cannot be refined: {shooter.why_not(shot, s.lam0)}")
     try:
-        orbit = Orbit(shooter, shot.z, s.lam0, request.branches)
+        orbit = Orbit(shooter.on(shot), shot.z, s.lam0, request.branches)
     except NotPeriodic as why:
         return _failed(f"the solution is not a periodic orbit: {why}")
     except IntegrationFailed:
@@ -249,17 +248,15 @@ def _starts(orbit: Orbit, name: str, multiplier: float, request: Request) -> lis
     ]
 
 
-def _branch(driver: Any, orbit: Orbit, start: _Start, sections: list[Section]) -> Branch:
+def _branch(driver: Driver, orbit: Orbit, start: _Start, sections: list[Section]) -> Branch:
     from scipy.optimize import brentq
 
     t0, ny = orbit.times[start.phase], len(start.y)
-    driver.start_recording(False)
-    outcome = driver.run(t0, t0 + start.span, np.pad(start.y, (0, driver.rhs.n - ny)), 1, Law.FREE)
-    rows = driver.rows.take()[:, : 1 + ny]
-    rows, found = rows[np.isfinite(rows).all(axis=1)], []
+    rows, is_whole = Flow(driver).record(t0, t0 + start.span, start.y)
+    rows, found = rows[np.isfinite(rows[:, : 1 + ny]).all(axis=1), : 1 + ny], []
 
     def at(i: int, t: float) -> Array:
-        return propagate(driver, (rows[i, 0], t), rows[i, 1:], np.zeros((ny, 0)), 1, Law.FREE)[0]
+        return Flow(driver).advance(rows[i, 0], t, rows[i, 1:])
 
     for name, k, value in sections:
         gaps = rows[:, 1 + k] - value
@@ -276,4 +273,4 @@ def _branch(driver: Any, orbit: Orbit, start: _Start, sections: list[Section]) -
         rows = np.vstack([rows[: i + 1], np.append(t, crossing.y)])
     rows = rows[np.unique(np.linspace(0, len(rows) - 1, _ROWS, dtype=int))]
     times = (rows[:, 0] - t0) * orbit.time_unit
-    return Branch(*where, times, rows[:, 1:], crossing, bool(found) or outcome == Outcome.OK)
+    return Branch(*where, times, rows[:, 1:], crossing, bool(found) or is_whole)

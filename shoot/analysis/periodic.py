@@ -7,8 +7,8 @@ from itertools import pairwise
 import numpy as np
 
 from ..arrays import Array
-from ..integrators import Kind, Law
-from ..shooting import IntegrationFailed, Shooter, make_driver, propagate
+from ..integrators import Flow, IntegrationFailed, Kind
+from ..shooting import Shooter, make_driver
 
 # A symmetric orbit is shot for over a part of its period, which is at least this share.
 _MOST_PARTS = 8
@@ -36,7 +36,7 @@ class Orbit:
         self.times = self.t0 + np.linspace(0, self.span, count + 1)
         self.points, matrices, identity = [self.y0], [], np.eye(len(self.y0))
         for span in pairwise(self.times):
-            y, matrix = propagate(self.driver, span, self.points[-1], identity, 1, Law.FREE)
+            y, matrix = Flow(self.driver).propagate(*span, self.points[-1], identity)
             self.points.append(y)
             matrices.append(matrix)
         self.gap = float(np.abs(self.points[-1] - self.y0).max())
@@ -50,11 +50,11 @@ class Orbit:
         self.time_unit = self._time_unit(np.flatnonzero(~moves).tolist())
 
     def _period(self, part: float) -> float:
-        y, none = self.y0, np.zeros((len(self.y0), 0))
+        y = self.y0
         try:
             for k in range(_MOST_PARTS):
                 span = self.t0 + k * part, self.t0 + (k + 1) * part
-                y = propagate(self.driver, span, y, none, 1, Law.FREE)[0]
+                y = Flow(self.driver).advance(*span, y)
                 if np.abs(y - self.y0).max() < _CLOSED * self.size:
                     return (k + 1) * part
         except IntegrationFailed:

@@ -1,8 +1,10 @@
-"""What `--conjugate` does: it describes a Shooter's root to the second-order tests."""
+"""What `--conjugate` does: it describes a kept extremal to the second-order tests."""
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import replace
+from functools import cached_property
 from itertools import pairwise
 
 import numpy as np
@@ -10,9 +12,10 @@ from scipy.linalg import null_space
 
 from ..arrays import Array
 from ..defs import Integrator, Status
-from ..integrators import Kind, Law
+from ..integrators import Flow, IntegrationFailed, Kind, Law
+from ..problem import Problem
 from ..result import Result
-from ..shooting import IntegrationFailed, Recording, Shooter, make_driver, propagate
+from ..shooting import DenseOutput, KeptExtremal
 from .optimality import DoesNotApply, Stretch, Verdict, judge
 
 _SAMPLES = 150  # points at which the control law is examined
@@ -21,11 +24,11 @@ _INSIDE = 1e-9  # an integration starts this share of the interval away from a s
 _SMALL = 1e-6  # relative: a switching function, or a gap between two times, that counts as zero
 
 
-def add_verdict(result: Result, shooter: Shooter, z: Array, recording: Recording) -> None:
+def add_verdict(result: Result) -> None:
     verdict = Verdict("No verdict: the second-order tests need a converged solution.")
     try:
-        if result.status == Status.CONVERGED:
-            verdict = _Root(shooter, z, result.lam, recording).verdict()
+        if result.status == Status.CONVERGED and isinstance(result._sample, KeptExtremal):
+            verdict = _Root(result._sample).verdict()
     except IntegrationFailed:
         verdict = Verdict("No verdict: the Jacobi fields cannot be integrated.")
     except DoesNotApply as why:
@@ -36,22 +39,23 @@ def add_verdict(result: Result, shooter: Shooter, z: Array, recording: Recording
 class _Root:
     """The tests see the states that have costates, which are `kept`, with those costates."""
 
-    def __init__(self, shooter: Shooter, z: Array, lam: float, recording: Recording) -> None:
-        self.s = s = shooter.settings
-        if shooter.arcs.free_junctions:
+    def __init__(self, extremal: KeptExtremal) -> None:
+        self.s = s = extremal.settings
+        problem, z, lam = extremal.problem, extremal.z, extremal.lam
+        assert isinstance(problem, Problem)
+        if Law.SINGULAR in extremal.laws:
             raise DoesNotApply("the solution has a singular arc")
         if not 0 < s.nc <= s.ns:
             raise DoesNotApply("each state needs a costate")
-        self.path, self.switchings = recording.trajectory, recording.switchings
+        self.path, self.switchings = extremal.path, extremal.switchings
         self.t, self.y = self.path.t, np.hstack([self.path.x, self.path.p])
         self.span, self.kept = self.t[-1] - self.t[0], [*range(s.nc), *range(s.ns, s.ny)]
         if self.span < 0:
             raise DoesNotApply("time runs backwards")
         tight = replace(
-            shooter.integration, integrator=Integrator.DOP853, rtol=_TOLERANCE, atol=_TOLERANCE
+            extremal.integration, integrator=Integrator.DOP853, rtol=_TOLERANCE, atol=_TOLERANCE
         )
-        self.driver, self.plain = (make_driver(shooter.problem, tight, n) for n in (s.ny, 0))
-        self.plain.rhs.set_constants(z, lam)
+        self.driver, self.plain = (extremal.driver(problem, tight, n) for n in (s.ny, 0))
         self.rhs = rhs = self.driver.rhs
         moved, constants = (
             rhs.set_constants(z + 1e-6 * (1 + np.abs(z)), lam),
@@ -92,7 +96,7 @@ class _Root:
         """Whether a change of p moves the first objective's rate with p . f, not against it."""
         s, total = self.s, 0.0
         for i in self.rows[:: len(self.rows) // 10 + 1] if s.objectives else ():
-            t, y = self.t[i], self.y[i]
+            t, y = float(self.t[i]), self.y[i]
             rates = [
                 self.rhs.value(Kind.FLOW, t, y * np.where(np.arange(s.ny) < s.ns, 1, k))
                 for k in (0.5, 2)
@@ -130,7 +134,7 @@ class _Root:
             )
         rate = arc.whole_rate(t, y)
         delays = [rows @ np.append(rate, 1)] if self.time_is_unknown else []
-        points = [(self.t[i], self.y[i]) for i in self.rows]
+        points = [(float(self.t[i]), self.y[i]) for i in self.rows]
         for k in range(s.nc, s.ns):
             slopes = np.array([rhs.tangent(Kind.FLOW, *at, (), np.eye(s.ny)) for at in points])
             if k in s.initial and not slopes[:, k, self.kept].any():
@@ -181,8 +185,7 @@ class _Arc:
 
     def _between(self) -> Array:
         """y halfway, by an integration that finds the sides itself."""
-        span, none = (self.start, (self.start + self.end) / 2), np.zeros((self.y.shape[1], 0))
-        return propagate(self.root.plain, span, self.y[0], none, 1, Law.FREE)[0]
+        return Flow(self.root.plain).advance(self.start, (self.start + self.end) / 2, self.y[0])
 
     def whole_rate(self, t: float, y: Array) -> Array:
         return self.rhs.value(Kind.FLOW, t, y, self.sides)[: len(y)]
@@ -195,18 +198,21 @@ class _Arc:
     def rate(self, t: float, y: Array) -> Array:
         return self.whole_rate(t, self._whole(t, y))[self.kept]
 
-    def _move(self, t0: float, t1: float, y: Array, fields: Array) -> tuple[Array, Array]:
-        """It starts within the arc, so that detection holds this arc's sides."""
-        inner = min(max(t0, self.start + self.inside), self.end - self.inside)
-        y = y + (inner - t0) * self.whole_rate(t0, y) if inner != t0 else y
-        driver = self.root.driver if fields.size else self.root.plain
-        return propagate(driver, (inner, t1), y, fields, 1, Law.FREE)
+    def _inside(self, t: float, y: Array) -> tuple[float, Array]:
+        """A start within the arc, so that detection holds this arc's sides."""
+        inner = min(max(t, self.start + self.inside), self.end - self.inside)
+        return inner, y if inner == t else y + (inner - t) * self.whole_rate(t, y)
 
-    def _at(self, t: float) -> Array:
-        i = int(np.abs(self.t - t).argmin())
-        if abs(self.t[i] - t) <= self.inside:
-            return self.y[i].copy()
-        return self._move(self.t[i], t, self.y[i], np.zeros((self.y.shape[1], 0)))[0]
+    def _move(self, t0: float, t1: float, y: Array, fields: Array) -> Array:
+        t0, y = self._inside(t0, y)
+        return Flow(self.root.driver).propagate(t0, t1, y, fields)[1][self.kept]
+
+    @cached_property
+    def _at(self) -> Callable[[float], Array]:
+        t, y = self.t.copy(), self.y.copy()
+        t[0], y[0] = self._inside(t[0], y[0])
+        dense = DenseOutput(t, y, lambda row: Flow(self.root.plain))
+        return lambda time: self.y[0].copy() if time <= t[0] else dense.state(time)
 
     def at(self, t: float) -> Array:
         return self._at(t)[self.kept]
@@ -215,9 +221,9 @@ class _Arc:
         """Up to a switching it integrates backwards, as an error could take it past one."""
         identity = np.eye(self.y.shape[1])[:, self.kept]
         if self.inside and t1 == self.end:
-            back = self._move(t1, t0, self.y[-1], identity)[1][self.kept]
+            back = self._move(t1, t0, self.y[-1], identity)
             return np.linalg.solve(back, fields).astype(float)
-        return self._move(t0, t1, self._whole(t0, y), identity @ fields)[1][self.kept]
+        return self._move(t0, t1, self._whole(t0, y), identity @ fields)
 
     def examine(self) -> None:
         """Refuse a control that meets a limit with no switching, and note a weak side."""

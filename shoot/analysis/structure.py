@@ -14,7 +14,7 @@ from typing import Any
 
 import numpy as np
 
-from ..arrays import Array
+from ..arrays import Array, runs_of
 from ..continuation import Branch, End, discrete
 from ..continuation.discrete import Path
 from ..defs import (
@@ -80,16 +80,22 @@ def _start(shooter: Shooter, s: Settings) -> Shot:
 
 
 def _readings(problem: Problem, s: Settings, threads: int) -> list[Reading]:
-    shooter = Shooter.of(problem, s, threads)
+    shooter = Shooter.of(problem, s, threads=threads)
     shot = _start(shooter, s)
     if not shot.within(CONVERGED_NORM):
         return []
     path, stages = Path([s.lam0], [shot]), [(s.lam0, shot.z)]
-    on_branch = Branch(shooter, s.lam_end - s.lam0).holds
+    branch = Branch(shooter, s.lam_end - s.lam0)
     for share in _STAGES:
         lam, limit = s.lam0 + share * (s.lam_end - s.lam0), path.iterations + _SHOTS
         end = discrete.follow(
-            path, shooter.shoot, lam, CONVERGED_NORM, limit, min_step=_MIN_STEP, on_branch=on_branch
+            path,
+            branch.shoot,
+            lam,
+            CONVERGED_NORM,
+            limit,
+            on_branch=branch.holds,
+            min_step=_MIN_STEP,
         )
         if path.lams[-1] != stages[-1][0]:
             stages.append((path.lams[-1], path.shots[-1].z))
@@ -110,7 +116,7 @@ def _read(shooter: Shooter, s: Settings, lam: float, z: Array) -> Reading:
         )
     inside = np.abs(shares - 0.5) < 0.5 - _INSIDE
     stretches = []
-    for first, stop in np.flatnonzero(np.diff(np.pad(inside, 1))).reshape(-1, 2):
+    for first, stop in runs_of(inside):
         t, share = path.t[first:stop], shares[first:stop]
         if abs(t[-1] - t[0]) < _SHORTEST * np.ptp(path.t):
             continue

@@ -127,7 +127,7 @@ def follow(
             landing = (point[-1] - lam_end) * curve.span >= 0 and residual < np.inf
         if landing:
             guess = w + (point - w) * (lam_end - w[-1]) / (point[-1] - w[-1])
-            shot = shooter.shoot(guess[:-1], lam_end, persist=False)
+            shot: Shot = shooter.shoot(guess[:-1], lam_end, persist=False)
             point = np.append(shot.z, lam_end)
             accepted = shot.within(tolerance) and norm((point - guess) / curve.scale) < max(
                 step, 0.02

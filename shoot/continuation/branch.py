@@ -33,6 +33,12 @@ class Branch:
         self._sizes: Callable[[Array], Array] = np.abs
         self._tangents: dict[tuple[float, bytes], Array] = {}
 
+    def shoot(self, z: Array, lam: float, persist: bool) -> Shot:
+        """Each shot starts on the arcs that the last root had."""
+        shot = self.shooter.shoot(z, lam, persist)
+        self.shooter = self.shooter.on(shot)
+        return shot
+
     def holds(self, path: Path, lam: float, shot: Shot) -> bool:
         """Whether the path predicts this shot, as its next point."""
         last, step = path.shots[-1], lam - path.lams[-1]

@@ -32,9 +32,9 @@ def follow(
     tolerance: float,
     limit: int,
     listen: Listener = lambda *_: None,
-    min_step: float = MIN_STEP,
     hopeless: Hopeless = lambda: False,
     on_branch: OnBranch = lambda *_: True,
+    min_step: float = MIN_STEP,
     confirming: bool = False,
 ) -> End:
     """Extend the path to `lam_end`. The first step tries to get there at once.

@@ -4,12 +4,14 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
+from ..arrays import Array
 from ..defs import MAX_VALUES, Settings
 from ..problem import Problem
+from ..roots import Shot
 from ..shooting import Shooter
 from . import arclength, discrete
 from .branch import Branch
@@ -31,7 +33,7 @@ def segments_for(growth: float) -> int:
 
 @dataclass(eq=False, repr=False)
 class Follower:
-    shooter: Shooter
+    start: Shooter  # as the first shot, and then the remedies, have left it
     settings: Settings
     method: str
     listen: Listener
@@ -45,7 +47,19 @@ class Follower:
     early: bool = False  # the last stall was only foreseen
 
     def __post_init__(self) -> None:
-        self.size = self.shooter.arcs.size  # of the user's z, which added nodes follow
+        self.size = self.start.arcs.size  # of the user's z, which added nodes follow
+
+    @property
+    def shooter(self) -> Shooter:
+        """That of the path's last point."""
+        return self.start.on(self.path.shots[-1]) if self.path.shots else self.start
+
+    def first_shot(self, z: Array, tested: Callable[[float], None]) -> Shot:
+        shot = self.start.first_shot(z, self.settings.lam0, tested)
+        self.start = self.start.on(shot)
+        if shot.within(self.settings.tolerance):
+            self.path.add(self.settings.lam0, shot)
+        return shot
 
     @property
     def limit(self) -> int:
@@ -68,16 +82,15 @@ class Follower:
 
     def follow(self) -> End:
         """Extend the path, which holds the first shot, to the last lambda."""
-        s, path, shooter = self.settings, self.path, self.shooter
+        s, path = self.settings, self.path
         goal = s.lam_end, s.tolerance, self.limit, self.listen
         while True:
+            shooter = self.start = self.shooter
             if self.method == "arclength":
                 end = arclength.follow(path, shooter, *goal, hopeless=self._hopeless)
             else:
-                on_branch = Branch(shooter, self.span).holds
-                end = discrete.follow(
-                    path, shooter.shoot, *goal, hopeless=self._hopeless, on_branch=on_branch
-                )
+                branch = Branch(shooter, self.span)
+                end = discrete.follow(path, branch.shoot, *goal, self._hopeless, branch.holds)
             if end == End.REACHED:
                 return end
             stalled, self.tried = end == End.STALLED, []
@@ -104,21 +117,21 @@ class Follower:
         self.cuts += 1
         if sum(pieces) * self.settings.ny > MAX_VALUES:
             return False
-        if not self._passes("more segments", pieces, shooter.variational):
+        if not self._passes("more segments", shooter, pieces):
             return False
         reason = f"an error grew {growth:.1e} times at lambda = {path.lams[-2]:.6g}"
-        count = len(shooter.arcs.arcs)
+        count = len(self.shooter.arcs.arcs)
         self._keep("segments", f"{count} segments, as the flow is unstable ({reason})")
         return True
 
     def _use_exact_jacobian(self) -> bool:
         shooter = self.shooter
-        pieces = [1] * len(shooter.arcs.arcs)
         if shooter.variational:
             return False
         if shooter.problem.backend == "compiled" and not shooter.problem.needs.tangents:
-            shooter.problem = self.with_tangents()
-        if not self._passes("the exact Jacobian", pieces, True):
+            shooter = replace(shooter, problem=self.with_tangents())
+        exact = replace(shooter, variational=True)
+        if not self._passes("the exact Jacobian", exact, [1] * len(exact.arcs.arcs)):
             return False
         reason = f"differences stalled at lambda = {self.path.lams[-2]:.6g}"
         self._keep("jacobian", f"the exact Jacobian (mode 1), as {reason}")
@@ -129,24 +142,19 @@ class Follower:
         self.tell(f"Going on with {remedy}")
         self.listen(self.path.iterations, self.path.lams[-1], self.path.shots[-1], True)
 
-    def _passes(self, name: str, pieces: list[int], variational: bool) -> bool:
-        """Whether this way of shooting takes the path a step further. If not, it is undone."""
-        shooter, path, lam_end = self.shooter, self.path, self.settings.lam_end
-        start, before = path.lams[-1], (shooter.arcs, shooter.variational)
+    def _passes(self, name: str, shooter: Shooter, pieces: list[int]) -> bool:
+        """Whether this way of shooting takes the path a step further. If so, it is kept."""
+        path, lam_end, start = self.path, self.settings.lam_end, self.path.lams[-1]
         step = _PROBE * abs(self.span) * path.heading(lam_end)
         lam = lam_end if 0 < (lam_end - start) / step <= 1 else start + step
         if path.iterations >= self.limit:
             return False
-        try:
-            z, shooter.variational = shooter.refine(pieces, path.shots[-1].z, start), variational
-            shots = [shooter.shoot(z, start)]
-            shots.append(shooter.shoot(shots[0].z, lam))
-            if not all(shot.within(shooter.goal) for shot in shots):
-                self.tried.append(name)
-                return False
-            path.shots, path.lams = [*path.shots[:-1], *shots], [*path.lams, lam]
-            before = shooter.arcs, shooter.variational
-            path.iterations, path.rejected = path.iterations + 1, None
-            return True
-        finally:
-            shooter.arcs, shooter.variational = before
+        shooter, z = shooter.refine(pieces, path.shots[-1].z, start)
+        here = shooter.shoot(z, start)
+        ahead = shooter.on(here).shoot(here.z, lam)
+        if not (here.within(shooter.goal) and ahead.within(shooter.goal)):
+            self.tried.append(name)
+            return False
+        path.shots, path.lams = [*path.shots[:-1], here, ahead], [*path.lams, lam]
+        self.start, path.iterations, path.rejected = shooter, path.iterations + 1, None
+        return True

@@ -4,6 +4,8 @@ from __future__ import annotations
 
 from typing import NamedTuple
 
+import numpy as np
+
 from ..arrays import Array
 from ..records import frozen
 from ..symbolic import Graph
@@ -53,3 +55,8 @@ class Sizes(NamedTuple):
     q: Array
     path: Array
     ends: Array
+
+    @property
+    def quantities(self) -> Array:
+        """Those of all that may have bounds along the path: x, u and the path constraints."""
+        return np.concatenate([self.x, self.u, self.path])

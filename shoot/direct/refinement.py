@@ -6,6 +6,7 @@ import numpy as np
 
 from ..arrays import Array
 from ..records import frozen
+from ..symbolic import ops
 from .kernels import Kernels
 from .radau import NODES, POINTS, WEIGHTS, Mesh, basis
 from .solution import Collocation
@@ -16,7 +17,6 @@ _PLACES = 0.5 + np.array(
     [-0.4305681557970263, -0.1699905217924281, 0.1699905217924281, 0.4305681557970263]
 )
 _RULE = np.array([0.1739274225687269, 0.3260725774312731, 0.3260725774312731, 0.1739274225687269])
-_BREAKS = ("lt", "le", "floor", "ceil", "trunc", "rint", "copysign", "fmod", "atan2")
 _HALVINGS, _SURVIVES = 30, 1e-6  # a change that keeps this share through those halvings is a jump
 _MOST_PIECES = 5  # an estimate on a coarse interval is too rough to justify more
 _WORTH_SPLITTING = 0.03  # share of the worst interval's error
@@ -57,7 +57,7 @@ def estimate(task: Task, c: Collocation) -> Errors:
     masses = np.abs(c.masses).sum(axis=1)
     near = np.pad(masses, ((1, 1), (0, 0)))
     cost += (excess * (masses + near[2:] + near[:-2])).sum(axis=1)
-    state = np.maximum(state, (excess / np.r_[sizes.x, sizes.u, sizes.path]).max(axis=1) ** 2)
+    state = np.maximum(state, (excess / sizes.quantities).max(axis=1) ** 2)
 
     if task.held:
         n, columns = len(sizes.x), len(sizes.x) + np.array(task.held)
@@ -77,7 +77,7 @@ def jump_of_hamiltonian(kernels: Kernels, c: Collocation) -> float:
     """The sum of H's jumps in the state, found by halving each step from one point to the next."""
     f = kernels.functions
     nodes = [f.graph.nodes[i] for i in f.graph.needed([*f.rates, f.running_cost])]
-    if not any(type(op) is not str or op in _BREAKS for op, *_ in nodes):
+    if not any(type(op) is not str or op in ops.DISCONTINUOUS for op, *_ in nodes):
         return 0.0
     t, count = c.t[:, 1:].ravel(), 3 * len(c.mesh)
     u, p = c.u.reshape(count, -1), c.p[:, 1:].reshape(count, -1)

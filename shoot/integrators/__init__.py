@@ -2,17 +2,20 @@
 
 from .driver import Driver, Law
 from .enums import enumeration
+from .flow import Flow, IntegrationFailed
 from .loops import Rows
 from .outcomes import REASONS
 from .rhs import Kind, Model, Rhs
-from .simd import Abreast
+from .simd import Batch
 from .stepper import Outcome
 from .tableaus import tableau
 
 __all__ = [
     "REASONS",
-    "Abreast",
+    "Batch",
     "Driver",
+    "Flow",
+    "IntegrationFailed",
     "Kind",
     "Law",
     "Model",

@@ -22,9 +22,9 @@ ctypedef void (*Scan)(
 ) noexcept nogil
 
 # Up to `count` steps of FLOW in each lane. A row of the tableau holds a stage's time and weights,
-# and abreast.pyx lays out the state. It ends early, and returns a bit for each lane that was held
+# and simd.pyx lays out the state. It ends early, and returns a bit for each lane that was held
 # back, before a step in which a switching function may leave its side.
-ctypedef int (*Lockstep)(
+ctypedef int (*SimdSteps)(
     const double* c, const double* tableau, int stages, int checks, int count, double* state
 ) noexcept nogil
 
@@ -71,8 +71,8 @@ cdef class Model:
     cdef int widest  # no added routine has a longer y, a or out
     cdef Scan scan
     cdef Tangent wide_tangent  # or NULL: that of FLOW, for a width that is a multiple of 8
-    cdef Lockstep lockstep
-    cdef readonly int lanes  # of lockstep, or 0 if there is none
+    cdef SimdSteps simd_steps
+    cdef readonly int lanes  # of simd_steps, or 0 if there is none
     cdef public int sides_matter  # index of a constant that is 0 if FLOW ignores the sides, or -1
     cdef public int surfaces
     cdef public int first_mode  # among the constants; the one before it says if the modes are held

@@ -87,8 +87,8 @@ cdef class Model:
     def set_scan(self, uintptr_t address):
         self.scan = <Scan>address
 
-    def set_lockstep(self, uintptr_t address, int lanes):
-        self.lockstep, self.lanes = <Lockstep>address, lanes
+    def set_simd_steps(self, uintptr_t address, int lanes):
+        self.simd_steps, self.lanes = <SimdSteps>address, lanes
 
     def set_wide_tangent(self, uintptr_t address):
         self.wide_tangent = <Tangent>address

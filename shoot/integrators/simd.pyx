@@ -8,12 +8,12 @@ from .rhs cimport Rhs, all_finite
 from .stepper cimport NOT_FINITE, OK
 
 cdef enum:
-    ORIGIN, STEP, DONE, TOTAL, SIDES  # the rows of a Lockstep's state; y follows the sides
+    ORIGIN, STEP, DONE, TOTAL, SIDES  # the rows of a SimdSteps's state; y follows the sides
     STRIDE = 64  # the most steps between two looks at the watchdog
 
 
 @cython.final
-cdef class Abreast:
+cdef class Batch:
     """Plain steps are taken together. The driver takes each one that may hold a switching."""
 
     cdef Driver driver
@@ -83,7 +83,7 @@ cdef class Abreast:
             left = 0
             for lane in range(self.lanes):
                 left = max(left, steps[lane] - self.at(DONE, lane)[0])
-            stopped = self.rhs.model.lockstep(
+            stopped = self.rhs.model.simd_steps(
                 self.rhs.c, self.tableau, self.stages, checks, <int>min(left, STRIDE), self.state
             )
             for lane in range(self.lanes):

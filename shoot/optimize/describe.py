@@ -11,7 +11,7 @@ from collections.abc import Iterable, Iterator
 import numpy as np
 
 from ..arrays import Array
-from ..errors import warn
+from ..errors import warn, warn_interpreted
 from ..report.summary import listing
 from .collocation.collocate import Collocator
 from .diagnostics import refuse_undefined_guess, refuse_unused_controls
@@ -139,7 +139,7 @@ def describe(s: Statement) -> Iterator[str]:
     collocator = Collocator(form, guess, lambda: None)
     refuse_undefined_guess(user, collocator)
     if why := collocator.kernels.why_interpreted:
-        warn(f"{why}; the problem is interpreted instead, about 100 times slower")
+        warn_interpreted(why)
     yield from _controls(form)
     yield from _constraints(form)
     yield from _at_guess(user, collocator)

@@ -13,6 +13,7 @@ from ..errors import InputError
 from ..formats.table import Table, numbered, plain
 from ..result import Result, unlisted
 from ..shooting import CHANGED, NOT_KEPT, is_unchanged
+from .extremals.extremal import Extremal
 
 _UNSHOWN = ("z", "lam", "switch_times")
 _WITNESSES = 8
@@ -21,19 +22,23 @@ Sample = Callable[[Array], tuple[Array, Array, Array]]
 
 
 class _Kept:
-    """The solver's own sampling, which a copy shares and a pickle goes without.
+    """The extremal of a solve, or a collocation's polynomials. A pickle goes without them.
 
     Interpreted functions may read what has changed since, so the values at a few times are kept.
     """
 
-    def __init__(self, sample: Sample | None = None, times: Array | None = None) -> None:
-        self.sample, self.times = sample, times
-        self.witness = np.hstack(sample(times)) if sample and times is not None else np.zeros(0)
+    def __init__(self, source: Extremal | Sample | None = None, times: Array | None = None) -> None:
+        self.extremal = source if isinstance(source, Extremal) else None
+        self.sample = source.sample if isinstance(source, Extremal) else source
+        self.times, self.witness = times, self._values(times)
+
+    def _values(self, times: Array | None) -> Array:
+        return np.hstack(self.sample(times)) if self.sample and times is not None else np.zeros(0)
 
     def __call__(self, t: Array) -> tuple[Array, Array, Array]:
         if self.sample is None:
             raise InputError(NOT_KEPT)
-        if not is_unchanged(_Kept(self.sample, self.times).witness, self.witness):
+        if not is_unchanged(self._values(self.times), self.witness):
             raise InputError(CHANGED)
         return self.sample(t)
 
@@ -58,12 +63,12 @@ class StatedResult(Result):
     constraints: Array = unlisted()  # the values of `path`, a column each
     multipliers: dict[str, Array] = unlisted()  # of each constraint and bound, by its name
     _bounds: dict[str, Array] = unlisted()  # of x and u
+    _sample: _Kept = unlisted(default_factory=_Kept)
 
-    def __post_init__(self) -> None:
-        if self._sample is not None and not isinstance(self._sample, _Kept):
-            middles = (self.t[1:] + self.t[:-1])[:: 1 + len(self.t) // _WITNESSES] / 2
-            may_change = self.backend == "interpreted" and self.success
-            self._sample = _Kept(self._sample, middles if may_change else None)
+    def _keep(self, source: Extremal | Sample) -> None:
+        middles = (self.t[1:] + self.t[:-1])[:: 1 + len(self.t) // _WITNESSES] / 2
+        may_change = self.backend == "interpreted" and self.success
+        self._sample = _Kept(source, middles if may_change else None)
 
     def _summary(self) -> dict[str, Any]:
         shown = super()._summary() | {"arcs": [arc["kind"] for arc in self.arcs]}

@@ -13,7 +13,7 @@ import numpy as np
 
 from ..defs import Status
 from ..direct import require_solver
-from ..errors import InputError, warn
+from ..errors import InputError, warn_interpreted
 from ..result import Interrupted
 from ..shooting import Trajectory
 from . import solution_tables
@@ -63,9 +63,11 @@ def solve_statement(
         try:
             result = run.reviewed()
             if conjugate:
-                from .extremals.second_order import add_verdict
+                from .extremals.second_order import verdict_of
 
-                add_verdict(result, run.extremal)
+                verdict_of(result._sample.extremal if result.success else None).write(result)
+                if result.locally_optimal is False:
+                    result.message += " This extremal is not a local minimum."
         except KeyboardInterrupt:
             if run.search is None:
                 raise
@@ -87,7 +89,6 @@ class Run:
         self.statement, self.method, self.intervals, self.log = statement, method, intervals, log
         self.guess, self.user = read_guess(statement), UserFunctions(statement)
         self.search: Search | None = None
-        self.extremal: Extremal | None = None
 
     def collocators(self) -> Iterator[Collocator]:
         """With the kinks in the controls lifted; and as it stands, if that is another problem."""
@@ -108,7 +109,7 @@ class Run:
             assert self.search is not None
             collocator, sizes = self.search.collocator, self.search.level.task.sizes
             if why := collocator.kernels.why_interpreted:
-                warn(f"{why}; the problem is interpreted instead, about 100 times slower")
+                warn_interpreted(why)
             wild = not np.abs(r.x / sizes.x).max() < 1 / _NEAR_ZERO
             found = (
                 None
@@ -139,14 +140,14 @@ class Run:
         search.announce(search.level)
         if not search.level.solved:
             return self.of_collocation(Status.FAILED, why_unsolved(search.level))
-        if self.method == "auto" and (extremal := search.extremal()):
-            self.extremal = extremal
-            return self.of_extremal(extremal)
+        found = search.extremal() if self.method == "auto" else ""
+        if isinstance(found, Extremal):
+            return self.of_extremal(found)
         if self.method == "auto" or self.intervals is None:
             search.polish()
         message = "This is the collocation that was asked for; shooting has not confirmed it."
         if self.method == "auto":
-            message = f"This is a collocation, which shooting did not confirm: {search.reason}."
+            message = f"This is a collocation, which shooting did not confirm: {found}."
         if not search.resolved:
             message += " Its mesh is too coarse to follow the dynamics, so do not rely on it."
         return self.of_collocation(Status.APPROXIMATE, message)
@@ -185,7 +186,7 @@ class Run:
             side[max(first - 1, 0) : stop + 1] = 0
         interpreted = self.user.interpreted or search.collocator.kernels.why_interpreted
         joints = list(pairwise(a.arcs))
-        return StatedResult(
+        result = StatedResult(
             status=status,
             message=message,
             z=np.r_[a.p[0], a.t[-1], a.q],
@@ -215,6 +216,7 @@ class Run:
             constraints=a.path,
             multipliers=a.multipliers,
             _bounds={"x": s.x, "u": s.u},
-            _sample=a.sample,
             _labels=s.labels,
         )
+        result._keep(a.source)
+        return result

@@ -15,7 +15,6 @@ from ..symbolic import Evaluation
 from .collocation.collocate import Level
 from .extremals.detection import limits_of
 from .extremals.extremal import NO_LENGTH, Extremal
-from .model.reformulation import Form
 from .principle.control_laws import Laws
 from .principle.names import active_names, arc_kind, limit_name
 from .principle.structure import Structure
@@ -34,23 +33,10 @@ class Answer:
     cost: float
     path: Array
     multipliers: dict[str, Array]
-    sample: Callable[[Array], tuple[Array, Array, Array]] | None
+    source: Extremal | Callable[[Array], tuple[Array, Array, Array]]  # of values between the rows
     arcs: list[dict[str, Any]] = field(default_factory=list)
     touch_times: list[float] = field(default_factory=list)
     jumps: list[dict[str, Any]] = field(default_factory=list)
-
-
-def _turned(form: Form, u: Array, whole: Array) -> Array:
-    """Angles within the user's bounds; if there are none, such that the mean is within one turn."""
-    u = u.copy()
-    for i in form.angles:
-        low, high = form.user_bounds[i]
-        if np.isfinite([low, high]).any():
-            least = low if np.isfinite(low) else high - 2 * np.pi
-            u[:, i] = least + (u[:, i] - least) % (2 * np.pi)
-        else:
-            u[:, i] -= 2 * np.pi * np.round(whole[:, i].mean() / (2 * np.pi))
-    return u
 
 
 def _multipliers(laws: Laws, of_limit: Callable[[Any], Array]) -> dict[str, Array]:
@@ -87,26 +73,21 @@ def of_extremal(e: Extremal) -> Answer:
         values = e.found["multipliers"][:, limit.quantity] * e.found["factors"][:, limit.quantity]
         return np.where(active, values, 0)[rows]
 
-    def sample(t: Array) -> tuple[Array, Array, Array]:
-        x, p, controls = e.sample(t)
-        return x, p, _turned(form, controls, u)
-
     # The times are known to rounding, which must not put rows out of order or beyond a fixed end.
-    pinned = np.where(np.isnan(e.structure.pins[-2:]), e.t[[0, -1]], e.structure.pins[-2:])
+    pinned = np.where(np.isnan(e.structure.pins), e.end_values, e.structure.pins)[e.h.ends.times]
     t = np.r_[pinned[0], np.clip(np.maximum.accumulate(e.t[rows]), *pinned)[1:-1], pinned[1]]
     answer = Answer(
         t,
         e.x[rows],
         e.found["p"][rows, :n],
-        _turned(form, u, u)[rows],
+        form.turned(u, u)[rows],
         e.running[rows],
         e.q,
         e.cost,
         e.model(rows)["path"],
         _multipliers(laws, multiplier),
-        sample,
+        e,
     )
-    size = np.r_[sizes.x, sizes.u, sizes.path]
     answer.jumps = [
         {
             "time": e.structure.times[j.junction],
@@ -114,7 +95,7 @@ def of_extremal(e: Extremal) -> Answer:
             "size": j.size,
         }
         for j in e.jumps()
-        if not j.derivative and j.size * size[j.limit.quantity] > _NO_JUMP * sizes.cost
+        if not j.derivative and j.size * sizes.quantities[j.limit.quantity] > _NO_JUMP * sizes.cost
     ]
     return with_arcs(answer, laws, e.structure.with_times([t[0], *e.structure.times[1:-1], t[-1]]))
 
@@ -150,13 +131,13 @@ def of_collocation(level: Level, laws: Laws) -> Answer:
 
     def sample(at: Array) -> tuple[Array, Array, Array]:
         states, lifted = c.sample(at)
-        return states, c.interpolate(c.p, at), _turned(form, controls(at, states, lifted)[0], u)
+        return states, c.interpolate(c.p, at), form.turned(controls(at, states, lifted)[0], u)
 
     return Answer(
         np.maximum.accumulate(t[rows]),
         x[rows],
         flat(c.p)[rows],
-        _turned(form, u, u)[rows],
+        form.turned(u, u)[rows],
         np.cumsum(gains)[rows],
         c.q,
         c.cost,

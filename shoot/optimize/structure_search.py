@@ -2,17 +2,20 @@
 
 from __future__ import annotations
 
+import contextlib
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
 from ..arrays import Array
 from ..direct import Mesh, graded, jump_of_hamiltonian, pieces_for
+from ..integrators import IntegrationFailed
 from .collocation.collocate import UNRESOLVED, Collocator, Level
 from .extremals.checks import Fault, Kind, faults_of, short_stages
 from .extremals.corrections import corrected, with_crossings
 from .extremals.detection import Reading
-from .extremals.extremal import Extremal, NotIntegrable
+from .extremals.extremal import Extremal
 from .extremals.multiple_shooting import ROOT, Shot, TooUnstable
 from .log import Log
 from .principle.control_laws import Laws
@@ -34,12 +37,20 @@ class Hopeless(Exception):
     """Why no finer mesh will lead to an extremal."""
 
 
+class Attempt(NamedTuple):
+    """Shooting on one structure, which has the root's times if there is a root."""
+
+    structure: Structure
+    extremal: Extremal | None
+    faults: list[Fault]
+    reason: str  # why it is no solution, or an empty string
+
+
 class Search:
     def __init__(self, collocator: Collocator, level: Level, log: Log) -> None:
         self.collocator, self.log = collocator, log
         self.levels = [level]
         self.laws = Laws(Hamiltonian(collocator.form))
-        self.reason = "the collocation does not resolve the solution"
         self.evaluations = 0
         self.phases: Structure | None = None  # of the last collocation, if its junctions could move
 
@@ -62,7 +73,8 @@ class Search:
 
     def _keep(self, level: Level) -> bool:
         self.announce(level)
-        self.levels += [level] * level.solved
+        if level.solved:
+            self.levels.append(level)
         return level.solved
 
     def refine(self, at_junctions: bool) -> bool:
@@ -88,26 +100,27 @@ class Search:
             self.levels, found = [], again
         return self._keep(found)
 
-    def extremal(self) -> Extremal | None:
-        """Or None, and `reason` says why."""
+    def extremal(self) -> Extremal | str:
+        """Or why there is none."""
         f = self.collocator.form.original
         if f.running_cost == f.terminal_cost == f.graph.zero:
-            self.reason = "there is no cost, so every feasible trajectory is as good as this one"
-            return None
+            return "there is no cost, so every feasible trajectory is as good as this one"
+        found: Extremal | str = "the collocation does not resolve the solution"
         readings, hopeless = 0, 0
         for mesh in range(_MESHES):
             resolved = self.resolved or mesh == _MESHES - 1
             if resolved:
                 readings += 1
                 try:
-                    if found := self._from(self.structure()):
-                        return found
+                    found = self._from(self.structure())
                 except Hopeless as why:
-                    self.reason, hopeless = str(why), hopeless + 1
-                self.log.say(f"  {self.reason}")
+                    found, hopeless = str(why), hopeless + 1
+                if isinstance(found, Extremal):
+                    break
+                self.log.say(f"  {found}")
             if readings == _READINGS or hopeless == 2 or not self.refine(resolved):
                 break
-        return None
+        return found
 
     def _refuse(self, structure: Structure) -> None:
         if len(structure.stages) > _MOST_STAGES:
@@ -135,61 +148,57 @@ class Search:
                     "rule means chattering: the control switches ever faster as it nears the arc"
                 )
 
-    def _from(self, structure: Structure | None) -> Extremal | None:
+    def _from(self, structure: Structure | None) -> Extremal | str:
         seen: set[object] = set()
+        reason = ""
         while structure is not None and structure.key not in seen and len(seen) < _CORRECTIONS:
-            if seen:
-                self.log.say(f"  {self.reason}")
+            if reason:
+                self.log.say(f"  {reason}")
             seen.add(structure.key)
             self.log.begin("shooting")
             self.log.say(f"Shooting on the arcs: {arcs_in_words(self.laws, structure)}")
             try:
                 self._refuse(structure)
             except Hopeless:
-                if len(seen) > 1:
-                    return None
+                if reason:
+                    break
                 raise
-            structure, extremal, faults = self._attempt(structure)
+            structure, extremal, faults, reason = self._attempt(structure)
             if not faults:
-                return extremal if extremal and self._agrees(extremal) else None
-            self.reason = (
-                f"shooting found a root, but {faults[0].text}" if extremal else self.reason
-            )
+                return reason if extremal is None else self._disagreement(extremal) or extremal
             if extremal and faults[0].kind == Kind.CROSSING:
                 structure = with_crossings(extremal)
             else:
                 structure = corrected(structure, faults, self.laws)
-        return None
+        return reason
 
-    def _attempt(self, structure: Structure) -> tuple[Structure, Extremal | None, list[Fault]]:
+    def _attempt(self, structure: Structure) -> Attempt:
         try:
             shot = Shot(self.level, self.laws.h, structure, self.log.tick)
         except TooUnstable:
             raise Hopeless("the flow is too stiff or unstable for shooting") from None
         fit = shot.solve()
         self.evaluations += shot.system.evaluations
-        times = shot.times(fit.z)
-        self.reason = f"shooting stalls at the norm {fit.norm:.2g} on the arcs that were read"
+        times, extremal = shot.times(fit.z), None
+        reason = f"shooting stalls at the residual {fit.norm:.2g} for the detected arc structure"
         if fit.norm == np.inf:
-            self.reason = "the control cannot be derived, or integrated, along the collocation"
+            reason = "the control cannot be derived, or integrated, along the collocation"
         faults = list(short_stages(times)) if times[-1] > times[0] else []
-        if faults and fit.norm <= ROOT:
-            self.reason = f"shooting found a root, but {faults[0].text}"
-        if faults or not (fit.norm <= ROOT and fit.step <= _STEP and times[-1] > times[0]):
-            return structure.with_times(times) if fit.norm <= ROOT else structure, None, faults
-        try:
-            extremal = Extremal(shot, fit)
-        except NotIntegrable:
-            return structure, None, []
-        return extremal.structure, extremal, faults_of(extremal)
+        if not fit.norm <= ROOT:
+            return Attempt(structure, None, faults, reason)
+        if not faults and fit.step <= _STEP and times[-1] > times[0]:
+            with contextlib.suppress(IntegrationFailed):
+                extremal = Extremal(shot, fit)
+                faults, reason = faults_of(extremal), ""
+        reason = f"shooting found a root, but {faults[0].text}" if faults else reason
+        return Attempt(structure.with_times(times), extremal, faults, reason)
 
-    def _agrees(self, extremal: Extremal) -> bool:
-        """With the collocation's cost, within its error, unless that was blind to a crossing."""
-        if extremal.structure.stages[0].sides and extremal.crossings():
-            return True
-        gap = extremal.cost - self.level.solution.cost
-        self.reason = f"shooting found another extremal, whose cost is {extremal.cost:.10g}"
-        return abs(gap) <= _AGREEMENT * self.error()
+    def _disagreement(self, extremal: Extremal) -> str:
+        """With the collocation's cost, beyond its error, unless that was blind to a crossing."""
+        is_blind = extremal.structure.stages[0].sides and extremal.crossings()
+        if is_blind or abs(extremal.cost - self.level.solution.cost) <= _AGREEMENT * self.error():
+            return ""
+        return f"shooting found another extremal, whose cost is {extremal.cost:.10g}"
 
     def error(self) -> float:
         """Of the last collocation's cost: its own estimate, or what the last finer mesh changed."""
@@ -198,7 +207,7 @@ class Search:
         return max(self.level.cost_error + self.unseen_jumps(), float(np.ptp(costs)) / 3)
 
     def unseen_jumps(self) -> float:
-        """A collocation has no slope to feel a jump in the state by, so this much may be lost."""
+        """NLP gradients do not see a state-dependent discontinuity, so this much may be lost."""
         c, kernels = self.level.solution, self.collocator.kernels
         return jump_of_hamiltonian(kernels, c) * float(np.ptp(c.knots))
 

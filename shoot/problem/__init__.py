@@ -5,9 +5,11 @@ from .compiled.trace_call import record_call
 from .equations import flatten
 from .interpreted import PythonProblem
 from .user_errors import describe, is_domain_error, location
+from .verification.branch_coverage import Branches
 from .verification.sample_points import Course
 
 __all__ = [
+    "Branches",
     "Course",
     "Needs",
     "NotCompiled",

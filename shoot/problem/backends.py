@@ -9,7 +9,7 @@ from typing import Any, TypeVar
 import numpy as np
 
 from ..defs import BoundaryProblem
-from ..errors import warn
+from ..errors import warn_interpreted
 from ..symbolic.gradient import Audit
 from .base import Needs, NotCompiled, Problem, WrongDerivatives
 from .compiled.problem import CompiledProblem
@@ -45,7 +45,7 @@ def run(
             try:
                 return job(CompiledProblem(python))
             except NotCompiled as why:
-                warn(f"{why}; the problem is interpreted instead, about 100 times slower")
+                warn_interpreted(str(why))
         with contextlib.suppress(WrongDerivatives), Audit(trusting=True).applied():
             python.verify(
                 python.guess, settings.lam0, [python.first_point(python.guess, settings.lam0)]

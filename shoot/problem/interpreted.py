@@ -334,7 +334,7 @@ class PythonProblem(Problem):
             Kind.DYNAMICS: e.dynamics,
             Kind.SWITCH: e.switch,
             Kind.BOUNDARY: e.boundary,
-        }.get(kind)
+        }.get(Kind(kind))
         if routine is None:
             return "the rate of Switch" if kind == Kind.SWITCH_DOT else "the singular control"
         suspects: list[Any] = []

@@ -9,6 +9,7 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from ..arrays import Array
+from ..elements import axes, radius
 from ..formats.table import Table
 from .figures import BLUE, MANY_POINTS, RED, new_figure, style
 
@@ -18,19 +19,31 @@ _POINTS_A_REVOLUTION = 180
 
 def positions(elements: Array, L: Array) -> Array:
     """Cartesian coordinates, a row for each axis."""
-    P, ex, ey, hx, hy = elements.T
-    c, s = np.cos(L), np.sin(L)
-    r = P / (1 + ex * c + ey * s) / (1 + hx**2 + hy**2)
-    skew = hx**2 - hy**2
-    return r * np.array(
-        [(1 + skew) * c + 2 * hx * hy * s, (1 - skew) * s + 2 * hx * hy * c, 2 * (hx * s - hy * c)]
-    )
+    columns = np.broadcast_arrays(*elements.T, L)
+    return radius(columns) * axes(columns)[0]
+
+
+def outline(elements: Array) -> Array:
+    """The whole ellipse of one set of elements."""
+    return positions(elements[None, :5], np.linspace(0, math.tau, 361))
+
+
+def thinned(L: Array) -> tuple[Any, str]:
+    """Which intervals between these longitudes are drawn, and a note for the title."""
+    turns = (L - L[0]) / math.tau
+    every = max(1, math.ceil(turns[-1] / _DRAWN_REVOLUTIONS))
+    return turns[:-1] // 1 % every == 0, f" (one in {every} is drawn)" if every > 1 else ""
+
+
+def broken_line(points: Array, intervals: Any) -> Array:
+    """The points of these intervals, with NaN where the line is to be lifted."""
+    rows = np.flatnonzero(np.append(intervals, False) | np.append(False, intervals))
+    return np.insert(points[:, rows], np.flatnonzero(~intervals[rows[:-1]]) + 1, np.nan, axis=1)
 
 
 def orbit_figure(table: Table, longitude: str, note: str = "") -> Figure:
     given, elements = table.column(longitude), table.block("x")[:, :5]
     turns = (given[-1] - given[0]) / math.tau
-    every = max(1, math.ceil(turns / _DRAWN_REVOLUTIONS))
     # The elements vary slowly, so interpolating them gives smooth ellipses from few rows.
     L = np.union1d(
         np.linspace(given[0], given[-1], int(min(abs(turns), 1e4) * _POINTS_A_REVOLUTION) + 2),
@@ -38,8 +51,8 @@ def orbit_figure(table: Table, longitude: str, note: str = "") -> Figure:
     )
     points = positions(np.column_stack([np.interp(L, given, column) for column in elements.T]), L)
     throttle = np.interp((L[1:] + L[:-1]) / 2, given, np.linalg.norm(table.block("u"), axis=1))
-    shown = (L[:-1] - given[0]) // math.tau % every == 0
-    title = f"{turns:.2f} revolutions{note}" + (f" (one in {every} is drawn)" if every > 1 else "")
+    shown, thinning = thinned(L)
+    title = f"{turns:.2f} revolutions{note}{thinning}"
 
     figure = new_figure(11, 5.2, title)
     flat, space = figure.add_subplot(1, 2, 1), figure.add_subplot(1, 2, 2, projection="3d")
@@ -50,18 +63,14 @@ def orbit_figure(table: Table, longitude: str, note: str = "") -> Figure:
 
     for name, colour, part in (("coast", BLUE, throttle < 1e-3), ("thrust", RED, throttle >= 1e-3)):
         if (part & shown).any():
-            ends = np.stack([points[:, :-1], points[:, 1:]], axis=2)[:, part & shown]
-            joined = np.append(np.diff(np.flatnonzero(part & shown)) == 1, False)
-            keep = np.column_stack([np.ones_like(joined), ~joined, ~joined]).ravel()
-            line = np.pad(ends, ((0, 0), (0, 0), (0, 1)), constant_values=np.nan).reshape(3, -1)
-            draw(line[:, keep], color=colour, lw=1.2 if turns < 15 else 0.6, label=name)
-    circle = np.linspace(0, math.tau, 361)
+            line = broken_line(points, part & shown)
+            draw(line, color=colour, lw=1.2 if turns < 15 else 0.6, label=name)
     for name, row, dashes in (
         ("initial orbit", elements[0], ":"),
         ("final orbit", elements[-1], "--"),
     ):
         if math.hypot(*row[1:3]) < 1:
-            draw(positions(row[None], circle), color="black", lw=0.9, ls=dashes, label=name)
+            draw(outline(row), color="black", lw=0.9, ls=dashes, label=name)
     draw(np.zeros((3, 1)), color="black", marker="+", ls="")
 
     unit = str(table.header.get("labels", {}).get("x", [""])[0]).partition(" (")[2]

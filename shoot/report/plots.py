@@ -10,6 +10,7 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
+from ..arrays import runs_of
 from ..errors import InputError
 from ..formats import table as tables
 from ..formats.table import Table
@@ -29,8 +30,8 @@ def with_norm(controls: list[Series]) -> list[Series]:
 
 
 def singular_spans(table: Table) -> list[tuple[float, float]]:
-    edges = np.flatnonzero(np.diff(np.pad(table.column("side") == 0, 1))).reshape(-1, 2)
-    return [(table.column("t")[a], table.column("t")[b - 1]) for a, b in edges]
+    t = table.column("t")
+    return [(t[first], t[stop - 1]) for first, stop in runs_of(table.column("side") == 0)]
 
 
 def detail(table: Table) -> Table:

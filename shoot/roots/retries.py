@@ -63,7 +63,6 @@ def find_root(
     system: Counted,
     z: Array,
     lam: float,
-    *,
     goal: float = CONVERGED_NORM,
     enough: float = NOISE_FLOOR,
     persist: bool = True,

@@ -86,7 +86,7 @@ def missed_end(shooter: Shooter, shot: Shot, lam: float, recording: Recording) -
     given, misses = units_of(system, shot.z, lam).given[rows], recording.residual[rows]
     if not ((given > 0) & (given < ORDINARY)).any():
         return ""
-    peaks = system.weights.terminal * _peaks(recording)[list(shooter.settings.terminal)]
+    peaks = system.ends.terminal_weights * _peaks(recording)[list(shooter.settings.terminal)]
     scales, allowed = np.maximum(given, peaks), max(shot.norm, CONVERGED_NORM) / ORDINARY
     off = (given > 0) & (np.abs(misses) > min(allowed, _MOVED) * scales)
     return missed_by(np.where(off, misses, 0), scales) if off.any() else ""
@@ -132,7 +132,7 @@ def made_of_error(shooter: Shooter, shot: Shot, lam: float, recording: Recording
         step = solve_linear(jacobian, -error)
         if not step.any() or not (np.abs(step) <= _STEADY * sizes).all():
             return False
-        blur = _BLUR * (system.weights.matching * peaks[: system.settings.ny]).max()
+        blur = _BLUR * (system.ends.matching_weights * peaks[: system.ends.ny]).max()
         if (blur * np.abs(step) <= _STEADY * sizes * norm(error)).all():
             return True
         return norm(other(z + step, lam) - values) < norm(error) / 2

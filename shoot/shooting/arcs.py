@@ -17,7 +17,8 @@ from ..arrays import Array
 from ..integrators import Law
 from ..records import frozen
 
-# A weighted sum. The source i stands for z[i], and ~i for the problem's fixed time i.
+# A weighted sum, which is 0 if it is empty.
+# The source i stands for z[i], and ~i for the problem's fixed time i.
 Time = tuple[tuple[float, int], ...]
 
 
@@ -53,7 +54,7 @@ class Node:
 
 @frozen
 class Junction:
-    """Its parts act in this order."""
+    """Its parts act in this order. The jumps of the first are an initial map: y(t0) from z."""
 
     time: Time
     arriving: tuple[Call, ...] = ()  # conditions
@@ -89,9 +90,8 @@ class Arcs:
     @cached_property
     def free_junctions(self) -> list[int]:
         """Those that an unknown time of their own places, unlike the cuts within an arc."""
-        return [
-            i for i, j in enumerate(self.junctions) if j.time[-1][0] == 1 and j.time[-1][1] >= 0
-        ]
+        lasts = ((i, j.time[-1]) for i, j in enumerate(self.junctions) if j.time)
+        return [i for i, (weight, source) in lasts if weight == 1 and source >= 0]
 
     def times(self, z: Array, fixed: Sequence[float]) -> list[float]:
         sources = [*z.tolist(), *fixed[::-1]]

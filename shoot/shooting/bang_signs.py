@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from ..arrays import Array
-from ..integrators import Kind, Law
+from ..integrators import Kind, Law, Rhs
 from .arcs import Arcs
 from .trajectory import Trajectory
 
@@ -54,7 +54,7 @@ def sign_fault(trajectory: Trajectory) -> str:
     return ""
 
 
-def singular_fault(rhs: Any, path: Trajectory) -> str:
+def singular_fault(rhs: Rhs, path: Trajectory) -> str:
     """Why the singular arcs are none, or an empty string. The path must hold psi'.
 
     On a singular arc psi = psi' = 0, and the control lies between those of the two sides.
@@ -72,7 +72,7 @@ def singular_fault(rhs: Any, path: Trajectory) -> str:
     return ""
 
 
-def control_shares(rhs: Any, path: Trajectory, rows: Any) -> Array:
+def control_shares(rhs: Rhs, path: Trajectory, rows: Any) -> Array:
     """Where the control of each row lies: 0 at that of the side -1, and 1 at that of +1."""
     shares = np.empty(len(rows))
     for k, i in enumerate(rows):

@@ -20,17 +20,20 @@ class Chain(NamedTuple):
     first: int
     last: int
     columns: Any  # the unknowns that its residuals depend on, the node at its end apart
+    carried: Any  # those of them that move its trajectory, and not only its end
 
 
 def chains_of(arcs: Arcs, unknowns: int, ny: int) -> list[Chain]:
     chains, junctions = [], arcs.junctions
     for first, last in pairwise([0, *arcs.nodes, len(arcs.arcs)]):
         node = junctions[first].node
-        columns = set(range(node.place, node.place + ny) if node else range(unknowns))
+        carried = set(range(node.place, node.place + ny) if node else range(unknowns))
+        carried.update(*(c.reads for j in junctions[first + bool(node) : last] for c in j.jumps))
+        carried.update(i for j in junctions[first:last] for _, i in j.time if i >= 0)
+        columns = carried | {i for _, i in junctions[last].time if i >= 0}
         for start, end in pairwise(junctions[first : last + 1]):
-            columns.update(i for _, i in start.time + end.time if i >= 0)
             columns.update(*(call.reads for call in start.leaving + end.arriving + end.jumps))
-        chains.append(Chain(first, last, np.array(sorted(columns), int)))
+        chains.append(Chain(first, last, *(np.array(sorted(c), int) for c in (columns, carried))))
     return chains
 
 

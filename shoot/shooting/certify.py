@@ -42,7 +42,8 @@ def certify(
     if is_root and (again := with_error_control(shooter, shot, lam, recording)):
         tighter, better = again
         if better.within(CONVERGED_NORM):
-            shooter, shot, recording = tighter, better, tighter.record(better.z, lam, with_rate)
+            shooter, shot = tighter.on(better), better
+            recording = shooter.record(shot.z, lam, with_rate)
         elif better.refusal:  # a mere stall is the noise of the other components
             why = tighter.why_not(better, lam)
             doubt = f"atol is too large for the solution's units, and with a smaller one {why}"

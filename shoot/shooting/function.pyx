@@ -41,16 +41,16 @@ cdef class Function:
 
 
 cdef class Formulation(Function):
-    def __init__(self, Driver driver, settings, weights):
-        self.driver, self.rhs, self.size = driver, driver.rhs, len(settings.guess)
+    def __init__(self, Driver driver, ends, int size):
+        self.driver, self.rhs, self.size = driver, driver.rhs, size
         self.storage = storage = []
-        self.unknown = keep_integers(storage, settings.unknown)
-        self.initial = keep_integers(storage, list(settings.initial))
-        self.terminal = keep_integers(storage, list(settings.terminal))
-        self.initials, self.terminals = len(settings.initial), len(settings.terminal)
-        self.unknowns, self.times = len(settings.unknown), len(settings.times)
-        self.terminal_weights = keep(storage, weights.terminal)
-        self.matching_weights = keep(storage, weights.matching)
+        self.unknown = keep_integers(storage, ends.unknown)
+        self.initial = keep_integers(storage, ends.initial)
+        self.terminal = keep_integers(storage, ends.terminal)
+        self.initials, self.terminals = len(ends.initial), len(ends.terminal)
+        self.unknowns, self.times = len(ends.unknown), ends.times
+        self.terminal_weights = keep(storage, ends.terminal_weights)
+        self.matching_weights = keep(storage, ends.matching_weights)
         self.y = allocate(storage, self.rhs.n)
 
     cdef double time(self, int index) noexcept nogil:
@@ -134,9 +134,9 @@ cdef class Shooting(Formulation):
     cdef double* change
     cdef public int first, last  # the arcs to integrate; a part of them must begin at a node
 
-    def __init__(self, Driver driver, settings, weights, arcs):
-        super().__init__(driver, settings, weights)
-        self.size, self.last, tables = arcs.size, len(arcs.arcs), arcs.tables
+    def __init__(self, Driver driver, ends, arcs):
+        super().__init__(driver, ends, arcs.size)
+        self.last, tables = len(arcs.arcs), arcs.tables
         self.laws = keep_integers(self.storage, tables.laws)
         self.node_places = keep_integers(self.storage, tables.node_places)
         self.node_rows = keep_integers(self.storage, tables.node_rows)
@@ -189,6 +189,8 @@ cdef class Shooting(Formulation):
         end = self.junction_time(self.first, z)
         for i in range(self.rhs.model.ny if self.first else 0):
             self.y[i] = z[self.node_places[self.first] + i]
+        if self.first == 0:
+            self.act(0, JUMPS, end, z, out)  # the initial map
         for arc in range(self.first, self.last):
             start, end = end, self.junction_time(arc + 1, z)
             self.act(arc, LEAVING, start, z, out)

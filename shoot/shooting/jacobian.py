@@ -9,41 +9,37 @@ from typing import Any
 import numpy as np
 
 from ..arrays import Array
-from ..defs import BoundaryProblem
-from ..integrators import Kind
+from ..integrators import Driver, IntegrationFailed, Kind
 from .arcs import Arcs
 from .blocks import Block, assemble, chains_of
+from .ends import Ends
 from .function import Shooting
 from .system import Evaluator, perturb
-from .variational import IntegrationFailed, Variational
-from .weights import Weights
+from .variational import Variational
 
 # Up to this size the dense hybrid method, which is the more robust, is also fast enough.
 _DENSE_SIZE = 100
 
 
-class ArcSystem(Evaluator):
+class ArcSystem(Evaluator[Shooting]):
     """`make_driver` takes the number of tangents. The chains of arcs run on threads."""
 
     def __init__(
         self,
-        settings: BoundaryProblem,
+        ends: Ends,
         arcs: Arcs,
-        weights: Weights,
-        make_driver: Callable[[int], Any],
+        make_driver: Callable[[int], Driver],
         variational: bool,
         noise: float,
         threads: int = 1,
         tick: Callable[[], None] = lambda: None,
     ) -> None:
-        super().__init__(
-            lambda: Shooting(make_driver(0), settings, weights, arcs), noise, threads, tick
-        )
-        self.settings, self.arcs, self.weights = settings, arcs, weights
-        self.chains = chains_of(arcs, len(settings.unknown), settings.ny)
+        super().__init__(lambda: Shooting(make_driver(0), ends, arcs), noise, threads, tick)
+        self.ends, self.arcs = ends, arcs
+        self.chains = chains_of(arcs, len(ends.unknown), ends.ny)
         self.sparse = len(self.chains) > 1 and arcs.size > _DENSE_SIZE
         self.shared_evaluations = 0
-        self.variational = Variational(settings, arcs, self.chains, weights, make_driver)
+        self.variational = Variational(ends, arcs, self.chains, make_driver)
         if variational:
             self.exact = self._from_tangents
 
@@ -55,7 +51,7 @@ class ArcSystem(Evaluator):
         if min(self.threads, len(self.chains)) == 1 or self.seconds == np.inf:
             return super().__call__(z, lam)
 
-        def part(function: Any, span: tuple[int, int]) -> Array:
+        def part(function: Shooting, span: tuple[int, int]) -> Array:
             function.first, function.last = (
                 self.chains[span[0]].first,
                 self.chains[span[1] - 1].last,
@@ -84,11 +80,11 @@ class ArcSystem(Evaluator):
         """A node acts on its own chain alone, so one evaluation moves a component of each."""
         if len(self.chains) == 1:
             return super().differences(z, lam, values, noise)
-        ny, outside = self.settings.ny, self._read_by_init_par(z, lam)
+        ny, outside = self.ends.ny, self._read_by_init_par(z, lam)
         places, rows = np.array([(n.place, n.row) for n in self.arcs.nodes.values()]).T
         alone = sorted({*range(len(z))} - {*np.add.outer(places, range(ny)).flat} | {*outside})
 
-        def differentiate(function: Any, component: int) -> tuple[Array, Array]:
+        def differentiate(function: Shooting, component: int) -> tuple[Array, Array]:
             moved, steps = ~np.isin(places + component, outside), np.full(len(places), np.inf)
             if not moved.any():
                 return np.zeros(len(z)), steps
@@ -97,7 +93,7 @@ class ArcSystem(Evaluator):
             floor = min(1, np.abs(z[columns]).max()) or 1
             floor = floor if self.sizes is None else self.sizes[columns[0]]
             change, steps[moved] = perturb(function, z, lam, values, columns, noise, floor)
-            change[rows[moved] + component] -= self.weights.matching[component] * steps[moved]
+            change[rows[moved] + component] -= self.ends.matching_weights[component] * steps[moved]
             return change, steps
 
         found = self.share(differentiate, range(ny), ny * self.seconds)
@@ -112,12 +108,12 @@ class ArcSystem(Evaluator):
     def _rows(self, first: int, last: int) -> list[tuple[int, int]]:
         """The residuals of a chain: where each run of them begins, and its length."""
         rhs, junctions = self.function.driver.rhs, self.arcs.junctions[first : last + 1]
-        ends, node = len(self.settings.unknown), junctions[-1].node
+        count, node = len(self.ends.unknown), junctions[-1].node
         return [
-            (call.row, ends if call.routine == Kind.BOUNDARY else rhs.size(call.routine))
+            (call.row, count if call.routine == Kind.BOUNDARY else rhs.size(call.routine))
             for start, end in pairwise(junctions)
             for call in start.leaving + end.arriving
-        ] + ([(node.row, self.settings.ny)] if node else [])
+        ] + ([(node.row, self.ends.ny)] if node else [])
 
     def _whole(
         self,
@@ -129,7 +125,7 @@ class ArcSystem(Evaluator):
         noise: float,
     ) -> Any:
         """Add each node to its own matching, and take the columns `alone` from differences."""
-        ny, identity = self.settings.ny, np.diag(self.weights.matching)
+        ny, identity = self.ends.ny, np.diag(self.ends.matching_weights)
         blocks += [(n.row, n.place + np.arange(ny), identity) for n in self.arcs.nodes.values()]
         if alone:
             kept = np.ones(len(z))
@@ -140,11 +136,11 @@ class ArcSystem(Evaluator):
 
     def _read_by_init_par(self, z: Array, lam: float) -> list[int]:
         """The unknowns that act outside the equations, through the constants."""
-        rhs, s = self.function.driver.rhs, self.settings
+        rhs = self.function.driver.rhs
         if rhs.model.ignores_unknown:
             return []
         constants, found = rhs.set_constants(z, lam), []
-        for j in range(len(s.unknown) if len(s.guess) > _DENSE_SIZE else len(s.guess)):
+        for j in range(len(self.ends.unknown) if len(z) > _DENSE_SIZE else len(z)):
             moved = z.copy()
             moved[j] += 1e-6 * (1 + abs(z[j]))
             if not np.array_equal(rhs.set_constants(moved, lam), constants, equal_nan=True):

@@ -8,15 +8,15 @@ differs from single shooting's by a small share of the last change, and both hav
 from __future__ import annotations
 
 from collections.abc import Callable
-from typing import Any
+from itertools import pairwise
 
 import numpy as np
 
 from ..arrays import Array
 from ..defs import Integration
-from ..integrators import Abreast, Kind, Law, Outcome, tableau
+from ..integrators import Batch, Driver, Flow, IntegrationFailed, Kind, Outcome, tableau
+from .function import Shooting
 from .jacobian import ArcSystem
-from .variational import IntegrationFailed, propagate
 
 COUNT = 16  # fills the widest vectors on two threads; the same everywhere, as the result must be
 
@@ -34,15 +34,15 @@ class Pieces:
         system: ArcSystem,
         integration: Integration,
         rough: ArcSystem,
-        make_driver: Callable[[int], Any],
+        make_driver: Callable[[int], Driver],
     ) -> None:
         self.system, self.rough, self.make_driver = system, rough, make_driver
         self.tableau = tableau(integration.method)
         self.marks = np.arange(COUNT + 1) * system.arcs.arcs[0].steps // COUNT
         self.evaluations = self.jacobians = 0
         self.matrices: list[Array] = []  # the transition matrix of each piece
-        self._abreast: dict[int, Any] = {}
-        self._drivers: dict[int, Any] = {}
+        self._batches: dict[int, Batch] = {}
+        self._drivers: dict[int, Driver] = {}
 
     def jacobian(self, z: Array, lam: float, values: Array, noise: float | None = None) -> Array:
         """That of the rough system. The pieces are laid along its trajectory, if they can be."""
@@ -54,40 +54,39 @@ class Pieces:
         return matrix
 
     def _lay(self, z: Array, lam: float) -> Array:
-        function, s = self.rough.function, self.system.settings
+        function, s = self.rough.function, self.system.ends
         y, fixed = function.start(z, lam)
         self.times = np.interp(self.marks, self.marks[[0, -1]], self.system.arcs.times(z, fixed))
         steps = -(-self.rough.arcs.arcs[0].steps // COUNT)
-        state, nodes = np.zeros(function.driver.rhs.n), [y]
-        state[: s.ny] = y
-        for k in range(COUNT):
-            if function.driver.run(*self.times[k : k + 2], state, steps) != Outcome.OK:
-                raise IntegrationFailed
-            nodes.append(state[: s.ny].copy())
+        flow, nodes = Flow(function.driver, steps=steps), [y]
+        for span in pairwise(self.times):
+            nodes.append(flow.advance(*span, nodes[-1]))
         self.starts, self.ends = np.array(nodes[:-1]), np.array(nodes[1:])
 
-        def transition(function: Any, k: int) -> Array:
+        def transition(function: Shooting, k: int) -> Array:
             if id(function) not in self._drivers:
                 self._drivers[id(function)] = self.make_driver(s.ny)
                 self._drivers[id(function)].watchdog = function.driver.watchdog
             driver, span = self._drivers[id(function)], (self.times[k], self.times[k + 1])
             driver.rhs.set_constants(z, lam)
-            return propagate(driver, span, nodes[k], np.eye(s.ny), steps, Law.FREE)[1]
+            return Flow(driver, steps=steps).propagate(*span, nodes[k], np.eye(s.ny))[1]
 
         self.matrices = self.system.share(transition, range(COUNT), 8 * self.rough.seconds)
         tangents = np.eye(s.ny)[:, list(s.unknown)]
         for matrix in self.matrices:
             tangents = matrix @ tangents
         if function.driver.rhs.model.boundaries:
-            return function.driver.rhs.tangent(Kind.BOUNDARY, self.times[-1], state, (), tangents)
-        return self.system.weights.terminal[:, None] * tangents[list(s.terminal)]
+            return function.driver.rhs.tangent(
+                Kind.BOUNDARY, self.times[-1], nodes[-1], (), tangents
+            )
+        return s.terminal_weights[:, None] * tangents[list(s.terminal)]
 
     def __call__(self, z: Array, lam: float) -> Array:
         if not self.matrices:
             return self.system(z, lam)
         self.system.tick()
         self.evaluations += 1
-        function, ny = self.system.function, self.system.settings.ny
+        function, ny = self.system.function, self.system.ends.ny
         rhs = function.driver.rhs
         rows, lanes = np.zeros((COUNT, rhs.n)), rhs.model.lanes
         y = function.start(z, lam)[0]
@@ -96,11 +95,11 @@ class Pieces:
             y = self.ends[k] + matrix @ (y - self.starts[k])
         starts, steps = rows[:, :ny].copy(), np.diff(self.marks).astype(float)
 
-        def integrate(function: Any, first: int) -> int:
-            if id(function) not in self._abreast:
-                self._abreast[id(function)] = Abreast(function.driver, self.tableau)
+        def integrate(function: Shooting, first: int) -> int:
+            if id(function) not in self._batches:
+                self._batches[id(function)] = Batch(function.driver, self.tableau)
             function.driver.rhs.set_constants(z, lam)
-            return self._abreast[id(function)].run(self.times[first:], steps[first:], rows[first:])
+            return self._batches[id(function)].run(self.times[first:], steps[first:], rows[first:])
 
         outcomes = self.system.share(integrate, range(0, COUNT, lanes), 2 * self.rough.seconds)
         if any(outcome != Outcome.OK for outcome in outcomes):

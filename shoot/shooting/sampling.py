@@ -1,11 +1,11 @@
-"""A solution between its rows: each time is reached by integrating from the row before it."""
+"""The extremal that a result keeps, and its values between the rows."""
 
 from __future__ import annotations
 
 import contextlib
-import math
 import pickle
 from collections.abc import Callable, Sequence
+from functools import partial
 from typing import Any, TypeVar
 
 import numpy as np
@@ -13,12 +13,13 @@ import numpy as np
 from ..arrays import Array
 from ..defs import BoundaryProblem, Integration
 from ..errors import InputError
-from ..integrators import Law, Outcome
+from ..integrators import Driver, Flow, Law
 from ..problem import Needs, Problem, backends
 from ..problem.fortran.isolate import Native
 from ..symbolic.gradient import Audit
+from .dense import DenseOutput
 from .shooter import Shooter, make_driver
-from .trajectory import Trajectory
+from .trajectory import Recording, Trajectory
 
 T = TypeVar("T")
 
@@ -37,11 +38,12 @@ def is_unchanged(values: Array, before: Array) -> bool:
     return bool(np.isclose(values, before, 0, room, equal_nan=True).all())
 
 
-class Sampler:
-    """It keeps the code that was solved with, and never reads the problem's file again.
+class KeptExtremal:
+    """What a result keeps of its solve: the arcs, z, the linked routines and their constants.
 
-    `laws` are those of the arcs, which meet at the `junctions`. Each row is taken to be within a
-    step of the next, unless they are those of an output `grid`.
+    `at` and the second-order tests work on it, and the problem's file is never read again. Each
+    row is within a step of the next, unless the rows are those of an output `grid`. Stored pickles
+    hold the names of its attributes.
     """
 
     def __init__(
@@ -55,22 +57,26 @@ class Sampler:
         junctions: Sequence[float] = (),
         grid: bool = False,
     ) -> None:
+        """`laws` are those of the arcs, which meet at the times `junctions`."""
         self.problem: Problem | Native | None = problem
         self.settings, self.needs, self.backend = problem.settings, problem.needs, problem.backend
         self.integration, self.path, self.z, self.lam = integration, path, z.copy(), lam
         self.laws, self.junctions, self.grid = laws, np.array(junctions), grid
+        self.switchings = np.zeros((0, 3))  # as in a Recording
         self.routines = b""  # in place of a Python problem, after pickling
-        self.witness = self._rates(self._driver(problem)) if len(path.t) > 1 else np.zeros(0)
+        self.witness = self._rates(self.driver(problem)) if len(path.t) > 1 else np.zeros(0)
 
     @classmethod
     def of(
-        cls, shooter: Shooter, path: Trajectory, z: Array, lam: float, grid: bool = False
-    ) -> Sampler:
-        laws = [arc.law for arc in shooter.arcs.arcs]
+        cls, shooter: Shooter, recording: Recording, z: Array, lam: float, grid: bool = False
+    ) -> KeptExtremal:
+        laws, path = [arc.law for arc in shooter.arcs.arcs], recording.trajectory
         junctions = shooter.boundaries(z, lam)[1:-1] if len(laws) > 1 else []
-        return cls(shooter.problem, shooter.integration, path, z, lam, laws, junctions, grid)
+        kept = cls(shooter.problem, shooter.integration, path, z, lam, laws, junctions, grid)
+        kept.switchings = recording.switchings
+        return kept
 
-    def __deepcopy__(self, memo: dict[int, Any]) -> Sampler:
+    def __deepcopy__(self, memo: dict[int, Any]) -> KeptExtremal:
         return self
 
     def __getstate__(self) -> dict[str, Any]:
@@ -102,51 +108,35 @@ class Sampler:
         interpret = self.backend == "interpreted"
         return backends.run(source, self.settings, self.needs, lambda bound: bound, interpret)
 
-    def _driver(self, problem: Problem) -> Any:
-        driver = make_driver(problem, self.integration)
+    def driver(self, problem: Problem, other: Integration | None = None, width: int = 0) -> Driver:
+        driver = make_driver(problem, other or self.integration, width)
         driver.rhs.set_constants(self.z, self.lam)
         return driver
 
-    def _begin(self, driver: Any, row: int) -> tuple[Array, int]:
-        """(x, p) at a row, and the law from there to the next."""
-        t, path = self.path.t, self.path
+    def _flow_from(self, driver: Driver, row: int) -> Flow:
+        t = self.path.t
         passed = ((t[row] + t[row + 1]) / 2 - self.junctions) * (t[-1] - t[0]) > 0
         law = self.laws[int(passed.sum())]
-        if law == Law.GIVEN:
-            driver.give(path.u[row])
-        return np.concatenate([path.x[row], path.p[row]]), law
+        return Flow(driver, law, self.path.u[row] if law == Law.GIVEN else ())
 
-    def _rates(self, driver: Any) -> Array:
-        count, last = _WITNESSES[self.backend], len(self.path.t) - 1
-        rows = sorted({last * (2 * k + 1) // (2 * count) for k in range(count)})
-        return np.array([driver.slope(self.path.t[r], *self._begin(driver, r)) for r in rows])
+    def _rates(self, driver: Driver) -> Array:
+        count, path = _WITNESSES[self.backend], self.path
+        rates = []
+        for row in sorted({(len(path.t) - 1) * (2 * k + 1) // (2 * count) for k in range(count)}):
+            y = np.append(path.x[row], path.p[row])
+            rates.append(driver.slope(path.t[row], y, self._flow_from(driver, row).law))
+        return np.array(rates)
 
     def _rows(self, problem: Problem, times: Array) -> Array:
-        driver, t, ny = self._driver(problem), self.path.t, self.settings.ny
+        driver, path = self.driver(problem), self.path
         if not is_unchanged(self._rates(driver), self.witness):
             raise InputError(CHANGED, problem.file)
-        sign = np.sign(t[-1] - t[0])
-        rows = np.searchsorted(sign * t, sign * times, "right") - 1
-        found, last = np.empty((len(times), ny + self.settings.m)), -1
-        steps_a_time = self.integration.steps / (t[-1] - t[0]) if self.grid else 0
-        for k in np.argsort(sign * times):
-            row, time = rows[k], times[k]
-            if row != last:
-                start, (y, law), last = t[row], self._begin(driver, row), row
-            state = np.zeros(driver.rhs.n)
-            state[:ny] = y
-            steps = max(1, math.ceil((time - start) * steps_a_time))
-            driver.start_recording(False)
-            if driver.run(start, time, state, steps, law) != Outcome.OK:
-                raise InputError(f"the solution cannot be integrated to t = {time:g}", problem.file)
-            made = driver.rows.take()
-            # An event near the next row is the one that is recorded there, met a little early.
-            late = (made[1:, 0] - (t[row] + t[row + 1]) / 2) * sign > 0
-            events = np.flatnonzero(late & (made[1:, 0] == made[:-1, 0]))
-            found[k] = made[events[0] if len(events) else -1, 1 : 1 + found.shape[1]]
-            if self.grid and self.integration.adaptive and not len(events):
-                start, y = time, state[:ny]
-        return found
+        dense = DenseOutput(path.t, np.hstack([path.x, path.p]), partial(self._flow_from, driver))
+        steps_a_time = self.integration.steps / (path.t[-1] - path.t[0]) if self.grid else 0
+        return dense.rows(times, steps_a_time, chained=self.grid and self.integration.adaptive)
+
+
+Sampler = KeptExtremal  # its name in stored pickles
 
 
 def run_sampled(

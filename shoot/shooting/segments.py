@@ -5,17 +5,16 @@ from __future__ import annotations
 import math
 from collections.abc import Callable
 from itertools import pairwise
-from typing import Any
 
 import numpy as np
 
 from ..arrays import Array
 from ..defs import MAX_VALUES, ProblemClass, Settings
 from ..errors import InputError
-from ..integrators import Outcome
+from ..integrators import Driver, Flow, IntegrationFailed
 from .arcs import Arcs, shares_of
+from .function import Shooting
 from .layouts import arcs_of
-from .variational import IntegrationFailed, propagate
 
 # A guessed trajectory that grows more than this has left the solution; later nodes repeat the last.
 _GROWTH = 1e3
@@ -42,7 +41,7 @@ def cut(arcs: Arcs, pieces: list[int], ny: int) -> Arcs:
     return arcs.cut([[k / count for k in range(1, count)] for count in pieces], ny)
 
 
-def fill_nodes(function: Any, arcs: Arcs, guess: Array, lam: float) -> Array:
+def fill_nodes(function: Shooting, arcs: Arcs, guess: Array, lam: float) -> Array:
     """The guess, followed by the nodes that it leads to and does not yet hold."""
     z = np.pad(guess, (0, arcs.size - len(guess)))
     if len(z) == len(guess):
@@ -51,10 +50,12 @@ def fill_nodes(function: Any, arcs: Arcs, guess: Array, lam: float) -> Array:
     driver, limit, lost = function.driver, _GROWTH * max(1, np.abs(y).max()), False
     spans = pairwise(arcs.times(z, fixed))
     for arc, span, end in zip(arcs.arcs[:-1], spans, arcs.junctions[1:], strict=False):
-        state = np.pad(y, (0, driver.rhs.n - len(y)))
-        lost = lost or driver.run(*span, state, arc.steps, arc.law) != Outcome.OK
-        lost = lost or np.abs(state[: len(y)]).max() > limit
-        y = y if lost else state[: len(y)]
+        try:
+            following = y if lost else Flow(driver, arc.law, arc.a, arc.steps).advance(*span, y)
+            lost = lost or np.abs(following).max() > limit
+            y = y if lost else following
+        except IntegrationFailed:
+            lost = True
         if end.node and end.node.place < len(guess):
             y, lost = z[end.node.place : end.node.place + len(y)], False
         elif end.node:
@@ -68,7 +69,7 @@ def nodes_on(curve: Callable[[float], Array], arcs: Arcs, z: Array, times: list[
     return np.concatenate([z, *(curve(times[i]) for _, i in added)])
 
 
-def growth_of(function: Any, driver: Any, arcs: Arcs, z: Array, lam: float) -> Array:
+def growth_of(function: Shooting, driver: Driver, arcs: Arcs, z: Array, lam: float) -> Array:
     """For each arc, the factor by which an error grows from the node before it to the next.
 
     It is the largest eigenvalue of the transition matrix, which no choice of units changes; and
@@ -83,9 +84,8 @@ def growth_of(function: Any, driver: Any, arcs: Arcs, z: Array, lam: float) -> A
         matrix = np.eye(len(y))
         try:
             for i, arc in enumerate(arcs.arcs[first:last], first):
-                driver.give(arc.a)
-                span = times[i], times[i + 1]
-                y, matrix = propagate(driver, span, y, matrix, arc.steps, arc.law)
+                flow = Flow(driver, arc.law, arc.a, arc.steps)
+                y, matrix = flow.propagate(times[i], times[i + 1], y, matrix)
         except IntegrationFailed:
             continue
         growth[first:last] = np.abs(np.linalg.eigvals(matrix)).max()

@@ -2,11 +2,11 @@
 
 from __future__ import annotations
 
-import copy
 import functools
 import math
 from collections.abc import Callable
-from dataclasses import replace
+from dataclasses import field, replace
+from itertools import product
 from typing import Any, cast
 
 import numpy as np
@@ -15,18 +15,19 @@ from ..arrays import Array, norm
 from ..defs import CONVERGED_NORM, BoundaryProblem, Integration, Integrator, Jacobian, Settings
 from ..integrators import Driver, Kind, Law
 from ..problem import Problem
+from ..records import frozen
 from ..roots import NOISE_FLOOR, Ladder, Refusal, Shot, find_root, in_own_units, loading_solver
 from .arcs import Arcs
 from .bang_signs import order_fault, side_choices, sign_fault, singular_fault
 from .budget import Budgeted
 from .bvp_guess import relaxed
+from .ends import Ends, ends_of
+from .function import Shooting
 from .jacobian import ArcSystem
 from .parareal import Pieces
 from .segments import cut, fill_nodes, growth_of, nodes_on, with_segments
-from .system import Evaluator
 from .trajectory import Recording, explain_failure, record
 from .units import units_of
-from .weights import Weights, residual_weights
 
 # A grid of at least this many steps is first solved with several times fewer, at a higher order
 # for RK4, and then with no more sign checks than one vector holds.
@@ -38,14 +39,14 @@ _ROUGHER = 10  # times the tolerances, which gives other steps throughout
 _SAFE_SEGMENTS = 32  # short enough to stay near a rough solution, if the user's are not
 
 
-def make_driver(problem: Problem, integration: Integration, width: int = 0) -> Any:
+def make_driver(problem: Problem, integration: Integration, width: int = 0) -> Driver:
     s = problem.settings
     driver = Driver(problem.model, integration, width)
     span = s.times[-1] - s.times[0]
     step = _HORIZON if integration.adaptive else 1 / integration.steps
     driver.rhs.probe = span * min(_PROBE, step)
     driver.horizon = span * max(_HORIZON, step)
-    driver.singular_mode = s.singular_mode if isinstance(s, Settings) else 0
+    driver.singular_mode = int(s.singular_mode) if isinstance(s, Settings) else 0
     return driver
 
 
@@ -54,7 +55,7 @@ def coarsens(integration: Integration) -> bool:
 
 
 def is_long(integration: Integration) -> bool:
-    """Whether it is worth cutting into pieces, which only explicit methods can take abreast."""
+    """Whether it is worth cutting into pieces, which explicit methods take in SIMD lanes."""
     return integration.method <= Integrator.RK4 and integration.steps >= _LONG_STEPS
 
 
@@ -63,91 +64,95 @@ def noise_of(integration: Integration) -> float:
     return min(max(integration.rtol, 1e-12), 1e-6) if integration.adaptive else 1e-12
 
 
+@frozen
+class ArcShot(Shot):
+    """A shot, with the arcs that it settled on: their sides, steps and nodes."""
+
+    arcs: Arcs | None = None
+
+
+class _Work:
+    """What the variants of one Shooter have in common."""
+
+    def __init__(self) -> None:
+        self.systems: dict[object, ArcSystem] = {}
+        self.pieces: dict[ArcSystem, Pieces] = {}
+        self.recorded: dict[object, Recording] = {}  # the latest that `_confirm` made
+        self.confirmations = 0
+
+
+@frozen
 class Shooter:
-    def __init__(
-        self,
-        problem: Problem,
-        integration: Integration,
-        arcs: Arcs,
-        weights: Weights,
-        *,
-        variational: bool = False,
-        goal: float = CONVERGED_NORM,
-        threads: int = 1,
-        tick: Callable[[], None] = lambda: None,
-    ) -> None:
-        self.problem, self.integration, self.weights = problem, integration, weights
-        self.settings: BoundaryProblem = problem.settings
-        self.variational, self.goal, self.tick = variational, goal, tick
-        self.threads = threads if problem.thread_safe else 1
-        self._systems: dict[tuple[Arcs, Integration, bool], ArcSystem] = {}
-        self._pieces: dict[Evaluator, Pieces] = {}
-        self.arcs = arcs
-        self.wanted: tuple[float, bool] | None = None  # the lam and with_rate of a later `record`
-        self._recorded: tuple[object, Recording] | None = None
-        self._confirmations = 0
-        self.tangent_slack = 1.0  # widens the tolerances for Jacobians, which only steer the solver
-        self.enough = NOISE_FLOOR
-        self.refuse: Refusal = lambda z: ""  # the caller's own reasons against a root
+    """`dataclasses.replace` gives a variant, which shares the systems and their counts."""
+
+    problem: Problem
+    integration: Integration
+    arcs: Arcs
+    ends: Ends
+    variational: bool = False
+    goal: float = CONVERGED_NORM
+    threads: int = 1
+    tick: Callable[[], None] = lambda: None
+    enough: float = NOISE_FLOOR  # a norm that ends a shot
+    refuse: Refusal = lambda z: ""  # the caller's own reasons against a root
+    tangent_slack: float = 1.0  # widens the tolerances for Jacobians, which only steer the solver
+    wanted: tuple[float, bool] | None = None  # the lam and with_rate of a later `record`
+    work: _Work = field(default_factory=_Work)
 
     @classmethod
     def of(
-        cls,
-        problem: Problem,
-        s: Settings,
-        threads: int = 1,
-        tick: Callable[[], None] = lambda: None,
-        segments: int | None = None,
+        cls, problem: Problem, s: Settings, segments: int | None = None, **given: Any
     ) -> Shooter:
-        return cls(
-            problem,
-            s.integration,
-            with_segments(s, segments),
-            residual_weights(s),
-            variational=s.jacobian == Jacobian.VARIATIONAL,
-            goal=min(s.tolerance, CONVERGED_NORM),
-            threads=threads,
-            tick=tick,
-        )
+        variational, goal = s.jacobian == Jacobian.VARIATIONAL, min(s.tolerance, CONVERGED_NORM)
+        arcs = with_segments(s, segments)
+        return cls(problem, s.integration, arcs, ends_of(s), variational, goal, **given)
+
+    def on(self, shot: Shot) -> Shooter:
+        """With the arcs of this shot, if it has its own."""
+        arcs = shot.arcs if isinstance(shot, ArcShot) else None
+        return self if arcs is None or arcs is self.arcs else replace(self, arcs=arcs)
 
     @property
+    def settings(self) -> BoundaryProblem:
+        return self.problem.settings
+
+    @functools.cached_property
     def system(self) -> ArcSystem:
         return self._system(self.arcs)
 
     @property
     def evaluations(self) -> int:
-        others = self._confirmations + sum(p.evaluations for p in self._pieces.values())
-        return others + sum(system.evaluations for system in self._systems.values())
+        counted: tuple[ArcSystem | Pieces, ...] = (
+            *self.work.systems.values(),
+            *self.work.pieces.values(),
+        )
+        return self.work.confirmations + sum(system.evaluations for system in counted)
 
-    def function(self) -> Any:
+    def function(self) -> Shooting:
         """A new shooting function, for the caller to watch or record."""
         return self.system.make()
 
     def _system(self, arcs: Arcs, coarse: Integration | None = None) -> ArcSystem:
         choice = coarse or self.integration
-        key = arcs, choice, self.variational
-        if (known := self._systems.get(key)) is not None:
+        key = self.problem, arcs, choice, self.variational
+        if (known := self.work.systems.get(key)) is not None:
             return known
 
-        def driver(width: int) -> Any:
+        def driver(width: int) -> Driver:
             if not width or self.tangent_slack == 1:
                 return make_driver(self.problem, choice, width)
             atol, rtol = (self.tangent_slack * value for value in (choice.atol, choice.rtol))
             return make_driver(self.problem, replace(choice, atol=atol, rtol=rtol), width)
 
         exact = self.variational or bool(coarse and self._has_cheap_tangents())
-        noise, weights = noise_of(choice), self.weights
-        self._systems[key] = system = ArcSystem(
-            self.settings, arcs, weights, driver, exact, noise, self.threads, self.tick
-        )
+        threads = self.threads if self.problem.thread_safe else 1
+        system = ArcSystem(self.ends, arcs, driver, exact, noise_of(choice), threads, self.tick)
+        self.work.systems[key] = system
         return system
 
     def integrating(self, integration: Integration) -> Shooter:
-        """The same problem with another integrator. The two share their count of evaluations."""
-        other = copy.copy(self)
-        other.integration, other._recorded = integration, None
-        other.arcs = self.arcs.with_steps_times(integration.steps / max(1, self.integration.steps))
-        return other
+        arcs = self.arcs.with_steps_times(integration.steps / max(1, self.integration.steps))
+        return replace(self, integration=integration, arcs=arcs)
 
     def cheapest(self, z: Array, lam: float) -> ArcSystem:
         """The system on its coarse grid, if it has one."""
@@ -186,19 +191,21 @@ class Shooter:
         if not (model.lanes and model.ignores_unknown and self.arcs.arcs[0].law == Law.FREE):
             rungs = [first] if second is self.system else [first, second]
             return Ladder(rungs, first.jacobian, self.system)
-        if second not in self._pieces:
+        pieces = self.work.pieces
+        if second not in pieces:
             with_tangents = functools.partial(make_driver, self.problem, rough)
-            self._pieces[second] = Pieces(second, light, first, with_tangents)
-        return Ladder([first, self._pieces[second]], self._pieces[second].jacobian, self._confirm)
+            pieces[second] = Pieces(second, light, first, with_tangents)
+        return Ladder([first, pieces[second]], pieces[second].jacobian, self._confirm)
 
     def _confirm(self, z: Array, lam: float) -> Array:
         """The pieces leave little to correct, so this may be the trajectory that is wanted."""
         if self.wanted is None or self.wanted[0] != lam:
             return self.system(z, lam)
         self.tick()
-        self._recorded = (z.tobytes(), *self.wanted), self.record(z, *self.wanted)
-        self._confirmations += 1
-        return self._recorded[1].residual
+        recording = self.record(z, *self.wanted)
+        self.work.recorded = {(self.system, z.tobytes(), *self.wanted): recording}
+        self.work.confirmations += 1
+        return recording.residual
 
     def boundaries(self, z: Array, lam: float) -> list[float]:
         """The time of each junction, the two ends included."""
@@ -226,104 +233,85 @@ class Shooter:
 
     def shoot(
         self, z: Array, lam: float, persist: bool = True, values: Array | None = None
-    ) -> Shot:
-        def attempt(z: Array, values: Array | None) -> Shot:
-            system = Budgeted(self.system) if self.integration.adaptive else self.system
-            shot = find_root(
-                system,
-                z,
-                lam,
-                goal=self.goal,
-                enough=self.enough,
-                persist=persist,
-                refuse=lambda z: self.refusal(z, lam),
-                ladder=self._ladder(z, lam),
-                values=values,
-            )
-            if not shot.within(CONVERGED_NORM):
-                return shot
-            scaled = in_own_units(system, shot, lam, units_of(self.system, shot.z, lam), persist)
-            if scaled.z is shot.z or scaled.refusal:
-                return scaled
-            return replace(scaled, refusal=self.refusal(scaled.z, lam))
-
-        shot = attempt(z, values)
+    ) -> ArcShot:
+        shot = self._find_root(z, lam, persist, values)
         if self.arcs.free_junctions and not self.integration.adaptive and shot.within(self.goal):
             # The arcs have new lengths, so they get new shares of the steps.
-            before = self.arcs
-            self.arcs = before.with_steps(self.integration.steps, self.boundaries(shot.z, lam))
-            again = attempt(shot.z, None)
+            arcs = self.arcs.with_steps(self.integration.steps, self.boundaries(shot.z, lam))
+            again = replace(self, arcs=arcs)._find_root(shot.z, lam, persist, None)
             if again.within(self.goal):
-                return replace(
-                    again, flag=shot.flag, evaluations=shot.evaluations, jacobians=shot.jacobians
-                )
-            self.arcs = before
+                return replace(shot, z=again.z, norm=again.norm, values=again.values, arcs=arcs)
         return shot
 
-    def side_choices(self, z: Array, lam: float) -> list[tuple[Arcs, Array]]:
+    def _find_root(self, z: Array, lam: float, persist: bool, values: Array | None) -> ArcShot:
+        system = Budgeted(self.system) if self.integration.adaptive else self.system
+        refuse, ladder = functools.partial(self.refusal, lam=lam), self._ladder(z, lam)
+        shot = find_root(system, z, lam, self.goal, self.enough, persist, refuse, ladder, values)
+        if shot.within(CONVERGED_NORM):
+            found = shot.z
+            shot = in_own_units(system, shot, lam, units_of(self.system, found, lam), persist)
+            if shot.z is not found and not shot.refusal:
+                shot = replace(shot, refusal=refuse(shot.z))
+        return ArcShot(**vars(shot), arcs=self.arcs)
+
+    def side_choices(self, z: Array, lam: float) -> list[tuple[Shooter, Array]]:
         """The ways to hold the bang arcs, each with its whole z; the likeliest first."""
         function = self.system.function
         if not self.arcs.free_junctions:
-            return [(self.arcs, fill_nodes(function, self.arcs, z, lam))]
+            return [(self, fill_nodes(function, self.arcs, z, lam))]
         y, times = function.start(z, lam)
         psi = function.driver.rhs.value(Kind.SWITCH, times[0], y)[0]
         shared = self.arcs.with_steps(self.integration.steps, self.arcs.times(z, times))
 
-        def rank(choice: tuple[Arcs, Array]) -> tuple[bool, float]:
-            arcs, start = choice
-            return arcs.arcs[0].law == (1 if psi < 0 else -1), norm(self._system(arcs)(start, lam))
+        def rank(choice: tuple[Shooter, Array]) -> tuple[bool, float]:
+            held, start = choice
+            return held.arcs.arcs[0].law == (1 if psi < 0 else -1), norm(held.system(start, lam))
 
+        choices = side_choices(shared)
         return sorted(
-            ((a, fill_nodes(function, a, z, lam)) for a in side_choices(shared)), key=rank
+            ((replace(self, arcs=a), fill_nodes(function, a, z, lam)) for a in choices), key=rank
         )
 
-    def first_shot(self, z: Array, lam: float, tested: Callable[[float], None]) -> Shot:
+    def first_shot(self, z: Array, lam: float, tested: Callable[[float], None]) -> ArcShot:
         """The shot from the guess, which also settles the sides. `tested` gets the guess's norm."""
         choices = self.side_choices(z, lam)
-        self.arcs, start = choices[0]
+        likeliest, start = choices[0]
         with loading_solver(self.problem.thread_safe and is_long(self.integration)):
-            values = self.system(start, lam)
+            values = likeliest.system(start, lam)
         tested(norm(values))
         if len(choices) == 1:
-            shot = self.shoot(start, lam, values=values)
+            shot = likeliest.shoot(start, lam, values=values)
             has_new_nodes = len(z) < len(start) and not self.arcs.free_junctions
             return self._relax(shot, start, lam) if has_new_nodes else shot
         tried = []
-        for persist in (False, True):
-            for self.arcs, start in choices:
-                tried.append((self.shoot(start, lam, persist), self.arcs))
-                if tried[-1][0].within(self.goal):
-                    return tried[-1][0]
-        shot, self.arcs = min(tried, key=lambda item: (item[0].norm > self.goal, *item[0].rank))
-        return shot
+        for persist, (held, start) in product((False, True), choices):
+            tried.append(held.shoot(start, lam, persist))
+            if tried[-1].within(self.goal):
+                return tried[-1]
+        return min(tried, key=lambda shot: (shot.norm > self.goal, *shot.rank))
 
-    def _relax(self, shot: Shot, z: Array, lam: float) -> Shot:
+    def _relax(self, shot: ArcShot, z: Array, lam: float) -> ArcShot:
         """The shot; or if it failed, a root from other nodes, with more of them if need be."""
         if shot.within(self.goal):
             return shot
         given, s = self.arcs, self.settings
         finer = self._cut([math.ceil(_SAFE_SEGMENTS / len(given.arcs))] * len(given.arcs))
-        kept = given
-        try:
-            for curve in relaxed(self.function(), s, z, lam, shot.norm == math.inf):
-                for self.arcs in dict.fromkeys((given, finer)):
-                    times = self.boundaries(z, lam)
-                    start = nodes_on(curve, self.arcs, curve(times[0])[list(s.unknown)], times)
-                    again = self.shoot(start, lam, persist=False)
-                    if again.within(self.goal):
-                        kept = self.arcs
-                        return again
-        finally:
-            self.arcs = kept
+        for curve in relaxed(self.function(), s, z, lam, shot.norm == math.inf):
+            for other in [self] if finer.arcs == given else [self, finer]:
+                times = other.boundaries(z, lam)
+                start = nodes_on(curve, other.arcs, curve(times[0])[list(s.unknown)], times)
+                again = other.shoot(start, lam, persist=False)
+                if again.within(self.goal):
+                    return again
         return shot
 
-    def _cut(self, pieces: list[int]) -> Arcs:
+    def _cut(self, pieces: list[int]) -> Shooter:
         if not self.integration.adaptive:
             pieces = [min(n, arc.steps) for n, arc in zip(pieces, self.arcs.arcs, strict=True)]
-        return cut(self.arcs, pieces, self.settings.ny)
+        return replace(self, arcs=cut(self.arcs, pieces, self.settings.ny))
 
-    def refine(self, pieces: list[int], z: Array, lam: float) -> Array:
-        """Cut each arc into pieces. Returns z, followed by the new nodes on its trajectory."""
+    def refine(self, pieces: list[int], z: Array, lam: float) -> tuple[Shooter, Array]:
+        """With each arc cut into pieces; and z, followed by the new nodes on its trajectory."""
         # A new integration would take other steps, and an unstable flow would carry it far away.
         path = self.record(z, lam).trajectory
         order = np.argsort(path.t, kind="stable")
@@ -332,8 +320,8 @@ class Shooter:
         def curve(time: float) -> Array:
             return np.array([np.interp(time, t, column) for column in columns])
 
-        self.arcs = self._cut(pieces)
-        return nodes_on(curve, self.arcs, z, self.boundaries(z, lam))
+        finer = self._cut(pieces)
+        return finer, nodes_on(curve, finer.arcs, z, finer.boundaries(z, lam))
 
     def growth(self, z: Array, lam: float) -> Array:
         """For each arc, by how much an error grows between the nodes around it; or NaN."""
@@ -341,14 +329,14 @@ class Shooter:
         return growth_of(self.system.function, driver, self.arcs, z, lam)
 
     def record(self, z: Array | None, lam: float, with_rate: bool = False) -> Recording:
-        if z is not None and self._recorded and self._recorded[0] == (z.tobytes(), lam, with_rate):
-            return self._recorded[1]
-        return record(self.function(), z, lam, with_rate)
+        known = self.work.recorded.get((self.system, z is not None and z.tobytes(), lam, with_rate))
+        return known or record(self.function(), z, lam, with_rate)
 
     def why_not(self, shot: Shot, lam: float) -> str:
         """A clause on why this shot is no solution."""
         if shot.norm == math.inf:
-            return explain_failure(self.problem, self.function(), shot.z, lam) or "no root is near"
+            function = self.on(shot).function()
+            return explain_failure(self.problem, function, shot.z, lam) or "no root is near"
         if shot.refusal and shot.norm <= self.goal:
             return f"it found a root, but {shot.refusal}"
         return f"the solver stalls at the norm {shot.norm:.3g}"

@@ -7,13 +7,15 @@ import os
 import threading
 import time
 from collections.abc import Callable, Sequence
-from typing import Any, TypeVar
+from typing import Any, Generic, TypeVar
 
 import numpy as np
 
 from ..arrays import Array, norm
+from .function import Formulation, Function
 
 T = TypeVar("T")
+F = TypeVar("F", bound=Function)
 
 # Below this much work, starting threads costs more than they save.
 _THREAD_SECONDS = 8e-3
@@ -26,14 +28,14 @@ def available_threads() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
-class Evaluator:
-    """`make` builds a shoot.shooting.function.Function; each thread gets its own."""
+class Evaluator(Generic[F]):
+    """Each thread gets its own function from `make`."""
 
     sparse = False
 
     def __init__(
         self,
-        make: Callable[[], Any],
+        make: Callable[[], F],
         noise: float = 1e-12,
         threads: int = 1,
         tick: Callable[[], None] = lambda: None,
@@ -78,12 +80,12 @@ class Evaluator:
         """Some columns of the Jacobian, each from one difference."""
         resolved = _RESOLVED * max(1, np.abs(values).max())
 
-        def quotient(function: Any, j: int, step: float) -> Array:
+        def quotient(function: F, j: int, step: float) -> Array:
             moved = z.copy()
             moved[j] += step
             return (function(moved, lam) - values) / (moved[j] - z[j])
 
-        def column(function: Any, j: int) -> Array:
+        def column(function: F, j: int) -> Array:
             floor = 0.0 if self.sizes is None else self.sizes[j]
             slope, linear = values, np.zeros(len(values), bool)
             if step := math.sqrt(noise) * max(abs(z[j]), floor):  # without perturb's overhead
@@ -101,17 +103,18 @@ class Evaluator:
 
         return np.column_stack(self.share(column, which, len(which) * self.seconds))
 
-    def share(self, work: Callable[[Any, Any], T], items: Sequence[Any], seconds: float) -> list[T]:
+    def share(self, work: Callable[[F, Any], T], items: Sequence[Any], seconds: float) -> list[T]:
         """`work(function, item)` for each item, on threads if that many seconds warrant it."""
         count = min(self.threads, len(items)) if seconds > _THREAD_SECONDS else 1
         if count == 1:
             return [work(self.function, item) for item in items]
         self.functions += [self.make() for _ in range(count - len(self.functions))]
         queue = iter(list(enumerate(items)))
+        watchdogs = [f.driver.watchdog for f in self.functions if isinstance(f, Formulation)]
         results: dict[int, T] = {}
         errors: list[BaseException] = []
 
-        def serve(function: Any) -> None:
+        def serve(function: F) -> None:
             try:
                 with np.errstate(all="ignore"):
                     for index, item in queue:
@@ -121,8 +124,8 @@ class Evaluator:
 
         def stop(error: BaseException) -> None:
             errors.append(error)
-            for function in self.functions:
-                function.driver.watchdog.cancelled = True
+            for watchdog in watchdogs:
+                watchdog.cancelled = True
 
         helpers = [threading.Thread(target=serve, args=[f]) for f in self.functions[1:count]]
         for helper in helpers:
@@ -134,15 +137,15 @@ class Evaluator:
             except KeyboardInterrupt as error:
                 stop(error)
                 helper.join()
-        for function in self.functions:
-            function.driver.watchdog.cancelled = False
+        for watchdog in watchdogs:
+            watchdog.cancelled = False
         if errors:
             raise errors[0]
         return [results[index] for index in range(len(items))]
 
 
 def perturb(
-    function: Any,
+    function: Function,
     z: Array,
     lam: float,
     values: Array,

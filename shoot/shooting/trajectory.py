@@ -9,9 +9,10 @@ import numpy as np
 
 from ..arrays import Array
 from ..formats.table import Table, numbered
-from ..integrators import REASONS, Kind, Outcome
+from ..integrators import REASONS, Kind, Model, Outcome
 from ..problem import Course, Problem
 from ..records import frozen
+from .function import Formulation
 
 _SAMPLES = 4
 
@@ -30,7 +31,7 @@ class Trajectory:
     side: Array  # of the first switching function: -1 or +1, and 0 on a singular arc
 
     @classmethod
-    def from_rows(cls, rows: Array, model: Any, with_rate: bool) -> Trajectory:
+    def from_rows(cls, rows: Array, model: Model, with_rate: bool) -> Trajectory:
         widths = [1, model.ns, model.ny - model.ns, model.m, model.switches]
         widths += [model.switches * with_rate, model.objectives]
         t, x, p, u, psi, rate, objectives, side = np.split(rows, np.cumsum(widths), axis=1)
@@ -80,7 +81,9 @@ class Recording:
     rejected: int
 
 
-def record(function: Any, z: Array | None, lam: float, with_rate: bool = False) -> Recording:
+def record(
+    function: Formulation, z: Array | None, lam: float, with_rate: bool = False
+) -> Recording:
     """Evaluate a new Formulation at z, keeping its rows; with no z, there are none."""
     driver = function.driver
     driver.start_recording(with_rate)
@@ -97,7 +100,7 @@ def record(function: Any, z: Array | None, lam: float, with_rate: bool = False) 
     )
 
 
-def explain_failure(problem: Problem, function: Any, z: Array, lam: float) -> str:
+def explain_failure(problem: Problem, function: Formulation, z: Array, lam: float) -> str:
     """Why a new Formulation has no value at z, or an empty string if it has one."""
     rhs = function.driver.rhs
     rhs.watch = True
@@ -110,4 +113,4 @@ def explain_failure(problem: Problem, function: Any, z: Array, lam: float) -> st
         problem.verify(z, lam, [(t, y)])
         if np.abs(y).max() < 1e100 or kind == Kind.BOUNDARY:
             return f"{problem.culprit(rhs, *watched)} gives NaN or infinity at t = {t:.6g}"
-    return REASONS[function.outcome].format(t=function.driver.stop_time)
+    return REASONS[Outcome(function.outcome)].format(t=function.driver.stop_time)

@@ -3,6 +3,7 @@
 from .callbacks import external
 from .codegen.elapsed import waiting
 from .codegen.resources import Binding
+from .ir import ops
 from .ir.autodiff import forward, reverse
 from .ir.blocks import blocks_in, has_opaque
 from .ir.evaluate import Evaluation
@@ -39,6 +40,7 @@ __all__ = [
     "names_in",
     "numeric",
     "objects",
+    "ops",
     "reverse",
     "typed",
     "waiting",

@@ -11,7 +11,7 @@ from pytest import approx
 from scipy.linalg import expm
 
 import shoot
-from shoot.analysis.optimality import Ends, Stretch, judge
+from shoot.analysis.optimality import EndConditions, Stretch, judge
 
 
 def solve(source, options=None, **given):
@@ -206,14 +206,14 @@ def linear(matrix, y0, end):
 @pytest.mark.parametrize(("end", "optimal"), [(3, True), (3.3, False)])
 def test_ends_that_are_coupled(end, optimal):
     """(u^2 - x^2) / 2 with x(T) = -x(0): the lowest mode has the frequency pi / T."""
-    ends = Ends(np.array([[1.0, 1]]), np.zeros((2, 2)))
+    ends = EndConditions(np.array([[1.0, 1]]), np.zeros((2, 2)))
     assert judge([linear([[0, -1], [1, 0]], [0, 0], end)], ends).locally_optimal is optimal
 
 
 @pytest.mark.parametrize(("bend", "optimal"), [(-0.9, True), (-1.1, False)])
 def test_free_final_time_in_true_time(bend, optimal):
     """u^2 / 2 from 0 to 1 costs 1 / (2 tf), whose second derivative at tf = 1 is 1."""
-    ends = Ends(np.eye(2, 3), np.diag([0, 0, bend]))
+    ends = EndConditions(np.eye(2, 3), np.diag([0, 0, bend]))
     assert judge([linear([[0, -1], [0, 0]], [0, -1], 1)], ends).locally_optimal is optimal
 
 
@@ -224,6 +224,6 @@ def test_units_do_not_matter(units, end, optimal):
     scale = np.array([*units, *(1 / np.array(units))])
     matrix = np.array([[0, 1, 0, 0], [0, 0, 0, -1], [1, 0, 0, 0], [0, 0, -1, 0]])
     arc = linear(matrix * scale[:, None] / scale, np.zeros(4), end)
-    verdict = judge([arc], Ends(np.eye(4), np.zeros((4, 4))))
+    verdict = judge([arc], EndConditions(np.eye(4), np.zeros((4, 4))))
     assert verdict.locally_optimal is optimal, verdict.text
     assert verdict.conjugate_times == approx([4.7300407] * (not optimal))

@@ -64,7 +64,7 @@ def test_a_violated_constraint_adds_a_touch_and_then_an_arc():
 def test_a_jump_of_the_wrong_sign_drops_its_touch():
     search, structure = bryson_denham(0.3)
     stages = Stage(0, NONE), Stage(0.5, NONE, frozenset([Limit(0, 1)]))
-    assert "jumps the wrong way" in complaints(root(search, structure, *stages))
+    assert "jump multiplier is negative" in complaints(root(search, structure, *stages))
     assert search._from(replace(structure, stages=stages)).cost == approx(2)
 
 
@@ -108,14 +108,14 @@ def test_a_cost_that_the_collocation_does_not_confirm():
     search, structure = bryson_denham(0.3)
     assert search._from(structure).cost == approx(2)
     search.levels = [replace(search.level, solution=replace(search.level.solution, cost=1.999))]
-    assert search._from(structure) is None
-    assert "another extremal" in search.reason
+    assert "another extremal" in search._from(structure)
 
 
 def test_arcs_that_have_no_root_are_not_accepted():
     search, structure = bryson_denham(9, u=[(-3, 3)])
-    assert search._from(replace(structure, stages=(Stage(0, frozenset([Limit(2, 1)])),))) is None
-    assert "stalls" in search.reason
+    assert "stalls" in search._from(
+        replace(structure, stages=(Stage(0, frozenset([Limit(2, 1)])),))
+    )
 
 
 @pytest.mark.parametrize(
@@ -134,3 +134,18 @@ def test_a_missing_solver_is_named(monkeypatch):
     monkeypatch.setitem(sys.modules, "unopy", None)
     with pytest.raises(shoot.InputError, match="unopy"):
         shoot.optimize(lambda t, x, u, q: u[0], tf=1, x0=[0], u=[None])
+
+
+def test_at_raises_where_the_kept_extremal_cannot_be_integrated():
+    result = shoot.optimize(
+        lambda t, x, u, q: u[0],
+        running_cost=lambda t, x, u, q: u[0] ** 2,
+        tf=1,
+        x0=[0],
+        xf=[1],
+        u=[None],
+    )
+    assert result.at(0.123)[0] == approx([0.123])
+    result._sample.extremal.y[:] = np.inf
+    with pytest.raises(shoot.InputError, match="cannot be integrated"):
+        result.at(0.123)

@@ -13,7 +13,7 @@ def with_jacobian(use, prefix, interpret=False, **changes):
     settings = replace(shoot.read_settings(INPUTS / prefix), jacobian=1, **changes)
 
     def job(shooter):
-        shooter.arcs, _ = shooter.side_choices(z, 1.0)[0]
+        shooter, _ = shooter.side_choices(z, 1.0)[0]
         system = shooter.system
         return use(system, z, system.jacobian(z, 1.0, system(z, 1.0), None))
 

@@ -15,7 +15,7 @@ from hypothesis import strategies as st
 from pytest import approx
 
 import shoot
-from shoot.problem.compiled.program import generator_files
+from shoot.problem.compiled.link import generator_files
 
 
 def branches(x):

@@ -22,7 +22,7 @@ from machine import SIZE, Machine, record
 from random_routines import HEAD, routine
 
 from shoot.symbolic import Unrecordable
-from shoot.symbolic.ir.graph import fold
+from shoot.symbolic.ir.ops import fold
 
 BATCH = 40
 LARGEST_GRAPH = 1500  # nodes; the C compiler takes seconds over a larger one

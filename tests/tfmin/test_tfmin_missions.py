@@ -181,7 +181,7 @@ def test_a_failed_search_writes_no_ephemeris(tmp_path, capsys, monkeypatch):
     def fail(*_):
         raise NotFound("it was lost")
 
-    monkeypatch.setattr(homotopy.search, "seed", fail)
+    monkeypatch.setattr(homotopy.final_longitude, "seed", fail)
     assert (
         main(["transfer", "--j2", "--oem", "a.oem", "--plot", "--output-dir", str(tmp_path)]) == 1
     )

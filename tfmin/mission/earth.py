@@ -8,6 +8,8 @@ from typing import Any
 
 import numpy as np
 
+from shoot.elements import axes, radius
+
 KM, SECOND = 1e-3, 1 / 3600
 MU = 398600.4418 * KM**3 / SECOND**2
 RADIUS = 6378.137 * KM
@@ -29,21 +31,6 @@ def sun(days: Any) -> Any:
     longitude = _DEGREE * (280.460 + (0.9856474 - _PRECESSION) * days + centre)
     c, s = np.cos(longitude), np.sin(longitude)
     return np.array([c, math.cos(_OBLIQUITY) * s, math.sin(_OBLIQUITY) * s])
-
-
-def axes(elements: Any) -> Any:
-    """The radial, transverse and normal directions, a row each."""
-    hx, hy, L = elements[3:6]
-    c, s, size = np.cos(L), np.sin(L), 1 / (1 + hx**2 + hy**2)
-    f = np.array([1 + hx**2 - hy**2, 2 * hx * hy, -2 * hy]) * size
-    g = np.array([2 * hx * hy, 1 - hx**2 + hy**2, 2 * hx]) * size
-    normal = np.array([2 * hy, -2 * hx, 1 - hx**2 - hy**2]) * size
-    return np.array([c * f + s * g, c * g - s * f, normal])
-
-
-def radius(elements: Any) -> Any:
-    P, ex, ey, _, _, L = elements[:6]
-    return P / (1 + ex * np.cos(L) + ey * np.sin(L))
 
 
 def oblateness(elements: Any, mu: Any) -> Any:

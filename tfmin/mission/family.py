@@ -15,10 +15,10 @@ import numpy as np
 
 from shoot.arrays import Array, norm
 from shoot.defs import BoundaryProblem, Integration, Integrator, Scaling
-from shoot.integrators import Kind, Law
+from shoot.integrators import IntegrationFailed, Kind, Law
 from shoot.problem import Needs, Problem, backends
 from shoot.roots import solve_linear
-from shoot.shooting import IntegrationFailed, Trajectory, make_driver
+from shoot.shooting import Trajectory, make_driver
 
 from ..defs import NEWTON, Transfer
 from ..search.keplerian import LOG_THRUST, SPAN, TURN, Extremal, Goal, Hold

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from shoot.arrays import Array
+from shoot.elements import axes, radius
 from shoot.errors import InputError
 
 from ..orbit import gauss
@@ -63,8 +64,8 @@ class Flight:
             raise InputError(f"the time must be from 0 to {end:.6f} hours")
         columns = self.between(np.clip(times.ravel(), 0, end), self._columns).T
         (P, ex, ey, _, _, L, mass, newtons), vector = columns[:8], columns[8:]
-        frame, c, s = earth.axes(columns), np.cos(L), np.sin(L)
-        position = earth.radius(columns) * frame[0] / earth.KM
+        frame, c, s = axes(columns), np.cos(L), np.sin(L)
+        position = radius(columns) * frame[0] / earth.KM
         velocity = (ex * s - ey * c) * frame[0] + (1 + ex * c + ey * s) * frame[1]
         velocity *= np.sqrt(self.mu / P) * earth.SECOND / earth.KM
         thrust = -np.maximum(newtons, 0) * vector / np.linalg.norm(vector, axis=0)
@@ -73,8 +74,8 @@ class Flight:
 
     def lowest(self) -> tuple[float, float]:
         """The least altitude in km, and its time."""
-        row = int(earth.radius(self.elements.T).argmin())
+        row = int(radius(self.elements.T).argmin())
         near = self.hours[max(row - 2, 0) : row + 3]
         t = np.linspace(near[0], near[-1], 101)
-        heights = (earth.radius(self.between(t, self.elements).T) - earth.RADIUS) / earth.KM
+        heights = (radius(self.between(t, self.elements).T) - earth.RADIUS) / earth.KM
         return float(heights.min()), float(t[heights.argmin()])

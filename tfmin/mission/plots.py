@@ -14,11 +14,10 @@ from shoot.arrays import Array
 from shoot.errors import InputError
 from shoot.formats.table import Table
 from shoot.report.figures import BLUE, GREY, MANY_POINTS, RED, curve, new_figure, style
-from shoot.report.orbit_plot import positions
+from shoot.report.orbit_plot import broken_line, outline, positions, thinned
 
 from . import earth
 
-_DRAWN_REVOLUTIONS = 30  # of more, only every so many are drawn, or the figure would be one blot
 _EARTH = "#BFE3D0"
 _HOURS_UP_TO = 100  # a longer transfer is drawn in days
 
@@ -34,19 +33,15 @@ def from_table(table: Table) -> dict[str, Figure]:
 def _paths(views: Any, hours: Array, elements: Array, kinds: dict[str, Any]) -> None:
     """`kinds` gives the colour of each kind of arc, and the intervals between rows that it has."""
     points = positions(elements[:, :5], elements[:, 5])
-    circle = np.linspace(0, math.tau, 361)
     width = 1.2 if elements[-1, 5] - elements[0, 5] < 15 * math.tau else 0.7
     for axes, (up, name) in zip(views, ((1, "y"), (2, "z")), strict=True):
         axes.add_patch(Circle((0, 0), earth.RADIUS, fc=_EARTH, lw=0, label="Earth"))
         for kind, (colour, part) in kinds.items():
             if part.any():
-                rows = np.flatnonzero(np.append(part, False) | np.append(False, part))
-                gaps = np.flatnonzero(~part[rows[:-1]]) + 1
-                line = np.insert(points[:, rows], gaps, np.nan, axis=1)[[0, up]]
-                many = len(hours) > MANY_POINTS
+                line, many = broken_line(points, part)[[0, up]], len(hours) > MANY_POINTS
                 axes.plot(*line, color=colour, lw=width, label=kind, rasterized=many)
         for orbit, row, dashes in (("start", 0, ":"), ("target", -1, "--")):
-            line = positions(elements[[row], :5], circle)[[0, up]]
+            line = outline(elements[row])[[0, up]]
             axes.plot(*line, color=GREY, lw=1, ls=dashes, label=orbit)
         axes.set_aspect("equal", adjustable="datalim")
         style(axes, "$x$ (1000 km)", f"${name}$ (1000 km)")
@@ -56,16 +51,15 @@ def figures(
     hours: Array, elements: Array, mass: Array, thrust: Array, eclipses: Sequence[Any]
 ) -> dict[str, Figure]:
     P, ex, ey, hx, hy, L = elements.T
-    turns, (unit, clock) = (L - L[0]) / math.tau, ("h", hours)
+    unit, clock = "h", hours
     if hours[-1] > _HOURS_UP_TO:
         unit, clock = "days", hours / 24
-    every = math.ceil(turns[-1] / _DRAWN_REVOLUTIONS)
+    shown, thinning = thinned(L)
     title = f"{clock[-1]:.2f} {unit}, {mass[0] - mass[-1]:.2f} kg of fuel, "
-    title += f"{turns[-1]:.2f} revolutions" + f" (one in {every} is drawn)" * (every > 1)
+    title += f"{(L[-1] - L[0]) / math.tau:.2f} revolutions{thinning}"
     figure = new_figure(11, 8, title)
     grid = figure.add_gridspec(2, 1, height_ratios=(2.3, 1))
 
-    shown = turns[:-1] // 1 % every == 0
     dark = np.searchsorted(np.ravel(eclipses), (hours[1:] + hours[:-1]) / 2) % 2 == 1
     burning = thrust[1:] + thrust[:-1] > 0
     shown &= np.diff(hours) > 1e-12 * hours[-1]

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from shoot.arrays import Array
+from shoot.arrays import Array, runs_of
 from shoot.defs import Status
 from shoot.errors import InputError
 from shoot.formats import PathLike
@@ -167,10 +167,9 @@ def without_transfer(mission: Mission, status: Status, message: str) -> Transfer
     )
 
 
-def _spans(hours: Array, inside: Array) -> list[tuple[float, float]]:
+def _spans(hours: Array, inside: Any) -> list[tuple[float, float]]:
     """`inside` has a value for each interval between rows."""
-    edges = hours[np.flatnonzero(np.diff(inside, prepend=False, append=False))]
-    return [(float(a), float(b)) for a, b in edges.reshape(-1, 2)]
+    return [(float(hours[first]), float(hours[stop])) for first, stop in runs_of(inside)]
 
 
 def from_rows(

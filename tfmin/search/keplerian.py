@@ -185,8 +185,8 @@ class Family:
         size = 2 ** math.ceil(math.log2(abs(span) / TURN + 2))
         if size not in self._shooters:
             integration = replace(_INTEGRATION, step_limit=_STEPS_A_REVOLUTION * size)
-            self._shooters[size] = make_shooter(
-                self.problem, integration, self.threads, lambda: self.tick()
+            self._shooters[size] = replace(
+                make_shooter(self.problem, integration, self.threads), tick=lambda: self.tick()
             )
         return self._shooters[size].system
 

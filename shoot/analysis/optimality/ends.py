@@ -16,7 +16,7 @@ _SYMMETRIC = 1e-4  # allows for a root that is only just converged
 
 
 @dataclass(frozen=True)
-class Ends:
+class EndConditions:
     """In the variables (x0, xf); or (x0, xf, tf), if the final time is free.
 
     A state that is fixed has a constraint like any other. Fix a parameter at one end only.
@@ -51,7 +51,7 @@ def is_lagrangian(fields: Array) -> bool:
     return dx.shape[0] == dx.shape[1] and np.abs(dx.T @ dp - dp.T @ dx).max() < _SYMMETRIC
 
 
-def ends_between(first: Array, last: Array, spare: int = 0) -> Ends:
+def ends_between(first: Array, last: Array, spare: int = 0) -> EndConditions:
     """From orthonormal bases of the (dx, dp) that the initial and the final conditions allow."""
     constraints, curvatures = [], []
     for sign, fields in ((-1, first), (1, last)):
@@ -66,10 +66,10 @@ def ends_between(first: Array, last: Array, spare: int = 0) -> Ends:
         slope = left[:, free].T @ dp @ right[free].T / values[free]
         constraints.append(left[:, ~free].T)
         curvatures.append(sign * left[:, free] @ (slope + slope.T) @ left[:, free].T / 2)
-    return Ends(block_diag(*constraints), block_diag(*curvatures), spare=spare)
+    return EndConditions(block_diag(*constraints), block_diag(*curvatures), spare=spare)
 
 
-def at_fixed_time(ends: Ends, rate: Array) -> Ends:
+def at_fixed_time(ends: EndConditions, rate: Array) -> EndConditions:
     """With xf replaced by the state at the unchanged final time, where y has this rate."""
     f, p_dot = np.split(rate, 2)
     n = len(f)
@@ -81,10 +81,10 @@ def at_fixed_time(ends: Ends, rate: Array) -> Ends:
     curvature[n:-1, -1] -= p_dot
     curvature[-1, n:-1] -= p_dot
     curvature[-1, -1] += ends.h_t - p_dot @ f
-    return Ends(ends.constraints @ change, curvature, spare=ends.spare)
+    return EndConditions(ends.constraints @ change, curvature, spare=ends.spare)
 
 
-def spaces_of(ends: Ends, n: int) -> tuple[Array, Array] | None:
+def spaces_of(ends: EndConditions, n: int) -> tuple[Array, Array] | None:
     """The inverse of `ends_between`, for the result of `at_fixed_time`; None if the ends couple."""
     size, rows = len(ends.curvature), unit_rows(ends.constraints)
     gradient = np.hstack([ends.curvature, rows.T])  # of the variables and the multipliers

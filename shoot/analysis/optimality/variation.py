@@ -16,7 +16,7 @@ import numpy as np
 from scipy.linalg import block_diag
 
 from ...arrays import Array
-from .ends import Ends, unit_rows
+from .ends import EndConditions, unit_rows
 from .extremal import DoesNotApply, Piece, Stretch, pieces_of
 
 # Eigenvalues are relative to the sum of the form's terms without their signs.
@@ -98,7 +98,7 @@ class Variation:
         moved = (reach > 0) & (reach * np.abs(p).max(axis=0) >= _NOISE * np.ptp(x, axis=0))
         return np.sqrt(np.where(moved | (reach > _NOISE * reach.max()), reach, reach.max() or 1))
 
-    def sign(self, ends: Ends) -> Sign:
+    def sign(self, ends: EndConditions) -> Sign:
         """`ends` is in the scaled units, at a fixed time."""
         n, held = self.n, len(ends.curvature) - self.n
         # Each variation that is kept has its x0, perhaps its tf, and its present x.

@@ -9,7 +9,15 @@ from typing import Any
 import numpy as np
 
 from ...arrays import Array
-from .ends import Ends, at_fixed_time, ends_between, is_lagrangian, kernel, reduced, spaces_of
+from .ends import (
+    EndConditions,
+    at_fixed_time,
+    ends_between,
+    is_lagrangian,
+    kernel,
+    reduced,
+    spaces_of,
+)
 from .extremal import DoesNotApply, Stretch
 from .jacobi_fields import Sweep, Zeros
 from .variation import MARGIN, NotMinimising, Sign, Variation
@@ -37,19 +45,19 @@ class Verdict:
 
 def judge(
     arcs: Sequence[Stretch],
-    ends: Ends | tuple[Array, Array],
+    ends: EndConditions | tuple[Array, Array],
     free_time: bool = False,
     strict: str = "",
 ) -> Verdict:
     """The test of an extremal with no singular arc and no jump of the costate.
 
-    In place of an Ends, give the Jacobians in y of the initial and of the final conditions, without
-    multipliers; and `free_time`, if a free final time has been eliminated from them. `strict` is a
-    clause on why a control's limit is not strictly active, which leaves only the necessary test.
+    In place of `EndConditions`, give the Jacobians in y of the initial and of the final conditions,
+    without multipliers; and `free_time`, if a free final time has been eliminated from them.
+    `strict` says why strict complementarity fails, which leaves only the necessary test.
     """
     try:
         variation = Variation(arcs)
-        if isinstance(ends, Ends):
+        if isinstance(ends, EndConditions):
             free_time = len(ends.curvature) > 2 * variation.n
             ends = _scaled(variation, ends)
         else:
@@ -71,7 +79,7 @@ def judge(
         return Verdict.none("the Jacobi fields lose all their digits")
 
 
-def _scaled(variation: Variation, ends: Ends) -> Ends:
+def _scaled(variation: Variation, ends: EndConditions) -> EndConditions:
     last, units = variation.arcs[-1], variation.scale[: variation.n]
     ends = at_fixed_time(ends, last.rate(last.end, last.at(last.end)))
     units = np.concatenate([units, units, [last.end - variation.arcs[0].start]])
@@ -80,7 +88,9 @@ def _scaled(variation: Variation, ends: Ends) -> Ends:
     return replace(ends, constraints=ends.constraints * units, curvature=curvature)
 
 
-def _from_conditions(variation: Variation, first: Array, last: Array, free_time: bool) -> Ends:
+def _from_conditions(
+    variation: Variation, first: Array, last: Array, free_time: bool
+) -> EndConditions:
     """If H is homogeneous in p, a condition may only fix the size of p. It is then taken out."""
     spaces, n = [kernel(rows * variation.scale) for rows in (first, last)], variation.n
     if all(map(is_lagrangian, spaces)) or not _is_homogeneous(variation):
@@ -117,7 +127,7 @@ def _with_switchings(variation: Variation, sign: Sign) -> Verdict:
     return Verdict(f"No verdict: {form} is singular.")
 
 
-def _smooth(variation: Variation, ends: Ends, sign: Sign, free_time: bool) -> Verdict:
+def _smooth(variation: Variation, ends: EndConditions, sign: Sign, free_time: bool) -> Verdict:
     optimal = None if abs(sign.least) <= MARGIN else sign.least > 0
     conjugate, focal = _times(variation, ends, free_time, shortened=not optimal)
     t0, tf = variation.arcs[0].start, variation.arcs[-1].end
@@ -145,7 +155,7 @@ def _smooth(variation: Variation, ends: Ends, sign: Sign, free_time: bool) -> Ve
 
 
 def _times(
-    variation: Variation, ends: Ends, free_time: bool, shortened: bool
+    variation: Variation, ends: EndConditions, free_time: bool, shortened: bool
 ) -> tuple[Zeros, Zeros | None]:
     """The conjugate times, and the focal times if the target is more than a point.
 

@@ -1,4 +1,8 @@
-"""The conditions of the minimum principle that are inequalities, checked apart from the solve."""
+"""The conditions of the minimum principle that are inequalities, checked apart from the solve.
+
+c <= 0 off its arcs,    mu >= 0 on them,    nu >= 0 at a jump,    dH/dt = H_t,
+d(H_u'')/du <= 0 on a singular arc,    H(u) <= H(v) for each admissible control v.
+"""
 
 from __future__ import annotations
 
@@ -10,11 +14,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...arrays import Array
+from ...arrays import Array, runs_of
 from ..principle.hamiltonian import Limit
-from ..principle.names import limit_name, pin_name
-from ..principle.structure import pin_bounds
-from .detection import limits_of, runs_of
+from ..principle.names import limit_name
+from .detection import limits_of
 from .extremal import NO_LENGTH, Extremal
 
 # Relative to a quantity's size. A root is good to about 1e-10, and a violation costs its square
@@ -76,7 +79,7 @@ def _peaks(t: Array, v: Array) -> Array:
 
 def _inequalities(e: Extremal) -> Iterator[Fault]:
     sizes, form, stages = e.sizes, e.h.form, e.structure.stages
-    size = np.r_[sizes.x, sizes.u, sizes.path]
+    size = sizes.quantities
     lasting = (np.diff(e.structure.times) > NO_LENGTH * e.length)[e.stage]
     laws = e.shot.conditions.laws
     for limit in limits_of(laws):
@@ -132,32 +135,31 @@ def _stretches(t: Array, values: Array, least: float) -> Iterator[tuple[float, f
 
 
 def _jumps(e: Extremal) -> Iterator[Fault]:
-    sizes = e.sizes
-    size = np.r_[sizes.x, sizes.u, sizes.path]
+    sizes, size = e.sizes, e.sizes.quantities
     for jump in e.jumps():
         t, name = e.structure.times[jump.junction], limit_name(e.h.form, jump.limit)
         relative = jump.size * size[jump.limit.quantity] / sizes.cost / sizes.time**jump.derivative
         if jump.derivative == 0 and not relative > -_WRONG_SIGN:
-            text = f"the costate jumps the wrong way on {name} at t = {t:.6g}"
+            text = f"the jump multiplier is negative for {name} at t = {t:.6g}"
             yield Fault(Kind.PULLING, text, jump.limit, t, t, jump.junction)
         elif jump.derivative and not abs(relative) < _WRONG_SIGN:
             yield Fault(Kind.OTHER, f"the costate's jump at t = {t:.6g} is not normal to {name}")
 
 
 def _pins(e: Extremal) -> Iterator[Fault]:
+    """A free end value keeps its bounds. At a bound, dJ/d(value) must point into it."""
     s, h, pins = e.sizes, e.h, e.structure.pins
-    values = np.r_[e.y[0, : h.ns], e.x[-1], e.t[[0, -1]]]
-    sizes = np.r_[s.x, s.q[h.free], s.x, s.time, s.time]
-    for i, (low, high) in enumerate(pin_bounds(h.form.bounds)):
+    values, sizes = e.end_values, h.ends.scales(s)
+    for i, (low, high) in enumerate(h.ends.bounds):
         nearest, pull = np.clip(values[i], low, high), e.pulls[i] * sizes[i] / s.cost
         if abs(values[i] - nearest) > _VIOLATION * sizes[i]:
-            yield Fault(Kind.PIN, f"{pin_name(h, i)} is out of bounds", place=i, value=nearest)
+            yield Fault(Kind.PIN, f"{h.ends.name(i)} is out of bounds", place=i, value=nearest)
         elif (
             low < high
             and pins[i] in (low, high)
             and (pull if pins[i] == high else -pull) > _WRONG_SIGN
         ):
-            yield Fault(Kind.PIN, f"the cost falls if {pin_name(h, i)} leaves its bound", place=i)
+            yield Fault(Kind.PIN, f"the cost falls if {h.ends.name(i)} leaves its bound", place=i)
 
 
 def _invariants(e: Extremal) -> Iterator[Fault]:
@@ -207,7 +209,7 @@ def _branches(e: Extremal) -> Iterator[Fault]:
 
 
 def _legendre(e: Extremal) -> Iterator[Fault]:
-    """The generalised condition: on a singular arc, H_u'' falls as u grows."""
+    """The generalised Legendre-Clebsch condition on a singular arc: d(H_u'')/du <= 0."""
     for i, stage in enumerate(e.structure.stages):
         if singular := e.shot.conditions.laws[stage.active].singular:
             size = e.sizes.u[singular]
@@ -217,7 +219,8 @@ def _legendre(e: Extremal) -> Iterator[Fault]:
             matrices = np.nan_to_num(matrices * np.outer(size, size), nan=1.0)
             values = np.linalg.eigvalsh(matrices + matrices.swapaxes(1, 2))
             if values.max() > _WRONG_SIGN * np.abs(values).max() or not values.any():
-                text = f"the singular arc from t = {stage.start:.6g} fails Legendre's condition"
+                condition = "the generalised Legendre-Clebsch (Kelley) condition"
+                text = f"the singular arc from t = {stage.start:.6g} violates {condition}"
                 yield Fault(Kind.OTHER, text)
 
 

@@ -6,6 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from ..principle.boundary import END, START
 from ..principle.control_laws import Active, Laws
 from ..principle.hamiltonian import Limit
 from ..principle.structure import Stage, Structure
@@ -93,12 +94,14 @@ def _within(structure: Structure, fault: Fault, change: dict[Active, Active]) ->
 def _impose(structure: Structure, fault: Fault, laws: Laws) -> Structure:
     h, limit, times = laws.h, fault.limit, structure.times
     if h.is_state(limit):
-        end = {times[0]: 0, times[-1]: 1}.get(fault.value)
+        end = {times[0]: START, times[-1]: END}.get(fault.value)
         if end is not None and limit.quantity >= h.form.first_row:
             return replace(structure, end_touches=structure.end_touches | {(end, limit)})
         if end is not None:
             pins = structure.pins.copy()
-            pins[end * h.ns + limit.quantity] = h.form.limits[limit.quantity, int(limit.side > 0)]
+            pins[h.ends.state(end, limit.quantity)] = h.form.limits[
+                limit.quantity, int(limit.side > 0)
+            ]
             return replace(structure, pins=pins)
         reach = (fault.end - fault.start) / 4
         touches = [s.start for s in structure.stages if limit in s.touches]
@@ -148,7 +151,7 @@ def _distance(laws: Laws, limit: Limit, old: Limit) -> int:
 
 
 def _untouch(structure: Structure, fault: Fault, laws: Laws) -> Structure:
-    ends = {(end, fault.limit) for end in (0, 1) if fault.start == structure.times[-end]}
+    ends = {(end, fault.limit) for end in (START, END) if fault.start == structure.times[-end]}
     stages = (
         s._replace(touches=s.touches - {fault.limit}) if s.start == fault.start else s
         for s in structure.stages

@@ -8,12 +8,13 @@ from typing import Any
 
 import numpy as np
 
-from ...arrays import Array
+from ...arrays import Array, runs_of
 from ...symbolic import Evaluation
 from ..collocation.collocate import Level
+from ..principle.boundary import END, START
 from ..principle.control_laws import Active, Laws
 from ..principle.hamiltonian import Limit
-from ..principle.structure import Stage, Structure, pin_bounds
+from ..principle.structure import Stage, Structure
 
 # In the solver's units, a slack times its multiplier is the barrier's 1e-9 or less. So a constraint
 # that is active has by far the larger multiplier, and one with both tiny is idle.
@@ -36,11 +37,6 @@ class _Run:
         return self.stop - self.first
 
 
-def runs_of(flags: Any) -> list[list[int]]:
-    """The first index and the stop of each stretch of true values."""
-    return np.flatnonzero(np.diff(np.pad(flags, 1))).reshape(-1, 2).tolist()
-
-
 class Reading:
     def __init__(self, level: Level, laws: Laws) -> None:
         self.c, self.laws, self.h, self.form = level.solution, laws, laws.h, laws.h.form
@@ -50,7 +46,7 @@ class Reading:
         self.edges = c.knots[0] + np.append(0, np.cumsum(c.quadrature))
         self.values = np.concatenate([c.x[:, 1:], c.u, c.path], axis=2).reshape(len(self.t), -1)
         self.masses = c.masses.reshape(len(self.t), -1)
-        self.size = np.r_[self.sizes.x, self.sizes.u, self.sizes.path]
+        self.size = self.sizes.quantities
         self.unit = len(c.mesh) / self.sizes.cost
         self.pins = self._pins()
         self.touches: list[tuple[Limit, float]] = []
@@ -59,13 +55,11 @@ class Reading:
         self._drop_resting_states()
 
     def _pins(self) -> Array:
-        c, s, free, n = self.c, self.sizes, self.h.free, len(self.sizes.x)
-        low, high = pin_bounds(self.form.bounds).T
-        values = np.r_[c.x[0, 0], c.q[free], c.x[-1, -1], c.knots[[0, -1]]]
-        masses = np.r_[
-            c.start_masses[:n], c.q_multipliers[free], c.masses[-1, -1, :n], c.time_multipliers
-        ]
-        sizes = np.r_[s.x, s.q[free], s.x, s.time, s.time]
+        c, ends = self.c, self.h.ends
+        (low, high), sizes = ends.bounds.T, ends.scales(self.sizes)
+        values = ends.join(c.x[0, 0], c.q, c.x[-1, -1], c.knots[[0, -1]])
+        at_start, at_end = c.start_masses[: ends.n], c.masses[-1, -1, : ends.n]
+        masses = ends.join(at_start, c.q_multipliers, at_end, c.time_multipliers)
         bound, strength = np.where(masses > 0, high, low), np.abs(masses) * sizes * self.unit
         active = (strength > np.abs(values - bound) / sizes) & (strength > _IDLE_MASS)
         return np.where(low == high, low, np.where(active, bound, np.nan))
@@ -90,7 +84,7 @@ class Reading:
                 flags[first:stop] = False
         strength = side * self.c.start_masses[k] * self.size[k] * self.unit
         if k >= self.form.first_row and strength > _IDLE_MASS:
-            self.end_touches.add((0, limit))
+            self.end_touches.add((START, limit))
         return flags
 
     def _drop_resting_states(self) -> None:
@@ -112,9 +106,9 @@ class Reading:
                 self.flags[limit][first:stop] = False
                 k, side = limit
                 if stop == len(self.t) and k < len(self.sizes.x):
-                    self.pins[self.h.ns + k] = self.form.limits[k, int(side > 0)]
+                    self.pins[self.h.ends.state(END, k)] = self.form.limits[k, int(side > 0)]
                 elif stop == len(self.t):
-                    self.end_touches.add((1, limit))
+                    self.end_touches.add((END, limit))
                 elif first > 0:
                     self.touches.append((limit, self.edges[[first, stop]].mean()))
 
@@ -123,7 +117,7 @@ class Reading:
         weights = np.abs(self.masses[first:stop, limit.quantity])
         if stop == len(self.t):
             if limit.quantity >= self.form.first_row:
-                self.end_touches.add((1, limit))
+                self.end_touches.add((END, limit))
             return True
         if self.h.order(limit) > 1:
             self.touches.append((limit, weights @ self.t[first:stop] / weights.sum()))
@@ -276,10 +270,10 @@ def one_event_each(structure: Structure, laws: Laws, gap: float) -> Structure:
 def without_implied_pins(structure: Structure, laws: Laws) -> Structure:
     """A boundary arc that reaches an end already holds its state there."""
     h, pins = laws.h, structure.pins.copy()
-    bounds, touches = pin_bounds(h.form.bounds), set(structure.end_touches)
+    touches = set(structure.end_touches)
     for end, stage in enumerate((structure.stages[0], structure.stages[-1])):
         touches -= {(end, limit) for limit in stage.active}
         for k, _ in stage.active:
-            if k < len(h.form.bounds.x) and np.ptp(bounds[end * h.ns + k]) > 0:
-                pins[end * h.ns + k] = np.nan
+            if k < len(h.form.bounds.x) and np.ptp(h.ends.bounds[h.ends.state(end, k)]) > 0:
+                pins[h.ends.state(end, k)] = np.nan
     return replace(structure, pins=pins, end_touches=frozenset(touches))

@@ -3,16 +3,16 @@
 from __future__ import annotations
 
 import math
-from functools import cached_property
+from functools import cached_property, partial
 from itertools import pairwise
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from ...arrays import Array
-from ...integrators import Outcome
+from ...integrators import Driver, Flow, IntegrationFailed
 from ...roots import Fit
-from ...shooting import Trajectory
+from ...shooting import DenseOutput, Trajectory
 from ..principle.hamiltonian import Limit
 from ..principle.junction_conditions import Extra, is_pinned
 from .multiple_shooting import Shot
@@ -33,12 +33,11 @@ class Jump(NamedTuple):
     size: float
 
 
-class NotIntegrable(Exception):
-    pass
-
-
 class Extremal:
-    """Each array has a row for each time. A junction has two rows: before and after."""
+    """The arcs, z, the linked routines and their constants, and the trajectory that they give.
+
+    Each array has a row for each time. A junction has two rows: before and after.
+    """
 
     def __init__(self, shot: Shot, root: Fit) -> None:
         z = self.z = root.z
@@ -46,15 +45,13 @@ class Extremal:
         self.structure = shot.structure.with_times(shot.times(z))
         self.length = self.structure.end - self.structure.times[0]
         self.t, self.y, self.w, self.stage, gains = self._integrate()
-        self.running, self.drift = np.cumsum(
-            gains, axis=0
-        ).T  # the integrals of the cost and of H_t
+        self.running, self.drift = np.cumsum(gains, axis=0).T  # integrals of the cost and of H_t
         self.found = self.look(self.t, self.y, self.w, self.stage)
         call = shot.conditions.ends
         point = np.r_[self.y[-1], z[list(call.reads)]]
         terminal, *pulls = shot.rhs.value(call.routine, self.t[-1], point, self.w[-1])
-        pulls[-2] = -self.found["energy"][0, 0]
-        self.pulls = np.array(pulls)  # the slope of the cost in each pin
+        pulls[self.h.ends.t0] = -self.found["energy"][0, 0]
+        self.pulls = np.array(pulls)  # dJ/d(end value)
         self.terminal, self.cost = float(terminal), float(self.running[-1] + terminal)
         self.x = self.y[:, : len(self.h.form.bounds.x)]
         # The checks must not be as lax as a poor collocation's idea of the cost's size.
@@ -63,31 +60,30 @@ class Extremal:
         self.sizes = shot.sizes._replace(cost=min(shot.sizes.cost, _ROOM * own))
         self.q = self.h.form.bounds.q[:, 0].copy()
         self.q[self.h.free] = z[self.x.shape[1] : self.h.ns]
+        self.end_values = self.h.ends.join(self.x[0], self.q, self.x[-1], self.t[[0, -1]])
 
     def _integrate(self) -> tuple[Array, Array, Array, Any, Array]:
         shot, ny, z = self.shot, self.shot.ny, self.z
         driver, times = shot.driver(), shot.arcs.times(z, ())
-        driver.start_recording(False)
         pieces = _PIECES // 4 if shot.differenced else _PIECES
-        stages, firsts, ends = [], [], []
+        blocks, firsts, ends = [], [], []
+        stages: list[int] = []
         for arc, junction, stage, start, end in zip(
             shot.arcs.arcs, shot.arcs.junctions, shot.stages, times, times[1:], strict=False
         ):
             place = junction.node.place if junction.node else 0
-            state = np.pad(z[place : place + ny], (0, driver.rhs.n - ny))
-            driver.give(arc.a)
+            flow, state = Flow(driver, arc.law, arc.a), z[place : place + ny]
             edges = np.linspace(start, end, 2 + math.floor(pieces * abs(end - start) / self.length))
             for piece in pairwise(edges):
-                firsts.append(driver.rows.count)
-                if driver.run(*piece, state, 1, arc.law) != Outcome.OK:
-                    raise NotIntegrable
-                stages += [stage] * (driver.rows.count - firsts[-1])
-                state[ny:] = 0
-            ends.append(driver.rows.count - 1)
-        rows, numbers = (
-            Trajectory.from_rows(driver.rows.take(), shot.model, False),
-            np.array(stages),
-        )
+                block, is_whole = flow.record(*piece, state)
+                if not is_whole:
+                    raise IntegrationFailed
+                blocks.append(block)
+                firsts.append(len(stages))
+                stages += [stage] * len(block)
+                state = block[-1, 1 : 1 + ny]
+            ends.append(len(stages) - 1)
+        rows, numbers = Trajectory.from_rows(np.vstack(blocks), shot.model, False), np.array(stages)
         y, gains = np.hstack([rows.x, rows.p]), np.diff(rows.objectives, axis=0, prepend=0)
         gains[firsts] = 0
         # These steps are not those of the solve, so the gaps at the nodes measure its error.
@@ -149,15 +145,14 @@ class Extremal:
                     found.append(Jump(j, limit, k, float(size)))
         return found
 
+    def flow(self, driver: Driver, row: int) -> Flow:
+        """The one that leads on from a row."""
+        return Flow(driver, self.shot.conditions.arcs.arcs[self.stage[row]].law, self.w[row])
+
     def sample(self, t: Array) -> tuple[Array, Array, Array]:
-        """(x, p, u), integrated from the row before each time."""
-        rows = np.clip(np.searchsorted(self.t, t, "right") - 1, 0, len(self.t) - 1)
-        driver, ny = self.shot.driver(), self.shot.ny
-        y = np.pad(self.y[rows], ((0, 0), (0, driver.rhs.n - ny)))
-        for row, time, state in zip(rows, t, y, strict=True):
-            driver.give(self.w[row])
-            driver.run(
-                self.t[row], time, state, 1, self.shot.conditions.arcs.arcs[self.stage[row]].law
-            )
-        found, n = self.look(t, y[:, :ny], self.w[rows], self.stage[rows]), self.x.shape[1]
-        return y[:, :n], found["p"][:, :n], found["u"]
+        """(x, p, u) at times between the rows."""
+        dense = DenseOutput(self.t, self.y, partial(self.flow, self.shot.driver()))
+        rows, n = np.array([dense.row_before(time) for time in t]), self.x.shape[1]
+        y = dense.rows(t)[:, : self.shot.ny]
+        found = self.look(t, y, self.w[rows], self.stage[rows])
+        return y[:, :n], found["p"][:, :n], self.h.form.turned(found["u"], self.found["u"])

@@ -6,15 +6,14 @@ import math
 from collections.abc import Callable
 from dataclasses import replace
 from itertools import pairwise
-from typing import Any
 
 import numpy as np
 
 from ...arrays import Array
-from ...defs import BoundaryProblem, Integration, Integrator
+from ...defs import Integration, Integrator
 from ...integrators import Driver
 from ...roots import Fit, gauss_newton
-from ...shooting import Arc, ArcSystem, Weights
+from ...shooting import Arc, ArcSystem, Ends
 from ...symbolic import has_opaque
 from ..collocation.collocate import Level
 from ..principle.hamiltonian import Hamiltonian
@@ -40,11 +39,7 @@ class TooUnstable(Exception):
 
 class Shot:
     def __init__(
-        self,
-        level: Level,
-        h: Hamiltonian,
-        structure: Structure,
-        tick: Callable[[], None],
+        self, level: Level, h: Hamiltonian, structure: Structure, tick: Callable[[], None]
     ) -> None:
         self.structure, self.sizes = structure, level.task.sizes
         self.seeds = seeds = Seeds(level, h, structure)
@@ -65,12 +60,11 @@ class Shot:
         )
         self.rhs = self.driver().rhs
         self.guess, self.z_sizes = self._cut()
-        settings = BoundaryProblem(ns=h.ns, initial={}, times=(0, 1), guess=[0.0] * self.ny)
-        weights = Weights(np.zeros(0), 1 / seeds.y_sizes)
-        self.system = ArcSystem(settings, self.arcs, weights, self.driver, True, noise, tick=tick)
+        ends = Ends(1 / seeds.y_sizes, unknown=tuple(range(self.ny)))
+        self.system = ArcSystem(ends, self.arcs, self.driver, True, noise, tick=tick)
         self.system.sparse, self.system.sizes = self.arcs.size > _DENSE_SIZE, self.z_sizes
 
-    def driver(self, width: int = 0) -> Any:
+    def driver(self, width: int = 0) -> Driver:
         driver = Driver(self.model, self.integration, width)
         driver.rhs.set_constants(np.zeros(1), 0.0)
         return driver

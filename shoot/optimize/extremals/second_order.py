@@ -8,18 +8,15 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from itertools import pairwise
-from typing import Any
 
 import numpy as np
 
-from ...analysis.optimality import DoesNotApply, Ends, Stretch, Verdict, judge
+from ...analysis.optimality import DoesNotApply, EndConditions, Stretch, Verdict, judge
 from ...arrays import Array
-from ...defs import Status
-from ...shooting import IntegrationFailed, propagate
-from ...symbolic import Evaluation, has_opaque
-from ..principle.names import limit_name, pin_name
-from ..principle.structure import pin_bounds
-from ..result import StatedResult
+from ...integrators import Driver, Flow, IntegrationFailed
+from ...shooting import DenseOutput
+from ...symbolic import Evaluation, has_opaque, ops
+from ..principle.names import limit_name
 from .detection import limits_of
 from .extremal import Extremal
 
@@ -28,16 +25,9 @@ _BESIDE = 1e-3  # within this share of the interval from its junction, a multipl
 _DIFFERENCED = 1e-3  # the least eigenvalue whose sign holds, if derivatives come from differences
 
 
-def add_verdict(result: StatedResult, extremal: Extremal | None) -> None:
-    verdict = Verdict("No verdict: the second-order tests need an extremal that shooting found.")
-    if extremal and result.status == Status.CONVERGED:
-        verdict = verdict_of(extremal)
-    verdict.write(result)
-    if verdict.locally_optimal is False:
-        result.message += " This extremal is not a local minimum."
-
-
-def verdict_of(e: Extremal) -> Verdict:
+def verdict_of(e: Extremal | None) -> Verdict:
+    if e is None:
+        return Verdict("No verdict: the second-order tests need an extremal that shooting found.")
     try:
         _refuse_structure(e)
         _refuse_kinks(e)
@@ -71,7 +61,7 @@ def _refuse_structure(e: Extremal) -> None:
         raise DoesNotApply("the solution has a singular arc")
     if any(extra.kind == "touch" for extra in conditions.extras):
         raise DoesNotApply("the solution touches a state constraint")
-    if np.isnan(e.structure.pins[-2]):
+    if np.isnan(e.structure.pins[e.h.ends.t0]):
         raise DoesNotApply("the initial time is free")
     short = np.diff(e.structure.times) < _SMALL * e.length
     if short[0] or short[-1]:
@@ -92,9 +82,9 @@ def _refuse_kinks(e: Extremal) -> None:
         kind, operands = g.nodes[node][0], g.operands(node)
         if kind in ("fabs", "copysign"):
             sides.append(operands[-1])
-        elif kind in ("lt", "le"):
+        elif kind in ops.ORDERINGS:
             sides.append(g.make("sub", *operands))
-        elif kind in ("floor", "ceil", "trunc", "rint"):
+        elif kind in ops.STEP_FUNCTIONS:
             steps.append(node)
     if not sides + steps:
         return
@@ -120,37 +110,28 @@ def _units(e: Extremal) -> Array:
 
 
 class _Arc:
-    def __init__(self, e: Extremal, stage: int, driver: Any) -> None:
+    def __init__(self, e: Extremal, stage: int, driver: Driver) -> None:
         self.shot, self.units = e.shot, _units(e)
         self.cost = self.units[0] * self.units[e.h.ns]
-        self.driver, self.plain = driver, e.shot.driver()
+        self.driver, plain = driver, e.shot.driver()
         self.start, self.end = e.structure.times[stage : stage + 2]
-        self.t, self.y, self.w = (rows[e.stage == stage] for rows in (e.t, e.y, e.w))
+        t, y, self.w = (rows[e.stage == stage] for rows in (e.t, e.y, e.w))
+        self.dense = DenseOutput(t, y, lambda row: Flow(plain, self.law, self.w[row]))
         self.law = e.shot.conditions.arcs.arcs[stage].law
 
-    def _row(self, t: float) -> int:
-        return int(np.abs(self.t - t).argmin())
-
-    def _move(self, t0: float, t1: float, y: Array, fields: Array) -> tuple[Array, Array]:
-        if t0 == t1:
-            return y, fields
-        driver = self.driver if fields.size else self.plain
-        driver.give(self.w[self._row(t0)])
-        return propagate(driver, (t0, t1), y, fields, 1, self.law)
-
     def at(self, t: float) -> Array:
-        i = self._row(t)
-        return self._move(self.t[i], t, self.y[i], np.zeros((len(self.units), 0)))[0] / self.units
+        return self.dense.state(t) / self.units
 
     def carry(self, t0: float, t1: float, y: Array, fields: Array) -> Array:
+        flow = Flow(self.driver, self.law, self.w[self.dense.row_before(t0)])
         units = self.units[:, None]
         try:
-            return self._move(t0, t1, y * self.units, fields * units)[1] / units
+            return flow.propagate(t0, t1, y * self.units, fields * units)[1] / units
         except IntegrationFailed:  # an unstable flow; the tests then take shorter pieces
             return np.full_like(fields, np.nan)
 
     def _flow(self, t: float, y: Array) -> Array:
-        return self.shot.rhs.value(self.law, t, y * self.units, self.w[self._row(t)])
+        return self.shot.rhs.value(self.law, t, y * self.units, self.w[self.dense.row_before(t)])
 
     def rate(self, t: float, y: Array) -> Array:
         return self._flow(t, y)[: len(y)] / self.units
@@ -159,32 +140,29 @@ class _Arc:
         return float(self._flow(t, self.at(t))[-1] / self.cost)
 
 
-def _ends(e: Extremal) -> Ends:
+def _ends(e: Extremal) -> EndConditions:
     """From the Jacobian of the last junction's conditions, with the multipliers held.
 
-    Their rows are for x0, q, xf and tf, each its pin or else the Lagrangian's slope in it; then
-    the slopes in q at the end; then the user's `ends`. A pin makes its curvature irrelevant.
+    Their rows are for x0, q, xf and tf, each its miss if it is fixed, or else dJ/d(value); then
+    dJ/dq at the end; then the user's `ends`. The curvature in a fixed value is irrelevant.
     """
-    ns, n, pins = e.h.ns, e.x.shape[1], e.structure.pins
+    ns, ends, is_free = e.h.ns, e.h.ends, np.isnan(e.structure.pins)
     (call,) = e.shot.conditions.arcs.junctions[-1].arriving
-    point = np.r_[e.y[-1], e.z[list(call.reads)]]
+    point = np.r_[e.y[-1], e.z[list(call.reads)]]  # y(tf), y(t0), t0 and the multipliers
     units = _units(e)
     sizes = np.r_[units[:ns], units[:ns], 1]
-    moves = np.eye(len(point) + 1)[:, np.r_[2 * ns : 3 * ns, :ns, -1]] * sizes
+    x0, xf, tf = np.arange(2 * ns, 3 * ns), np.arange(ns), len(point)
+    moves = np.eye(len(point) + 1)[:, np.r_[x0, xf, tf]] * sizes
     slopes = e.shot.rhs.tangent(call.routine, e.t[-1], point, e.w[-1], moves[:-1], moves[-1])
-    free = np.r_[np.isnan(pins[:-2]), np.ones(ns - n, bool), np.isnan(pins[-1])]
-    curvature = slopes[np.r_[: ns + n, ns + n + 1 : 2 * ns + 1, ns + n]] * sizes[:, None]
+    of_states, of_tf, of_final_q, of_ends = np.split(slopes, [ends.t0, ends.tf, 2 * ns + 1])
+    free = np.r_[is_free[: ends.t0], np.ones(len(of_final_q), bool), is_free[ends.tf]]
+    curvature = np.vstack([of_states, of_final_q, of_tf]) * sizes[:, None]
     # The row of tf holds the slopes of H too. That in t belongs there, and those in x do not.
     curvature[-1, :-1] = curvature[:-1, -1]
     curvature = (curvature + curvature.T) / 2 * np.outer(free, free) / (units[0] * units[ns])
-    constraints = np.vstack([np.eye(len(free))[:-1][~free[:-1]], slopes[2 * ns + 1 :]])
+    constraints = np.vstack([np.eye(len(free))[:-1][~free[:-1]], of_ends])
     count = 2 * ns + free[-1]
-    return Ends(constraints[:, :count], curvature[:count, :count])
-
-
-def _pin_sizes(e: Extremal) -> Array:
-    s = e.shot.sizes
-    return np.r_[s.x, s.q[e.h.free], s.x, s.time, s.time]
+    return EndConditions(constraints[:, :count], curvature[:count, :count])
 
 
 def _away_from(e: Extremal, times: Array) -> Array:
@@ -192,13 +170,13 @@ def _away_from(e: Extremal, times: Array) -> Array:
 
 
 def _weak_limits(e: Extremal) -> Iterator[str]:
-    """Those that are held with no force. Leaving one might lower the cost."""
+    """Weakly active constraints: strict complementarity fails, and leaving one might pay."""
     s, form = e.shot.sizes, e.h.form
-    bounded = np.ptp(pin_bounds(form.bounds), axis=1) > 0
-    weak = np.abs(e.pulls) * _pin_sizes(e) <= _SMALL * s.cost
+    bounded = np.ptp(e.h.ends.bounds, axis=1) > 0
+    weak = np.abs(e.pulls) * e.h.ends.scales(s) <= _SMALL * s.cost
     for i in np.flatnonzero(bounded & weak & ~np.isnan(e.structure.pins)):
-        yield f"{pin_name(e.h, int(i))} is at a bound whose multiplier is zero"
-    sizes = np.r_[s.x, s.u, s.path] * s.time / s.cost
+        yield f"{e.h.ends.name(int(i))} is at a bound whose multiplier is zero"
+    sizes = s.quantities * s.time / s.cost
     for limit in limits_of(e.shot.conditions.laws):
         k, active = limit.quantity, np.array([limit in v.active for v in e.structure.stages])
         force = e.found["multipliers"][:, k] * sizes[k]
@@ -209,16 +187,16 @@ def _weak_limits(e: Extremal) -> Iterator[str]:
 
 
 def _reached_limits(e: Extremal) -> Iterator[str]:
-    """Those that hold with equality though not imposed. One might bar the way to a lower cost."""
+    """Constraints that hold with equality off their arcs. One might bar the way to a lower cost."""
     s, form = e.shot.sizes, e.h.form
-    values = np.r_[e.y[0, : e.h.ns], e.x[-1], e.t[[0, -1]]]
-    gaps = np.abs(pin_bounds(form.bounds) - values[:, None]).min(axis=1)
-    for i in np.flatnonzero(np.isnan(e.structure.pins) & (gaps <= _SMALL * _pin_sizes(e))):
-        yield f"{pin_name(e.h, int(i))} is at a bound whose multiplier is zero"
-    sizes, inside = np.r_[s.x, s.u, s.path], _away_from(e, np.array(e.structure.times))
+    gaps = np.abs(e.h.ends.bounds - e.end_values[:, None]).min(axis=1)
+    for i in np.flatnonzero(np.isnan(e.structure.pins) & (gaps <= _SMALL * e.h.ends.scales(s))):
+        yield f"{e.h.ends.name(int(i))} is at a bound whose multiplier is zero"
+    sizes, inside = s.quantities, _away_from(e, np.array(e.structure.times))
     for limit in limits_of(e.shot.conditions.laws):
         (k, side), active = limit, np.array([limit in v.active for v in e.structure.stages])
         gaps = np.abs(e.found["quantities"][:, k] - form.limits[k, int(side > 0)])
         low = inside & ~active[e.stage] & (gaps <= _SMALL * sizes[k])
         if np.ptp(form.limits[k]) > 0 and low.any():
-            yield f"{limit_name(form, limit)} is reached with no force at t = {e.t[low][0]:.6g}"
+            name, t = limit_name(form, limit), e.t[low][0]
+            yield f"{name} is active with a zero multiplier at t = {t:.6g}"

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from ...arrays import Array
+from ...integrators import Rhs
 from ..collocation.collocate import Level
 from ..principle.hamiltonian import Hamiltonian, Limit
 from ..principle.junction_conditions import Conditions, Extra
@@ -25,7 +26,7 @@ class Seeds:
         self.stretch = np.ptp(c.knots) / (structure.end - structure.times[0])
         self.t = c.t[:, 1:].ravel()
         self.masses = c.masses.reshape(len(self.t), -1)
-        self.size = np.r_[s.x, s.u, s.path]
+        self.size = s.quantities
         x = np.r_[s.x, s.q[h.free]]
         p = np.pad(np.abs(c.p).max(axis=(0, 1)), (0, len(h.free)))
         least = np.r_[np.full(len(s.x), _LEAST_COSTATE), np.ones(len(h.free))]
@@ -82,7 +83,7 @@ class Seeds:
         sides = dict(self.structure.stages[stage].sides)
         return *w.tolist(), *(float(sides.get(k, 0)) for k in range(len(self.h.sides)))
 
-    def nodes(self, conditions: Conditions, rhs: Any, stage: int, t: Array) -> Array:
+    def nodes(self, conditions: Conditions, rhs: Rhs, stage: int, t: Array) -> Array:
         """y on a stage. On a state constraint, the costates differ from the direct ones."""
         c, h, when = self.c, self.h, self._when(t)
         # The costate is best at the ends of an interval, so its value is taken there and carried.

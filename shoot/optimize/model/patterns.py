@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 
-from ...symbolic import Graph, forward
+from ...symbolic import Graph, forward, ops
 
 _NEVER_NAN = ("const", "add", "sub", "mul", "neg")
 
@@ -17,7 +17,7 @@ def is_affine(g: Graph, nodes: list[int], variables: list[int]) -> bool:
     slopes = [v for variable in variables for v in forward(g, nodes, {variable: g.one})]
     needed = g.needed(nodes)
     # A step has no slope on either side, so its test is looked at too.
-    tests = [i for i in needed if g.nodes[i][0] in ("lt", "le", "floor", "ceil", "trunc", "rint")]
+    tests = [i for i in needed if g.nodes[i][0] in ops.PIECEWISE_CONSTANT]
     return set(variables).isdisjoint(g.needed(slopes + tests))
 
 
@@ -62,7 +62,7 @@ def as_lengths(g: Graph, output: int, variables: list[int]) -> int:
             continue
         test, a, b = g.operands(new[node])
         kind, *sides = g.nodes[test]
-        if kind in ("lt", "le"):
+        if kind in ops.ORDERINGS:
             e, gap = g.make("sub", *sides), g.make("sub", a, b)
             ratio = _ratio(g, gap, e, variables)
             if math.isfinite(ratio):

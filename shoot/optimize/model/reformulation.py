@@ -64,6 +64,18 @@ class Form:
     def quantities(self) -> list[int]:
         return [*self.functions.x, *self.functions.u, *self.functions.path]
 
+    def turned(self, u: Array, whole: Array) -> Array:
+        """Angles within the user's bounds; without any, with a mean within one turn."""
+        u = u.copy()
+        for i in self.angles:
+            low, high = self.user_bounds[i]
+            if np.isfinite([low, high]).any():
+                least = low if np.isfinite(low) else high - 2 * np.pi
+                u[:, i] = least + (u[:, i] - least) % (2 * np.pi)
+            else:
+                u[:, i] -= 2 * np.pi * np.round(whole[:, i].mean() / (2 * np.pi))
+        return u
+
     @property
     def limits(self) -> Array:
         return np.vstack([self.bounds.x, self.bounds.u, self.bounds.path])

@@ -10,7 +10,7 @@ import numpy as np
 
 from ...arrays import Array
 from ...direct import Functions
-from ...errors import warn
+from ...errors import warn_interpreted
 from ...problem import NotCompiled, describe, flatten, is_domain_error, record_call
 from ...symbolic import Calls, Graph, Recorder
 from ..statement import SIGNATURES, Statement
@@ -33,7 +33,7 @@ class UserFunctions:
     def interpret(self, name: str, why: object) -> bool:
         """Trust less of a function's recording. Returns False if none of it was trusted."""
         if not self.interpreted:
-            warn(f"{why}; it is interpreted instead, about 100 times slower")
+            warn_interpreted(str(why), "it")
         left = self.interpreted.get(name, True)
         self.interpreted[name] = name not in self.interpreted
         return left

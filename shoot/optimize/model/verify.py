@@ -9,32 +9,13 @@ import numpy as np
 from ...arrays import Array
 from ...direct import Functions, Sizes
 from ...errors import located
-from ...problem import location
+from ...problem import Branches, Course, location
 from ...symbolic import Evaluation, Graph, reverse
 from ...symbolic.numeric.derivative_check import Differences, uneven
 from .tracing import UserFunctions
 
 _AGREEMENT = 1e-9
-_SPREAD, _MOST_PATTERNS = 6, 40  # rows that are spread evenly, and rows for patterns of branches
-_TESTS = ("lt", "le", "eq")
-
-
-def _rows(f: Functions, inputs: dict[str, Array]) -> list[int]:
-    """Rows all along the solution, and one for each pattern of the branches that it takes."""
-    g, count = f.graph, inputs["t"].shape[1]
-    tests = [i for i in g.needed([*f.rates, f.running_cost, *f.path]) if g.nodes[i][0] in _TESTS]
-    values = Evaluation(g, tests)(inputs)
-    answers = np.array([np.broadcast_to(values[i], count) for i in tests]).reshape(
-        len(tests), count
-    )
-    patterns = (
-        np.unique(answers, axis=1, return_inverse=True)[1].ravel() if tests else np.zeros(1, int)
-    )
-    members = (
-        np.flatnonzero(patterns == k) for k in range(min(patterns.max() + 1, _MOST_PATTERNS))
-    )
-    spread = np.linspace(0, count - 1, _SPREAD + 2, dtype=int)[1:-1]
-    return sorted({*spread.tolist(), *(int(rows[len(rows) // 2]) for rows in members)})
+_SPREAD = 6  # points that are spread evenly, beside one for each pattern of branches
 
 
 def review(
@@ -42,17 +23,16 @@ def review(
 ) -> tuple[str, str] | None:
     """A function whose recorded values or derivatives are not its own, and how they differ."""
     n, m = x.shape[1], u.shape[1]
-    inputs = {
-        "t": t[None],
-        "y": np.vstack([x.T, np.tile(x[:1].T, len(t)), u.T]),
-        "c": np.append(0, q),
-    }
-    inside, outside = _rows(f, inputs), [len(t) - 1]
+    course = Course(t, np.hstack([x, np.tile(x[0], (len(t), 1)), u]), u)
+    constants = np.append(0, q)
+    examples = Branches(f.graph).survey(constants, course).examples()
+    inside = course.at(np.union1d(examples, np.linspace(0, len(t) - 1, _SPREAD + 2)[1:-1].round()))
+    outside = t[-1:], course.y[-1:]
     at_point, at_ends = (
         (f.x + f.u, np.r_[sizes.x, sizes.u[:m]]),
         (f.x0 + f.x, np.r_[sizes.x, sizes.x]),
     )
-    for name, outputs, scales, rows, (variables, units) in (
+    for name, outputs, scales, (times, points), (variables, units) in (
         ("dynamics", f.rates, sizes.x / sizes.time, inside, at_point),
         ("running_cost", [f.running_cost], np.array([sizes.cost / sizes.time]), inside, at_point),
         ("path", f.path, sizes.path[: len(f.path)], inside, at_point),
@@ -62,7 +42,7 @@ def review(
         if name not in user.statement.functions or not outputs:
             continue
         weights, units = uneven(len(outputs)) / scales, np.r_[units, sizes.q, sizes.time]
-        chosen = inputs | {"t": t[None, rows], "y": inputs["y"][:, rows]}
+        chosen = {"t": times[None], "y": points.T, "c": constants}
         for point, values, slopes in _recorded(
             f.graph, outputs, weights, [*variables, *f.q, f.t], chosen
         ):
@@ -76,8 +56,9 @@ def review(
             wanted, scaled = own(point / units), point / units
             judge = Differences(lambda v, own=own, w=weights: float(own(v) @ w), scaled)  # type: ignore[misc]
             allowed = _AGREEMENT * (np.abs(wanted) + scales * (1 + np.abs(slopes * point).sum()))
-            wrong = "values" if not (np.abs(values - wanted) <= allowed).all() else ""
-            if wrong or (wrong := "derivatives" * bool(judge.refute(slopes * units))):
+            has_values = (np.abs(values - wanted) <= allowed).all()
+            if not has_values or judge.refute(slopes * units):
+                wrong = "derivatives" if has_values else "values"
                 cause = (
                     f"{name} has other {wrong} at t = {point[-1]:.6g} than those that were recorded"
                 )

@@ -1,4 +1,12 @@
-"""The control law of an arc, derived from the constraints that are active on it."""
+"""The control law of an arc, derived from the constraints that are active on it.
+
+With a multiplier mu >= 0 for each active constraint c, the control and the multipliers solve
+
+    d(H + mu . c)/du = 0,    c = 0,    and the costate follows p' = -d(H + mu . c)/dx.
+
+A control that enters linearly and that no constraint decides is singular. Its switching function
+H_u vanishes along the arc, and on an arc of order 1 the control follows from H_u'' = 0.
+"""
 
 from __future__ import annotations
 

@@ -1,7 +1,13 @@
 """The Hamiltonian and the constraints in the terms of shooting: y = (x, p), and constants.
 
-A free parameter is a state that does not move. A constraint on the state alone is adjoined by its
-first derivative that holds a control, so that every multiplier solves an algebraic equation.
+The minimum principle, in its normal form, with the running cost L and the dynamics f:
+
+    H = L(t, x, u) + p . f(t, x, u),    x' = dH/dp,    p' = -dH/dx,    u minimises H.
+
+Trélat's survey (section 2.2.2) maximises H with p0 = -1, so its costate is the negative of ours.
+A free parameter is a state that does not move. A constraint c <= 0 on the state alone is adjoined
+indirectly, by its first time derivative that holds a control; that derivative's number is the
+constraint's order. So every multiplier solves an algebraic equation.
 """
 
 from __future__ import annotations
@@ -14,12 +20,12 @@ import numpy as np
 
 from ...arrays import Array
 from ...direct import Functions, Sizes
-from ...symbolic import Graph, forward, reverse
+from ...symbolic import Graph, forward, ops, reverse
 from ..model.reformulation import Form
+from .boundary import EndValues
 
 MOST_ORDER = 4  # a constraint that no control reaches by then is taken never to be reached
 _MOST_SURFACES = 32
-_TIMES = 3  # the constants begin with lambda and two times, which are not used
 
 
 class Limit(NamedTuple):
@@ -32,9 +38,8 @@ class Limit(NamedTuple):
 def surfaces_of(f: Functions) -> list[int]:
     """The tests on the state or the time, across which the dynamics or their slopes may jump."""
     g = f.graph
-    tests = (
-        i for i in g.needed([*f.rates, f.running_cost, *f.path]) if g.nodes[i][0] in ("lt", "le")
-    )
+    needed = g.needed([*f.rates, f.running_cost, *f.path])
+    tests = (i for i in needed if g.nodes[i][0] in ops.ORDERINGS)
     return [i for i in tests if f.reads(i, [f.t, *f.x]) and not f.reads(i, f.u)][:_MOST_SURFACES]
 
 
@@ -43,23 +48,23 @@ class Hamiltonian:
 
     `a` holds a start for each of those, and then the side that each surface is held on, or 0.
     The constants are the parameters, the quantities' bounds, the controls' sizes, and for each of
-    (x0, q, xf, t0, tf) whether it is pinned and where.
+    the end values whether it is fixed and where.
     """
 
     def __init__(self, form: Form) -> None:
         f, self.form = form.functions, form
         self.graph = g = Graph(f.graph.nodes)
-        self.free = np.flatnonzero(np.ptp(form.bounds.q, axis=1) > 0).tolist()
-        self.ns, self.m = len(f.x) + len(self.free), len(f.u)
+        self.ends = EndValues(form.bounds)
+        self.free, self.ns, self.m = self.ends.free, self.ends.ns, len(f.u)
         self.t = g.input("t")
         self.x, self.p = self.inputs("y", 0, self.ns), self.inputs("y", self.ns, self.ns)
         self.w = self.inputs("w", 0, self.m + len(form.quantities))
         self.u, self.starts = self.w[: self.m], self.inputs("a", 0, len(self.w))
-        self.count = _TIMES
+        self.count = 0
         self.q = self._constants(len(f.q))
         self.bounds = self._constants(2 * len(form.quantities))
         self.sizes = self._constants(self.m)
-        self.pins = self._constants(2 * (self.ns + len(f.x) + 2))
+        self.is_fixed, self.fixed_at = (self._constants(self.ends.size) for _ in range(2))
         for k, i in enumerate(self.free):
             self.q[i] = self.x[len(f.x) + k]
         self.renamed = dict(zip(f.x + f.u + f.q, self.x[: len(f.x)] + self.u + self.q, strict=True))
@@ -88,12 +93,11 @@ class Hamiltonian:
 
     def constants(self, sizes: Sizes, pins: Array) -> Array:
         """`pins` has NaN for what is free."""
-        held = np.column_stack([~np.isnan(pins), np.nan_to_num(pins)])
-        b = self.form.bounds
-        return np.r_[np.zeros(_TIMES), b.q[:, 0], self.form.limits.ravel(), sizes.u, held.ravel()]
+        q, limits = self.form.bounds.q[:, 0], self.form.limits.ravel()
+        return np.r_[q, limits, sizes.u, ~np.isnan(pins), np.nan_to_num(pins)]
 
     def own(self, nodes: Sequence[int]) -> list[int]:
-        """Those of the form, in this graph's inputs."""
+        """Nodes of the reformulated problem, in this graph's inputs."""
         return self.graph.substitute(list(nodes), self.renamed)
 
     def dot(self, a: Iterable[int], b: Iterable[int]) -> int:

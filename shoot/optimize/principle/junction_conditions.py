@@ -1,4 +1,20 @@
-"""The arcs and junctions of a structure, with the routines that they call.
+"""The junction and transversality conditions of a structure, as the routines of its arcs.
+
+At a junction, with the multipliers nu of its interior-point constraints N(t, x) = 0:
+
+    p(t+) = p(t-) - nu . dN/dx,    H(t+) = H(t-) + nu . dN/dt.
+
+N is a state constraint and its derivatives below its order at the entry of a boundary arc, the
+constraint alone at a touch point, and the event function where the dynamics jump. Where the control
+is continuous, the condition on H is stated as the continuity of the constraint's multiplier. A
+singular arc is entered with H_u = d(H_u)/dt = 0.
+
+At the ends, with G = terminal cost + nu . (end conditions), the optimal cost J has
+
+    dJ/dx0 = p(t0) + dG/dx0,    dJ/dt0 = -H(t0),
+    dJ/dxf = dG/dxf - p(tf),    dJ/dtf = H(tf) + dG/dtf.
+
+Transversality is that each vanishes where its end value is free (Trélat's survey, section 2.2.2).
 
 Every condition that holds at a junction is stated, even one that the others imply, as happens on
 a singular arc that reaches an end. The equations are solved in the least-squares sense.
@@ -88,9 +104,9 @@ class Conditions:
             law = self.laws[self.structure.stages[stage].active]
             nodes, solver, a = law.at(nodes), self.solvers[law], self.starts(stage, t)
         routine = Routine(
-            tuple(nodes), self.ny + len(reads), len(a), len(nodes) * tangents, solver=solver
+            tuple(nodes), self.ny + len(reads), len(a), len(nodes) if tangents else 0, solver=solver
         )
-        self.rows += len(nodes) * is_residual
+        self.rows += len(nodes) if is_residual else 0
         return Call(self.routines.add(routine), self.rows - len(nodes), a, tuple(reads))
 
     def _junction(self, j: int) -> Junction:
@@ -144,12 +160,14 @@ class Conditions:
         self.size, self.rows = self.size + self.ny, self.rows + self.ny
         return Junction(free_time(self.ny + j), calls[0], calls[1], node, calls[2])
 
-    def _pinned(self, slot: int, value: int, otherwise: int) -> int:
-        g, (held, where) = self.h.graph, self.h.pins[2 * slot : 2 * slot + 2]
-        return g.select(g.truth(held), g.make("sub", value, where), otherwise)
+    def _end_condition(self, place: int, value: int, sensitivity: int) -> int:
+        """An end value is at its bound if it is fixed. If it is free, dJ/d(value) vanishes."""
+        h, g = self.h, self.h.graph
+        miss = g.make("sub", value, h.fixed_at[place])
+        return g.select(g.truth(h.is_fixed[place]), miss, sensitivity)
 
     def _end_surfaces(self) -> dict[Extra, int]:
-        """The state constraints that hold at an end, unless what is pinned decides them."""
+        """The state constraints that hold at an end, unless the fixed end values decide them."""
         h, s, last = self.h, self.structure, len(self.times) - 1
         found = {
             Extra("touch", end * last, limit): h.chain(limit)[0]
@@ -162,7 +180,7 @@ class Conditions:
     def _first(self) -> Junction:
         """H vanishes at a free t0. A singular arc that starts there has its two conditions too."""
         h, law = self.h, self.laws[self.structure.stages[0].active]
-        nodes = [self._pinned(len(h.pins) // 2 - 2, h.t, h.plain), *law.solved().switching]
+        nodes = [self._end_condition(h.ends.t0, h.t, h.plain), *law.solved().switching]
         return Junction(free_time(self.ny), leaving=(self._call(nodes, [], 0, self.times[0]),))
 
     def _last(self) -> Junction:
@@ -171,12 +189,7 @@ class Conditions:
         extras = [*(Extra("end", last, None, i) for i in range(len(f.ends))), *surfaces]
         reads = [*range(self.ny + 1), *map(self._unknown, extras)]
         known = self._read(len(reads))
-        x0, p0, t0, weights = (
-            known[: h.ns],
-            known[h.ns : self.ny],
-            known[self.ny],
-            known[self.ny + 1 :],
-        )
+        x0, p0, (t0, *weights) = known[: h.ns], known[h.ns : self.ny], known[self.ny :]
         at_start = dict(zip([*h.x, h.t], [*x0, t0], strict=True))
         terminal, *ends = g.substitute(
             [f.terminal_cost, *f.ends], h.renamed | dict(zip(f.x0, x0, strict=False))
@@ -184,13 +197,13 @@ class Conditions:
         ends += [v if e.junction else g.substitute([v], at_start)[0] for e, v in surfaces.items()]
         total = g.add(terminal, h.dot(weights, ends))
         slopes = reverse(g, total, [*x0, *h.x, h.t])
-        # Each is the slope of the optimal cost in a quantity at an end, if that were pinned.
+        # dJ/d(end value). That of t0 needs H(t0), and is stated at the first junction.
         pulls = [g.add(p, v) for p, v in zip(p0, slopes, strict=False)]
         finals = [g.make("sub", v, p) for p, v in zip(h.p, slopes[h.ns :], strict=False)]
         pulls += [*finals[:n], g.zero, g.add(h.plain, slopes[-1])]
         values = [*x0, *h.x[:n], t0, h.t]
-        nodes = [self._pinned(k, *pair) for k, pair in enumerate(zip(values, pulls, strict=True))]
-        del nodes[-2]
+        places = (place for place in range(h.ends.size) if place != h.ends.t0)
+        nodes = [self._end_condition(place, values[place], pulls[place]) for place in places]
         self.ends = self._call(
             [terminal, *pulls], reads, last - 1, self.times[-1], is_residual=False, tangents=False
         )
@@ -199,7 +212,8 @@ class Conditions:
 
 
 def is_pinned(h: Hamiltonian, structure: Structure, node: int, end: int) -> bool:
-    """Whether a function of the state has its value at t0 (0) or tf (1) from the pins alone."""
-    n, needed = len(h.form.bounds.x), set(h.graph.needed([node]))
-    slots = [end * h.ns + i if i < n else i for i, v in enumerate(h.x) if v in needed]
-    return not np.isnan(structure.pins[slots + [end - 2] * (h.t in needed)]).any()
+    """Whether the fixed end values alone give a function of the state at START or END."""
+    needed = set(h.graph.needed([node]))
+    places = [h.ends.state(end, i) for i, v in enumerate(h.x) if v in needed]
+    places += [h.ends.time(end)] if h.t in needed else []
+    return not np.isnan(structure.pins[places]).any()

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from ..model.reformulation import Form
 from .control_laws import Active, Laws
-from .hamiltonian import Hamiltonian, Limit
+from .hamiltonian import Limit
 from .structure import Structure
 
 _MOST_LISTED = 12
@@ -24,12 +24,6 @@ def limit_name(form: Form, limit: Limit) -> str:
     low, high = form.limits[limit.quantity]
     relation = "=" if low == high else "<=" if limit.side > 0 else ">="
     return f"{kind}{index + 1} {relation} {high if limit.side > 0 else low:.10g}"
-
-
-def pin_name(h: Hamiltonian, slot: int) -> str:
-    states = range(1, len(h.form.bounds.x) + 1)
-    starts = [*(f"x{i}(t0)" for i in states), *(f"q{i + 1}" for i in h.free)]
-    return [*starts, *(f"x{i}(tf)" for i in states), "t0", "tf"][slot]
 
 
 def active_names(form: Form, active: Active) -> list[str]:
@@ -58,7 +52,8 @@ def arc_kind(laws: Laws, active: Active) -> str:
 def arcs_in_words(laws: Laws, structure: Structure) -> str:
     words = []
     for stage in structure.stages:
-        words += ["touch"] * bool(stage.touches)
+        if stage.touches:
+            words.append("touch")
         words.append(arc_kind(laws, stage.active))
     return in_words(words)
 

@@ -7,11 +7,11 @@ from typing import Any
 import numpy as np
 
 from ...arrays import Array
+from ...integrators import Rhs
 from ...problem.compiled.link import Routine, Routines
+from ...symbolic import ops
 from .control_laws import Active, Law
 from .hamiltonian import Hamiltonian
-
-_STEPS = ("lt", "le", "floor", "ceil", "trunc", "rint", "copysign", "fmod")
 
 
 class Probe:
@@ -24,7 +24,7 @@ class Probe:
         self.number = routines.add(Routine(outputs, 2 * h.ns, h.a_size, solver=solver))
         self.names, self.cuts = list(groups), np.cumsum([len(v) for v in groups.values()])[:-1]
 
-    def __call__(self, rhs: Any, t: Array, y: Array, a: Array) -> dict[Any, Array]:
+    def __call__(self, rhs: Rhs, t: Array, y: Array, a: Array) -> dict[Any, Array]:
         values = rhs.values(self.number, *map(np.ascontiguousarray, (t, y, a)))
         return dict(zip(self.names, np.split(values, self.cuts, axis=1), strict=True))
 
@@ -84,13 +84,13 @@ def _of_model(h: Hamiltonian) -> dict[Any, list[int]]:
     cost, *rates = g.substitute([f.running_cost, *f.rates], known)
     energy, path = g.add(cost, h.dot(h.p, rates)), g.substitute(f.path, known)
     needed = g.needed([energy, *path])
-    steps = [node for node in needed if g.nodes[node][0] in _STEPS]
+    steps = [node for node in needed if g.nodes[node][0] in (*ops.PIECEWISE_CONSTANT, "copysign")]
     moving = g.depending(needed, ("y", "a"))
     return {
         "rates": rates,
         "cost": [cost],
         "path": path,
         "energy": [energy],
-        "clocks": [node for node in steps if node not in moving and g.nodes[node][0] != "fmod"],
+        "clocks": [node for node in steps if node not in moving],
         "levels": g.substitute(h.levels, dict.fromkeys(h.sides, g.zero)),
     }

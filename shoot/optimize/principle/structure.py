@@ -9,7 +9,6 @@ from typing import NamedTuple
 import numpy as np
 
 from ...arrays import Array
-from ...direct import Bounds, tighter
 from ...records import frozen
 from .control_laws import Active
 from .hamiltonian import Limit
@@ -26,7 +25,7 @@ class Stage(NamedTuple):
 class Structure:
     stages: tuple[Stage, ...]
     end: float
-    pins: Array  # the value of each of (x0, free q, xf, t0, tf), or NaN where it is free
+    pins: Array  # each end value of boundary.py, or NaN where it is free
     end_touches: frozenset[tuple[int, Limit]] = frozenset()  # path constraints, at t0 (0) or tf (1)
 
     @property
@@ -81,9 +80,3 @@ class Structure:
         return self.with_stages(
             s._replace(touches=s.touches | {limit}) if s.start == t else s for s in stages
         )
-
-
-def pin_bounds(b: Bounds) -> Array:
-    """The bounds of what a Structure may pin."""
-    free = b.q[np.ptp(b.q, axis=1) > 0]
-    return np.vstack([tighter(b.x, b.x0), free, tighter(b.x, b.xf), b.times])

@@ -32,7 +32,7 @@ class Comparison:
         """
         e, model, count = self.python.equations, self.model, self.python.model.switches
         dynamics = "Dynamics" if "Dynamics" in e.names else "StateDynamics"
-        checks: list[tuple[str, int, Any, Any]] = []
+        checks: list[tuple[str, Kind, Any, Any]] = []
         for name, kind, routine in (
             ("Switch", Kind.SWITCH, e.switch),
             ("Boundary", Kind.BOUNDARY, e.boundary),

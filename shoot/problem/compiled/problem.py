@@ -19,7 +19,7 @@ from ..verification.missed_jumps import unseen_jump
 from ..verification.sample_points import Course
 from .compare import Comparison
 from .parameters import Constants
-from .program import Program
+from .program import TracedProblem
 from .trace_key import fingerprint
 from .trace_problem import record
 
@@ -47,18 +47,14 @@ class _Recordable:
 
 
 @functools.lru_cache(maxsize=32)
-def _recorded(problem: _Recordable) -> tuple[Program, dict[int, float], Branches]:
+def _recorded(problem: _Recordable) -> tuple[TracedProblem, dict[int, float], Branches]:
     """The program, the constants that it holds as plain numbers, and its tests."""
     assert problem.parts is not None
     (python, constants), problem.parts = problem.parts, None  # the cache keeps the key alone
     with waiting("recording the problem"):
         graph, outputs = record(python, constants)
-    sizes = python.settings.ny, len(graph.constants)
-    return (
-        Program(graph.nodes, outputs, *sizes, python.needs.tangents, python.needs.abreast),
-        graph.pinned,
-        Branches(graph),
-    )
+    traced = TracedProblem(graph, outputs, python.settings.ny, len(graph.constants), python.needs)
+    return traced, graph.pinned, Branches(graph)
 
 
 class CompiledProblem(Problem):
@@ -75,7 +71,7 @@ class CompiledProblem(Problem):
                 _Recordable(python, self.constants)
             )
         try:
-            self.model = model = program.link(python.new_model, self._prepare)
+            self.model = model = program.model(python.new_model, self._prepare)
         except BuildError as error:
             raise NotCompiled(located(str(error).splitlines()[0], self.file, None)) from None
         self.may_branch = self.branches.crossable

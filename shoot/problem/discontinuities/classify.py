@@ -9,19 +9,14 @@ from __future__ import annotations
 
 import functools
 import heapq
-import math
 from collections.abc import Iterable, Iterator, Sequence
 from typing import Any
 
 import numpy as np
 
-from ...symbolic import Graph, blocks_in
+from ...symbolic import Graph, blocks_in, ops
 from .subgraph import Subgraph
 from .table_knots import continuous_look_up
-
-ORDERS = ("lt", "le")
-STAIRS = ("floor", "ceil", "trunc", "rint")
-BRANCHES = (*ORDERS, *STAIRS, "fmod", "copysign", "atan2", "fabs")
 
 _TRIALS = 256
 # The rows of a value: on each side of the surface at one relative distance, then at a larger one.
@@ -31,13 +26,6 @@ _ROUNDING = 1e-13
 _JITTER = 1e-5  # parameters that are equal, or zero, may not stay so
 _FLAT_TAILS = ("exp", "expm1", "tanh", "erf", "erfc")  # kept out of their tails, which hide jumps
 _TAIL = 5.0
-# The others have their names in numpy.
-_OPERATIONS: dict[str, Any] = {
-    **{"erf": np.vectorize(math.erf), "erfc": np.vectorize(math.erfc)},
-    **{"add": np.add, "sub": np.subtract, "mul": np.multiply, "div": np.divide},
-    **{"lt": np.less, "le": np.less_equal, "eq": np.equal, "neg": np.negative},
-    **{"and": np.logical_and, "or": np.logical_or, "not": np.logical_not, "select": np.where},
-}
 
 
 def _apply(op: Any, args: list[Any]) -> Any:
@@ -48,7 +36,7 @@ def _apply(op: Any, args: list[Any]) -> Any:
         return 1.5 + np.sin(args[0] + args[1])
     if op in _FLAT_TAILS:
         args = [np.clip(args[0], -_TAIL, _TAIL)]
-    return np.asarray((_OPERATIONS.get(op) or getattr(np, op))(*args), float)
+    return np.asarray(ops.OPERATIONS[op](*args), float)
 
 
 def _jumps(value: Any) -> bool:
@@ -74,7 +62,7 @@ class Trials(Subgraph):
         left = [i for i in self.order if i in among and self.operands(i) and self._is_branch(i)]
         with np.errstate(all="ignore"):
             has_tables = any(block.rows for block in blocks_in(nodes[i] for i in self.order))
-            for stair in [i for i in left if has_tables and nodes[i][0] in STAIRS]:
+            for stair in [i for i in left if has_tables and nodes[i][0] in ops.STEP_FUNCTIONS]:
                 harmless = continuous_look_up(self, stair, _jumps)
                 left = [i for i in left if i not in harmless]
             if left:
@@ -82,20 +70,20 @@ class Trials(Subgraph):
             # A jump may move with a parameter into a piece that had looked continuous.
             while new := {i for i in left if i not in self.found and not self._is_kink(i)}:
                 self.found |= new
-                if not any(nodes[i][0] in ORDERS for i in new):
+                if not any(nodes[i][0] in ops.ORDERINGS for i in new):
                     break
         return self.found
 
     def _is_branch(self, index: int) -> bool:
         op, *args = self.graph.nodes[index]
-        if op in ORDERS:  # max and min need no trial
+        if op in ops.ORDERINGS:  # max and min need no trial
             return index in self.outputs or any(
                 self.graph.nodes[user][1:] not in ((index, *args), (index, *args[::-1]))
                 for user in self.users[index]
             )
         if self._is_search(index):
             return False
-        return bool(self.starts(index)) if op == "fabs" else op in BRANCHES
+        return bool(self.starts(index)) if op == "fabs" else op in ops.NONSMOOTH
 
     def _is_search(self, index: int) -> bool:
         """Whether a node finds the piece of a table that is known to be continuous."""
@@ -136,7 +124,7 @@ class Trials(Subgraph):
                 value = given + (given or 1) * _JITTER * random.normal(size=_TRIALS)
             elif not self.operands(index):
                 value = self._numbers()
-            elif op in (*ORDERS, "eq") and args[0] != args[1]:
+            elif op in (*ops.ORDERINGS, "eq") and args[0] != args[1]:
                 value = 1.0 * (random.random(_TRIALS) < bias)
             else:
                 value = _apply(op, [self.base[arg] for arg in args])
@@ -156,14 +144,14 @@ class Trials(Subgraph):
         whole = self.random.integers(-4, 5, _TRIALS)
         signs = self.random.choice([-1.0, 1.0], _TRIALS)
         node, target, fixed = args[op == "copysign"], np.zeros(_TRIALS), True
-        if op in ORDERS:
+        if op in ops.ORDERINGS:
             node, other = self._split(args)
             target, fixed = self.base[other], other not in self.moving
         elif op == "fmod":
             if args[1] in self.moving:
                 return
             target, fixed = whole * self.base[args[1]], False
-        elif op in STAIRS:
+        elif op in ops.STEP_FUNCTIONS:
             target, fixed = whole + 0.5 * (op == "rint"), False
         while True:
             yield node, target, fixed
@@ -213,7 +201,7 @@ class _Cut:
                 continue
             seen.add(index)
             op, *args = nodes[index]
-            if index != branch and op in (*ORDERS, *STAIRS, "eq"):
+            if index != branch and op in (*ops.ORDERINGS, *ops.STEP_FUNCTIONS, "eq"):
                 return False
             if op == "select" and args[0] in self.jumping and self._is_edge(args):
                 continue
@@ -254,7 +242,7 @@ class _Cut:
             self.decided.add(index)
         value = _apply(op, values)
         is_open = index not in self.decided or index in trials.found
-        if is_open and op in (*ORDERS, "eq") and args[0] != args[1] and not _jumps(value):
+        if is_open and op in (*ops.ORDERINGS, "eq") and args[0] != args[1] and not _jumps(value):
             self.decided.discard(index)
             return trials.base[index]
         return value

@@ -11,8 +11,8 @@ import math
 from collections.abc import Iterable
 
 from ...records import frozen
-from ...symbolic import Graph, Recorder, reverse
-from .classify import BRANCHES, ORDERS, Trials
+from ...symbolic import Graph, Recorder, ops, reverse
+from .classify import Trials
 
 
 @frozen
@@ -83,7 +83,7 @@ class Surfaces:
         self.new: dict[int, int] = {}
         # Other tests of the same two values must agree with a held one.
         nodes = [graph.nodes[i] for i in branches]
-        self.pairs = {frozenset(node[1:]) for node in nodes if node[0] in ORDERS}
+        self.pairs = {frozenset(node[1:]) for node in nodes if node[0] in ops.ORDERINGS}
         self.pairs |= {frozenset((n[2], graph.zero)) for n in nodes if n[0] == "copysign"}
 
     def hold(self, outputs: Iterable[int]) -> list[int]:
@@ -97,8 +97,8 @@ class Surfaces:
             args = [new[arg] for arg in old]
             new[index] = g.make(op, *args) if args else index
             pair = frozenset((*old, g.zero) if op == "fabs" else old)
-            if (index in self.branches and op in BRANCHES) or (
-                op in (*ORDERS, "eq", "fabs") and pair in self.pairs
+            if (index in self.branches and op in ops.NONSMOOTH) or (
+                op in (*ops.ORDERINGS, "eq", "fabs") and pair in self.pairs
             ):
                 known = set(self.modes)
                 held = self._held(op, args[0], args[-1])

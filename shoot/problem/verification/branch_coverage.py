@@ -10,13 +10,12 @@ from typing import Any
 import numpy as np
 
 from ...arrays import Array
-from ...symbolic import Evaluation, Graph, has_opaque
+from ...symbolic import Evaluation, Graph, has_opaque, ops
 from .sample_points import Course, evenly
 
-_TESTS = ("lt", "le", "eq")
 # For each function with a break in it, what tells its pieces apart.
 _PIECES: dict[str, Callable[..., Any]] = {
-    **{name: getattr(np, name) for name in ("floor", "ceil", "trunc", "rint")},
+    **{name: getattr(np, name) for name in ops.STEP_FUNCTIONS},
     "fabs": np.signbit,
     "copysign": lambda a, b: np.signbit(a) + 2 * np.signbit(b),
     "fmod": lambda a, b: np.trunc(a / b),
@@ -43,13 +42,13 @@ class Branches:
                 copies.add(i)
             # Differentiation adds tests for zero, which would pull in all of the derivatives.
             guard = op == "eq" and i in copies and args[1] == graph.zero
-            if (op in _TESTS or op in _PIECES) and not guard:
+            if (op in ops.COMPARISONS or op in _PIECES) and not guard:
                 tests.append(i)
         sides = {i: graph.zero for i, node in enumerate(nodes) if node[:2] == ("input", "a")}
         tests = sorted(set(graph.substitute(tests, sides)))
         needed = graph.needed(tests)
         moving = graph.depending(needed, ("t", "y")) - graph.depending(needed, ("state",))
-        tests = [i for i in tests if i in moving and nodes[i][0] in (*_TESTS, *_PIECES)]
+        tests = [i for i in tests if i in moving and nodes[i][0] in (*ops.COMPARISONS, *_PIECES)]
         self.tests = [nodes[i] for i in tests]
         self.opaque = has_opaque(nodes)  # any step may hold a jump
         self.crossable = self.opaque or any(op != "eq" for op, *_ in self.tests)
@@ -63,7 +62,7 @@ class Branches:
             part = slice(first, first + width)
             values = self.evaluate({"t": [t[part]], "y": y[part].T.copy(), "c": constants})
             for row, (op, *args) in zip(out, self.tests, strict=True):
-                if op in _TESTS:
+                if op in ops.COMPARISONS:
                     row[part] = getattr(operator, op)(values[args[0]], values[args[1]])
                 else:
                     row[part] = np.nan_to_num(_PIECES[op](*[values[arg] for arg in args]) % 127)

@@ -10,6 +10,7 @@ from itertools import groupby
 
 from ..ir.blocks import Emitter
 from ..ir.graph import Graph
+from ..ir.ops import TESTS
 from .passes import VARYING, cycles
 
 # The tests, each with its answer, without which a node is not needed.
@@ -33,7 +34,6 @@ _FORMS = {
     ".cos": "{}.cos",
 }
 _WORTH_A_BRANCH = 80  # cycles
-_TESTS = ("lt", "le", "eq", "not", "and", "or")
 
 
 def literal(value: float) -> str:
@@ -220,7 +220,7 @@ class Body:
         if op == "select":
             names[0] = self.name(args[0])
         if op in _FORMS:
-            return ("number({})" if op in _TESTS else "{}").format(_FORMS[op].format(*names))
+            return ("number({})" if op in TESTS else "{}").format(_FORMS[op].format(*names))
         if op in ("sqrt", "on_circle"):
             return f"vec_{op}({names[0]})"
         return f"MAP{len(names)}({op}, {', '.join(names)})"

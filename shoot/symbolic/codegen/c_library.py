@@ -134,8 +134,8 @@ class Library:
             [*lines, "}"],
         )
 
-    def abreast(self, rates: list[int], signs: list[int], inputs: int) -> None:
-        """The function of simd_rk.h, unless lanes would not pay for these rates."""
+    def simd_steps(self, rates: list[int], signs: list[int], inputs: int) -> None:
+        """Emit the SIMD Runge-Kutta kernel, if the right-hand side vectorises."""
         if not suits_lanes(self.graph, rates + signs, _LONGEST_WRITTEN):
             return
         macros = {"Y(j)": "y[j]", "A(j)": "a[j]", "INPUTS": inputs, "RATES": len(rates)}
@@ -151,7 +151,7 @@ class Library:
         self.last.append(_header("simd_rk.h"))
 
     def widen(self, name: str) -> None:
-        """After `abreast`: a tangent again, as wide_NAME, if the processor has wider vectors."""
+        """After `simd_steps`: a tangent again, as wide_NAME, if the processor has wider vectors."""
         text = next(text for text in self.functions if text.startswith(f"void {name}("))
         self.last += ["#if LANES == 8", text.replace(name, f"wide_{name}", 1), "#endif"]
 

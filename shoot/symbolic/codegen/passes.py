@@ -6,7 +6,8 @@ import heapq
 from collections import Counter
 from typing import Any
 
-from ..ir.graph import TESTS, Graph
+from ..ir.graph import Graph
+from ..ir.ops import STEP_FUNCTIONS, TESTS
 
 Case = tuple[int, list[int]]  # a test, and the outputs where it holds
 
@@ -81,7 +82,7 @@ def depends_on_sides(g: Graph, outputs: list[int]) -> int:
 
 def _exact_quotients(g: Graph, order: list[int]) -> set[int]:
     """What is rounded to a whole number: 49 * (1 / 49) is below 1."""
-    return {g.nodes[i][1] for i in order if g.nodes[i][0] in ("floor", "ceil", "trunc", "rint")}
+    return {g.nodes[i][1] for i in order if g.nodes[i][0] in STEP_FUNCTIONS}
 
 
 def lower(g: Graph, outputs: list[int]) -> list[int]:

@@ -11,9 +11,10 @@ import functools
 import math
 from typing import Any
 
-from .graph import TESTS, Graph
+from .graph import Graph
+from .ops import STEP_FUNCTIONS, TESTS
 
-_FLAT = {*TESTS, "const", "input", "frozen", "floor", "ceil", "trunc", "rint"}
+_FLAT = {*TESTS, "const", "input", "frozen", *STEP_FUNCTIONS}
 
 Way = frozenset[int]  # the tests that hold where a node is evaluated
 

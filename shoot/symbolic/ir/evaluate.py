@@ -2,37 +2,17 @@
 
 from __future__ import annotations
 
-import math
-import operator
 from collections.abc import Callable, Iterable, Mapping
 from typing import Any
 
 import numpy as np
 
 from .graph import Graph
-
-_OPERATIONS: dict[str, Callable[..., Any]] = {
-    **{name: getattr(operator, name) for name in ("add", "sub", "mul", "neg")},
-    **{
-        name: lambda a, b, name=name: 1.0 * getattr(operator, name)(a, b)
-        for name in ("lt", "le", "eq")
-    },
-    "frozen": operator.pos,
-    "div": np.divide,
-    "not": lambda a: 1.0 * (a == 0),
-    "and": lambda a, b: 1.0 * np.logical_and(a, b),
-    "or": lambda a, b: 1.0 * np.logical_or(a, b),
-    "select": np.where,
-    "alias": lambda value, number: value,
-    "item": lambda block, position: block[int(position)],
-}
+from .ops import OPERATIONS
 
 
-def _operation(name: Any) -> Callable[..., Any]:
-    if type(name) is not str:
-        return name.evaluate
-    found = _OPERATIONS.get(name) or getattr(np, name, None)
-    return found or np.vectorize(getattr(math, name), otypes=[float])
+def _operation(op: Any) -> Callable[..., Any]:
+    return OPERATIONS[op] if type(op) is str else op.evaluate
 
 
 class Evaluation:

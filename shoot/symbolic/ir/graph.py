@@ -7,48 +7,15 @@ Truth values are the numbers 0 and 1. An operation is a name, or else a Block.
 from __future__ import annotations
 
 import math
-import operator
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable
 from typing import Any
 
-import numpy as np
+from .ops import TESTS, fold
 
-# Each has the same name in C.
-FUNCTIONS: dict[str, Callable[..., Any]] = {
-    name: getattr(np, name, None) or getattr(math, name)
-    for name in (
-        *("sqrt", "cbrt", "fabs", "exp", "expm1", "log", "log1p", "log2", "log10", "erf", "erfc"),
-        *("sin", "cos", "tan", "asin", "acos", "atan", "atan2", "pow", "fmod", "copysign"),
-        *("sinh", "cosh", "tanh", "asinh", "acosh", "atanh", "floor", "ceil", "trunc", "rint"),
-    )
-}
-TESTS: dict[str, Callable[..., Any]] = {
-    "lt": operator.lt,
-    "le": operator.le,
-    "eq": operator.eq,
-    "not": operator.not_,
-    "and": np.logical_and,
-    "or": np.logical_or,
-}
-_FOLD: dict[str, Callable[..., Any]] = {
-    "add": operator.add,
-    "sub": operator.sub,
-    "mul": operator.mul,
-    "div": np.divide,
-    "neg": operator.neg,
-    "frozen": operator.pos,  # its operand, but a constant to differentiation
-    **FUNCTIONS,
-    **TESTS,
-}
 # Powers up to this one, and their halves, become products and a square root.
 _MAX_PRODUCT = 16
 
 Node = tuple[Any, ...]
-
-
-def fold(op: str, *values: float) -> float:
-    with np.errstate(all="ignore"):
-        return float(_FOLD[op](*values))
 
 
 class Graph:

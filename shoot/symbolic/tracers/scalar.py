@@ -9,7 +9,8 @@ from typing import Any
 
 import numpy as np
 
-from ..ir.graph import TESTS, Graph, fold
+from ..ir.graph import Graph
+from ..ir.ops import COMPARISONS, TESTS, fold
 from .dtypes import (
     NUMBERS,
     REAL,
@@ -243,7 +244,7 @@ class ScalarGraph(Graph):
         known = self._undefined
         for index in range(len(known), node + 1):
             op, *args = self.nodes[index]
-            if op in ("const", "input", "lt", "le", "eq"):
+            if op in ("const", "input", *COMPARISONS):
                 known.append(op == "const" and not math.isfinite(args[0]))
             else:
                 partial = op in _PARTIAL or (type(op) is not str and not op.flat)

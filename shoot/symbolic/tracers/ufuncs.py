@@ -11,7 +11,7 @@ import math
 from collections.abc import Callable
 from typing import Any
 
-from ..ir.graph import FUNCTIONS
+from ..ir.ops import FUNCTIONS
 from .scalar import Symbol, apply, choose, divide_whole, logical
 
 

@@ -19,7 +19,7 @@ from typing import Any
 import numpy as np
 
 from ..ir.evaluate import Evaluation
-from ..ir.graph import TESTS
+from ..ir.ops import TESTS
 from ..tracers.array import SymbolGraph, as_symbolic, element_kinds, objects
 from ..tracers.dtypes import NUMBERS, Unrecordable
 from ..tracers.scalar import Symbol, kinds_of

@@ -3,10 +3,10 @@
 #define MOST_STAGES 16
 #define FOR(j, count) _Pragma("GCC unroll 32") for (int j = 0; j < (count); j++)
 
-const int abreast_lanes = LANES;
+const int simd_lanes = LANES;
 
-/* Its form is Lockstep, of shoot/integrators/rhs.pxd. */
-int abreast(const double *c, const double *tableau, int stages, int checks, int count,
+/* Its form is SimdSteps, of shoot/integrators/rhs.pxd. */
+int simd_steps(const double *c, const double *tableau, int stages, int checks, int count,
             double *rows) {
     vec *state = (vec *)rows, *sides = state + 4, *y = sides + SIGNS;
     vec origin = state[0], step = state[1], done = state[2], total = state[3];
