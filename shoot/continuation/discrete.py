@@ -10,8 +10,9 @@ from ..arrays import Array
 from ..defs import CONVERGED_NORM
 from ..roots import Shot
 from .path import MIN_STEP, End, Hopeless, Listener, Path
+from .steps import StepControl, StepPolicy, secant_prediction
 
-_SUCCESSES_TO_GROW = 3
+_POLICY = StepPolicy(shrink=1 / 2, growth=2, every=3)
 # A point with a larger norm may be far from the path, and would lead the predictor astray. A path
 # that starts on a root accepts one only at its end, once steps of this share have failed.
 _DOUBTFUL = 1e-3
@@ -43,23 +44,20 @@ def follow(
     Those are `confirming`: they begin at half the way, and reject such a root.
     """
     whole = lam_end - path.lams[-1]
-    step, may_confirm = whole / 2 if confirming else whole, not confirming
-    successes = 0
+    steps, may_confirm = StepControl(_POLICY, whole / 2 if confirming else whole), not confirming
     strict = tolerance > _DOUBTFUL >= path.shots[-1].norm
     while (start := path.lams[-1]) != lam_end:
         if path.iterations >= limit:
             return End.LIMIT
         last_resort = strict and (
-            abs(step) < _DOUBTFUL * abs(whole) or path.iterations == limit - 1
+            steps.size < _DOUBTFUL * abs(whole) or path.iterations == limit - 1
         )
         if last_resort:
-            step = lam_end - start
-        lam = lam_end if abs(step) >= abs(lam_end - start) * (1 - 1e-9) else start + step
-        if abs(step) < min_step * abs(whole) or lam == start:
+            steps.size = abs(lam_end - start)
+        lam = steps.target(start, lam_end)
+        if steps.size < min_step * abs(whole) or lam == start:
             return End.STALLED
-        z = path.shots[-1].z
-        if len(path.lams) > 1:
-            z = z + (z - path.shots[-2].z) * ((lam - start) / (start - path.lams[-2]))
+        z = secant_prediction(path.lams, [shot.z for shot in path.shots[-2:]], lam)
         path.iterations += 1
         # A shorter step is the better retry, as long as there are iterations left for it.
         shot = solve(z, lam, persist=path.iterations == limit)
@@ -75,12 +73,10 @@ def follow(
         accepted = shot.within(wanted)
         if accepted:
             path.add(lam, shot)
-            successes += 1
-            if successes == _SUCCESSES_TO_GROW:
-                step, successes = 2 * step, 0
+            steps.accept()
         else:
             path.rejected = lam, shot
-            step, successes = (lam - path.lams[-1]) / 2, 0
+            steps.reject(lam - path.lams[-1])
         listen(path.iterations, lam, shot, accepted)
         if last_resort and not accepted and path.iterations < limit:
             return End.NO_ROOTS

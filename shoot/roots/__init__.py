@@ -1,5 +1,6 @@
 """A zero of any function."""
 
+from .damped import damped_newton
 from .least_squares import Fit, gauss_newton
 from .minpack import loading_solver
 from .newton import NOISE_FLOOR, Search, solve_linear
@@ -24,6 +25,7 @@ __all__ = [
     "Search",
     "Shot",
     "Units",
+    "damped_newton",
     "effective_sizes",
     "find_root",
     "gauss_newton",

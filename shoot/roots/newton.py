@@ -124,7 +124,7 @@ class Search:
 
     def broyden(self, matrix: Array, patience: int = 0) -> None:
         """Secant steps from a good estimate of the Jacobian, for as long as they pay."""
-        z, values, self.matrix = self.z, self.values, matrix.copy()
+        z, values, self.matrix = self.z, self.values, matrix
         scale = np.linalg.norm(matrix, axis=0)
         while self.enough < self.norm < math.inf and patience >= 0:
             before = self.norm
@@ -139,7 +139,12 @@ class Search:
                 return
             if self.norm > before / 2:
                 patience = -1 if self.norm < _SETTLED_NORM else patience - 1
-            self.matrix += np.outer(values, scale**2 * step) / norm(scale * step) ** 2
+            self.matrix = broyden_update(self.matrix, step, values, scale)
+
+
+def broyden_update(matrix: Array, step: Array, values: Array, scale: Array) -> Array:
+    """J + S (D² s)ᵀ / |D s|², where S is the residual after the full Newton step s."""
+    return matrix + np.outer(values, scale**2 * step) / norm(scale * step) ** 2
 
 
 def solve_linear(matrix: Any, right: Array) -> Any:

@@ -61,6 +61,12 @@ class Evaluator(Generic[F]):
         self.seconds = time.perf_counter() - start
         return values
 
+    def at(self, z: Array, lam: float) -> F:
+        """The function, holding its integration at this point."""
+        if not np.array_equal(self.latest, z):
+            self(z, lam)
+        return self.function
+
     def jacobian(self, z: Array, lam: float, values: Array, noise: float | None = None) -> Any:
         """The known Jacobian; or differences, if there is none or `noise` asks for them."""
         self.jacobians, self.latest = self.jacobians + 1, np.zeros(0)

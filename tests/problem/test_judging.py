@@ -206,7 +206,7 @@ def test_a_compiled_jump_that_was_not_located(monkeypatch):
     def plain(equations, t, y, outputs):
         return outputs
 
-    monkeypatch.setattr(SymbolicEquations, "with_surfaces", plain, raising=False)
+    monkeypatch.setattr(SymbolicEquations, "with_surfaces", plain)
     result = solve(lambda t, x: 0.37 * (x < 0.43), integrator="dopri5")
     assert (result.status, result.backend) == ("failed", "compiled")
     assert "jump of RunningCost at t = 0.57" in result.message

@@ -16,6 +16,7 @@ from pytest import approx
 
 import shoot
 import tfmin
+from shoot.problem.compiled import problem as compiled
 from tfmin.cli import main
 from tfmin.defs import Transfer
 from tfmin.mission import earth, entry, homotopy
@@ -108,8 +109,7 @@ def test_the_costates_are_the_slopes_of_the_least_time(solved):
         data = replace(mission.data, **{name: getattr(mission.data, name) + change})
 
         def job(family):
-            family.accuracy = FINE
-            return family.solve(best.z, best.goal).hours
+            return family.solve(best.z, best.goal, accuracy=FINE).hours
 
         return with_missions(data, mission.day, job, False, lambda: None)
 
@@ -117,6 +117,14 @@ def test_the_costates_are_the_slopes_of_the_least_time(solved):
     for name, column in (("ey0", 2), ("hx0", 3), ("L0", 5)):
         slope = (hours(name, 1e-4) - hours(name, -1e-4)) / 2e-4
         assert slope == approx(result.p[0, column], rel=1e-4)
+
+
+def test_a_mission_is_verified_like_any_other_solve(monkeypatch):
+    jump = "the dynamics jump at t = 1"
+    monkeypatch.setattr(compiled, "unseen_jump", lambda *_: jump)
+    result = tfmin.transfer(**KEPLERIAN, j2=True)
+    assert result.status == "failed"
+    assert result.message.startswith(f"The root is in doubt: {jump}")
 
 
 def test_least_fuel_beats_the_guide():

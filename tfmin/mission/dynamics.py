@@ -16,11 +16,11 @@ import numpy as np
 from shoot.arrays import Array
 
 from ..orbit import direction, gauss, rates
-from ..search.keplerian import Goal
+from ..search.family import Goal
 from . import earth
 
-LONGITUDE, TIME, INERTIA, SUM_OF_PL, SUM_OF_ZONES = 5, 6, 7, 8, 9
-NS, NC, M = 10, 8, 5
+LONGITUDE, TIME, MASS_OVER_THRUST, SUM_OF_PL, SUM_OF_ZONES, NS = range(5, 11)  # places in x
+NC, M = SUM_OF_PL, 5  # how many costates and controls there are
 
 
 class Routines:
@@ -50,7 +50,10 @@ class Routines:
     def Switch(self, lam: Any, s: Any, x: Any, p: Any, defs: Any) -> Any:
         """Negative where the engine is on, and where it is at full thrust."""
         _, factor, B = gauss(x, defs.mu)
-        gain = factor * np.linalg.norm(p[:6] @ B) / x[INERTIA] + defs.beta * p[INERTIA]
+        gain = (
+            factor * np.linalg.norm(p[:6] @ B) / x[MASS_OVER_THRUST]
+            + defs.beta * p[MASS_OVER_THRUST]
+        )
         gain = gain if defs.weight > 0 else 1.0
         return defs.weight * defs.fuel - gain, defs.weight * (2 - defs.fuel) - gain
 
@@ -61,7 +64,7 @@ class Routines:
     def StateDynamics(self, lam: Any, s: Any, x: Any, u: Any, defs: Any) -> Any:
         light, zone = self.light(x, defs)
         throttle, pace = light * u[3], 1 / gauss(x, defs.mu)[0]
-        push = throttle / x[INERTIA] * u[:3] + defs.j2 * earth.oblateness(x, defs.mu)
+        push = throttle / x[MASS_OVER_THRUST] * u[:3] + defs.j2 * earth.oblateness(x, defs.mu)
         # The zone's sum jumps at both edges of the band, so that both are located.
         return pace * rates(x, push, defs.mu), pace, -pace * defs.beta * throttle, u[4], zone
 

@@ -15,12 +15,14 @@ from shoot.errors import InputError, warn
 from shoot.formats import PathLike
 from shoot.result import Interrupted
 from shoot.run import INTERRUPTED
+from shoot.shooting import doubt_about
 
 from ..search import final_longitude
-from ..search.keplerian import Extremal, Family, Hold, with_family
+from ..search.family import Family, Hold, OrbitExtremal
+from ..search.keplerian import with_family
 from ..search.transfers import BEST_FOUND, find_transfer
 from . import earth, ephemeris
-from .family import FINE, Missions, with_missions
+from .family import Missions, with_missions
 from .homotopy import Route, is_sharp
 from .result import TransferResult, from_manuals, from_rows, without_transfer
 from .terms import Mission, state_mission
@@ -110,7 +112,7 @@ def _searched(
     def search_with(kepler: Family, family: Missions) -> TransferResult:
         if mission.eclipse and not family.problem.model.surfaces:
             raise InputError("eclipses need compiled code: a C compiler, and no --interpret")
-        route = Route(kepler, family, earth.J2 * mission.j2, mission.eclipse, stage)
+        route = Route(kepler, family, earth.J2 if mission.j2 else 0.0, mission.eclipse, stage)
         try:
             # With time to coast, less fuel is needed than the seed's.
             seed = final_longitude.seed(kepler, data, 0.0 if mission.hours else dry_mass)
@@ -139,10 +141,9 @@ def _searched(
     return result
 
 
-def _reported(mission: Mission, family: Missions, best: Extremal) -> TransferResult:
-    family.accuracy = FINE
-    rows, residual = family.record(best)
-    if not norm(residual) <= CONVERGED_NORM:
+def _reported(mission: Mission, family: Missions, best: OrbitExtremal) -> TransferResult:
+    recording = family.record(best)
+    if not norm(recording.residual) <= CONVERGED_NORM:
         raise final_longitude.NotFound("the last flight misses the target")
     goal, notes = best.goal, []
     if goal.band:
@@ -159,5 +160,7 @@ def _reported(mission: Mission, family: Missions, best: Extremal) -> TransferRes
         message = f"The transfer reaches the target, but is not quite optimal: {'; '.join(notes)}."
     elif notes:
         message += f" As where a path grazes the shadow, {notes[0]}."
+    if doubt := doubt_about(family.problem, best.z, 0.0, recording, family.evaluations):
+        status, message = Status.FAILED, f"The root is in doubt: {doubt}."
     given = {"status": status, "message": message, "backend": family.problem.backend}
-    return from_rows(mission, best, rows, residual, **given)
+    return from_rows(mission, best, recording.trajectory, recording.residual, **given)

@@ -9,33 +9,60 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
+from functools import partial
 from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
 from shoot.arrays import Array, norm
+from shoot.continuation import StepPolicy
 from shoot.defs import BoundaryProblem, Integration, Integrator, Scaling
-from shoot.integrators import IntegrationFailed, Kind, Law
+from shoot.integrators import Kind, Rhs
 from shoot.problem import Needs, Problem, backends
-from shoot.roots import solve_linear
-from shoot.shooting import Trajectory, make_driver
+from shoot.roots import damped_newton
+from shoot.shooting import (
+    Arc,
+    Arcs,
+    ArcSystem,
+    Call,
+    Ends,
+    Junction,
+    Recording,
+    make_driver,
+    record,
+)
 
 from ..defs import NEWTON, Transfer
-from ..search.keplerian import LOG_THRUST, SPAN, TURN, Extremal, Goal, Hold
+from ..orbit import gauss
+from ..search.family import (
+    ELEMENT_COSTATES,
+    LOG_THRUST,
+    SPAN,
+    TURN,
+    Family,
+    Goal,
+    Hold,
+    OrbitExtremal,
+    Timing,
+    held_conditions,
+    revolutions_bound,
+)
 from . import earth
-from .dynamics import INERTIA, LONGITUDE, NC, NS, SUM_OF_PL, TIME, M, Routines
+from .dynamics import LONGITUDE, MASS_OVER_THRUST, NC, NS, SUM_OF_PL, TIME, M, Routines
 
 T = TypeVar("T")
 
-# For Goal.hours: the costate of the time is held at the end; or the thrust is, beside the span.
-PRICED_TIME, FREE_TIME = 0.0, -1.0
-_LEAD, _UNKNOWNS = 9, 10
-_P_LONGITUDE, _P_TIME, _P_INERTIA = NS + LONGITUDE, NS + TIME, NS + INERTIA
-_MOVED = [INERTIA, *range(NS, _P_TIME), _P_INERTIA]  # the parts of y that z[1:9] set
-_STEPS_A_REVOLUTION = 400  # a trial that takes more is not worth finishing
-_JACOBIANS, _DAMPINGS = 7, (1, 0.5, 0.2, 0.05)
-_FAST = 0.5  # while steps shrink by this factor, secant updates stand in for new Jacobians
-_MOVES, _LEAST_MOVE = 40, 2e-3
+# The places in z that follow those of every family, and its length.
+_MASS_COSTATE = 8
+_LEAD = 9
+_UNKNOWNS = 10
+# The places in y.
+_P_LONGITUDE = NS + LONGITUDE
+_P_TIME = NS + TIME
+_P_MASS = NS + MASS_OVER_THRUST
+_NY = NS + NC
+_STEPS_A_REVOLUTION = 400  # twice the Keplerian limit, for the switchings and the shadow's edges
+_LONGEST_TRIAL = 4  # times the goal's span and one more revolution; a longer one is lost
 
 
 class Accuracy(NamedTuple):
@@ -45,190 +72,126 @@ class Accuracy(NamedTuple):
     accepted: float
 
 
-ROUGH, FINE = Accuracy(1e-8, 8, 2e-5, 1e-4), Accuracy(1e-12, 16, 1e-9, 1e-7)
+ROUGH = Accuracy(1e-8, 8, 2e-5, 1e-4)  # enough to tell the extremals of the search apart
+FINE = Accuracy(1e-12, 16, 1e-9, 1e-7)
 
 
-class Missions:
+class Missions(Family):
+    policy = StepPolicy(shrink=1 / 3, growth=2, pause=1)
+    most_steps = 40
+    least_step = 2e-3
+
     def __init__(
         self, problem: Problem, routines: Routines, data: Transfer, tick: Callable[[], None]
     ) -> None:
-        self.problem, self.routines, self.data, self.tick = problem, routines, data, tick
-        self.evaluations, self.accuracy = 0, ROUGH
-        self.inertia = data.mass / (NEWTON * data.thrust)
+        super().__init__(problem, routines, tick)
+        self.data = data
+        self.mass_over_thrust = data.mass / (NEWTON * data.thrust)
         self.motion = math.sqrt(data.mu / data.Pf**3)
         self.speed = math.sqrt(data.mu / data.P0)
         change = [math.log(data.Pf / data.P0), *np.subtract(data.final, data.initial)[1:]]
-        self.distance = min(norm(np.array(change)), 1.0)
-        self._drivers: dict[Any, Any] = {}
+        self._target = np.array(data.final)
+        self._target_weights = np.array([1 / data.Pf, 1, 1, 1, 1]) / min(norm(np.array(change)), 1)
         self._last: tuple[Goal, Array] | None = None  # a Jacobian, and the goal that it is for
+        start = self._call(self._initial_map, range(LOG_THRUST, _LEAD), _NY)
+        end = self._call(self._conditions, (SPAN, LOG_THRUST), _UNKNOWNS)
+        clock = (1.0, SPAN), (1.0, _LEAD)
+        junctions = Junction((), jumps=(start,)), Junction(clock, arriving=(end,))
+        self._arcs = Arcs((Arc(),), junctions, _UNKNOWNS)
+        self._rhs = Rhs(problem.model)
+        self._first_rate = gauss([*data.initial, data.L0], data.mu)[0]  # ds/dt at the start
 
-    def adopt(self, kepler: Extremal) -> Extremal | None:
+    def _call(self, routine: Callable[[Array, Array], Array], reads: Any, size: int) -> Call:
+        """Add routine(y, z[reads]) to the model."""
+        model, inputs = self.problem.model, _NY + len(reads)
+        number = model.add(inputs, 0, size, size)
+        model.set_python(number, lambda t, y, a: routine(y[:_NY], y[_NY:]), inputs, 0, size)
+        return Call(number, row=0, reads=tuple(reads))
+
+    def _initial_map(self, zeros: Array, given: Array) -> Array:
+        """y at the start. H = H0 + pt dt/ds = 0 gives the costate of the time."""
+        log_thrust, *element_costates, longitude_costate, mass_costate = given.tolist()
+        y, ratio = np.zeros(_NY), self.data.mass / NEWTON * np.exp(-log_thrust)
+        y[:TIME], y[MASS_OVER_THRUST] = (*self.data.initial, self.data.L0), ratio
+        y[NS:_P_LONGITUDE] = element_costates
+        y[_P_LONGITUDE], y[_P_MASS] = longitude_costate / ratio, mass_costate / ratio
+        y[_P_TIME] = -self._rhs.value(Kind.BOUNDARY, 0.0, y)[0] * self._first_rate
+        return y
+
+    def _conditions(self, y: Array, given: Array) -> Array:
+        """At the end: the target orbit, a free mass, the span, the two held, and the timing."""
+        if y[TIME] <= 0 or y[MASS_OVER_THRUST] <= 0:
+            return np.full(_UNKNOWNS, np.nan)
+        data, goal, (span, log_thrust) = self.data, self.routines.goal, given
+        ratio, thrust = data.mass / NEWTON * np.exp(-log_thrust), log_thrust - goal.log_thrust
+        final, mean = (self.motion * ratio * pl for pl in (y[_P_LONGITUDE], y[SUM_OF_PL] / span))
+        held = held_conditions(goal.hold, span - goal.span, thrust, final, mean)
+        if goal.timing is Timing.FIXED:
+            timing = y[TIME] / goal.hours - 1
+        else:
+            timing = thrust if goal.timing is Timing.FREE else y[_P_TIME] * ratio - 1
+        miss = (y[:LONGITUDE] - self._target) * self._target_weights
+        lag = (y[LONGITUDE] - data.L0 - span) / TURN
+        return np.array([*miss.tolist(), y[_P_MASS] * ratio / self.speed, lag, *held, timing])
+
+    def adopt(self, kepler: OrbitExtremal) -> OrbitExtremal | None:
         """The same extremal in these unknowns."""
-        inertia = self.data.mass / (NEWTON * kepler.thrust)
-        costates = kepler.z[2:7] * NEWTON / self.data.mass
-        increment = kepler.hours / (inertia - self.data.beta * kepler.hours)
-        z = np.array([*kepler.z[:2], *costates, kepler.z[7], increment, 0.0])
+        z, ratio = np.append(kepler.z, [0.0, 0.0]), self.data.mass / (NEWTON * kepler.thrust)
+        z[ELEMENT_COSTATES] *= NEWTON / self.data.mass
+        z[_MASS_COSTATE] = kepler.hours / (ratio - self.data.beta * kepler.hours)
         return self.solve(z, kepler.goal)
 
-    def _driver(self, z: Array, goal: Goal, width: int) -> Any:
-        size = 2 ** math.ceil(math.log2(z[SPAN] / TURN + 2))
-        key = self.accuracy, size, width, goal.weight > 0
-        if key not in self._drivers:
-            scales = [1.0] * (NS + NC)
-            scales[_P_LONGITUDE] = scales[_P_TIME] = scales[_P_INERTIA] = self.inertia
-            self._drivers[key] = make_driver(
-                self.problem,
-                Integration(
-                    integrator=Integrator.DOP853,
-                    atol=self.accuracy.tolerance,
-                    rtol=self.accuracy.tolerance,
-                    scales=tuple(scales),
-                    checks=self.accuracy.checks * (goal.weight > 0),
-                    step_limit=_STEPS_A_REVOLUTION * size,
-                ),
-                width,
-            )
-        return self._drivers[key]
+    def _new_system(self, accuracy: Accuracy, revolutions: int, throttled: bool) -> ArcSystem:
+        scales = np.ones(_NY)
+        scales[[_P_LONGITUDE, _P_TIME, _P_MASS]] = self.mass_over_thrust
+        integration = Integration(
+            integrator=Integrator.DOP853,
+            atol=accuracy.tolerance,
+            rtol=accuracy.tolerance,
+            scales=tuple(scales),
+            checks=accuracy.checks if throttled else 0,
+            step_limit=_STEPS_A_REVOLUTION * revolutions,
+        )
+        driver = partial(make_driver, self.problem, integration)
+        ends = Ends(np.ones(_NY))
+        return ArcSystem(ends, self._arcs, driver, True, accuracy.tolerance, tick=self.tick)
 
-    def _fly(self, driver: Any, z: Array, goal: Goal) -> tuple[Array, Array]:
-        """The final y with the cost, and its derivatives in z if the driver has tangents."""
-        self.tick()
-        self.evaluations += 1
-        self.routines.goal, self.problem.model.repeatable = goal, False
-        rhs, inertia = driver.rhs, self.data.mass / NEWTON * math.exp(-z[LOG_THRUST])
-        rhs.set_constants(np.ones(1), 0.0)
-        y = np.zeros(NS + NC)
-        y[:6] = *self.data.initial, self.data.L0
-        y[_MOVED] = inertia, *z[2:7], *z[7:9] / inertia
-        f = rhs.value(Kind.FLOW, 0.0, y)
-        y[_P_TIME] = -rhs.value(Kind.BOUNDARY, 0.0, y)[0] / f[TIME]
-        clock = z[SPAN] + z[_LEAD]
-        state = np.zeros(rhs.n)
-        state[: len(y)] = y
-        lanes = state[rhs.head :].reshape(len(y), rhs.width)
-        if rhs.width:
-            lanes[_MOVED, range(8)] = -inertia, *[1] * 5, 1 / inertia, 1 / inertia
-            lanes[_MOVED[-2:], 0] = y[_MOVED[-2:]]
-            gradient = np.append(-f[NS + INERTIA], f[[*range(TIME), INERTIA]])
-            lanes[_P_TIME] = -gradient @ lanes[_MOVED] / f[TIME]
-        if driver.run(0.0, clock, state, 0, Law.FREE) or not np.isfinite(state).all():
-            raise IntegrationFailed
-        if not rhs.width:
-            return state[: rhs.base], lanes
-        slope = driver.slope(clock, state)
-        return state[: rhs.base], np.column_stack([slope, lanes, slope])
+    def _aim(self, goal: Goal, z: Array) -> tuple[int, bool]:
+        """Give the model this goal. Returns what the integration depends on."""
+        self.routines.goal = goal
+        self._rhs.set_constants(z, 0.0)
+        return revolutions_bound(z[SPAN]), goal.weight > 0
 
-    def _conditions(self, z: Array, y: Any, goal: Goal) -> Any:
-        """Linear in y, and analytic in z."""
-        data, inertia = self.data, self.data.mass / NEWTON * np.exp(-z[LOG_THRUST])
-        span, thrust = z[SPAN] - goal.span, z[LOG_THRUST] - goal.log_thrust
-        final, mean = (self.motion * inertia * v for v in (y[_P_LONGITUDE], y[SUM_OF_PL] / z[SPAN]))
-        held = [(span, thrust), (final, thrust), (mean, thrust), (span, mean)][goal.hold]
-        if goal.hours > 0:
-            last = y[TIME] / goal.hours - 1
-        else:
-            last = thrust if goal.hours == FREE_TIME else y[_P_TIME] * inertia - 1
-        miss = np.array([y[0] / data.Pf - 1, *(y[1:5] - data.final[1:])]) / self.distance
-        lag = (y[LONGITUDE] - data.L0 - z[SPAN]) / TURN
-        return np.array([*miss, y[_P_INERTIA] * inertia / self.speed, lag, *held, last])
-
-    def residual(self, z: Array, goal: Goal) -> tuple[Array, Array]:
-        """The conditions, and the final y."""
-        if not (0 < z[SPAN] < 4 * goal.span + 4 * TURN and abs(z[LOG_THRUST]) < 50):
-            raise IntegrationFailed
-        y = self._fly(self._driver(z, goal, 0), z, goal)[0]
-        if y[TIME] <= 0 or y[INERTIA] <= 0:
-            raise IntegrationFailed
-        return self._conditions(z, y, goal), y
-
-    def _jacobian(self, z: Array, goal: Goal) -> Array:
-        y, dy = self._fly(self._driver(z, goal, len(_MOVED)), z, goal)
-        tiny = 1e-30j  # a complex step
-        moves = zip(z + tiny * np.eye(_UNKNOWNS), y[: len(dy)] + tiny * dy.T, strict=True)
-        return np.column_stack([self._conditions(*m, goal).imag for m in moves]) / tiny.imag
-
-    def solve(self, z: Array, goal: Goal, rough: bool = False) -> Extremal | None:
-        """The extremal that is found from z. `accuracy` alone says how closely."""
-        z = z.copy()
-        if goal.hold in (Hold.SPAN_AND_THRUST, Hold.SPAN_AND_MEAN_PL):
-            z[SPAN] = goal.span
-        if goal.hold != Hold.SPAN_AND_MEAN_PL or goal.hours == FREE_TIME:
-            z[LOG_THRUST] = goal.log_thrust
-        try:
-            z, values, y = self._newton(z, goal)
-        except IntegrationFailed:
+    def solve(
+        self, z: Array, goal: Goal, rough: bool = False, accuracy: Accuracy = ROUGH
+    ) -> OrbitExtremal | None:
+        z = goal.imposed_on(z)
+        if not 0 < z[SPAN] < _LONGEST_TRIAL * (goal.span + TURN):
             return None
-        if not norm(values) <= self.accuracy.accepted:
+        key = accuracy, *self._aim(goal, z)
+        if key not in self._systems:
+            self._systems[key] = self._new_system(*key)
+        system, scale = self._systems[key], np.ones(_UNKNOWNS)
+        scale[[SPAN, _LEAD]], scale[ELEMENT_COSTATES.start] = 1 / TURN, self.data.P0
+        scale[ELEMENT_COSTATES.start : _LEAD] /= max(
+            norm((scale * z)[ELEMENT_COSTATES]), self.speed
+        )
+        known = self._last[1] if self._last and self._last[0].but_for_span(goal) else None
+        z, residual, matrix = damped_newton(
+            system, z, scale, accuracy.wanted, accuracy.accepted, known
+        )
+        if matrix is not None:
+            self._last = goal, matrix
+        if not (norm(residual) <= accuracy.accepted and z[SPAN] > 0):
             return None
-        cost = y[-1] / goal.weight if goal.hours > 0 else y[TIME]
-        return Extremal(z, goal, y[TIME], -y[_P_LONGITUDE], cost)
+        function = system.at(z, 0.0)
+        y, fixed = function.final, goal.timing is Timing.FIXED
+        cost = function.objective[-1] / goal.weight if fixed else y[TIME]
+        return OrbitExtremal(z, goal, y[TIME], -y[_P_LONGITUDE], cost)
 
-    def _newton(self, z: Array, goal: Goal) -> tuple[Array, Array, Array]:
-        """Damped steps, judged by the next correction (Deuflhard), which soon give up."""
-        values, y = self.residual(z, goal)
-        scale = np.array([1 / TURN, 1, self.data.P0, 1, 1, 1, 1, 1, 1, 1 / TURN])
-        scale[2:9] /= max(norm((scale * z)[2:7]), self.speed)
-        near = self._last and self._last[0]._replace(span=goal.span) == goal
-        matrix, jacobians = self._last[1].copy() if self._last and near else None, 0
-        while norm(values) > self.accuracy.wanted:
-            if fresh := matrix is None:
-                if (jacobians := jacobians + 1) > _JACOBIANS:
-                    break
-                matrix = self._jacobian(z, goal)
-            step = solve_linear(matrix, -values)
-            in_noise = norm(values) <= self.accuracy.accepted
-            for damping in _DAMPINGS if fresh and not in_noise else (1,):
-                try:
-                    new, end = self.residual(z + damping * step, goal)
-                except IntegrationFailed:
-                    continue
-                rate = norm(scale * solve_linear(matrix, new)) / (norm(scale * step) or math.nan)
-                rate = min(rate, norm(new) / norm(values))
-                if rate < 1 - damping / 4:
-                    break
-            else:
-                if fresh or in_noise:
-                    break
-                matrix = None
-                continue
-            z, values, y = z + damping * step, new, end
-            if damping == 1 and rate < _FAST:
-                matrix += np.outer(values, scale**2 * step) / norm(scale * step) ** 2
-                self._last = goal, matrix
-            else:
-                matrix = None
-        return z, values, y
-
-    def move(
-        self, start: Extremal, first: Goal, last: Goal, least: float = _LEAST_MOVE
-    ) -> tuple[Extremal, bool]:
-        """Continuation from one goal to another. Returns how far it got, and if that is all."""
-        done, step, trend, growth = 0.0, 1.0, np.zeros(_UNKNOWNS), 2.0
-        for _ in range(_MOVES):
-            share = min(done + step, 1.0)
-            between = (a + share * (b - a) for a, b in zip(first[1:], last[1:], strict=True))
-            goal = last if share == 1 else Goal(last.hold, *between)
-            found = self.solve(start.z + (share - done) * trend, goal)
-            if found is None:
-                step, growth = (share - done) / 3, 1.0
-                if step < least:
-                    break
-            elif share == 1:
-                return found, True
-            else:
-                trend = (found.z - start.z) / (share - done)
-                start, done, step, growth = found, share, growth * step, 2.0
-        return start, False
-
-    def record(self, extremal: Extremal) -> tuple[Trajectory, Array]:
-        """The rows of the flight, and its own residual."""
-        z, goal = extremal.z, extremal.goal
-        driver = self._driver(z, goal, 0)
-        self._drivers.clear()
-        driver.start_recording(False)
-        y = self._fly(driver, z, goal)[0]
-        rows = Trajectory.from_rows(driver.rows.take(), self.problem.model, False)
-        return rows, self._conditions(z, y, goal)
+    def record(self, extremal: OrbitExtremal) -> Recording:
+        system = self._new_system(FINE, *self._aim(extremal.goal, extremal.z))
+        return record(system.function, extremal.z, 0.0)
 
 
 def with_missions(
@@ -253,8 +216,8 @@ def with_missions(
         scaling=Scaling.NONE,
     )
     # Every term is alive while the problem is recorded and checked.
-    terms = {"j2": earth.J2, "shade": 0.5, "band": 0.1, "weight": 0.01, "lam": 0.5}
-    routines = Routines(Goal(Hold.SPAN_AND_THRUST, TURN, 0.0, data.beta, **terms))
+    goal = Goal(Hold.SPAN_AND_THRUST, TURN, 0.0, data.beta, j2=earth.J2)
+    routines = Routines(goal._replace(shade=0.5, band=0.1, weight=0.01, lam=0.5))
     return backends.run(
         routines,
         conditions,

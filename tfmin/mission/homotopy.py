@@ -16,9 +16,9 @@ from typing import Any
 from shoot.errors import InputError
 
 from ..search import final_longitude
+from ..search.family import Family, Hold, OrbitExtremal, Timing
 from ..search.final_longitude import NotFound
-from ..search.keplerian import Extremal, Hold, Solver
-from .family import FINE, FREE_TIME, ROUGH, Missions
+from .family import FINE, Missions
 
 # Angles of the shadow's soft edge. The last is below the error of the Sun's direction.
 # The edge narrows from inside. A pass that is barely eclipsed is then pushed out to graze it; from
@@ -29,26 +29,28 @@ _LAMBDAS = 0.9, 0.97, 0.99, 0.997, 0.999, 0.9999, 0.99999
 _FEW = 3  # revolutions, below which they have no trend
 _MANY = 20  # above this, the bottoms differ too little to pay for a search among them
 _TIGHT = 1.2  # a time within this factor of the trend's may be below the minimum
-_FIRST_WEIGHT, _WEIGHT_GROWTH, _WEIGHTS = 0.35, 1.3, 20
+_FIRST_WEIGHT = 0.35  # of the energy, times mass over thrust: the throttle is still saturated
+_WEIGHT_GROWTH = 1.3  # small enough not to leap far past the first unsaturated throttle
+_WEIGHTS = 20  # steps of that growth, which make a factor of about 200
 _UNSATURATED = 1.05  # a thrust this much above the least shows that the throttle is in use
 
 
 @dataclass
 class Route:
-    kepler: Solver
+    kepler: Family
     family: Missions
     j2: float
     eclipse: bool
     stage: Callable[[float, str], None]
 
-    def _move(self, start: Extremal, hold: Hold, **changes: Any) -> Extremal | None:
+    def _move(self, start: OrbitExtremal, hold: Hold, **changes: Any) -> OrbitExtremal | None:
         first = start.holding(hold)
-        if changes.get("hours", 0) > 0:
-            first = first._replace(hours=start.hours)
+        if "hours" in changes:
+            first = first._replace(hours=start.hours, timing=Timing.FIXED)
         found, whole = self.family.move(start, first, first._replace(**changes))
         return found if whole else None
 
-    def _perturbed(self, kepler: Extremal, hold: Hold) -> Extremal | None:
+    def _perturbed(self, kepler: OrbitExtremal, hold: Hold) -> OrbitExtremal | None:
         self.stage(0.1, "J2 and the shadow")
         found = self.family.adopt(kepler)
         if found and self.j2:
@@ -59,7 +61,9 @@ class Route:
             return found if whole else None
         return found
 
-    def _trends(self, seed: Extremal, wanted: Callable[[Extremal], float]) -> Iterator[Extremal]:
+    def _trends(
+        self, seed: OrbitExtremal, wanted: Callable[[OrbitExtremal], float]
+    ) -> Iterator[OrbitExtremal]:
         """Extremals of least time on the valley's floor, with about the wanted revolutions."""
         for share in (1, 0.5, 0.2):  # the shorter the transfer, the less it is perturbed
             turns = final_longitude.turns_to(seed, share * wanted(seed))
@@ -71,7 +75,9 @@ class Route:
                 self.stage(0.3, "the number of revolutions")
                 yield self._hopped(found, wanted)
 
-    def _hopped(self, start: Extremal, wanted: Callable[[Extremal], float]) -> Extremal:
+    def _hopped(
+        self, start: OrbitExtremal, wanted: Callable[[OrbitExtremal], float]
+    ) -> OrbitExtremal:
         for _ in range(4):
             turns = final_longitude.turns_to(start, wanted(start))
             start, before = (
@@ -82,13 +88,13 @@ class Route:
                 break
         return start
 
-    def _at_thrust(self, extremal: Extremal) -> float:
+    def _at_thrust(self, extremal: OrbitExtremal) -> float:
         return extremal.revolutions * extremal.thrust / self.family.data.thrust
 
-    def least_time(self, seed: Extremal) -> Extremal:
+    def least_time(self, seed: OrbitExtremal) -> OrbitExtremal:
         thrust = self.family.data.thrust
 
-        def origins() -> Iterator[list[Extremal]]:
+        def origins() -> Iterator[list[OrbitExtremal]]:
             for trend in self._trends(seed, self._at_thrust):
                 with contextlib.suppress(NotFound):
                     yield final_longitude.floor(self.family, trend, thrust)
@@ -99,11 +105,11 @@ class Route:
 
         return self._best(origins())
 
-    def least_fuel(self, seed: Extremal, hours: float) -> Extremal:
-        def in_time(extremal: Extremal) -> float:
+    def least_fuel(self, seed: OrbitExtremal, hours: float) -> OrbitExtremal:
+        def in_time(extremal: OrbitExtremal) -> float:
             return extremal.revolutions * hours / extremal.hours
 
-        def origins() -> Iterator[list[Extremal]]:
+        def origins() -> Iterator[list[OrbitExtremal]]:
             least = None
             for trend in self._trends(seed, in_time):
                 tight = trend.thrust * _TIGHT > self.family.data.thrust
@@ -120,9 +126,9 @@ class Route:
             self._in_reach(seed, hours)
         return self._best(origins())
 
-    def _in_reach(self, seed: Extremal, hours: float) -> Extremal:
+    def _in_reach(self, seed: OrbitExtremal, hours: float) -> OrbitExtremal:
         if self.j2 or self.eclipse:
-            least: Extremal | None = self.least_time(seed)
+            least: OrbitExtremal | None = self.least_time(seed)
         else:
             least = self.family.adopt(
                 final_longitude.shortest(self.kepler, seed, self.family.data.thrust)
@@ -137,11 +143,13 @@ class Route:
         return least
 
     def _weighted(
-        self, start: Extremal, hold: Hold, enough: Callable[[Extremal], bool]
-    ) -> Extremal | None:
+        self, start: OrbitExtremal, hold: Hold, enough: Callable[[OrbitExtremal], bool]
+    ) -> OrbitExtremal | None:
         """Give the energy a weight beside the time, until the throttle is in use."""
         self.stage(0.4, "from time to energy")
-        weight = _FIRST_WEIGHT / self.family.inertia * start.thrust / self.family.data.thrust
+        weight = (
+            _FIRST_WEIGHT / self.family.mass_over_thrust * start.thrust / self.family.data.thrust
+        )
         for _ in range(_WEIGHTS):
             found = self._move(start, hold, weight=weight)
             if found is None or enough(found):
@@ -150,8 +158,8 @@ class Route:
         return None
 
     def _throttled(
-        self, trend: Extremal, hours: float, in_time: Callable[[Extremal], float]
-    ) -> Extremal | None:
+        self, trend: OrbitExtremal, hours: float, in_time: Callable[[OrbitExtremal], float]
+    ) -> OrbitExtremal | None:
         """The least thrust that takes this time is raised to the engine's, and throttled."""
         hold, thrust = Hold.SPAN_AND_MEAN_PL, self.family.data.thrust
         if trend.thrust >= thrust:
@@ -159,7 +167,7 @@ class Route:
         found = self._weighted(trend, hold, lambda e: e.thrust > _UNSATURATED * trend.thrust)
         if found is None:
             return None
-        first = found.holding(hold, hours=FREE_TIME)
+        first = found.holding(hold, timing=Timing.FREE)
         found, whole = self.family.move(found, first, first._replace(log_thrust=math.log(thrust)))
         if not whole:
             return None
@@ -168,9 +176,9 @@ class Route:
         found = self._hopped(self._move(found, hold, lam=_LAMBDAS[0]) or found, in_time)
         return self._timed(found, hours)
 
-    def _delayed(self, least: Extremal, hours: float) -> Extremal | None:
+    def _delayed(self, least: OrbitExtremal, hours: float) -> OrbitExtremal | None:
         """The transfer of least time is given more of it."""
-        found: Extremal | None = least
+        found: OrbitExtremal | None = least
         if self.eclipse:
             found = self.family.solve(
                 least.z, least.holding(Hold.SPAN_AND_THRUST, band=BANDS[2], margin=BANDS[-1])
@@ -182,7 +190,7 @@ class Route:
                 return timed
         return None
 
-    def _timed(self, start: Extremal, hours: float) -> Extremal | None:
+    def _timed(self, start: OrbitExtremal, hours: float) -> OrbitExtremal | None:
         for hold in (Hold.THRUST_AND_MEAN_PL, Hold.SPAN_AND_THRUST, Hold.THRUST_AND_FINAL_PL):
             if found := self._move(start, hold, hours=hours):
                 if found.goal.lam >= _LAMBDAS[0]:
@@ -190,9 +198,9 @@ class Route:
                 return self._move(found, hold, lam=_LAMBDAS[0]) or found
         return None
 
-    def _best(self, origins: Iterator[list[Extremal]]) -> Extremal:
+    def _best(self, origins: Iterator[list[OrbitExtremal]]) -> OrbitExtremal:
         """The first extremal that can be made sharp; else the nearest to that."""
-        spare: list[Extremal] = []
+        spare: list[OrbitExtremal] = []
         with contextlib.suppress(NotFound):
             for group in origins:
                 self.stage(0.6, "the final longitude")
@@ -209,7 +217,7 @@ class Route:
             raise NotFound("the continuation from the Keplerian transfer of least time stalled")
         return min(spare, key=lambda e: (-e.goal.lam, e.goal.band, e.cost))
 
-    def _bottoms(self, origins: list[Extremal]) -> Iterator[Extremal]:
+    def _bottoms(self, origins: list[OrbitExtremal]) -> Iterator[OrbitExtremal]:
         """Bottoms of the ripple, and at last a point beside them."""
         if origins[0].revolutions > _MANY:
             yield from final_longitude.downhill(self.family, origins[0])
@@ -217,7 +225,7 @@ class Route:
             yield from final_longitude.lowest(self.family, origins)
         yield origins[0]
 
-    def _sharpened(self, start: Extremal) -> Extremal | None:
+    def _sharpened(self, start: OrbitExtremal) -> OrbitExtremal | None:
         free = Hold.THRUST_AND_FINAL_PL
         if start.goal.hold != free:
             start = self.family.solve(start.z, start.holding(Hold.SPAN_AND_THRUST)) or start
@@ -230,12 +238,14 @@ class Route:
         if start.goal.hold != free:
             start = final_longitude.release(self.family, start, math.inf) or start
         if start.goal.band > start.goal.margin:  # there must be no thrust in the shadow
-            return self._move(start, Hold(start.goal.hold), margin=start.goal.band)
+            return self._move(start, start.goal.hold, margin=start.goal.band)
         return start
 
-    def _narrowed(self, start: Extremal, name: str, values: list[float], sharp: float) -> Extremal:
+    def _narrowed(
+        self, start: OrbitExtremal, name: str, values: list[float], sharp: float
+    ) -> OrbitExtremal:
         """Leap to the sharp value of a parameter, from nearer and nearer to it."""
-        hold = Hold(start.goal.hold)
+        hold = start.goal.hold
         for value in [*values, None]:
             if found := self.family.solve(start.z, start.holding(hold, **{name: sharp})):
                 return found
@@ -243,20 +253,17 @@ class Route:
                 break
             first = start.holding(hold)
             last = start.holding(hold, **{name: value})
-            start, whole = self.family.move(start, first, last, _LEAST_NARROWING)
-            if not whole and start.goal[3:] == first[3:]:
+            reached, _ = self.family.move(start, first, last, _LEAST_NARROWING)
+            if reached is start:
                 break
+            start = reached
         return start
 
-    def _polished(self, start: Extremal) -> Extremal | None:
-        self.family.accuracy = FINE
-        try:
-            return self.family.solve(start.z, start.holding(Hold(start.goal.hold)))
-        finally:
-            self.family.accuracy = ROUGH
+    def _polished(self, start: OrbitExtremal) -> OrbitExtremal | None:
+        return self.family.solve(start.z, start.holding(start.goal.hold), accuracy=FINE)
 
 
-def is_sharp(extremal: Extremal) -> bool:
+def is_sharp(extremal: OrbitExtremal) -> bool:
     """Whether this meets the maximum principle of the mission as it was stated."""
     goal = extremal.goal
     bang_bang = goal.lam == 1 or not goal.weight

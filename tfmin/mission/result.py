@@ -22,11 +22,11 @@ from .. import formats, orbit
 from ..defs import MAX_INTERVALS, NEWTON
 from ..problem import find
 from ..result import Result
-from ..search.keplerian import TURN, Extremal
+from ..search.family import TURN, OrbitExtremal
 from ..search.transfers import FINISH
 from ..solver import solve_settings
 from . import earth, ephemeris
-from .dynamics import INERTIA, LONGITUDE, SUM_OF_ZONES, TIME
+from .dynamics import LONGITUDE, MASS_OVER_THRUST, SUM_OF_ZONES, TIME
 from .flight import Flight
 from .terms import Mission
 
@@ -98,7 +98,7 @@ class TransferResult(Result):
         mission = self._mission
         header = {"ZI": self.z, "PAR": self._settings.par, "NIT": len(self.t) - 1}
         header |= {key: table.header[key] for key in ("Z", "S", "|S|", "TEXEC", "STATUS", "M")}
-        header |= {"LABELS": self._labels, "J2": earth.J2 * mission.j2}
+        header |= {"LABELS": self._labels, "J2": earth.J2 if mission.j2 else 0.0}
         header |= {"EPOCH": mission.epoch.isoformat(), "ECLIPSES": self.eclipses}
         return replace(table, header=header)
 
@@ -173,11 +173,11 @@ def _spans(hours: Array, inside: Any) -> list[tuple[float, float]]:
 
 
 def from_rows(
-    mission: Mission, extremal: Extremal, rows: Trajectory, residual: Array, **given: Any
+    mission: Mission, extremal: OrbitExtremal, rows: Trajectory, residual: Array, **given: Any
 ) -> TransferResult:
     """The states and the costates are laid out as the manual's, and then come the mass's."""
     data, goal, x = mission.data, extremal.goal, rows.x
-    hours, mass = np.maximum.accumulate(x[:, TIME]), NEWTON * data.thrust * x[:, INERTIA]
+    hours, mass = np.maximum.accumulate(x[:, TIME]), NEWTON * data.thrust * x[:, MASS_OVER_THRUST]
     # A row on the shadow's edge belongs to the zone of the interval beside it.
     steps = np.diff(rows.t)
     zones = np.rint(np.diff(x[:, SUM_OF_ZONES]) / np.where(steps > 0, steps, np.inf))
@@ -190,7 +190,7 @@ def from_rows(
         light[zone == 1] = np.clip(rise**2 * (3 - 2 * rise), 0, 1)
     throttle, tf = light * rows.u[:, 3], float(hours[-1])
     p = rows.p / (goal.weight or rows.p[-1, TIME])
-    p[:, INERTIA] /= NEWTON * data.thrust
+    p[:, MASS_OVER_THRUST] /= NEWTON * data.thrust
     states = np.column_stack([x[:, :6], np.full(len(x), tf), mass])
     path = _trajectory(hours / tf, states, p, throttle[:, None] * rows.u[:, :3])
     result = _result(mission, path, residual, **given)

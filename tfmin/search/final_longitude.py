@@ -13,18 +13,23 @@ from itertools import pairwise
 
 import numpy as np
 
+from shoot.continuation import StepControl, StepPolicy, secant_prediction
 from shoot.errors import InputError
 
 from ..defs import NEWTON, Transfer
 from ..orbit import gauss
-from .keplerian import LOG_THRUST, SPAN, TURN, Extremal, Goal, Hold, Solver, unknowns
+from .family import LOG_THRUST, SPAN, TURN, Family, Goal, Hold, OrbitExtremal
+from .keplerian import unknowns
 
-# The first extremal has this many revolutions, and is a small share of the transfer.
-_SEED_REVOLUTIONS, _FIRST_SHARE = (12, 24, 5), 0.02
-# Below this many revolutions, whole revolutions are too long a step, and the sweep is wide.
-_FEW = 3
-_WIDE_SWEEP_BELOW, _WIDE_SWEEP, _NARROW_SWEEP = 10, 1.6, 0.6
-_SWEEP_STEP, _LEAST_SWEEP_STEP = 1 / 16, 1 / 512
+_SEED_REVOLUTIONS = 12, 24, 5  # of the first extremal, in the order in which they are tried
+_FIRST_FRACTION = 0.02  # of the transfer: so little that the first guess's linear model holds
+_FEW = 3  # revolutions; below this, a whole one is too long a step
+_WIDE_SWEEP_BELOW = 10  # revolutions; below this, the local minima differ much from turn to turn
+_WIDE_SWEEP = 1.6  # revolutions each way: more than a period on either side
+_NARROW_SWEEP = 0.6  # the two sides together cover one period
+_SWEEP_STEP = 1 / 16  # of a revolution, which may hold several local minima
+_LEAST_STEP = 1 / 512  # of a revolution; a need for shorter steps shows a fold
+_SWEEP_POLICY = StepPolicy(shrink=1 / 2, growth=1.5)
 _OVERLAP = 0.02  # of a step: a sweep is rough, so a slope may turn this far beyond its bracket
 _SWEEP_RATIO = 8  # a sweep changes the span by at most this factor, which bounds a short one
 MAX_REVOLUTIONS = 20_000
@@ -34,15 +39,15 @@ _LEAST_MASS = 0.01  # share of the mass that must be left when no dry mass is gi
 class NotFound(Exception):
     """`last` is the nearest extremal that was reached, if any."""
 
-    def __init__(self, why: str, last: Extremal | None = None) -> None:
+    def __init__(self, why: str, last: OrbitExtremal | None = None) -> None:
         super().__init__(why)
         self.last = last
 
 
 def _first_guess(transfer: Transfer, revolutions: int) -> tuple[np.ndarray, Goal]:
     """A short transfer is linear: aim the costates through the mean Gramian of the first orbit."""
-    change = _FIRST_SHARE * np.subtract(transfer.final, transfer.initial)
-    change[0] = _FIRST_SHARE * transfer.P0 * math.log(transfer.Pf / transfer.P0)
+    change = _FIRST_FRACTION * np.subtract(transfer.final, transfer.initial)
+    change[0] = _FIRST_FRACTION * transfer.P0 * math.log(transfer.Pf / transfer.P0)
     points = [gauss([*transfer.initial, L], transfer.mu) for L in np.arange(64) * TURN / 64 + 0.05]
     hours = np.array([TURN / 64 / kepler for kepler, _, _ in points]) * revolutions
     matrices = np.array([factor * B[:5] for _, factor, B in points])
@@ -55,16 +60,16 @@ def _first_guess(transfer: Transfer, revolutions: int) -> tuple[np.ndarray, Goal
     acceleration = -(p @ change) / hours.sum()
     newtons = acceleration * transfer.mass / NEWTON
     z = unknowns(revolutions, newtons, np.append(p / acceleration, 0))
-    return z, Goal(Hold.SPAN_AND_MEAN_PL, z[SPAN], z[LOG_THRUST], 0.0, math.log(_FIRST_SHARE))
+    return z, Goal(Hold.SPAN_AND_MEAN_PL, z[SPAN], z[LOG_THRUST], 0.0, math.log(_FIRST_FRACTION))
 
 
-def seed(family: Solver, transfer: Transfer, dry_mass: float = 0.0) -> Extremal:
+def seed(family: Family, transfer: Transfer, dry_mass: float = 0.0) -> OrbitExtremal:
     """An extremal on the floor of the valley, at whatever thrust a dozen revolutions take."""
     for revolutions in _SEED_REVOLUTIONS:
         start = family.solve(*_first_guess(transfer, revolutions))
         if start is None:
             continue
-        light, whole = family.move(start, start.goal, start.goal._replace(log_share=0.0))
+        light, whole = family.move(start, start.goal, start.goal._replace(log_fraction=0.0))
         if not whole:
             continue
         speed = NEWTON * light.thrust / transfer.mass * light.hours
@@ -85,7 +90,7 @@ def out_of_fuel(transfer: Transfer, left: float, dry_mass: float) -> InputError:
     )
 
 
-def hop(family: Solver, start: Extremal, hold: Hold, turns: int) -> Extremal:
+def hop(family: Family, start: OrbitExtremal, hold: Hold, turns: int) -> OrbitExtremal:
     """The like extremal whole revolutions away, or the furthest that can be reached."""
     step = turns
     while turns:
@@ -93,7 +98,7 @@ def hop(family: Solver, start: Extremal, hold: Hold, turns: int) -> Extremal:
             abs(step), abs(turns), max(1, round(start.revolutions * (1 if turns > 0 else 0.4)))
         )
         step = int(math.copysign(size, turns))
-        span, z = start.z[SPAN] + step * TURN, start.z.copy()
+        span, z = start.span + step * TURN, start.z.copy()
         z[LOG_THRUST] -= math.log(max(span / z[SPAN], 1e-9))
         found = family.solve(z, start.holding(hold, span=span), rough=True) if span > 0 else None
         if found is not None:
@@ -105,7 +110,7 @@ def hop(family: Solver, start: Extremal, hold: Hold, turns: int) -> Extremal:
     return start
 
 
-def turns_to(start: Extremal, revolutions: float) -> int:
+def turns_to(start: OrbitExtremal, revolutions: float) -> int:
     """The hop that comes nearest to this many revolutions."""
     if revolutions > MAX_REVOLUTIONS:
         raise InputError(
@@ -115,7 +120,7 @@ def turns_to(start: Extremal, revolutions: float) -> int:
     return round(max(revolutions, _FEW) - start.revolutions)
 
 
-def floor(family: Solver, start: Extremal, thrust: float) -> list[Extremal]:
+def floor(family: Family, start: OrbitExtremal, thrust: float) -> list[OrbitExtremal]:
     """Extremals at this thrust near the floor of the valley; several where there are few turns."""
     for _ in range(2):
         wanted = start.revolutions * start.thrust / thrust
@@ -126,7 +131,7 @@ def floor(family: Solver, start: Extremal, thrust: float) -> list[Extremal]:
             )
         start = hop(family, start, Hold.SPAN_AND_MEAN_PL, turns_to(start, wanted))
 
-    def at_thrust(origin: Extremal, hold: Hold) -> list[Extremal]:
+    def at_thrust(origin: OrbitExtremal, hold: Hold) -> list[OrbitExtremal]:
         goal = origin.holding(hold)
         found, whole = family.move(origin, goal, goal._replace(log_thrust=math.log(thrust)))
         return [found] if whole else []
@@ -143,9 +148,7 @@ def floor(family: Solver, start: Extremal, thrust: float) -> list[Extremal]:
         last = goal._replace(log_thrust=goal.log_thrust + math.log(1.3))
         origin, whole = family.move(low[0], goal, last)
         if not whole:
-            origin, whole = family.move(
-                low[0], *(g._replace(hold=Hold.SPAN_AND_THRUST) for g in (goal, last))
-            )
+            origin, whole = family.move(low[0], goal, last._replace(hold=Hold.SPAN_AND_THRUST))
         if not whole:
             break
     found += at_thrust(origin, Hold.SPAN_AND_THRUST)
@@ -154,33 +157,29 @@ def floor(family: Solver, start: Extremal, thrust: float) -> list[Extremal]:
     return found
 
 
-def sweep(family: Solver, start: Extremal, turns: float) -> list[Extremal]:
+def sweep(family: Family, start: OrbitExtremal, turns: float) -> list[OrbitExtremal]:
     """Extremals at closely spaced final longitudes, as far as `turns` from the start or a fold."""
-    points, end = [start], start.z[SPAN] + turns * TURN
-    longest = step = math.copysign(_SWEEP_STEP * TURN, turns)
-    while (last := points[-1]).z[SPAN] != end and abs(step) >= _LEAST_SWEEP_STEP * min(
-        TURN, last.z[SPAN]
-    ):
-        step = math.copysign(min(abs(step), last.z[SPAN] / 6), step)
-        span, z = end if abs(step) >= abs(end - last.z[SPAN]) else last.z[SPAN] + step, last.z
-        if len(points) > 1:
-            z = z + (z - points[-2].z) * (span - z[SPAN]) / (z[SPAN] - points[-2].z[SPAN])
-        found = family.solve(z, last.holding(Hold.SPAN_AND_THRUST, span=span), rough=True)
-        if found is None:
-            step /= 2
-        else:
+    points, end = [start], start.span + turns * TURN
+    steps = StepControl(_SWEEP_POLICY, _SWEEP_STEP * TURN)
+    while (last := points[-1]).span != end and steps.size >= _LEAST_STEP * min(TURN, last.span):
+        steps.size = min(steps.size, _SWEEP_STEP * TURN, last.span / 6)
+        span, known = steps.target(last.span, end), points[-2:]
+        z = secant_prediction([e.span for e in known], [e.z for e in known], span)
+        if found := family.solve(z, last.holding(Hold.SPAN_AND_THRUST, span=span), rough=True):
             points.append(found)
-            step = math.copysign(min(1.5 * abs(step), abs(longest)), step)
+            steps.accept()
+        else:
+            steps.reject(span - last.span)
     return points
 
 
-def release(family: Solver, start: Extremal, reach: float = 0.3) -> Extremal | None:
+def release(family: Family, start: OrbitExtremal, reach: float = 0.3) -> OrbitExtremal | None:
     """The extremal with a free final longitude, within `reach` revolutions."""
     found = family.solve(start.z, start.holding(Hold.THRUST_AND_FINAL_PL))
     return found if found and abs(found.revolutions - start.revolutions) < reach else None
 
 
-def turning(family: Solver, points: list[Extremal], tops: bool = False) -> list[Extremal]:
+def turning(family: Family, points: list[OrbitExtremal], tops: bool = False) -> list[OrbitExtremal]:
     """The bottoms, and maybe the tops, that lie between the points of a sweep."""
     found = []
     for a, b in pairwise(points):
@@ -201,17 +200,17 @@ def turning(family: Solver, points: list[Extremal], tops: bool = False) -> list[
     return found
 
 
-def around(family: Solver, start: Extremal, turns: float) -> list[Extremal]:
+def around(family: Family, start: OrbitExtremal, turns: float) -> list[OrbitExtremal]:
     back = min(turns, start.revolutions * (1 - 1 / _SWEEP_RATIO))
     ahead = min(turns, start.revolutions * (_SWEEP_RATIO - 1))
     return sweep(family, start, -back)[:0:-1] + sweep(family, start, ahead)
 
 
-def bottoms(family: Solver, start: Extremal, turns: float) -> list[Extremal]:
+def bottoms(family: Family, start: OrbitExtremal, turns: float) -> list[OrbitExtremal]:
     return sorted(turning(family, around(family, start, turns)), key=lambda e: e.cost)
 
 
-def downhill(family: Solver, start: Extremal) -> list[Extremal]:
+def downhill(family: Family, start: OrbitExtremal) -> list[OrbitExtremal]:
     """The next bottom, if it is within a revolution."""
     step = -math.copysign(_SWEEP_STEP, start.slope)
     for _ in range(round(1 / _SWEEP_STEP)):
@@ -222,7 +221,7 @@ def downhill(family: Solver, start: Extremal) -> list[Extremal]:
     return []
 
 
-def _descend(family: Solver, best: Extremal) -> Extremal:
+def _descend(family: Family, best: OrbitExtremal) -> OrbitExtremal:
     """Follow one bottom of the ripple from revolution to revolution, while the cost falls."""
     for way in (-1, 1):
         moved = False
@@ -237,13 +236,13 @@ def _descend(family: Solver, best: Extremal) -> Extremal:
     return best
 
 
-def shortest(family: Solver, start: Extremal, thrust: float) -> Extremal:
+def shortest(family: Family, start: OrbitExtremal, thrust: float) -> OrbitExtremal:
     return lowest(family, floor(family, start, thrust))[0]
 
 
-def lowest(family: Solver, origins: list[Extremal]) -> list[Extremal]:
+def lowest(family: Family, origins: list[OrbitExtremal]) -> list[OrbitExtremal]:
     """The best of each family of bottoms around these extremals, the lowest first."""
-    found: list[Extremal] = []
+    found: list[OrbitExtremal] = []
     for origin in origins:
         wide = origin.revolutions < _WIDE_SWEEP_BELOW
         points = around(family, origin, _WIDE_SWEEP if wide else _NARROW_SWEEP)
@@ -256,7 +255,7 @@ def lowest(family: Solver, origins: list[Extremal]) -> list[Extremal]:
     if not found:
         raise NotFound("no extremal with a free final longitude was found", origins[0])
     # Bottoms at the same phase belong to one family, of which the lowest is enough.
-    families: list[Extremal] = []
+    families: list[OrbitExtremal] = []
     for item in sorted(found, key=lambda e: e.cost):
         if all(abs(math.remainder(item.revolutions - e.revolutions, 1)) > 0.05 for e in families):
             families.append(item)
@@ -264,8 +263,8 @@ def lowest(family: Solver, origins: list[Extremal]) -> list[Extremal]:
 
 
 def with_revolutions(
-    family: Solver, start: Extremal, thrust: float, revolutions: float
-) -> Extremal:
+    family: Family, start: OrbitExtremal, thrust: float, revolutions: float
+) -> OrbitExtremal:
     """The extremal, top or bottom, that is nearest to this number of revolutions."""
     origins = floor(family, start, thrust)
     found = []

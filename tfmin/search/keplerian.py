@@ -10,84 +10,55 @@ from __future__ import annotations
 import math
 from collections.abc import Callable
 from dataclasses import replace
-from enum import IntEnum
-from typing import Any, NamedTuple, Protocol, TypeVar
+from typing import Any, TypeVar
 
 import numpy as np
 
 from shoot import gradient
 from shoot.arrays import Array
-from shoot.continuation import End, Path, discrete
+from shoot.continuation import StepPolicy
 from shoot.defs import BoundaryProblem, Integration, Integrator, Scaling
 from shoot.problem import Needs, Problem, backends
-from shoot.records import frozen
-from shoot.roots import Search, Shot
-from shoot.shooting import Evaluator, Shooter
+from shoot.roots import Search
 
 from ..defs import NEWTON, Transfer
 from ..orbit import direction, rates
 from ..solver import make_shooter
+from .family import (
+    ELEMENT_COSTATES,
+    LONGITUDE_COSTATE,
+    SPAN,
+    TURN,
+    Family,
+    Goal,
+    Hold,
+    OrbitExtremal,
+    held_conditions,
+    revolutions_bound,
+)
 
 T = TypeVar("T")
 
-TURN = 2 * math.pi
-SPAN, LOG_THRUST, COSTATES = 0, 1, slice(2, 8)
+# The places in x that follow the five elements, and that of pL among the costates.
+_TIME = 5
+_MEAN_PL = 6
+_SPAN = 7
+_LOG_THRUST = 8
+_NS = 9
+_PL = 5
 # Loose enough to be quick, and tight enough to tell extremals a revolution apart.
 _INTEGRATION = Integration(integrator=Integrator.DOP853, atol=1e-9, rtol=1e-9)
-_SOLVED, _ACCEPTED = 1e-6, 5e-5
-_ITERATIONS, _CALLS, _STEPS_A_REVOLUTION = 60, 80, 200
+_SOLVED = 1e-6  # the norm to aim for, which the errors of many revolutions allow
+_ACCEPTED = 50  # times the norm that was aimed for
+_CALLS = 80  # of the function, in one solve
 _ROUGH_CALLS = 30  # beyond these, a shorter step is the quicker way
+_STEPS_A_REVOLUTION = 200  # several times what an eccentric orbit takes
 
 
-class Hold(IntEnum):
-    """The two conditions. pL = 0 at the end frees the longitude; on average, it frees its trend."""
-
-    SPAN_AND_THRUST = 0
-    THRUST_AND_FINAL_PL = 1
-    THRUST_AND_MEAN_PL = 2
-    SPAN_AND_MEAN_PL = 3
-
-
-class Goal(NamedTuple):
-    hold: int
-    span: float
-    log_thrust: float
-    beta: float
-    log_share: float = 0.0  # of the way from the initial orbit to the final one
-    # The rest are a mission's; see mission/dynamics.py.
-    j2: float = 0.0
-    shade: float = 0.0  # the share of the thrust that the shadow takes
-    band: float = 0.0  # the angle at the shadow's edge over which the thrust returns
-    margin: float = 0.0  # how much of that angle lies outside the shadow
-    weight: float = 0.0  # of the fuel in the cost; 0 for the least time
-    lam: float = 0.0  # from the least energy to the least fuel
-    hours: float = 0.0  # the time to hold; else FREE_TIME or PRICED_TIME of mission/family.py
-
-
-@frozen
-class Extremal:
-    z: Array
-    goal: Goal
-    hours: float
-    slope: float  # of the cost against the final longitude, which is -pL at the end
-    cost: float
-
-    @property
-    def revolutions(self) -> float:
-        return float(self.z[SPAN] / TURN)
-
-    @property
-    def thrust(self) -> float:
-        return math.exp(self.z[LOG_THRUST])
-
-    def holding(self, hold: Hold, **changes: Any) -> Goal:
-        """The goal that keeps this span or thrust, with some changes."""
-        here = self.goal._replace(hold=hold, span=self.z[SPAN], log_thrust=self.z[LOG_THRUST])
-        return here._replace(**changes)
-
-    def time_guess(self) -> list[float]:
-        """The unknowns of the manual's form."""
-        return [self.hours, *(self.z[2:7] / self.thrust), self.z[7]]
+def manual_unknowns(extremal: OrbitExtremal) -> list[float]:
+    """The final time and the six costates."""
+    costates = extremal.z[ELEMENT_COSTATES] / extremal.thrust
+    return [extremal.hours, *costates, extremal.z[LONGITUDE_COSTATE]]
 
 
 def unknowns(revolutions: float, thrust: float, costates: Array) -> Array:
@@ -101,24 +72,25 @@ class Routines:
         self.goal = goal
 
     def InitPar(self, mode: int, z: Array, lam: float, defs: Any) -> None:
-        defs.hold, defs.span, defs.log_thrust, defs.beta, log_share = map(float, self.goal[:5])
-        defs.share = math.exp(log_share)
+        goal = self.goal
+        defs.hold, defs.span, defs.beta = float(goal.hold), float(goal.span), float(goal.beta)
+        defs.log_thrust, defs.fraction = float(goal.log_thrust), math.exp(goal.log_fraction)
         defs.mu, defs.mass, defs.start = defs.par[:3]
-        defs.target = defs.ci[:5] + defs.share * (defs.par[3:] - defs.ci[:5])
-        defs.target[0] = defs.ci[0] * (defs.par[3] / defs.ci[0]) ** defs.share
+        defs.target = defs.ci[:5] + defs.fraction * (defs.par[3:] - defs.ci[:5])
+        defs.target[0] = defs.ci[0] * (defs.par[3] / defs.ci[0]) ** defs.fraction
         defs.distance = np.linalg.norm(
             [math.log(defs.target[0] / defs.ci[0]), *(defs.target - defs.ci[:5])[1:]]
         )
 
     def point(self, s: Any, x: Any, p: Any, defs: Any) -> tuple[Any, Any, Any]:
         """The elements, their true costates, and the acceleration."""
-        newtons = np.exp(x[8])
+        newtons = np.exp(x[_LOG_THRUST])
         thrust = NEWTON * newtons
-        elements = np.array([*x[:5], defs.start + s * x[7]])
+        elements = np.array([*x[:5], defs.start + s * x[_SPAN]])
         return (
             elements,
-            np.array([*(p[:5] / newtons), p[5]]),
-            thrust / (defs.mass - defs.beta * thrust * x[5]),
+            np.array([*(p[:5] / newtons), p[_PL]]),
+            thrust / (defs.mass - defs.beta * thrust * x[_TIME]),
         )
 
     def Control(self, lam: Any, s: Any, x: Any, p: Any, defs: Any) -> Any:
@@ -128,79 +100,52 @@ class Routines:
         elements, costates, push = self.point(s, x, p, defs)
         f = rates(elements, push * u, defs.mu)
         slopes = gradient(lambda w: costates @ rates(w, push * u, defs.mu), elements)
-        pace = x[7] / f[5]
-        return pace * f[:5], pace, p[5], 0, 0, -pace * np.exp(x[8]) * slopes[:5], -pace * slopes[5]
+        pace = x[_SPAN] / f[5]
+        costate_rates = -pace * np.exp(x[_LOG_THRUST]) * slopes[:5], -pace * slopes[_PL]
+        return pace * f[:5], pace, p[_PL], 0, 0, *costate_rates
 
     def Boundary(self, lam: Any, s: Any, x: Any, p: Any, defs: Any) -> Any:
         elements, costates, push = self.point(s, x, p, defs)
         f = rates(elements, push * direction(elements, costates), defs.mu)
         miss = np.array([x[0] / defs.target[0] - 1, *(x[1:5] - defs.target[1:])]) / defs.distance
         motion = np.sqrt(defs.mu / defs.target[0] ** 3)
-        span, thrust = x[7] - defs.span, x[8] - defs.log_thrust
-        if defs.hold == Hold.SPAN_AND_THRUST:
-            held = span, thrust
-        elif defs.hold == Hold.THRUST_AND_FINAL_PL:
-            held = motion * p[5], thrust
-        elif defs.hold == Hold.THRUST_AND_MEAN_PL:
-            held = motion * x[6], thrust
-        else:
-            held = span, motion * x[6]
+        span, thrust = x[_SPAN] - defs.span, x[_LOG_THRUST] - defs.log_thrust
+        held = held_conditions(defs.hold, span, thrust, motion * p[_PL], motion * x[_MEAN_PL])
         return miss, costates @ f + 1, held
 
 
 def _is_near(a: Goal, b: Goal) -> bool:
     """Near enough to share a Jacobian. With few revolutions, the phase matters too much."""
-    return a[2:] == b[2:] and abs(a.span - b.span) < 0.05 * b.span and b.span > 10 * TURN
+    return a.but_for_span(b) and abs(a.span - b.span) < 0.05 * b.span and b.span > 10 * TURN
 
 
-class Solver(Protocol):
-    """What the search asks of a family."""
+class Keplerian(Family):
+    """The extremals of least time for one pair of orbits, at any thrust."""
 
-    def solve(self, z: Array, goal: Goal, rough: bool = False) -> Extremal | None:
-        """A rough one is only a step on the way to another."""
-
-    def move(self, start: Extremal, first: Goal, last: Goal) -> tuple[Extremal, bool]: ...
-
-
-class Family:
-    """Solves the transfer's extremals for one pair of orbits, at any thrust."""
+    policy = StepPolicy(shrink=1 / 2, growth=2, every=3)
+    most_steps = 60
+    least_step = 1e-9
 
     def __init__(
         self, problem: Problem, routines: Routines, tick: Callable[[], None], threads: int | None
     ) -> None:
-        self.problem, self.routines, self.tick, self.threads = problem, routines, tick, threads
-        self._shooters: dict[int, Shooter] = {}
-        self._last: dict[int, tuple[Goal, Array]] = {}  # for each hold, a goal and its Jacobian
+        super().__init__(problem, routines, tick)
+        self.threads = threads
+        self._last: dict[Hold, tuple[Goal, Array]] = {}  # for each hold, a goal and its Jacobian
 
     def forget(self) -> None:
         """After this, a search goes the same way whatever was solved before it."""
         self._last.clear()
 
-    @property
-    def evaluations(self) -> int:
-        return sum(shooter.evaluations for shooter in self._shooters.values())
-
-    def _system(self, span: float) -> Evaluator:
-        """A trial that takes far more steps than its revolutions need is not worth finishing."""
-        size = 2 ** math.ceil(math.log2(abs(span) / TURN + 2))
-        if size not in self._shooters:
-            integration = replace(_INTEGRATION, step_limit=_STEPS_A_REVOLUTION * size)
-            self._shooters[size] = replace(
-                make_shooter(self.problem, integration, self.threads), tick=lambda: self.tick()
-            )
-        return self._shooters[size].system
-
     def solve(
         self, z: Array, goal: Goal, rough: bool = False, enough: float = _SOLVED
-    ) -> Extremal | None:
-        """The extremal that is found from z."""
-        self.routines.goal, z = goal, z.copy()
-        if goal.hold in (Hold.SPAN_AND_THRUST, Hold.SPAN_AND_MEAN_PL):
-            z[SPAN] = goal.span
-        if goal.hold != Hold.SPAN_AND_MEAN_PL:
-            z[LOG_THRUST] = goal.log_thrust
-        system = self._system(z[SPAN])
-        accepted = enough * (_ACCEPTED / _SOLVED)
+    ) -> OrbitExtremal | None:
+        self.routines.goal, z = goal, goal.imposed_on(z)
+        if (size := revolutions_bound(z[SPAN])) not in self._systems:
+            integration = replace(_INTEGRATION, step_limit=_STEPS_A_REVOLUTION * size)
+            shooter = make_shooter(self.problem, integration, self.threads)
+            self._systems[size] = replace(shooter, tick=lambda: self.tick()).system
+        system, accepted = self._systems[size], _ACCEPTED * enough
         search = Search(system, z, 0.0, enough=accepted / 2 if rough else enough)
         if (last := self._last.get(goal.hold)) and _is_near(last[0], goal):
             search.broyden(last[1], patience=1)
@@ -211,42 +156,20 @@ class Family:
             return None
         if search.matrix is not None:
             self._last[goal.hold] = goal, search.matrix
-        if not np.array_equal(system.latest, search.z):
-            system(search.z, 0.0)
-        end = system.function.final
-        return Extremal(search.z, goal, end[5], -end[14], end[5]) if end[5] > 0 else None
-
-    def move(self, start: Extremal, first: Goal, last: Goal) -> tuple[Extremal, bool]:
-        """Continuation from one goal to another. Returns how far it got, and if that is all."""
-        reached = [start]
-
-        def solve(z: Array, lam: float, persist: bool) -> Shot:
-            goal = Goal(
-                last.hold,
-                *((1 - lam) * a + lam * b for a, b in zip(first[1:], last[1:], strict=True)),
-            )
-            if len(reached) == 1:  # until there is a secant: the thrust goes with the distance
-                z = z + np.eye(len(z))[LOG_THRUST] * (goal.log_share - first.log_share)
-            found = self.solve(z, goal)
-            if found is None:
-                return Shot(z, math.inf)
-            reached.append(found)
-            return Shot(found.z, 0.0)
-
-        path = Path([0.0], [Shot(start.z, 0.0)])
-        end = discrete.follow(path, solve, 1.0, _ACCEPTED, _ITERATIONS)
-        return reached[-1], end == End.REACHED
+        y = system.at(search.z, 0.0).final
+        hours = y[_TIME]
+        return OrbitExtremal(search.z, goal, hours, -y[_NS + _PL], hours) if hours > 0 else None
 
 
 def with_family(
     transfer: Transfer,
-    job: Callable[[Family], T],
+    job: Callable[[Keplerian], T],
     interpret: bool,
     tick: Callable[[], None],
     threads: int | None = None,
 ) -> T:
     conditions = BoundaryProblem(
-        ns=9,
+        ns=_NS,
         nc=6,
         m=3,
         objectives=0,
@@ -261,6 +184,6 @@ def with_family(
         routines,
         conditions,
         Needs(tangents=True),
-        lambda problem: job(Family(problem, routines, tick, threads)),
+        lambda problem: job(Keplerian(problem, routines, tick, threads)),
         interpret,
     )

@@ -10,7 +10,7 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from .keplerian import Family
+from .keplerian import Keplerian
 
 T = TypeVar("T")
 
@@ -23,7 +23,9 @@ class _Cancelled(BaseException):
 
 @contextlib.contextmanager
 def running_ahead(
-    jobs: Sequence[Callable[[Family], T]], families: Sequence[Family], tick: Callable[[], None]
+    jobs: Sequence[Callable[[Keplerian], T]],
+    families: Sequence[Keplerian],
+    tick: Callable[[], None],
 ) -> Iterator[Iterator[T]]:
     """The jobs' results in order. Each family works on a thread, if its problem allows one.
 
@@ -40,7 +42,7 @@ def running_ahead(
         if cancelled.is_set():
             raise _Cancelled
 
-    def serve(family: Family, take: Callable[[], int]) -> None:
+    def serve(family: Keplerian, take: Callable[[], int]) -> None:
         family.tick = check
         with np.errstate(all="ignore"), contextlib.suppress(IndexError, _Cancelled):
             while True:

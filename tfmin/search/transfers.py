@@ -21,7 +21,8 @@ from ..problem import find
 from ..result import Result
 from ..solver import solve_settings
 from . import final_longitude
-from .keplerian import Extremal, Family, Goal, Hold, unknowns, with_family
+from .family import SPAN, Goal, Hold, OrbitExtremal
+from .keplerian import Keplerian, manual_unknowns, unknowns, with_family
 from .prefetch import running_ahead
 
 BEST_FOUND = "Converged on the shortest transfer found, which is not a proven optimum."
@@ -37,7 +38,7 @@ class Row(NamedTuple):
     revolutions: float
 
 
-_Locator = Callable[[Family, Row], Extremal]
+_Locator = Callable[[Keplerian, Row], OrbitExtremal]
 
 TABLE = (
     Row(60, "14.800", 1.05),
@@ -57,42 +58,42 @@ TABLE = (
 )
 
 
-def _finish(data: Transfer, extremal: Extremal, interpret: bool) -> Result:
+def _finish(data: Transfer, extremal: OrbitExtremal, interpret: bool) -> Result:
     """Solve the manual's form from this extremal, so that next.dat holds its root."""
     rows = min(
         max(DEFAULT_INTERVALS, round(_ROWS_A_REVOLUTION * extremal.revolutions)), MAX_INTERVALS
     )
-    settings = data.settings(extremal.time_guess(), rows)
+    settings = data.settings(manual_unknowns(extremal), rows)
     return solve_settings(settings, find(orbit, None), FINISH, quick=True, interpret=interpret)
 
 
 class _Located(NamedTuple):
     """What a search found, and what that cost."""
 
-    found: Extremal | final_longitude.NotFound
+    found: OrbitExtremal | final_longitude.NotFound
     evaluations: int
     seconds: float
 
 
-def _locate(family: Family, locate: Callable[[], Extremal]) -> _Located:
+def _locate(family: Keplerian, locate: Callable[[], OrbitExtremal]) -> _Located:
     start, before = time.perf_counter(), family.evaluations
     family.forget()
     try:
-        found: Extremal | final_longitude.NotFound = locate()
+        found: OrbitExtremal | final_longitude.NotFound = locate()
     except final_longitude.NotFound as failure:
         found = failure
     return _Located(found, family.evaluations - before, time.perf_counter() - start)
 
 
 def _finished(data: Transfer, located: _Located, note: str, interpret: bool) -> Result:
-    if isinstance(located.found, Extremal):
+    if isinstance(located.found, OrbitExtremal):
         result = _finish(data, located.found, interpret)
         result.message = note if result.success else result.message
     else:
         failure = located.found
         hours = min(DEFAULT_GUESS[0], 0.5 * data.mass / (data.mass - data.mass_after(1) or 1e-9))
         guess = (
-            failure.last.time_guess()
+            manual_unknowns(failure.last)
             if failure.last and math.isclose(failure.last.thrust, data.thrust)
             else (hours, *DEFAULT_GUESS[1:])
         )
@@ -115,8 +116,8 @@ def find_transfer(
     interpret: bool,
     tick: Callable[[], None] = lambda: None,
 ) -> Result:
-    def job(family: Family) -> Result:
-        def locate() -> Extremal:
+    def job(family: Keplerian) -> Result:
+        def locate() -> OrbitExtremal:
             start = final_longitude.seed(family, data, dry_mass)
             if revolutions is None:
                 return final_longitude.shortest(family, start, data.thrust)
@@ -138,35 +139,35 @@ def demo(
     """Solve each thrust of the table: its published extremal, or the shortest that is found."""
     data = Transfer()
 
-    def finish(rows: Sequence[Row], locate: _Locator, families: list[Family], note: str) -> None:
+    def finish(rows: Sequence[Row], locate: _Locator, families: list[Keplerian], note: str) -> None:
         jobs = [functools.partial(_locate_row, locate, row) for row in rows]
         with running_ahead(jobs, families, tick) as results:
             for row, located in zip(rows, results, strict=True):
                 report(row, _finished(replace(data, thrust=row.thrust), located, note, interpret))
 
-    def published(family: Family) -> None:
+    def published(family: Keplerian) -> None:
         first = solve_settings(
             data.settings(), find(orbit, None), FINISH, quick=True, interpret=interpret
         )
         report(TABLE[0], first)
         last = [(TABLE[0].thrust, first.z)]
 
-        def locate(family: Family, row: Row) -> Extremal:
+        def locate(family: Keplerian, row: Row) -> OrbitExtremal:
             found = _continued(family, data, *last[-1], row)
-            last.append((row.thrust, np.array(found.time_guess())))
+            last.append((row.thrust, np.array(manual_unknowns(found))))
             return found
 
         finish(TABLE[1:], locate, [family], "Converged.")
 
-    def searched(*families: Family) -> None:
+    def searched(*families: Keplerian) -> None:
         start = final_longitude.seed(families[0], data)
 
-        def locate(family: Family, row: Row) -> Extremal:
+        def locate(family: Keplerian, row: Row) -> OrbitExtremal:
             return final_longitude.shortest(family, start, row.thrust)
 
         finish(TABLE, locate, list(families), BEST_FOUND)
 
-    def searched_by_two(family: Family) -> None:
+    def searched_by_two(family: Keplerian) -> None:
         if available_threads() == 1 or not family.problem.thread_safe:
             return searched(family)
         return with_family(data, functools.partial(searched, family), interpret, tick, threads=1)
@@ -174,16 +175,18 @@ def demo(
     with_family(data, searched_by_two if shortest else published, interpret, tick, threads=1)
 
 
-def _locate_row(locate: _Locator, row: Row, family: Family) -> _Located:
+def _locate_row(locate: _Locator, row: Row, family: Keplerian) -> _Located:
     return _locate(family, lambda: locate(family, row))
 
 
-def _continued(family: Family, data: Transfer, thrust: float, before: Array, row: Row) -> Extremal:
+def _continued(
+    family: Keplerian, data: Transfer, thrust: float, before: Array, row: Row
+) -> OrbitExtremal:
     """The next thrust from the last root: hold the revolutions first, and then free them."""
     z = unknowns(row.revolutions, thrust, before[1:])
     z[[4, 6]] *= row.thrust / thrust  # by symmetry, pey and phy do not grow as 1/thrust
     held = family.solve(
-        z, Goal(Hold.SPAN_AND_THRUST, z[0], math.log(row.thrust), data.beta), enough=1e-3
+        z, Goal(Hold.SPAN_AND_THRUST, z[SPAN], math.log(row.thrust), data.beta), enough=1e-3
     )
     found = held and final_longitude.release(family, held, reach=0.05)
     return found or final_longitude.with_revolutions(
