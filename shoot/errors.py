@@ -49,3 +49,7 @@ def warn(text: str) -> None:
 
 def warn_interpreted(why: str, what: str = "the problem") -> None:
     warn(f"{why}; {what} is interpreted instead, about 100 times slower")
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count} {noun}" if count == 1 else f"{count} {noun}s"

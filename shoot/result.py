@@ -21,7 +21,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
     from numpy.typing import ArrayLike
 
-_ROUNDING = 1e-12  # a time this share of the interval beyond an end is that end
+_ROUNDING = 1e-12  # a time this fraction of the interval beyond an end is that end
 _UNSHOWN = ("status", "initial", "evaluations", "iterations", "path_end")
 
 

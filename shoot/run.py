@@ -26,9 +26,9 @@ from .shooting import (
     available_threads,
     certify,
     coarsens,
-    doubt_of,
     is_long,
     run_sampled,
+    verify_root,
 )
 
 # After Ctrl-C, the trajectory is left out if one evaluation takes longer than this.
@@ -160,16 +160,19 @@ class Run:
             status, message = judge(self.follower, end, shot, lam)
         in_a_hurry = end == End.INTERRUPTED and shooter.system.seconds > PROMPT_SECONDS
         if status in (Status.CONVERGED, Status.APPROXIMATE):
-            shooter, shot, recording, doubt = certify(shooter, shot, lam, self.with_rate)
+            shooter, shot, recording, fault = certify(shooter, shot, lam, self.with_rate)
             path.shots[-1] = shot
         else:
             recording = shooter.record(None if in_a_hurry else shot.z, lam, self.with_rate)
-            doubt = ""
-        doubt = doubt_of(shooter, shot.z, lam, recording) or doubt
-        if doubt and status in (Status.CONVERGED, Status.APPROXIMATE):
-            status, message = Status.FAILED, f"The root at lambda = {lam:g} is in doubt: {doubt}."
-        elif doubt and status == Status.FAILED:
-            message += f" Also, {doubt}."
+            fault = ""
+        fault = verify_root(shooter, shot.z, lam, recording) or fault
+        if fault and status in (Status.CONVERGED, Status.APPROXIMATE):
+            status, message = (
+                Status.FAILED,
+                f"The root at lambda = {lam:g} fails verification: {fault}.",
+            )
+        elif fault and status == Status.FAILED:
+            message += f" Also, {fault}."
         result = Result(
             status=status,
             message=message,

@@ -7,13 +7,16 @@ from typing import Any
 import numpy as np
 
 from shoot.arrays import Array
+from shoot.shooting import Function
 
 from .pivot import J3
 from .walk import Walk
 
 
 class Cell(Walk):
-    def __init__(self, function: Any, simplex: Any, centre: Array, mesh: Array, lam: float) -> None:
+    def __init__(
+        self, function: Function, simplex: Any, centre: Array, mesh: Array, lam: float
+    ) -> None:
         """The simplex's first face, with its barycentre at `centre`; it has no labels yet."""
         n = simplex.n
         corners = simplex.vertices()[: n + 1, :n]

@@ -40,7 +40,7 @@ def _describe(s: Settings) -> Iterator[str]:
         f"{s.max_junction_simplices} in a junction"
     )
     yield f"Refinement: {Refinement(int(s.refinement)).name}"
-    calls = ["initial"] * s.initial_shot + ["final"] * s.final_shot
+    calls = [name for name, on in (("initial", s.initial_shot), ("final", s.final_shot)) if on]
     yield f"Solver calls: {' and '.join(calls) or 'none'}"
 
 

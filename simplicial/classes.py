@@ -138,13 +138,13 @@ class Homotopy:
         rhs, times = make_driver(self.problem, self.integration).rhs, []
         rhs.set_constants(z, lam)
         for i, k in np.argwhere(np.diff(path.psi < 0, axis=0)):
-            share = path.psi[i, k] / (path.psi[i, k] - path.psi[i + 1, k])
+            fraction = path.psi[i, k] / (path.psi[i, k] - path.psi[i + 1, k])
             y, flip = np.append(path.x[i], path.p[i]), np.eye(path.psi.shape[1])[k]
             if (
                 rhs.value(Kind.FLOW, path.t[i], y, flip)
                 != rhs.value(Kind.FLOW, path.t[i], y, -flip)
             ).any():
-                times.append(float(path.t[i] + share * (path.t[i + 1] - path.t[i])))
+                times.append(float(path.t[i] + fraction * (path.t[i + 1] - path.t[i])))
         return times
 
     def record(self, z: Array | None, lam: float) -> Recording:

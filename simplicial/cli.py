@@ -75,7 +75,7 @@ def _init(args: argparse.Namespace) -> int:
         initial=dict.fromkeys(range(ns), 0.0),
         terminal=dict.fromkeys(range(ns), 0.0) | {0: 0.5},
         times=(0, 2),
-        guess=[*[-1.0] * ns, *extra, *[2 / (nodes + 1)] * (nodes * (kind in (2, 3)))],
+        guess=[*[-1.0] * ns, *extra, *[2 / (nodes + 1)] * (nodes if kind in (2, 3) else 0)],
         steps=(1, 1) if kind in (0, 4) else (1000, 1000),
         par=(-1, 1) if kind == 4 else (),
     )
@@ -104,7 +104,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         choices=[form.name.lower() for form in JunctionForm],
         default="face",
         help="the slope of a junction's labels: from the face, or by differences with a uniform "
-        "step or a share of the mesh",
+        "step or a fraction of the mesh",
     )
     run.add_argument(
         "--junction-step",

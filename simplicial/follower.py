@@ -13,17 +13,18 @@ import numpy as np
 from shoot.arrays import Array, norm
 from shoot.errors import warn
 from shoot.integrators import Rows
+from shoot.shooting import Function
 
 from .defs import MAX_HALVINGS, REFINING, Algorithm, FollowMode, Refinement, Triangulation
 from .levels import NoFace, find_face, new_mesh
 from .walk import Stop
 
-# The walk returns to Python, for the progress bar, in batches that grow to about this long.
-_FIRST_BATCH, _BATCH_SECONDS = 16, 0.1
+_FIRST_BATCH = 16  # pivots before the walk first returns to Python, for the progress bar
+_BATCH_SECONDS = 0.1  # batches grow to about this long
 _MAX_KEPT = 30_000_000  # numbers, for each of the path and the simplices
 _MIN_LEVEL = 1e-6  # the least height of an adaptive level
-# As in the thesis, J3 stops this close to the last lambda: on a whole path, and in a refinement.
-_J3_GAP, _J3_REFINED_GAP = 1e-6, 1e-9
+_J3_GAP = 1e-6  # as in the thesis, J3 stops this close to the last lambda
+_J3_REFINED_GAP = 1e-9  # and a refinement this close
 
 
 class Events:
@@ -46,7 +47,7 @@ class Ending:
 class Follower:
     def __init__(
         self,
-        function: Any,
+        function: Function,
         algorithm: Algorithm,
         scale: Array,
         z: Array,
@@ -187,8 +188,8 @@ class Follower:
         a, point, kind = self.algorithm, self.point, int(self.algorithm.triangulation)
         residual = norm(self.function(point[:-1], point[-1]))
         mesh = new_mesh(a, self.mesh, self.first_mesh, moved[:-1], residual)
-        share = (point[-1] - a.lam_lower) / self.span
-        mesh[-1] = max(_MIN_LEVEL, min(mesh[-1], max(share, self.mesh[-1])))
+        fraction = (point[-1] - a.lam_lower) / self.span
+        mesh[-1] = max(_MIN_LEVEL, min(mesh[-1], max(fraction, self.mesh[-1])))
         if (mesh == self.mesh).all():
             return
         if (mesh[:-1] != self.mesh[:-1]).any():

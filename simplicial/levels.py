@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from shoot.arrays import Array
+from shoot.shooting import Function
 
 from .cell import Cell
 from .defs import Algorithm, FollowMode, JunctionForm, Labelling, Triangulation
@@ -16,10 +17,12 @@ from .pivot import D1, J1, K1
 from .walk import Stop
 
 # The steps that did best on the thesis's transfers, where none is given.
-_UNIFORM_STEP, _MESH_DIVISOR = 1e-3, 10.0
+_UNIFORM_STEP = 1e-3
+_MESH_DIVISOR = 10.0
 # The adaptive mesh stays within these multiples of the first: a norm that no mesh can lower, as
 # on a singular arc, would otherwise shrink it without end.
-_FINEST, _COARSEST = 2.0**-4, 2.0**10
+_FINEST = 2.0**-4
+_COARSEST = 2.0**10
 
 _SIMPLICES = {Triangulation.K1: K1, Triangulation.D1: D1}
 
@@ -33,7 +36,7 @@ class NoFace(Exception):
 
 
 def find_face(
-    function: Any,
+    function: Function,
     z: Array,
     lam: float,
     mesh: Array,
@@ -89,7 +92,7 @@ def _is_regular(matrix: Array) -> bool:
     return bool(np.isfinite(matrix).all() and sizes.all() and np.linalg.cond(matrix / sizes) < 1e14)
 
 
-def _differences(function: Any, z: Array, lam: float, steps: Array) -> Array:
+def _differences(function: Function, z: Array, lam: float, steps: Array) -> Array:
     changes = [function(z + move, lam) - function(z - move, lam) for move in np.diag(steps)]
     return np.column_stack(changes) / (2 * steps)
 

@@ -11,7 +11,7 @@ from shoot.integrators.memory cimport allocate, keep, keep_integers, numbers_of,
 
 from .labelling import inverse_of_labels
 
-# A pivot below this share of the largest candidate is rounding noise.
+# A pivot below this fraction of the largest candidate is rounding noise.
 cdef double SMALLEST_PIVOT = 1e-12
 # Ratios closer than this, relative to their column, tie; the next column then decides.
 cdef double TIE = 1e-10

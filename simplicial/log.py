@@ -19,8 +19,8 @@ class Log(Events):
 
     def moved(self, lam: float, simplices: int) -> None:
         a = self.algorithm
-        share = (lam - a.lam_lower) / (a.lam_upper - a.lam_lower or 1)
-        self.progress.show(share, f"lambda {lam:.6g}, {simplices} simplices")
+        fraction = (lam - a.lam_lower) / (a.lam_upper - a.lam_lower or 1)
+        self.progress.show(fraction, f"lambda {lam:.6g}, {simplices} simplices")
 
     def note(self, text: str) -> None:
         self.lines.append(text)

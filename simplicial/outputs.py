@@ -40,7 +40,7 @@ def path_tables(follower: Follower, z: Array, lam: float, hurry: bool) -> dict[s
     a, function, n = follower.algorithm, follower.function, len(z)
     zeros, names, tables = zero_path(follower), numbered("z", n), {}
     if a.keep_path:
-        extras = [] if hurry else ["norm"] * a.path_norm
+        extras = ["norm"] if a.path_norm and not hurry else []
         if not hurry and hasattr(function, "objective"):
             extras += numbered("objective", min(a.path_objectives, len(function.objective)))
         values = np.zeros((len(zeros), len(extras)))

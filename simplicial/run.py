@@ -24,9 +24,9 @@ from shoot.shooting import (
     Evaluator,
     available_threads,
     certify,
-    doubt_about,
     explain_failure,
     run_sampled,
+    verify_solution,
 )
 
 from . import formats
@@ -206,7 +206,7 @@ class _Run:
         evaluations = (
             self.path.evaluations + self.solution.evaluations + follower.function.evaluations
         )
-        doubt = doubt_about(self.problem, z, lam, recording, evaluations)
+        fault = verify_solution(self.problem, z, lam, recording, evaluations)
         status, message = judge(
             follower,
             ending,
@@ -215,9 +215,9 @@ class _Run:
             lambda z, lam: explain_failure(self.problem, self.path.function(), z, lam),
             may_be_singular=bool(self.problem.model.switches) and not s.structured,
         )
-        if status == Status.CONVERGED and solution.shooter and not doubt:
+        if status == Status.CONVERGED and solution.shooter and not fault:
             root = Shot(z, residual, values=recording.residual)
-            solution.shooter, root, recording, doubt = certify(
+            solution.shooter, root, recording, fault = certify(
                 solution.shooter, root, lam, solution.with_rate, recording
             )
             z, residual, solution.integration = root.z, root.norm, solution.shooter.integration
@@ -227,10 +227,13 @@ class _Run:
                 Status.FAILED,
                 f"The path's end is no solution: {refusal}; try another start.",
             )
-        elif doubt and status in (Status.CONVERGED, Status.APPROXIMATE):
-            status, message = Status.FAILED, f"The root at lambda = {lam:g} is in doubt: {doubt}."
-        elif doubt and status == Status.FAILED:
-            message += f" Also, {doubt}."
+        elif fault and status in (Status.CONVERGED, Status.APPROXIMATE):
+            status, message = (
+                Status.FAILED,
+                f"The root at lambda = {lam:g} fails verification: {fault}.",
+            )
+        elif fault and status == Status.FAILED:
+            message += f" Also, {fault}."
         outputs = path_tables(follower, z, lam, hurry=ending is None)
         averaged = False
         if reached and follower.cell is not None and (s.vertex_solutions or s.barycentric):

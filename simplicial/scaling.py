@@ -25,6 +25,6 @@ def scaling(s: Settings) -> tuple[Array, Ends]:
     """
     factors = _factors(initial_point(s), int(s.scaling))
     has_nodes = s.problem_class in (ProblemClass.DISCRETISED_BVP, ProblemClass.STRUCTURED)
-    known = np.concatenate([factors[list(s.unknown)], *[factors] * (s.nodes * has_nodes)])
+    known = np.concatenate([factors[list(s.unknown)], *[factors] * (s.nodes if has_nodes else 0)])
     unknowns = np.pad(known, (0, len(s.guess) - len(known)), constant_values=1)
     return unknowns, Ends.of(s, factors[list(s.terminal)], factors)

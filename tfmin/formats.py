@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from shoot.defs import MAX_DIMENSION
-from shoot.errors import InputError
+from shoot.errors import InputError, counted
 from shoot.formats import PathLike, Reader, find, format_records, parse_real, read_lines, replacing
 from shoot.formats.table import Table, numbered, plain, write_rows
 
@@ -26,7 +26,7 @@ def _record(reader: Reader, name: str, kinds: str) -> list[Any]:
     held = sum(Reader(reader.path, reader.lines[start : reader.position]).numbers_ahead())
     if held > len(kinds):
         raise reader.error(
-            f"{name} takes {len(kinds)} value{'s' * (len(kinds) > 1)}, not {held}; is there a "
+            f"{name} takes {counted(len(kinds), 'value')}, not {held}; is there a "
             "record too many or too few, a value missing, or a remark without its '!'?"
         )
     return values

@@ -6,7 +6,6 @@ import ctypes
 import functools
 import re
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
@@ -14,7 +13,7 @@ from shoot.arrays import Array
 from shoot.defs import BoundaryProblem
 from shoot.errors import InputError
 from shoot.integrators import Kind, Model, Rhs
-from shoot.problem import Course, Needs, Problem
+from shoot.problem import Needs, Problem, Samples
 from shoot.problem.fortran import commons
 from shoot.problem.fortran.compiler import Unit, compile_units, user_unit
 from shoot.problem.fortran.folder import defining, in_order, warn_of_unused, with_modules
@@ -168,10 +167,10 @@ class _Problem(Problem):
         self.rates = self.model.add(s.ns, s.m, s.ns, 0)
         self.model.set_native(self.rates, library, address(library, "tfmin_rates"))
 
-    def review(self, z: Array, lam: float, course: Course, calls: int) -> str:
-        return NativeEquations(Rhs(self.model), self.rates, "ffun").doubt(course)
+    def verify(self, z: Array, lam: float, samples: Samples, calls: int) -> str:
+        return NativeEquations(Rhs(self.model), self.rates, "ffun").verify(samples)
 
-    def culprit(self, rhs: Any, kind: int, t: float, y: Array, a: Array) -> str:
+    def failing_routine(self, rhs: Rhs, kind: int, t: float, y: Array, a: Array) -> str:
         if kind == Kind.BOUNDARY:
             return "b2fun"
         return "ffun" if np.isfinite(rhs.value(Kind.CONTROL, t, y)).all() else "ufun"

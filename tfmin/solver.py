@@ -23,11 +23,11 @@ from shoot.shooting import (
     Shooter,
     available_threads,
     certify,
-    doubt_of,
     ends_of,
     plain_arcs,
     record,
     run_sampled,
+    verify_root,
 )
 
 from . import formats
@@ -35,8 +35,8 @@ from .defs import Settings, Transfer
 from .problem import Source, control_size, find
 from .result import Result
 
-ATOL, RTOL, STEPS = 1e-14, 1e-11, 1000
-_TANGENT_SLACK = 1e3
+ATOL, RTOL, STEPS = 1e-14, 1e-11, 1000  # the defaults of the arguments of these names
+_TANGENT_SLACK = 1e3  # times the tolerances, for a Jacobian, which needs fewer digits
 _QUICK_NORM = 1e-8  # rounding alone comes near this over hundreds of revolutions
 
 
@@ -141,7 +141,7 @@ def _shoot(shooter: Shooter, settings: Settings, transfer: Transfer | None, shoo
         return "the fuel runs out before its end" if transfer.mass_after(z[0]) <= 0 else ""
 
     shooter = replace(shooter, refuse=refusal)
-    z, norms, doubt = np.array(settings.guess), [math.nan], ""
+    z, norms, fault = np.array(settings.guess), [math.nan], ""
     try:
         shot = shooter.first_shot(z, 1.0, norms.append) if shoot else Shot(z, math.inf)
         status, message = Status.CONVERGED, "Converged."
@@ -154,7 +154,7 @@ def _shoot(shooter: Shooter, settings: Settings, transfer: Transfer | None, shoo
                 f"The shot failed: {shooter.why_not(shot, 1.0)}; {remedy}.",
             )
         elif shooter.enough != _QUICK_NORM:  # else the search has found this root with other steps
-            shooter, shot, _, doubt = certify(shooter, shot, 1.0)
+            shooter, shot, _, fault = certify(shooter, shot, 1.0)
     except KeyboardInterrupt:
         shot, status, message = Shot(z, norms[-1]), Status.STOPPED, INTERRUPTED
     function, point = shooter.function(), None if status == Status.STOPPED else shot.z
@@ -163,11 +163,11 @@ def _shoot(shooter: Shooter, settings: Settings, transfer: Transfer | None, shoo
     path, residual = recording.trajectory, recording.residual
     # The output's grid may be too coarse to show every branch.
     steps = shooter.record(point, 1.0) if shooter.problem.may_branch else recording
-    doubt = doubt_of(shooter, shot.z, 1.0, steps) or doubt
-    if doubt and status == Status.CONVERGED:
-        status, message = Status.FAILED, f"The root is in doubt: {doubt}."
-    elif doubt:
-        message += f" Also, {doubt}."
+    fault = verify_root(shooter, shot.z, 1.0, steps) or fault
+    if fault and status == Status.CONVERGED:
+        status, message = Status.FAILED, f"The root fails verification: {fault}."
+    elif fault:
+        message += f" Also, {fault}."
     result = Result(
         status=status,
         message=message,

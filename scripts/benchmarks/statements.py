@@ -15,8 +15,8 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from shoot.optimize.log import Log
-from shoot.optimize.run import Run
+from shoot.optimize.log import StatedLog
+from shoot.optimize.run import StatedRun
 from shoot.optimize.statement import read
 
 from .measure import Bench, Line, Row, seconds
@@ -103,7 +103,9 @@ def size(bench: Bench) -> Iterator[Row]:
     statement = read(PROBLEMS["orbit_raising"], {})
 
     def iteration(intervals: int) -> float:
-        collocator = next(Run(statement, "collocation", intervals, Log(False)).collocators())
+        collocator = next(
+            StatedRun(statement, "collocation", intervals, StatedLog(False)).collocators()
+        )
         return seconds(lambda: collocator.first(intervals)) / collocator.iterations
 
     few, many = bench.median(lambda: iteration(100), lambda: iteration(1000))

@@ -11,8 +11,8 @@ import numpy as np
 
 from ..arrays import Array, norm
 from ..defs import BoundaryProblem, Integration, Jacobian, ProblemClass, Settings
-from ..errors import warn
-from ..integrators import Kind
+from ..errors import counted, warn
+from ..integrators import Kind, Rhs
 from ..problem import Needs, Problem, PythonProblem, backends
 from ..report.summary import listing
 from ..run import needs_of
@@ -20,7 +20,7 @@ from ..shooting import Shooter, explain_failure, record
 from .costates import costate_faults
 
 _SCALES = (0, 0.1, 1, 10, 1000)  # of the costate, between which a switching is looked for
-_HALVINGS = 45
+_HALVINGS = 45  # which bring the two sides of a switching within rounding
 _JUMP = 1e-6  # relative, in the control across a switching
 
 
@@ -51,7 +51,9 @@ def _describe(s: Settings) -> Iterator[str]:
     yield f"{kind} shooting, homotopy {s.homotop}"
     yield from describe_conditions(s)
     if s.junctions:
-        names = (f"{'light ' * (c < 0)}{'entry' if abs(c) == 2 else 'exit'}" for c in s.junctions)
+        names = (
+            f"{'light ' if c < 0 else ''}{'entry' if abs(c) == 2 else 'exit'}" for c in s.junctions
+        )
         times = s.guess[-len(s.junctions) :]
         places = (f"{name} near {t:g}" for name, t in zip(names, times, strict=True))
         yield f"Singular arcs: {listing(places)}"
@@ -65,7 +67,7 @@ def _describe(s: Settings) -> Iterator[str]:
 
 
 def check_shoot(s: Settings, source: Any, interpret: bool) -> int:
-    def findings(problem: Problem, probe: Probe) -> Iterator[str]:
+    def findings(problem: Problem, probe: RoutineProbe) -> Iterator[str]:
         held = s.junctions or (s.checks and not probe.is_continuous(s.lam_end))
         if held and not probe.sides_matter(s.lam_end):
             yield (
@@ -91,7 +93,7 @@ def check(
     needs: Needs,
     interpret: bool,
     maker: Callable[[Problem], Callable[[], Any]],
-    findings: Callable[[Problem, Probe], Iterable[str]],
+    findings: Callable[[Problem, RoutineProbe], Iterable[str]],
 ) -> int:
     """Print the description, then look at the problem along the guess's trajectory."""
     print(*description, sep="\n", flush=True)
@@ -101,24 +103,24 @@ def check(
         print(f"Problem file: {problem.file} ({problem.backend})")
         failure = explain_failure(problem, make(), z, s.lam0)
         recording = record(make(), z, s.lam0)
-        probe = Probe(problem, make().driver.rhs, recording.trajectory.samples())
+        probe = RoutineProbe(problem, make().driver.rhs, recording.trajectory.few_points())
         if not failure:
             print(f"Norm at the guess: {np.linalg.norm(recording.residual):.10g}")
-        found = [f"the guess cannot be integrated: {failure}"] * bool(failure)
+        found = [f"the guess cannot be integrated: {failure}"] if failure else []
         return [*found, *probe.costate_faults(), *findings(problem, probe)]
 
     needs = replace(needs, given_control=True)
     found = backends.run(source, s, needs, job, interpret)
     for text in found:
         warn(text)
-    print(f"{len(found)} warning{'s' * (len(found) > 1)}." if found else "No mistakes found.")
+    print(f"{counted(len(found), 'warning')}." if found else "No mistakes found.")
     return 0
 
 
-class Probe:
+class RoutineProbe:
     """Calls a problem's routines at points of the guess's trajectory, and at points near them."""
 
-    def __init__(self, problem: Problem, rhs: Any, points: list[tuple[float, Array]]) -> None:
+    def __init__(self, problem: Problem, rhs: Rhs, points: list[tuple[float, Array]]) -> None:
         self.problem, self.rhs, self.settings = problem, rhs, problem.settings
         self.z, random = np.array(self.settings.guess), np.random.default_rng(0)
         # A guess is often all zeros, where any wrong equation holds.

@@ -8,17 +8,17 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from ..arrays import Array
 from ..defs import BoundaryProblem
-from ..integrators import Kind
+from ..integrators import Kind, Rhs
 
 _MISMATCH = 1e-5  # relative, between a costate rate and the differences of H
-_STEP, _ROUNDING = 1e-6, 1e-12
+_STEP = 1e-6  # relative; near the best for a central difference
+_ROUNDING = 1e-12  # of the terms of H, with room for a long formula
 # The controls of these multiples of the costate are admissible rivals of the control.
 _RIVALS = (-1, 0, 0.5, 0.9, 1.1, 2, 10)
 
@@ -53,7 +53,7 @@ class _System:
     as in a transfer that is integrated over the longitude.
     """
 
-    def __init__(self, rhs: Any, s: BoundaryProblem, clock: int | None) -> None:
+    def __init__(self, rhs: Rhs, s: BoundaryProblem, clock: int | None) -> None:
         self.rhs, self.s, self.clock = rhs, s, clock
 
     def rates(self, t: float, y: Array, u: Array) -> tuple[Array, Array, float, float]:
@@ -120,7 +120,7 @@ class _System:
         return found
 
 
-def _clocks(rhs: Any, s: BoundaryProblem, points: list[tuple[float, Array]]) -> Iterator[int]:
+def _clocks(rhs: Rhs, s: BoundaryProblem, points: list[tuple[float, Array]]) -> Iterator[int]:
     """The states that always advance, and on which no rate depends."""
     flows = np.array([rhs.value(Kind.FLOW, t, y).copy() for t, y in points])
     for k in range(s.nc):
@@ -131,7 +131,7 @@ def _clocks(rhs: Any, s: BoundaryProblem, points: list[tuple[float, Array]]) -> 
                 yield k
 
 
-def costate_faults(rhs: Any, s: BoundaryProblem, points: list[tuple[float, Array]]) -> Faults:
+def costate_faults(rhs: Rhs, s: BoundaryProblem, points: list[tuple[float, Array]]) -> Faults:
     """The faults under the reading of the equations that has the fewest."""
     found = _System(rhs, s, None).faults(points)
     for clock in _clocks(rhs, s, points) if found else ():

@@ -21,12 +21,13 @@ from ..problem import Problem, backends
 from ..report import Log, Silent, number
 from ..result import Result, unlisted
 from ..run import Options, needs_of, solve_settings
-from ..shooting import Shooter, available_threads
+from ..shooting import Shooter, Shooting, available_threads
 from .periodic import NotPeriodic, Orbit
 
 # An error of the orbit moves a branch by that error over the offset, so it needs every digit.
 _TOLERANCE = 2e-14
-_MOST_BRANCHES, _ROWS = 2000, 200  # the second, of each branch in the table
+_MOST_BRANCHES = 2000  # more is taken for a typing mistake
+_ROWS = 200  # of each branch in the table: enough for a smooth curve
 _MOST_PERIODS = 100  # by default, a branch is followed until it has left, and this much longer:
 _PERIODS_BEYOND = 1.0
 
@@ -42,7 +43,7 @@ class Crossing(NamedTuple):
 
     manifold: str
     side: int
-    phase: float  # the share of the period at which the branch leaves the orbit
+    phase: float  # the fraction of the period at which the branch leaves the orbit
     section: str
     t: float
     y: Array  # the states, then the costates
@@ -169,7 +170,8 @@ def find_manifolds(
         print(f"Period: {number(result.period)}\nEigenvalues of the monodromy matrix:")
         print(
             "\n".join(
-                f" {v.real:.10g}" + f" {v.imag:+.10g}i" * bool(v.imag) for v in result.eigenvalues
+                f" {v.real:.10g} {v.imag:+.10g}i" if v.imag else f" {v.real:.10g}"
+                for v in result.eigenvalues
             )
         )
         print(result.message)
@@ -203,11 +205,11 @@ def _analyse(shooter: Shooter, s: Settings, request: Request) -> dict[str, Any]:
         else:
             starts += _starts(orbit, name, abs(multiplier), request)
 
-    def follow(function: Any, start: _Start) -> Branch:
+    def follow(function: Shooting, start: _Start) -> Branch:
         function.driver.rhs.set_constants(shot.z, s.lam0)
         return _branch(function.driver, orbit, start, request.sections if start.side else [])
 
-    branches = shooter.system.share(follow, starts, math.inf)
+    branches = shooter.system.distribute(follow, starts, math.inf)
     crossings = [branch.crossing for branch in branches if branch.crossing]
     message = f"Followed {len(branches) - 1} branches from the orbit at lambda = {s.lam0:g}"
     message += f"; {len(crossings)} cross a section." if request.sections else "."

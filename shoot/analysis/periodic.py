@@ -10,9 +10,9 @@ from ..arrays import Array
 from ..integrators import Flow, IntegrationFailed, Kind
 from ..shooting import Shooter, make_driver
 
-# A symmetric orbit is shot for over a part of its period, which is at least this share.
+# A symmetric orbit is shot for over a part of its period, which is at least this fraction.
 _MOST_PARTS = 8
-_CLOSED = 1e-5  # the gap after a period, as a share of the orbit's size
+_CLOSED = 1e-5  # the gap after a period, as a fraction of the orbit's size
 # A multiplier nearer to the unit circle may be a double 1 that rounding has split.
 _HYPERBOLIC = 1e-3
 

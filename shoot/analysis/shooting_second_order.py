@@ -16,11 +16,11 @@ from ..integrators import Flow, IntegrationFailed, Kind, Law
 from ..problem import Problem
 from ..result import Result
 from ..shooting import DenseOutput, KeptExtremal
-from .optimality import DoesNotApply, Stretch, Verdict, judge
+from .optimality import DoesNotApply, SmoothArc, Verdict, judge
 
 _SAMPLES = 150  # points at which the control law is examined
 _TOLERANCE = 1e-11  # of the integration of the fields
-_INSIDE = 1e-9  # an integration starts this share of the interval away from a switching
+_INSIDE = 1e-9  # an integration starts this fraction of the interval away from a switching
 _SMALL = 1e-6  # relative: a switching function, or a gap between two times, that counts as zero
 
 
@@ -81,13 +81,13 @@ class _Root:
         for arc in arcs:
             arc.examine()
         jumps = [0.0, *(self._h_t_jump(*pair) for pair in pairwise(arcs))]
-        stretches = [
-            Stretch(arc.start, arc.end, arc.at, arc.carry, arc.rate, jump)
+        smooth_arcs = [
+            SmoothArc(arc.start, arc.end, arc.at, arc.carry, arc.rate, jump)
             for arc, jump in zip(arcs, jumps, strict=True)
         ]
         last, free_time = self._final_conditions(arcs[-1])
         first = np.eye(self.s.ny)[[i for i in self.kept if i in self.s.initial]][:, self.kept]
-        verdict = judge(stretches, (first, last), free_time, self.strict)
+        verdict = judge(smooth_arcs, (first, last), free_time, self.strict)
         if not verdict.minimises and self._maximises():
             raise DoesNotApply("the costates have the sign of a maximised Hamiltonian")
         return verdict
@@ -175,7 +175,7 @@ class _Arc:
         first = int(np.searchsorted(root.t, start, "right")) - 1
         self.rows = np.arange(first, np.searchsorted(root.t, end) + 1)
         self.t, self.y, self.sides = root.t[self.rows], root.y[self.rows], np.zeros(0)
-        self.inside = _INSIDE * root.span * bool(len(root.switchings))
+        self.inside = _INSIDE * root.span if len(root.switchings) else 0.0
         if root.detects:
             middle = (start + end) / 2
             psi = root.path.psi[self.rows].sum(axis=0)

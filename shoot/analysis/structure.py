@@ -1,6 +1,6 @@
 """Finds the bang and singular arcs from a regularised solution, and solves the structured problem.
 
-A regularised control lies strictly between the two sides' controls near each switching, and all
+A solution control lies strictly between the two sides' controls near each switching, and all
 along a singular arc. As the regularisation vanishes, only the second kind of stretch stays long.
 """
 
@@ -15,7 +15,7 @@ from typing import Any
 import numpy as np
 
 from ..arrays import Array, runs_of
-from ..continuation import Branch, End, discrete
+from ..continuation import End, RootCurve, discrete
 from ..continuation.discrete import Path
 from ..defs import (
     CONVERGED_NORM,
@@ -33,15 +33,19 @@ from ..report import Log, Silent
 from ..result import Result, unlisted
 from ..roots import Shot
 from ..run import Options, needs_of, solve_settings
-from ..shooting import Shooter, Trajectory, available_threads, control_shares
+from ..shooting import Shooter, Trajectory, available_threads, control_fractions
 
-# The homotopy is followed to each of these shares of its range in turn, and no further than it
-# converges with steps of this share of a stage: single shooting is unstable near a singular arc.
-_STAGES, _MIN_STEP, _SHOTS = (0.5, 0.75, 0.85, 0.9, 0.93, 0.95, 0.97, 0.98, 0.99), 2e-3, 100
+# The homotopy is followed to each of these fractions of its range in turn, for as long as it
+# converges: single shooting is unstable near a singular arc.
+_STAGES = 0.5, 0.75, 0.85, 0.9, 0.93, 0.95, 0.97, 0.98, 0.99
+_MIN_STEP = 2e-3  # of a stage; a need for shorter steps shows that instability
+_SHOTS = 100  # on a stage, since the earlier ones may already show the structure
 _READINGS = 4  # how many of the last stages are tried as a source of the structure
-_INSIDE = 1e-3  # a control this far from both sides', as a share of their gap, is not bang
-_SHORTEST = 0.02  # share of the interval below which a stretch is a switching
-_MAX_STRETCHES, _RESTARTS, _CHECKS = 4, 16, 10
+_INSIDE = 1e-3  # a control this far from both sides', as a fraction of their gap, is not bang
+_SHORTEST = 0.02  # fraction of the interval below which a stretch is a switching
+_MAX_STRETCHES = 4  # the longest; their subsets are tried, so each one more doubles the work
+_RESTARTS = 16  # guesses around one that lies where the control is saturated
+_CHECKS = 10  # of psi's sign in a step, if the file asks for none: the solution is bang-bang
 
 
 @dataclass(kw_only=True, eq=False)
@@ -56,7 +60,7 @@ class StructureResult(Result):
 
 
 @dataclass(frozen=True)
-class Reading:
+class Regularised:
     """A regularised solution, with the times of the stretches where its control is not bang."""
 
     lam: float
@@ -79,15 +83,15 @@ def _start(shooter: Shooter, s: Settings) -> Shot:
     return shot
 
 
-def _readings(problem: Problem, s: Settings, threads: int) -> list[Reading]:
+def _readings(problem: Problem, s: Settings, threads: int) -> list[Regularised]:
     shooter = Shooter.of(problem, s, threads=threads)
     shot = _start(shooter, s)
     if not shot.within(CONVERGED_NORM):
         return []
     path, stages = Path([s.lam0], [shot]), [(s.lam0, shot.z)]
-    branch = Branch(shooter, s.lam_end - s.lam0)
-    for share in _STAGES:
-        lam, limit = s.lam0 + share * (s.lam_end - s.lam0), path.iterations + _SHOTS
+    branch = RootCurve(shooter, s.lam_end - s.lam0)
+    for fraction in _STAGES:
+        lam, limit = s.lam0 + fraction * (s.lam_end - s.lam0), path.iterations + _SHOTS
         end = discrete.follow(
             path,
             branch.shoot,
@@ -104,40 +108,42 @@ def _readings(problem: Problem, s: Settings, threads: int) -> list[Reading]:
     return [_read(shooter, s, *stage) for stage in stages[-_READINGS:][::-1]]
 
 
-def _read(shooter: Shooter, s: Settings, lam: float, z: Array) -> Reading:
+def _read(shooter: Shooter, s: Settings, lam: float, z: Array) -> Regularised:
     path, rhs = shooter.record(z, lam).trajectory, shooter.function().driver.rhs
     rhs.set_constants(z, s.lam_end)
-    shares = control_shares(rhs, path, np.arange(len(path.t)))
-    if not np.isfinite(shares).any():
+    fractions = control_fractions(rhs, path, np.arange(len(path.t)))
+    if not np.isfinite(fractions).any():
         raise InputError(
             f"Control gives the same for both values of switchflag at lambda = {s.lam_end:g}; the "
             "homotopy must end on the unregularised problem",
             shooter.problem.file,
         )
-    inside = np.abs(shares - 0.5) < 0.5 - _INSIDE
+    inside = np.abs(fractions - 0.5) < 0.5 - _INSIDE
     stretches = []
     for first, stop in runs_of(inside):
-        t, share = path.t[first:stop], shares[first:stop]
+        t, fraction = path.t[first:stop], fractions[first:stop]
         if abs(t[-1] - t[0]) < _SHORTEST * np.ptp(path.t):
             continue
         # The control ramps between a bang arc and the singular one: the junction is halfway up.
         ends = []
         for way, at_end in ((1, first == 0), (-1, stop == len(inside))):
-            ramp = share[::way] - share[::way][0]
+            ramp = fraction[::way] - fraction[::way][0]
             level = np.abs(ramp[: len(ramp) // 3 + 1]).max()
             ends.append(t[::way][0 if at_end else np.argmax(np.abs(ramp) >= level / 2)])
         stretches.append((float(ends[0]), float(ends[1])))
-    return Reading(
+    return Regularised(
         lam, z, path, sorted(stretches, key=lambda s: -abs(s[1] - s[0]))[:_MAX_STRETCHES]
     )
 
 
-def _structured(s: Settings, reading: Reading, arcs: tuple[tuple[float, float], ...]) -> Settings:
-    """The settings that start from this reading, with these singular arcs."""
+def _structured(
+    s: Settings, solution: Regularised, arcs: tuple[tuple[float, float], ...]
+) -> Settings:
+    """The settings that start from this regularised solution, with these singular arcs."""
     final: dict[str, Any] = {"lam0": s.lam_end, "tolerance": min(s.tolerance, CONVERGED_NORM)}
     if not arcs:
-        return replace(s, guess=reading.z.tolist(), checks=s.checks or _CHECKS, **final)
-    path, forward = reading.path, reading.path.t[-1] > reading.path.t[0]
+        return replace(s, guess=solution.z.tolist(), checks=s.checks or _CHECKS, **final)
+    path, forward = solution.path, solution.path.t[-1] > solution.path.t[0]
     junctions = [
         (code, t)
         for arc in sorted(arcs, reverse=not forward)
@@ -149,20 +155,20 @@ def _structured(s: Settings, reading: Reading, arcs: tuple[tuple[float, float], 
     return replace(
         s,
         structure=(0, *(code for code, _ in junctions), 0),
-        guess=[*reading.z, *nodes, *(t for _, t in junctions)],
+        guess=[*solution.z, *nodes, *(t for _, t in junctions)],
         junction_conditions=JunctionConditions.TANGENT_ENTRY,
         checks=0,
         **final,
     )
 
 
-def _candidates(s: Settings, readings: list[Reading]) -> Iterator[tuple[Reading, Settings]]:
-    """From the last reading back, and from the most singular arcs down to none."""
-    for reading in readings:
-        for count in range(len(reading.stretches), -1, -1):
-            for arcs in combinations(reading.stretches, count):
+def _candidates(s: Settings, readings: list[Regularised]) -> Iterator[tuple[Regularised, Settings]]:
+    """From the last solution back, and from the most singular arcs down to none."""
+    for solution in readings:
+        for count in range(len(solution.stretches), -1, -1):
+            for arcs in combinations(solution.stretches, count):
                 try:
-                    yield reading, _structured(s, reading, arcs)
+                    yield solution, _structured(s, solution, arcs)
                 except InputError:
                     continue
 
@@ -190,9 +196,9 @@ def detect_structure(s: Settings, source: Any, options: Options, shown: bool) ->
     readings = backends.run(
         source, smooth, needs, lambda p: _readings(p, smooth, threads), options.interpret
     )
-    for reading, candidate in _candidates(s, readings):
+    for solution, candidate in _candidates(s, readings):
         structure = " ".join(f"{code:d}" for code in candidate.structure)
-        say(f"From the solution at lambda = {reading.lam:.6g}, trying the structure {structure}")
+        say(f"From the solution at lambda = {solution.lam:.6g}, trying the structure {structure}")
         result = solve_settings(candidate, source, options, Silent())
         if result.status == Status.CONVERGED:
             solved = replace(candidate, guess=result.z.tolist())

@@ -87,7 +87,7 @@ def _summarise(result: Sweep, starts: int) -> None:
     solved = len(result.rows) - len(unsolved)
     if unsolved and (starts == 1 or not solved):
         print(f"Case {unsolved[0]['case']}: {unsolved[0]['message']}")
-    roots = f" Distinct roots: {len(result.roots)}." * (starts > 1)
+    roots = f" Distinct roots: {len(result.roots)}." if starts > 1 else ""
     print(f"Solved {solved} of {len(result.rows)} cases.{roots}")
 
 

@@ -1,18 +1,19 @@
 """Paths in lambda: in discrete steps, or along arc length."""
 
-from .branch import Branch
+from .branch import RootCurve
 from .diagnosis import judge
 from .follower import Follower
 from .path import End, Path
 from .steps import StepControl, StepPolicy, secant_prediction
 
 __all__ = [
-    "Branch",
     "End",
     "Follower",
     "Path",
+    "RootCurve",
     "StepControl",
     "StepPolicy",
+    "discrete",
     "judge",
     "secant_prediction",
 ]

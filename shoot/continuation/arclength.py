@@ -12,7 +12,8 @@ from ..shooting import Shooter
 from .path import MIN_STEP, End, Hopeless, Listener, Path
 
 # Lengths count lambda in units of its range, and each unknown in units of its own size.
-_FIRST_STEP, _MAX_STEP = 0.05, 0.25
+_FIRST_STEP = 0.05  # short, as there is no curvature to go by yet
+_MAX_STEP = 0.25  # a longer one could pass a pair of turning points
 # A file's iteration limit may be meant for one long discrete step, so it counts from here.
 LEAST_LIMIT = 500
 _MAX_ANGLE = 0.45  # radians between tangents; more may be a jump to another branch

@@ -12,19 +12,19 @@ from ..roots import Shot, effective_sizes, solve_linear
 from ..shooting import Shooter, units_of
 from .path import Path
 
-# With each unknown in units of its size, a prediction holds if it misses by no more than this share
-# of the larger change, which is a factor of two either way.
+# With each unknown in units of its size, a prediction holds if it misses by at most this
+# fraction of the larger change, which is a factor of two either way.
 _OF_CHANGE = 0.5
 # A change by less than half leaves an unknown its sign and its order, so a factor of five will do.
 _MODEST = 0.5
 _OF_MODEST_CHANGE = 0.8
 _OF_SIZE = 0.05  # allowed besides, for the change of discretisation where a control turns bang-bang
 _FIRST_STEP = 1e-4  # of lambda's range; so short a step from the start needs no prediction
-_NO_STEP = 1e-7  # over this share of lambda's range, a continuous function does not change
+_NO_STEP = 1e-7  # over this fraction of lambda's range, a continuous function does not change
 _JUMP = 1e-3  # of the change that the step's z alone would make
 
 
-class Branch:
+class RootCurve:
     """The tangent dz/dlambda = -S_z^-1 S_lambda is found only where the secant does not serve."""
 
     def __init__(self, shooter: Shooter, span: float) -> None:
@@ -65,10 +65,10 @@ class Branch:
     def _predicts(self, predicted: Array, start: Array, end: Array) -> bool:
         sizes = effective_sizes(self._jacobian, self._sizes(np.maximum(abs(start), abs(end))))
         actual, predicted = (end - start) / sizes, predicted / sizes
-        share = _OF_MODEST_CHANGE if np.abs(actual).max() < _MODEST else _OF_CHANGE
+        fraction = _OF_MODEST_CHANGE if np.abs(actual).max() < _MODEST else _OF_CHANGE
         return (
             norm(actual - predicted)
-            <= share * max(norm(actual), norm(predicted)) + _OF_SIZE
+            <= fraction * max(norm(actual), norm(predicted)) + _OF_SIZE
             < np.inf
         )
 

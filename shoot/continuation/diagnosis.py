@@ -12,8 +12,8 @@ from ..roots import Shot
 from .follower import UNSTABLE, Follower, segments_for
 from .path import End
 
-# A residual that changes by the first, over the second share of lambda's range, has jumped.
-_JUMP, _NO_STEP = 1e-3, 1e-8
+_JUMP = 1e-3  # a residual that changes by this much over no step has jumped
+_NO_STEP = 1e-8  # of lambda's range
 _NUDGE = 1e-13  # a relative change of z over which a smooth residual is straight
 _STRUCTURE = "`shoot structure` tests whether the control is becoming singular"
 

@@ -14,7 +14,7 @@ from .steps import StepControl, StepPolicy, secant_prediction
 
 _POLICY = StepPolicy(shrink=1 / 2, growth=2, every=3)
 # A point with a larger norm may be far from the path, and would lead the predictor astray. A path
-# that starts on a root accepts one only at its end, once steps of this share have failed.
+# that starts on a root accepts one only at its end, once steps of this fraction have failed.
 _DOUBTFUL = 1e-3
 _CONFIRMATIONS = 100  # shots; enough to halve down to a jump of the equations, and to pass it
 _OFF_BRANCH = "it lies on another branch than the path"

@@ -14,16 +14,16 @@ from ..problem import Problem
 from ..roots import Shot
 from ..shooting import Shooter
 from . import arclength, discrete
-from .branch import Branch
+from .branch import RootCurve
 from .path import End, Listener, Path
 
 # A growth that turns the step of a difference into a change as large as the solution.
 UNSTABLE = 1e6
-_WORTH_CUTTING = 1e3
+_WORTH_CUTTING = 1e3  # a growth that may explain a stall
 _SEGMENT_GROWTH = 3.0  # what new segments aim at, which leaves room for the rest of the path
-_MOST_CUTS = 3
+_MOST_CUTS = 3  # if these do not help, instability is not the cause
 TINY_STEP = 1e-3  # of the range of lambda
-_PROBE = 1e-4  # a remedy is kept if it makes a step of this share of the range
+_PROBE = 1e-4  # a remedy is kept if it makes a step of this fraction of the range
 
 
 def segments_for(growth: float) -> int:
@@ -89,7 +89,7 @@ class Follower:
             if self.method == "arclength":
                 end = arclength.follow(path, shooter, *goal, hopeless=self._hopeless)
             else:
-                branch = Branch(shooter, self.span)
+                branch = RootCurve(shooter, self.span)
                 end = discrete.follow(path, branch.shoot, *goal, self._hopeless, branch.holds)
             if end == End.REACHED:
                 return end

@@ -10,7 +10,7 @@ from typing import Protocol
 
 from ..roots import Shot
 
-# A step below this share of the whole range has met a fold or a discontinuity.
+# A step below this fraction of the whole range has met a fold or a discontinuity.
 MIN_STEP = 1e-9
 
 

@@ -1,8 +1,8 @@
 """Collocation, as a sparse nonlinear program."""
 
 from .kernels import Kernels
-from .nlp import Verdict, require_solver
-from .ocp import Bounds, Functions, Sizes
+from .nlp import NlpStatus, require_solver
+from .ocp import Bounds, Functions, Scales
 from .radau import NODES, POINTS, SLOPES, WEIGHTS, Mesh, basis
 from .refinement import Errors, estimate, graded, jump_of_hamiltonian, pieces_for
 from .solution import Collocation, Start
@@ -19,11 +19,11 @@ __all__ = [
     "Functions",
     "Kernels",
     "Mesh",
-    "Sizes",
+    "NlpStatus",
+    "Scales",
     "Start",
     "Task",
     "Transcription",
-    "Verdict",
     "basis",
     "estimate",
     "graded",

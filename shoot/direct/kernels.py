@@ -5,7 +5,7 @@ They know no mesh, bound or scale, so one build serves them all.
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -24,26 +24,26 @@ class Kernel:
     numbers: tuple[int, int, int]  # of the routines for its values and two orders of derivatives
     first_places: Any  # rows of (output, variable)
     second_places: Any  # rows of (variable, an earlier variable or the same)
-    rhs: Any = None
+    rhs: Rhs = field(init=False)
 
     def _call(self, order: int, y: Array, a: Array) -> Array:
         y, a = np.ascontiguousarray(y, float), np.ascontiguousarray(a, float)
         return self.rhs.values(self.numbers[order], np.zeros(len(y)), y, a)
 
-    def values(self, y: Array, share: Array) -> Array:
-        return self._call(0, y, share[:, None])
+    def values(self, y: Array, fraction: Array) -> Array:
+        return self._call(0, y, fraction[:, None])
 
-    def first(self, y: Array, share: Array) -> Array:
-        return self._call(1, y, share[:, None])
+    def first(self, y: Array, fraction: Array) -> Array:
+        return self._call(1, y, fraction[:, None])
 
-    def second(self, y: Array, share: Array, weights: Array) -> Array:
+    def second(self, y: Array, fraction: Array, weights: Array) -> Array:
         """Of the weighted sum of the outputs."""
-        return self._call(2, y, np.column_stack([share, weights]))
+        return self._call(2, y, np.column_stack([fraction, weights]))
 
-    def jacobians(self, y: Array, share: Array) -> Array:
+    def jacobians(self, y: Array, fraction: Array) -> Array:
         """Dense, one for each row of y."""
         dense = np.zeros((len(y), self.rhs.size(self.numbers[0]), y.shape[1]))
-        dense[:, *self.first_places.T] = self.first(y, share)
+        dense[:, *self.first_places.T] = self.first(y, fraction)
         return dense
 
 
@@ -68,7 +68,7 @@ def _kernel(routines: Routines, outputs: list[int], y: list[int]) -> Kernel:
 
 
 class Kernels:
-    """`point` has the variables (x, u, q, start, end) of a phase, and the share of it that is past.
+    """`point` has the variables (x, u, q, start, end) of a phase, and the fraction that is past.
 
     It gives the rates and the running cost, both per phase, and then the path functions.
     `ends` has the variables (x0, xf, q, t0, tf). It gives the terminal cost, the end conditions,
@@ -101,7 +101,7 @@ class Kernels:
         self.why_interpreted = routines.why_interpreted
 
     def at(self, t: Array, x: Array, u: Array, q: Array) -> Array:
-        """The variables of `point` that give the plain rates at these times, with the share 0."""
+        """The variables of `point` that give the rates per unit of time, with the fraction 0."""
         return np.column_stack([x, u, np.tile(q, (len(t), 1)), t, t + 1])
 
     def evaluate(self, t: Array, x: Array, u: Array, q: Array) -> tuple[Array, Array, Array]:

@@ -14,7 +14,7 @@ import numpy as np
 from ..arrays import Array
 from ..errors import InputError
 
-# In units of the problem's own sizes, nothing that is bounded gets this far.
+# In units of the problem's own scales, nothing that is bounded gets this far.
 _UNBOUNDED = 1e10
 _COLD = {"barrier_initial_parameter": 0.1}
 _WARM = {
@@ -25,23 +25,23 @@ _WARM = {
 }
 
 
-class Verdict(Enum):
+class NlpStatus(Enum):
     SOLVED = auto()
     INFEASIBLE = auto()
     UNBOUNDED = auto()
     STUCK = auto()
 
 
-_VERDICTS = {
-    "FEASIBLE_KKT_POINT": Verdict.SOLVED,
-    "INFEASIBLE_STATIONARY_POINT": Verdict.INFEASIBLE,
-    "INFEASIBLE_SMALL_STEP": Verdict.INFEASIBLE,
-    "UNBOUNDED_OBJECTIVE": Verdict.UNBOUNDED,
-    "DIVERGING_ITERATE": Verdict.UNBOUNDED,
+_STATUSES = {
+    "FEASIBLE_KKT_POINT": NlpStatus.SOLVED,
+    "INFEASIBLE_STATIONARY_POINT": NlpStatus.INFEASIBLE,
+    "INFEASIBLE_SMALL_STEP": NlpStatus.INFEASIBLE,
+    "UNBOUNDED_OBJECTIVE": NlpStatus.UNBOUNDED,
+    "DIVERGING_ITERATE": NlpStatus.UNBOUNDED,
 }
 
 
-class Program(Protocol):
+class Nlp(Protocol):
     """Minimise the last of `values`, with the others between their bounds."""
 
     start: Array
@@ -58,10 +58,10 @@ class Program(Protocol):
     def hessian(self, v: Array, weights: Array) -> Array: ...
 
 
-class Answer(NamedTuple):
+class NlpSolution(NamedTuple):
     """A multiplier is positive at an upper bound, and negative at a lower one."""
 
-    verdict: Verdict
+    status: NlpStatus
     v: Array
     row_multipliers: Array
     bound_multipliers: Array
@@ -93,8 +93,8 @@ def _last_value(function: Callable[[Array], Any]) -> Callable[[Array], Any]:
 
 
 def solve(
-    program: Program, tolerance: float, limit: int, warm: bool, tick: Callable[[], None]
-) -> Answer:
+    program: Nlp, tolerance: float, limit: int, warm: bool, tick: Callable[[], None]
+) -> NlpSolution:
     uno = require_solver()
     errors: list[BaseException] = []
     values, derivatives = _last_value(program.values), _last_value(program.derivatives)
@@ -186,8 +186,8 @@ def solve(
         raise KeyboardInterrupt
     size, rows = len(program.start), len(program.row_bounds)
     at_bounds = np.add(result.lower_bound_dual_solution, result.upper_bound_dual_solution)
-    return Answer(
-        _VERDICTS.get(result.solution_status.name, Verdict.STUCK),
+    return NlpSolution(
+        _STATUSES.get(result.solution_status.name, NlpStatus.STUCK),
         np.array(result.primal_solution)[:size],
         np.array(result.constraint_dual_solution)[:rows],
         at_bounds[:size],

@@ -45,7 +45,7 @@ class Bounds(NamedTuple):
     path: Array
 
 
-class Sizes(NamedTuple):
+class Scales(NamedTuple):
     """How much each quantity varies, so that no method depends on the user's units."""
 
     time: float

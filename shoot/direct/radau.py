@@ -46,13 +46,13 @@ class Mesh:
     def widths(self) -> Array:
         return np.diff(self.cuts)
 
-    def shares(self, places: Array = NODES) -> Array:
+    def fractions(self, places: Array = NODES) -> Array:
         """How far these places of each interval are through its phase."""
         return (self.cuts[:-1] - self.phases)[:, None] + np.outer(self.widths, places)
 
     def times(self, knots: Array, places: Array = NODES) -> Array:
         start, end = knots[self.phases, None], knots[self.phases + 1, None]
-        return start + (end - start) * self.shares(places)
+        return start + (end - start) * self.fractions(places)
 
     def split(self, pieces: Array) -> Mesh:
         """Each interval in its number of equal pieces."""

@@ -17,22 +17,23 @@ _PLACES = 0.5 + np.array(
     [-0.4305681557970263, -0.1699905217924281, 0.1699905217924281, 0.4305681557970263]
 )
 _RULE = np.array([0.1739274225687269, 0.3260725774312731, 0.3260725774312731, 0.1739274225687269])
-_HALVINGS, _SURVIVES = 30, 1e-6  # a change that keeps this share through those halvings is a jump
+_HALVINGS = 30  # these leave 1e-9 of a smooth change
+_SURVIVES = 1e-6  # so a change that keeps this fraction is a jump
 _MOST_PIECES = 5  # an estimate on a coarse interval is too rough to justify more
-_WORTH_SPLITTING = 0.03  # share of the worst interval's error
+_WORTH_SPLITTING = 0.03  # fraction of the worst interval's error
 
 
 @frozen
 class Errors:
     """For each interval."""
 
-    state: Array  # the drift between the points, relative to the states' sizes
+    state: Array  # the drift between the points, relative to the states' scales
     cost: Array  # the effect on the cost, in the user's units
 
 
 def estimate(task: Task, c: Collocation) -> Errors:
     """The defects between the points, weighted by the costates, and what a held control forgoes."""
-    kernels, sizes, b, count = task.kernels, task.sizes, task.bounds, len(c.mesh)
+    kernels, scales, b, count = task.kernels, task.scales, task.bounds, len(c.mesh)
     t, widths = c.t, c.t[:, -1] - c.t[:, 0]
 
     def flat(values: Array) -> Array:
@@ -45,32 +46,32 @@ def estimate(task: Task, c: Collocation) -> Errors:
         part.reshape(count, 4, -1) for part in kernels.evaluate(times, flat(x), flat(u), c.q)
     )
     defects = widths[:, None, None] * rates - basis(NODES, _PLACES, slope=True) @ c.x
-    state = np.abs(defects / sizes.x).max(axis=2) @ _RULE
+    state = np.abs(defects / scales.x).max(axis=2) @ _RULE
     at_points = t[:, 1:].ravel(), flat(c.x[:, 1:]), flat(c.u), c.q
     summed = kernels.evaluate(*at_points)[1].reshape(count, 3) @ WEIGHTS
     cost = np.abs((p * defects).sum(axis=2) @ _RULE + widths * (running[:, :, 0] @ _RULE - summed))
-    spans = np.abs(c.p).max(axis=1) @ sizes.x
-    cost += state**2 * spans * np.minimum(1, np.ptp(c.x, axis=1) @ (1 / sizes.x)).clip(1e-2) ** -1
+    spans = np.abs(c.p).max(axis=1) @ scales.x
+    cost += state**2 * spans * np.minimum(1, np.ptp(c.x, axis=1) @ (1 / scales.x)).clip(1e-2) ** -1
 
     values, limits = np.concatenate([x, u, path], axis=2), np.vstack([b.x, b.u, b.path])
     excess = np.abs(values - np.clip(values, *limits.T)).max(axis=1)
-    masses = np.abs(c.masses).sum(axis=1)
-    near = np.pad(masses, ((1, 1), (0, 0)))
-    cost += (excess * (masses + near[2:] + near[:-2])).sum(axis=1)
-    state = np.maximum(state, (excess / sizes.quantities).max(axis=1) ** 2)
+    duals = np.abs(c.duals).sum(axis=1)
+    near = np.pad(duals, ((1, 1), (0, 0)))
+    cost += (excess * (duals + near[2:] + near[:-2])).sum(axis=1)
+    state = np.maximum(state, (excess / scales.quantities).max(axis=1) ** 2)
 
-    if task.held:
-        n, columns = len(sizes.x), len(sizes.x) + np.array(task.held)
+    if task.stepwise:
+        n, columns = len(scales.x), len(scales.x) + np.array(task.stepwise)
         slopes = kernels.point.jacobians(kernels.at(*at_points), np.zeros(3 * count))[:, :, columns]
         weights = np.column_stack(
-            [flat(c.p[:, 1:]), np.ones(3 * count), flat(c.masses[:, :, n + len(sizes.u) :])]
+            [flat(c.p[:, 1:]), np.ones(3 * count), flat(c.duals[:, :, n + len(scales.u) :])]
         )
         weights[:, : n + 1] *= c.quadrature.reshape(-1, 1)
         switching = np.einsum("ko,koi->ki", weights, slopes).reshape(count, 3, -1)
-        held, size = c.u[:, :, task.held], sizes.u[task.held]
-        room = np.where(switching > 0, held - b.u[task.held, 0], b.u[task.held, 1] - held)
+        held, size = c.u[:, :, task.stepwise], scales.u[task.stepwise]
+        room = np.where(switching > 0, held - b.u[task.stepwise, 0], b.u[task.stepwise, 1] - held)
         cost += (np.abs(switching) * np.clip(room, 0, size)).sum(axis=(1, 2))
-    return Errors(np.nan_to_num(state, nan=1.0), np.nan_to_num(cost, nan=sizes.cost))
+    return Errors(np.nan_to_num(state, nan=1.0), np.nan_to_num(cost, nan=scales.cost))
 
 
 def jump_of_hamiltonian(kernels: Kernels, c: Collocation) -> float:
@@ -83,14 +84,14 @@ def jump_of_hamiltonian(kernels: Kernels, c: Collocation) -> float:
     u, p = c.u.reshape(count, -1), c.p[:, 1:].reshape(count, -1)
     low, high = c.x[:, :-1].reshape(count, -1), c.x[:, 1:].reshape(count, -1)
 
-    def energy(x: Array) -> Array:
+    def hamiltonian(x: Array) -> Array:
         rates, cost, _ = kernels.evaluate(t, x, u, c.q)
         return cost + (p * rates).sum(axis=1)
 
-    at_low, at_high = energy(low), energy(high)
+    at_low, at_high = hamiltonian(low), hamiltonian(high)
     size, slope = np.abs(at_high - at_low), np.zeros(count)
     for _ in range(_HALVINGS):
-        at_middle = energy(middle := (low + high) / 2)
+        at_middle = hamiltonian(middle := (low + high) / 2)
         left, right = at_middle - at_low, at_high - at_middle
         first = np.abs(left - slope) > np.abs(right - slope)
         slope = np.where(first, right, left) / 2  # the smooth part of the next half's change

@@ -9,7 +9,7 @@ import numpy as np
 
 from ..arrays import Array
 from ..records import frozen
-from .nlp import Verdict
+from .nlp import NlpStatus
 from .radau import NODES, POINTS, WEIGHTS, Mesh, basis
 
 
@@ -30,10 +30,10 @@ class Start(Protocol):
 class Collocation:
     """Arrays run over the intervals, then over their nodes (x and p) or points, then components.
 
-    A multiplier is positive at an upper bound. That of a point is its share of the whole measure.
+    A multiplier is positive at an upper bound. At a point, it is a density times a weight.
     """
 
-    verdict: Verdict
+    status: NlpStatus
     iterations: int
     mesh: Mesh
     knots: Array
@@ -43,8 +43,8 @@ class Collocation:
     u: Array
     p: Array
     path: Array
-    masses: Array  # the multipliers of (x, u, path) at the points
-    start_masses: Array  # the same at t0
+    duals: Array  # the multipliers of (x, u, path) at the points
+    start_duals: Array  # the same at t0
     time_multipliers: Array
     q_multipliers: Array
     end_multipliers: Array
@@ -70,8 +70,8 @@ class Collocation:
 
     def interpolate(self, values: Array, t: Array) -> Array:
         """Of values at the nodes, or at the points."""
-        index, share = self.locate(t)
-        weights = basis(NODES if values.shape[1] == len(NODES) else POINTS, share)
+        index, fraction = self.locate(t)
+        weights = basis(NODES if values.shape[1] == len(NODES) else POINTS, fraction)
         return np.einsum("kj,kji->ki", weights, values[index])
 
     def sample(self, t: Array) -> tuple[Array, Array]:

@@ -19,7 +19,7 @@ class Group:
 
     kernel: Kernel
     variables: Any
-    shares: Array
+    fractions: Array
     rows: Any  # that each output is added to
     factors: Array
 
@@ -78,7 +78,7 @@ class SparseProgram:
         self.bounds = ((built.variables[:, 1:3].T - self.origin) / self.size).T[self.free]
         # The objective's row is the last but one, and unused outputs go to the last.
         count = len(built.row_bounds)
-        self.row_sizes = np.append(built.row_bounds[:, 2], [cost_size, np.inf])
+        self.row_scales = np.append(built.row_bounds[:, 2], [cost_size, np.inf])
         self.all_bounds = built.row_bounds[:, :2]
 
         def row_of(rows: Any) -> Any:
@@ -107,11 +107,11 @@ class SparseProgram:
         )
         number = np.full(count + 2, -1)
         number[self.live] = np.arange(len(self.live))
-        self.row_bounds = (self.all_bounds / self.row_sizes[:count, None])[self.live[:-1]]
+        self.row_bounds = (self.all_bounds / self.row_scales[:count, None])[self.live[:-1]]
 
         self.first = _Sum(number[row], col)
         i, j = self.first.places.T
-        self.first_scale = self.size[self.free][j] / self.row_sizes[self.live][i]
+        self.first_scale = self.size[self.free][j] / self.row_scales[self.live][i]
         self.split = np.searchsorted(i, len(self.live) - 1)
         self.jacobian_places = self.first.places[: self.split]
         pair = np.vstack(pairs)
@@ -129,34 +129,34 @@ class SparseProgram:
         """Every row in the user's units, then the objective."""
         parts = [self.term_factors * point[self.term_variables]]
         for g in self.groups:
-            parts.append((g.factors * g.kernel.values(point[g.variables], g.shares)).ravel())
-        return np.bincount(self.value_rows, np.concatenate(parts), len(self.row_sizes))[:-1]
+            parts.append((g.factors * g.kernel.values(point[g.variables], g.fractions)).ravel())
+        return np.bincount(self.value_rows, np.concatenate(parts), len(self.row_scales))[:-1]
 
     def values(self, v: Array) -> Array:
-        return (self.all_values(self.unscaled(v)) / self.row_sizes[:-1])[self.live]
+        return (self.all_values(self.unscaled(v)) / self.row_scales[:-1])[self.live]
 
     def derivatives(self, v: Array) -> tuple[Array, Array]:
         point, parts = self.unscaled(v), [self.term_factors]
         for g in self.groups:
             factors = g.factors[:, g.kernel.first_places[:, 0]]
-            parts.append(factors * g.kernel.first(point[g.variables], g.shares))
+            parts.append(factors * g.kernel.first(point[g.variables], g.fractions))
         entries, gradient = self.first(parts) * self.first_scale, np.zeros(len(v))
         gradient[self.first.places[self.split :, 1]] = entries[self.split :]
         return entries[: self.split], gradient
 
     def hessian(self, v: Array, weights: Array) -> Array:
-        point, whole = self.unscaled(v), np.zeros(len(self.row_sizes))
-        whole[self.live] = weights / self.row_sizes[self.live]
+        point, whole = self.unscaled(v), np.zeros(len(self.row_scales))
+        whole[self.live] = weights / self.row_scales[self.live]
         parts = [
-            g.kernel.second(point[g.variables], g.shares, g.factors * whole[rows])
+            g.kernel.second(point[g.variables], g.fractions, g.factors * whole[rows])
             for g, rows in zip(self.groups, self.rows, strict=True)
         ]
         return self.second(parts) * self.second_scale
 
     def multipliers(self, of_rows: Array, of_bounds: Array) -> tuple[Array, Array]:
         """Of all rows and all variables, in the user's units. A negative row reads as zero."""
-        cost_size, live = self.row_sizes[-2], self.live[:-1]
-        rows, bounds = np.zeros(len(self.row_sizes)), np.zeros(len(self.point))
-        rows[live] = of_rows * cost_size / self.row_sizes[live]
+        cost_size, live = self.row_scales[-2], self.live[:-1]
+        rows, bounds = np.zeros(len(self.row_scales)), np.zeros(len(self.point))
+        rows[live] = of_rows * cost_size / self.row_scales[live]
         bounds[self.free] = of_bounds * cost_size / self.size[self.free]
         return rows, bounds

@@ -11,20 +11,20 @@ from ..arrays import Array
 from ..records import frozen
 from . import nlp
 from .kernels import Kernels
-from .ocp import Bounds, Sizes
+from .ocp import Bounds, Scales
 from .radau import POINTS, SLOPES, WEIGHTS, Mesh
 from .solution import Collocation, Start
 from .sparse import OBJECTIVE, UNUSED, Builder, Group, SparseProgram
 
-_SHORTEST = 1e-9  # phase, as a share of the time's size
+_SHORTEST = 1e-9  # phase, as a fraction of the time's size
 
 
 @frozen
 class Task:
     kernels: Kernels
     bounds: Bounds
-    sizes: Sizes
-    held: list[int]  # the controls that keep one value on each interval
+    scales: Scales
+    stepwise: list[int]  # the controls that keep one value on each interval
     # If not 0, the end and path conditions may be missed, at this price beside that of the cost.
     penalty: float = 0.0
     phase_bounds: Array | None = None  # of the controls, for each phase
@@ -41,37 +41,37 @@ class Transcription:
         self._add_points()
         self._add_ends()
         # Per interval, the cost then weighs as much as the barrier terms, whatever the mesh.
-        self.cost_size = task.sizes.cost / len(mesh)
+        self.cost_size = task.scales.cost / len(mesh)
         self.slacks = self._add_slacks() if task.penalty else np.zeros(0, int)
         self.program = SparseProgram(self.built, self.cost_size * max(1, task.penalty))
 
     def _add_variables(self, start: Start, knots: Array) -> None:
         task, mesh, add = self.task, self.mesh, self.built.add_variables
-        b, sizes, count = task.bounds, task.sizes, len(mesh)
+        b, scales, count = task.bounds, task.scales, len(mesh)
         times = np.append(knots[0], mesh.times(knots, POINTS))
         # A time just inside its interval takes the control from the right side of a jump.
         x, u = start.sample(times)[0], start.sample(mesh.times(knots, POINTS - 1e-9).ravel())[1]
         x_bounds = np.tile(b.x, (len(x), 1, 1))
         x_bounds[0] = tighter(b.x, b.x0)
         x_bounds[-1] = b.x if task.penalty else tighter(b.x, b.xf)
-        states = add(x, x_bounds, (x.min(axis=0) + x.max(axis=0)) / 2, sizes.x)
+        states = add(x, x_bounds, (x.min(axis=0) + x.max(axis=0)) / 2, scales.x)
         self.x = states[3 * np.arange(count)[:, None] + np.arange(4)]
         u = u.reshape(count, 3, len(b.u))
         u_bounds = b.u[None] if task.phase_bounds is None else task.phase_bounds[mesh.phases]
         self.u = np.zeros(u.shape, int)
         for i in range(len(b.u)):
-            values = (u[:, :, i] @ WEIGHTS)[:, None] if i in task.held else u[:, :, i]
-            self.u[:, :, i] = add(values, u_bounds[:, None, i], 0, sizes.u[i])
-        self.q = add(start.q, b.q, 0, sizes.q)
+            values = (u[:, :, i] @ WEIGHTS)[:, None] if i in task.stepwise else u[:, :, i]
+            self.u[:, :, i] = add(values, u_bounds[:, None, i], 0, scales.u[i])
+        self.q = add(start.q, b.q, 0, scales.q)
         knot_bounds = np.tile([-np.inf, np.inf], (len(knots), 1))
         knot_bounds[[0, -1]] = b.times
         # A bound keeps every trial in order, which a row would do only in the end.
-        knot_bounds[1:, 0] = np.maximum(knot_bounds[1:, 0], b.times[0, 0] + _SHORTEST * sizes.time)
+        knot_bounds[1:, 0] = np.maximum(knot_bounds[1:, 0], b.times[0, 0] + _SHORTEST * scales.time)
         knot_bounds[-1] = b.times[1] if np.ptp(b.times[1]) == 0 else knot_bounds[-1]
-        self.knots = add(knots, knot_bounds, knots[0], sizes.time)
+        self.knots = add(knots, knot_bounds, knots[0], scales.time)
         if len(knots) > 2 or np.ptp(b.times[0]) > 0:
             order = self.built.add_rows(
-                (len(knots) - 1,), (_SHORTEST * sizes.time, np.inf), sizes.time
+                (len(knots) - 1,), (_SHORTEST * scales.time, np.inf), scales.time
             )
             self.built.add_terms(order, self.knots[1:], 1.0)
             self.built.add_terms(order, self.knots[:-1], -1.0)
@@ -79,10 +79,10 @@ class Transcription:
     def _add_points(self) -> None:
         task, mesh, built = self.task, self.mesh, self.built
         f, (count, _, n) = task.kernels.functions, self.x.shape
-        self.defects = built.add_rows((count, 3, n), (0, 0), task.sizes.x)
+        self.defects = built.add_rows((count, 3, n), (0, 0), task.scales.x)
         built.add_terms(self.defects[:, :, None], self.x[:, None], SLOPES[:, :, None])
-        self.path = built.add_rows((count, 3, len(f.path)), task.bounds.path, task.sizes.path)
-        varying = [f.t, *f.x, *(node for i, node in enumerate(f.u) if i not in task.held)]
+        self.path = built.add_rows((count, 3, len(f.path)), task.bounds.path, task.scales.path)
+        varying = [f.t, *f.x, *(node for i, node in enumerate(f.u) if i not in task.stepwise)]
         self.repeated = [i for i, node in enumerate(f.path) if not f.reads(node, varying)]
         self.path[:, :2, self.repeated] = UNUSED
 
@@ -96,7 +96,7 @@ class Transcription:
             Group(
                 task.kernels.point,
                 per_point(self.x[:, 1:], self.u, self.q, phase),
-                mesh.shares(POINTS).ravel(),
+                mesh.fractions(POINTS).ravel(),
                 per_point(self.defects, [OBJECTIVE], self.path),
                 per_point(-widths * np.ones(n), widths * WEIGHTS[:, None], np.ones(len(f.path))),
             )
@@ -104,10 +104,10 @@ class Transcription:
 
     def _add_ends(self) -> None:
         task, built = self.task, self.built
-        of_state, sizes = task.kernels.of_state, task.sizes
-        self.ends = built.add_rows((len(sizes.ends),), (0, 0), sizes.ends)
+        of_state, scales = task.kernels.of_state, task.scales
+        self.ends = built.add_rows((len(scales.ends),), (0, 0), scales.ends)
         self.first_path = built.add_rows(
-            (len(of_state),), task.bounds.path[of_state], sizes.path[of_state]
+            (len(of_state),), task.bounds.path[of_state], scales.path[of_state]
         )
         variables = np.concatenate([self.x[0, 0], self.x[-1, -1], self.q, self.knots[[0, -1]]])
         rows = np.concatenate([[OBJECTIVE], self.ends, self.first_path])[None]
@@ -116,20 +116,23 @@ class Transcription:
         )
         self.targets = np.zeros(0, int)
         if task.penalty:
-            self.targets = built.add_rows((len(sizes.x),), task.bounds.xf, sizes.x)
+            self.targets = built.add_rows((len(scales.x),), task.bounds.xf, scales.x)
             built.add_terms(self.targets, self.x[-1, -1], 1.0)
 
     def _add_slacks(self) -> Any:
         """Missing one condition at an end costs as much as missing a path condition throughout."""
-        built, price, slacks = self.built, self.task.penalty * self.task.sizes.cost, []
+        built, price, slacks = self.built, self.task.penalty * self.task.scales.cost, []
         path = self.path[:, :, self.task.kernels.of_state]
-        for group, share in ((np.r_[self.ends, self.targets], 1), (path[path >= 0], 1 / len(path))):
+        for group, fraction in (
+            (np.r_[self.ends, self.targets], 1),
+            (path[path >= 0], 1 / len(path)),
+        ):
             for side in (0, 1):
                 rows = group[np.isfinite(built.row_bounds[group, side])]
-                sizes = built.row_bounds[rows, 2]
-                slacks.append(built.add_variables(sizes, np.array([0, np.inf]), 0, sizes))
+                scales = built.row_bounds[rows, 2]
+                slacks.append(built.add_variables(scales, np.array([0, np.inf]), 0, scales))
                 built.add_terms(rows, slacks[-1], 1 - 2 * side)
-                built.add_terms(OBJECTIVE, slacks[-1], price * share / sizes)
+                built.add_terms(OBJECTIVE, slacks[-1], price * fraction / scales)
         return np.concatenate(slacks)
 
     def solve(
@@ -144,15 +147,15 @@ class Transcription:
         defects, n = rows[self.defects], self.x.shape[2]
         p = np.concatenate([(SLOPES[:, 0] @ defects)[:, None], -defects / WEIGHTS[:, None]], axis=1)
         of_u, of_path, path = bounds[self.u], rows[self.path], values[self.path]
-        of_u[:, :, self.task.held] *= WEIGHTS[:, None]
+        of_u[:, :, self.task.stepwise] *= WEIGHTS[:, None]
         of_path[:, :, self.repeated] = of_path[:, 2:, self.repeated] * WEIGHTS[:, None]
         path[:, :, self.repeated] = path[:, 2:, self.repeated]
-        masses = np.concatenate([bounds[self.x[:, 1:]], of_u, of_path], axis=2)
-        start_masses = np.zeros(masses.shape[2])
-        start_masses[:n] = bounds[self.x[0, 0]]
-        start_masses[n + of_u.shape[2] + np.array(kernels.of_state, int)] = rows[self.first_path]
+        duals = np.concatenate([bounds[self.x[:, 1:]], of_u, of_path], axis=2)
+        start_duals = np.zeros(duals.shape[2])
+        start_duals[:n] = bounds[self.x[0, 0]]
+        start_duals[n + of_u.shape[2] + np.array(kernels.of_state, int)] = rows[self.first_path]
         return Collocation(
-            answer.verdict,
+            answer.status,
             answer.iterations,
             self.mesh,
             point[self.knots],
@@ -162,8 +165,8 @@ class Transcription:
             point[self.u],
             p,
             path,
-            masses,
-            start_masses,
+            duals,
+            start_duals,
             bounds[self.knots[[0, -1]]],
             bounds[self.q],
             rows[self.ends],
@@ -171,9 +174,9 @@ class Transcription:
         )
 
     def _worst(self, values: Array, knots: Array) -> tuple[float, tuple[str, int, float, float]]:
-        low, high, sizes = self.built.row_bounds.T
+        low, high, scales = self.built.row_bounds.T
         gaps = np.append(np.nan_to_num(values - np.clip(values, low, high), nan=np.inf), [0, 0])
-        relative, times = np.abs(gaps) / np.append(sizes, [1, 1]), self.mesh.times(knots, POINTS)
+        relative, times = np.abs(gaps) / np.append(scales, [1, 1]), self.mesh.times(knots, POINTS)
         first = np.full(self.path.shape[2], UNUSED)
         first[self.task.kernels.of_state] = self.first_path
         found: list[Any] = []

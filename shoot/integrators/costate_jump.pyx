@@ -32,12 +32,12 @@ from .stepper cimport (
     TRAPPED,
 )
 
-cdef double SAME = 1e-9  # values that agree to this share do not jump
+cdef double SAME = 1e-9  # values that agree to this fraction do not jump
 cdef double PARALLEL = 1e-6  # the sine of an angle between two normals of one surface
 # Rounding alone makes a tangent trajectory cross, at an angle near the root of the precision.
 cdef double GLANCING = 1e-6
 cdef int ITERATIONS = 200  # Newton's method only halves nu after a start near the extremum of H
-cdef int DOUBLINGS = 40
+cdef int DOUBLINGS = 40  # of the bracket each way, which span twelve decades
 
 
 @cython.final

@@ -135,21 +135,21 @@ cdef class Crossings(Locator):
     cdef bint is_plain(self, const double* samples, int j) noexcept nogil:
         """Whether in this part each level is monotonic, or else stays clear of its bounds."""
         cdef int count = self.count, first = min(max(j - 2, 0), PARTS - 5), i, k
-        cdef double bend, slope, before = 0, a, b
+        cdef double curvature, slope, before = 0, a, b
         cdef bint monotonic
         for k in range(count):
-            bend = 0
+            curvature = 0
             for i in range(first, first + 5):
                 slope = samples[(i + 1) * count + k] - samples[i * count + k]
                 slope /= NODES[i + 1] - NODES[i]
-                if i > first and fabs(slope - before) > bend:
-                    bend = fabs(slope - before)
+                if i > first and fabs(slope - before) > curvature:
+                    curvature = fabs(slope - before)
                 before = slope
-            bend *= CAUTION * (NODES[j + 1] - NODES[j])
+            curvature *= CAUTION * (NODES[j + 1] - NODES[j])
             a, b = samples[j * count + k], samples[(j + 1) * count + k]
             # A corner near an end of the interval would hardly show in the slopes.
-            monotonic = 0 < j < PARTS - 1 and fabs(b - a) >= bend
-            if not monotonic and fmin(self.room(k, a), self.room(k, b)) < bend and bend > 0:
+            monotonic = 0 < j < PARTS - 1 and fabs(b - a) >= curvature
+            if not monotonic and 0 < curvature > fmin(self.room(k, a), self.room(k, b)):
                 return False
         return True
 

@@ -26,17 +26,19 @@ from .stepper cimport NOT_FINITE, OK, RUNAWAY, SLIDING, TRAPPED
 from .enums import enumeration
 from .methods import make_stepper
 
-# Work has run away when a window of steps, or of switchings, covers less than this share of
-# the arc. Both allow about ten million in all.
-cdef int STEP_WINDOW = 20000, SWITCH_WINDOW = 100
-cdef double STEP_PROGRESS = 2e-3, SWITCH_PROGRESS = 1e-5
-# Two sides whose rates agree to this share are one smooth flow at that point.
+# Work has run away when a window of steps, or of switchings, makes less than its progress, as a
+# fraction of the arc. Both allow about ten million in all.
+cdef int STEP_WINDOW = 20000
+cdef int SWITCH_WINDOW = 100
+cdef double STEP_PROGRESS = 2e-3
+cdef double SWITCH_PROGRESS = 1e-5
+# Two sides whose rates agree to this fraction are one smooth flow at that point.
 cdef double SAME_RATES = 1e-9
 # Adaptive steps are long, so a recorded one gives this many rows.
 cdef int ROWS_A_STEP = 4
 cdef int SIDES_DIFFER = 100  # not an Outcome
 cdef long long PROBE_GAP = 32  # the most fixed steps between two comparisons of the sides
-# An event in this last share of an arc is at its end, as far as the residual can tell.
+# An event in this last fraction of an arc is at its end, as far as the residual can tell.
 cdef double AT_THE_END = 1e-7
 
 Law = enumeration(

@@ -17,7 +17,8 @@ cdef enum:
     LINES = 8  # up to order 16
     MAX_DEGREE = 2 * LINES + 1
 
-cdef double MIN_GROWTH = 0.05, MAX_GROWTH = 4
+cdef double MIN_GROWTH = 0.05  # of the step; an estimate far above the tolerance says little
+cdef double MAX_GROWTH = 4  # a rejected step of high order is dear
 # The estimate of the interpolation error is that of a lower degree, so it may be this large.
 cdef double DENSE_ALLOWANCE = 5
 

@@ -7,6 +7,7 @@ from typing import Any
 from ..defs import Integration, Integrator
 from .extrapolation import Extrapolation
 from .radau import Radau
+from .rhs import Rhs
 from .runge_kutta import RungeKutta
 from .symplectic import Gauss, Verlet
 from .tableaus import tableau
@@ -19,7 +20,7 @@ _SPECIAL = {
 }
 
 
-def make_stepper(rhs: Any, integration: Integration) -> Any:
+def make_stepper(rhs: Rhs, integration: Integration) -> Any:
     if integration.method in _SPECIAL:
         return _SPECIAL[integration.method](rhs, integration)
     return RungeKutta(rhs, integration, tableau(integration.method))

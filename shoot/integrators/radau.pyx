@@ -18,8 +18,8 @@ cdef double[3] NODES = [(4 - ROOT) / 10, (4 + ROOT) / 10, 1]
 cdef double[3] ERROR_WEIGHTS = [(-13 - 7 * ROOT) / 3, (-13 + 7 * ROOT) / 3, -1.0 / 3]
 # The real eigenvalue of the inverse of the method's matrix.
 cdef double GAMMA = 3 + 3 ** (2.0 / 3) - 3 ** (1.0 / 3)
-cdef int MAX_ITERATIONS = 8
-# The factors serve for a step that differs by this share, which only slows the iteration a little.
+cdef int MAX_ITERATIONS = 8  # of Newton's method; if it needs more, a shorter step is cheaper
+# The factors serve for a step that differs by this fraction; the iteration is only a little slower.
 cdef double SAME_STEP = 0.1
 cdef int QUICK = 4  # the Jacobian is kept while so many iterations suffice
 # The tangents lag behind the states, since the iteration matrix leaves their coupling out.
@@ -60,11 +60,11 @@ cdef inline double magnitude(number value) noexcept nogil:
         return fabs(value.real) + fabs(value.imag)
 
 
-cdef inline void subtract(number* x, number share, number* column, int count) noexcept nogil:
+cdef inline void subtract(number* x, number fraction, number* column, int count) noexcept nogil:
     cdef int i
-    if share != 0:
+    if fraction != 0:
         for i in range(count):
-            x[i] = x[i] - share * column[i]
+            x[i] = x[i] - fraction * column[i]
 
 
 cdef void factor(number* a, number shift, const double* jacobian, int* rows, int n) noexcept nogil:

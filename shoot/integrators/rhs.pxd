@@ -41,7 +41,7 @@ cdef enum:  # Kind
     BOUNDARY
     # Only where the dynamics or the cost jump; see shoot/problem/discontinuities/surfaces.py. For these three, a is
     # the sides, a surface's number, whether a control is given, and that control.
-    SURFACES  # out: the levels, then for each whether it is a stair
+    SURFACES  # out: the levels, then for each whether it is a staircase
     NORMAL  # out: a level's gradient in x; after the first nc, the part of its rate they leave out
     HAMILTONIAN
     KINDS

@@ -257,7 +257,7 @@ cdef class Rhs:
         cdef double* upper = work + row
         cdef double[2] sides = [-1, 1]
         cdef double[2] curvature
-        cdef double psi, rate, share, wanted = 0, h = a[1]
+        cdef double psi, rate, fraction, wanted = 0, h = a[1]
         cdef int i
         for i in range(2):
             self.call(CONTROL, t, y, &sides[i], upper if i else u)
@@ -270,11 +270,11 @@ cdef class Rhs:
                 wanted = -2 * (psi + h * rate) / (h * h)
             else:
                 wanted = -(2 * (psi + h * rate) + 4 * rate / h) / (h * h + 4)
-        share = (wanted - curvature[0]) / (curvature[1] - curvature[0])
-        if a[0] != 0 and share == share:
-            share = fmin(fmax(share, 0), 1)
+        fraction = (wanted - curvature[0]) / (curvature[1] - curvature[0])
+        if a[0] != 0 and fraction == fraction:
+            fraction = fmin(fmax(fraction, 0), 1)
         for i in range(self.model.m):
-            u[i] += share * (upper[i] - u[i])
+            u[i] += fraction * (upper[i] - u[i])
         return 0
 
     cdef int linearize(

@@ -9,8 +9,9 @@ from .rhs cimport Rhs, all_finite
 
 from .enums import enumeration
 
-# Aim below the tolerance, and change the step gradually, so that few steps are rejected.
-cdef double SAFETY = 0.9, MIN_GROWTH = 0.2, MAX_GROWTH = 6.0
+cdef double SAFETY = 0.9  # aim below the tolerance, so that few steps are rejected
+cdef double MIN_GROWTH = 0.2  # one large estimate must not ruin the step
+cdef double MAX_GROWTH = 6.0  # nor may one that happens to be small
 # Below this relative tolerance, error estimates are rounding noise.
 cdef double MIN_RTOL = 10 * DBL_EPSILON
 # An undetected jump may need a step below the resolution of t: a few are let through.
@@ -122,7 +123,7 @@ cdef class Stepper:
 
     cdef int first_step(self, double span) except -1 nogil:
         """Size the first step from an Euler step (Hairer, Norsett and Wanner, II.4)."""
-        cdef double size = 1e-6 * fabs(span), state, slope, bend
+        cdef double size = 1e-6 * fabs(span), state, slope, curvature
         cdef int i
         memcpy(self.y1, self.y0, self.n * sizeof(double))
         state, slope = self.scaled(self.y0), self.scaled(self.f0)
@@ -133,8 +134,8 @@ cdef class Stepper:
         self.rhs.rate(self.t0 + copysign(size, span), self.y1, self.f1)
         for i in range(self.n):
             self.f1[i] -= self.f0[i]
-        bend = fmax(slope, self.scaled(self.f1) / size)
-        self.proposal = fmin(100 * size, pow(0.01 / bend, 1.0 / self.order))
+        curvature = fmax(slope, self.scaled(self.f1) / size)
+        self.proposal = fmin(100 * size, pow(0.01 / curvature, 1.0 / self.order))
         return 0
 
     cdef int end_slope(self) except -1 nogil:

@@ -14,7 +14,7 @@ cdef double[2] HALVES = [0.5, 0.5]
 
 
 cdef class FixedPoint(Stepper):
-    cdef double progress  # stop once the change shrinks by less than this share
+    cdef double progress  # stop once the change shrinks by less than this fraction
     cdef int iterations
     cdef double change, last_change
     cdef (double*)[2] slopes

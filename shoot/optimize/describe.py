@@ -11,17 +11,17 @@ from collections.abc import Iterable, Iterator
 import numpy as np
 
 from ..arrays import Array
-from ..errors import warn, warn_interpreted
+from ..errors import counted, warn, warn_interpreted
 from ..report.summary import listing
 from .collocation.collocate import Collocator
 from .diagnostics import refuse_undefined_guess, refuse_unused_controls
-from .extremals.detection import limits_of
+from .extremals.detection import constraints_of
 from .model.guess import read_guess
-from .model.reformulation import Form, make_form
-from .model.tracing import UserFunctions, record
-from .principle.control_laws import Laws
-from .principle.hamiltonian import MOST_ORDER, Hamiltonian, Limit
-from .principle.names import limit_name
+from .model.reformulation import Reformulation, reformulate
+from .model.tracing import UserFunctions, trace
+from .principle.control_laws import ControlLaws
+from .principle.hamiltonian import MOST_ORDER, Constraint, Hamiltonian
+from .principle.names import constraint_name
 from .statement import Statement, unknown_name
 
 _LABELS = ("t", "x", "p", "u", "path", "limits")
@@ -32,7 +32,7 @@ def _condition(name: str, low: float, high: float) -> str:
         return f"{name} = {low:.10g}"
     if high == math.inf:
         return f"{name} free" if low == -math.inf else f"{name} >= {low:.10g}"
-    return f"{f'{low:.10g} <= ' * (low > -math.inf)}{name} <= {high:.10g}"
+    return f"{name} <= {high:.10g}" if low == -math.inf else f"{low:.10g} <= {name} <= {high:.10g}"
 
 
 def _conditions(stem: str, bounds: Array) -> str:
@@ -46,7 +46,7 @@ def _numbers(values: Iterable[float]) -> str:
 def _stated(s: Statement, sizes: dict[str, int]) -> Iterator[str]:
     counts = {"state": len(s.x), "control": len(s.u), "parameter": len(s.q)}
     counts |= {"path constraint": sizes["path"], "end condition": sizes["ends"]}
-    words = (f"{n} {name}{'s' * (n != 1)}" for name, n in counts.items() if n)
+    words = (counted(n, name) for name, n in counts.items() if n)
     yield f"A stated problem with {listing(words)}"
     costs = {"running_cost": "the integral of running_cost", "terminal_cost": "terminal_cost"}
     cost = " plus ".join(text for name, text in costs.items() if name in s.functions)
@@ -60,7 +60,7 @@ def _stated(s: Statement, sizes: dict[str, int]) -> Iterator[str]:
     yield f"Parameters: {_conditions('q', s.q)}"
 
 
-def _controls(form: Form) -> Iterator[str]:
+def _controls(form: Reformulation) -> Iterator[str]:
     def names(places: Iterable[int]) -> str:
         return listing(f"u{i + 1}" for i in places)
 
@@ -75,20 +75,20 @@ def _controls(form: Form) -> Iterator[str]:
         yield f"A vector, solved for as a length and a direction: {names(cone.directions)}"
 
 
-def _constraints(form: Form) -> Iterator[str]:
+def _constraints(form: Reformulation) -> Iterator[str]:
     h, kinds = Hamiltonian(form), dict[str, dict[str, None]]()
-    for limit in limits_of(Laws(h)):
-        if form.origins[limit.quantity].kind in ("x", "path"):
-            kinds.setdefault(_kind(h, limit), {})[limit_name(form, limit)] = None
+    for constraint in constraints_of(ControlLaws(h)):
+        if form.origins[constraint.quantity].kind in ("x", "path"):
+            kinds.setdefault(_kind(h, constraint), {})[constraint_name(form, constraint)] = None
     return (f"Constraints {kind}: {listing(names)}" for kind, names in sorted(kinds.items()))
 
 
-def _kind(h: Hamiltonian, limit: Limit) -> str:
-    if not h.is_state(limit):
+def _kind(h: Hamiltonian, constraint: Constraint) -> str:
+    if not h.is_state(constraint):
         return "that hold a control"
-    if not h.has_control(h.chain(limit)[-1]):
+    if not h.has_control(h.chain(constraint)[-1]):
         return f"on the state that no control reaches in {MOST_ORDER} derivatives"
-    return f"on the state, of order {h.order(limit)}"
+    return f"on the state, of order {h.order(constraint)}"
 
 
 def _at_guess(user: UserFunctions, collocator: Collocator) -> Iterator[str]:
@@ -109,7 +109,7 @@ def _at_guess(user: UserFunctions, collocator: Collocator) -> Iterator[str]:
         yield f"  ends: {_numbers(user('ends', *ends))}"
 
 
-def _doubts(s: Statement, form: Form, paths: int) -> Iterator[str]:
+def _warnings(s: Statement, form: Reformulation, paths: int) -> Iterator[str]:
     f = form.original
     if not {"running_cost", "terminal_cost"} & s.functions.keys():
         yield "there is no running_cost and no terminal_cost, so any feasible trajectory is optimal"
@@ -130,12 +130,12 @@ def _doubts(s: Statement, form: Form, paths: int) -> Iterator[str]:
 
 
 def describe(s: Statement) -> Iterator[str]:
-    """The lines to print. A mistake raises InputError, and a doubt is a warning."""
+    """The lines to print. A mistake raises InputError, and anything less is a warning."""
     guess, user = read_guess(s), UserFunctions(s)
-    functions = record(user, guess)
+    functions = trace(user, guess)
     yield from _stated(s, user.sizes)
     refuse_unused_controls(s, functions)
-    form = make_form(functions, s, True)
+    form = reformulate(functions, s, True)
     collocator = Collocator(form, guess, lambda: None)
     refuse_undefined_guess(user, collocator)
     if why := collocator.kernels.why_interpreted:
@@ -143,7 +143,7 @@ def describe(s: Statement) -> Iterator[str]:
     yield from _controls(form)
     yield from _constraints(form)
     yield from _at_guess(user, collocator)
-    doubts = list(_doubts(s, form, user.sizes["path"]))
-    for doubt in doubts:
-        warn(doubt)
-    yield "No mistake was found" + (", apart from the warnings." if doubts else ".")
+    warnings = list(_warnings(s, form, user.sizes["path"]))
+    for warning in warnings:
+        warn(warning)
+    yield "No mistake was found" + (", apart from the warnings." if warnings else ".")

@@ -5,8 +5,8 @@ from __future__ import annotations
 import numpy as np
 
 from ..arrays import Array
-from ..direct import Functions, Verdict
-from .collocation.collocate import Collocator, Level
+from ..direct import Functions, NlpStatus
+from .collocation.collocate import Collocator, MeshIterate
 from .model.tracing import UserFunctions
 from .statement import Statement
 
@@ -14,11 +14,11 @@ from .statement import Statement
 def refuse_unused_controls(s: Statement, f: Functions) -> None:
     used = {i for node in [*f.rates, f.running_cost, *f.path] for i in f.reads(node, f.u)}
     for i in sorted(set(range(len(s.u))) - used):
-        hint = f"; for bounds, write u=[({s.u[0, 0]:g}, {s.u[1, 0]:g})]"
         pair = len(s.u) == 2 and not np.ptp(s.u, axis=1).any()
+        hint = f"; for bounds, write u=[({s.u[0, 0]:g}, {s.u[1, 0]:g})]" if pair else ""
         if pair or np.ptp(s.u[i]) > 0:
             raise s.error(
-                f"u has {len(s.u)} entries, but no function uses u[{i}]{hint * pair}", "STATEMENT.u"
+                f"u has {len(s.u)} entries, but no function uses u[{i}]{hint}", "STATEMENT.u"
             )
 
 
@@ -26,13 +26,13 @@ def refuse_undefined_guess(user: UserFunctions, collocator: Collocator) -> None:
     """The collocation evaluates the functions after t0, and inside the bounds."""
     s, start, form = user.statement, collocator.start, collocator.form
 
-    def inside(values: Array, bounds: Array, sizes: Array) -> Array:
-        room = np.minimum(1e-2 * sizes, np.ptp(bounds, axis=1) / 2)
+    def inside(values: Array, bounds: Array, scales: Array) -> Array:
+        room = np.minimum(1e-2 * scales, np.ptp(bounds, axis=1) / 2)
         return np.clip(values, bounds[:, 0] + room, bounds[:, 1] - room)
 
-    sizes, times = collocator.sizes, (start.t[1:] + start.t[:-1]) / 2
+    scales, times = collocator.scales, (start.t[1:] + start.t[:-1]) / 2
     x, u = start.sample(times)
-    x, u = inside(x, form.bounds.x, sizes.x), inside(u, form.bounds.u, sizes.u)
+    x, u = inside(x, form.bounds.x, scales.x), inside(u, form.bounds.u, scales.u)
     rates, cost, path = collocator.kernels.evaluate(times, x, u, start.q)
     y = np.r_[start.x[0], start.x[-1], start.q, start.knots][None]
     ends = collocator.kernels.ends.values(y, np.zeros(1))
@@ -53,9 +53,9 @@ def refuse_undefined_guess(user: UserFunctions, collocator: Collocator) -> None:
             )
 
 
-def why_unsolved(level: Level) -> str:
-    c = level.solution
-    if c.verdict == Verdict.UNBOUNDED:
+def why_unsolved(iterate: MeshIterate) -> str:
+    c = iterate.solution
+    if c.status == NlpStatus.UNBOUNDED:
         return (
             "The problem looks unbounded: the cost or the solution grows without limit; add "
             "bounds, or check the sign of the cost."
@@ -68,11 +68,11 @@ def why_unsolved(level: Level) -> str:
         "dynamics": f"dynamics[{i}], at t = {t:.6g}",
     }[kind]
     furthest = f"furthest from holding is {what}, which misses by {abs(amount):.3g}"
-    if c.verdict == Verdict.STUCK and level.feasible:
+    if c.status == NlpStatus.STUCK and iterate.feasible:
         return (
             "The solver found feasible points but no minimum among them: the problem may be "
             "unbounded, or not smooth. Add bounds, or give a GUESS."
         )
-    if c.verdict == Verdict.STUCK:
+    if c.status == NlpStatus.STUCK:
         return f"The solver found no feasible point: {furthest}. Give a GUESS, or check the bounds."
     return f"The problem looks infeasible: {furthest}. If it is not, give a GUESS."

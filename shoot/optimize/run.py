@@ -17,24 +17,24 @@ from ..errors import InputError, warn_interpreted
 from ..result import Interrupted
 from ..shooting import Trajectory
 from . import solution_tables
-from .collocation.collocate import Collocator, Level
+from .collocation.collocate import Collocator, MeshIterate
 from .diagnostics import refuse_undefined_guess, refuse_unused_controls, why_unsolved
 from .extremals.extremal import Extremal
-from .log import Log
+from .log import StatedLog
 from .model.guess import read_guess
-from .model.reformulation import make_form
-from .model.tracing import UserFunctions, record
-from .model.verify import review
+from .model.reformulation import reformulate
+from .model.tracing import UserFunctions, trace
+from .model.verify import verify
 from .options import METHODS
 from .principle.names import in_words
 from .result import StatedResult
-from .solution_tables import Answer
+from .solution_tables import SolutionArrays
 from .statement import Statement
-from .structure_search import Search
+from .structure_search import StructureSearch
 
 INTERRUPTED = "Interrupted: this is the last collocation, from which a new run can start."
-_MOST_INTERVALS = 100_000
-_NEAR_ZERO = 1e-6  # a cost below this share of its size has its error measured against that share
+_MOST_INTERVALS = 100_000  # more is taken for a typing mistake
+_NEAR_ZERO = 1e-6  # of its scale: the error of a smaller cost is measured against this
 
 
 def check_options(method: str, intervals: Any) -> None:
@@ -58,10 +58,10 @@ def solve_statement(
 ) -> StatedResult:
     start = time.perf_counter()
     check_options(method, intervals)
-    run = Run(statement, method, intervals, Log(log))
+    run = StatedRun(statement, method, intervals, StatedLog(log))
     with np.errstate(all="ignore"):  # a trial point may overflow; the residual tells
         try:
-            result = run.reviewed()
+            result = run.verified()
             if conjugate:
                 from .extremals.second_order import verdict_of
 
@@ -84,42 +84,44 @@ def solve_statement(
     return result
 
 
-class Run:
-    def __init__(self, statement: Statement, method: str, intervals: int | None, log: Log) -> None:
+class StatedRun:
+    def __init__(
+        self, statement: Statement, method: str, intervals: int | None, log: StatedLog
+    ) -> None:
         self.statement, self.method, self.intervals, self.log = statement, method, intervals, log
         self.guess, self.user = read_guess(statement), UserFunctions(statement)
-        self.search: Search | None = None
+        self.search: StructureSearch | None = None
 
     def collocators(self) -> Iterator[Collocator]:
         """With the kinks in the controls lifted; and as it stands, if that is another problem."""
-        functions = record(self.user, self.guess)
+        functions = trace(self.user, self.guess)
         refuse_unused_controls(self.statement, functions)
         for lifted in (True, False):
-            form = make_form(functions, self.statement, lifted)
+            form = reformulate(functions, self.statement, lifted)
             collocator = Collocator(form, self.guess, self.log.tick)
             refuse_undefined_guess(self.user, collocator)
             yield collocator
             if not form.cones and not form.slacks:
                 return
 
-    def reviewed(self) -> StatedResult:
-        """The solve starts again, with that function interpreted, if a recording proves wrong."""
+    def verified(self) -> StatedResult:
+        """The solve starts again, with that function interpreted, if a trace proves wrong."""
         while True:
             r = self.solve()
             assert self.search is not None
-            collocator, sizes = self.search.collocator, self.search.level.task.sizes
+            collocator, scales = self.search.collocator, self.search.iterate.task.scales
             if why := collocator.kernels.why_interpreted:
                 warn_interpreted(why)
-            wild = not np.abs(r.x / sizes.x).max() < 1 / _NEAR_ZERO
+            wild = not np.abs(r.x / scales.x).max() < 1 / _NEAR_ZERO
             found = (
                 None
                 if wild and not r.success
-                else review(self.user, collocator.form.original, sizes, r.t, r.x, r.u, r.q)
+                else verify(self.user, collocator.form.original, scales, r.t, r.x, r.u, r.q)
             )
             if found is None:
                 return r
             if not self.user.interpret(*found):
-                r.status, r.message = Status.FAILED, f"The solution is in doubt: {found[1]}."
+                r.status, r.message = Status.FAILED, f"The solution fails verification: {found[1]}."
                 return r
 
     def solve(self) -> StatedResult:
@@ -127,19 +129,19 @@ class Run:
         self.log.begin("compiling")
         for collocator in self.collocators():
             self.log.begin("collocation")
-            level = collocator.first(self.intervals)
-            if not level.solved and not level.looks_infeasible:
-                level = collocator.steadier(self.intervals) or level
-            usable = level.solved and collocator.is_tight(level)
-            if usable or self.search is None or self.search.level.solved:
-                self.search = Search(collocator, level, self.log)
-            if usable or level.looks_infeasible:
+            iterate = collocator.first(self.intervals)
+            if not iterate.solved and not iterate.looks_infeasible:
+                iterate = collocator.steadier(self.intervals) or iterate
+            usable = iterate.solved and collocator.is_tight(iterate)
+            if usable or self.search is None or self.search.iterate.solved:
+                self.search = StructureSearch(collocator, iterate, self.log)
+            if usable or iterate.looks_infeasible:
                 break
         search = self.search
         assert search is not None
-        search.announce(search.level)
-        if not search.level.solved:
-            return self.of_collocation(Status.FAILED, why_unsolved(search.level))
+        search.announce(search.iterate)
+        if not search.iterate.solved:
+            return self.of_collocation(Status.FAILED, why_unsolved(search.iterate))
         found = search.extremal() if self.method == "auto" else ""
         if isinstance(found, Extremal):
             return self.of_extremal(found)
@@ -154,8 +156,8 @@ class Run:
 
     def of_extremal(self, e: Extremal) -> StatedResult:
         answer = solution_tables.of_extremal(e)
-        error = np.abs(e.gaps[:, : e.h.ns] * e.gap_costates).sum() + e.shot.noise * (
-            10 * e.shot.sizes.cost + abs(e.cost)
+        error = np.abs(e.gaps[:, : e.h.ns] * e.gap_costates).sum() + e.shooting.noise * (
+            10 * e.shooting.scales.cost + abs(e.cost)
         )
         touches = "".join(f"; a touch at t = {t:.6g}" for t in answer.touch_times[:3])
         arcs = in_words([arc["kind"] for arc in answer.arcs])
@@ -165,15 +167,21 @@ class Run:
     def of_collocation(self, status: Status, message: str) -> StatedResult:
         search = self.search
         assert search is not None
-        level: Level = search.level
-        answer = solution_tables.of_collocation(level, search.laws)
-        if level.solved:
+        iterate: MeshIterate = search.iterate
+        answer = solution_tables.of_collocation(iterate, search.laws)
+        if iterate.solved:
             solution_tables.with_arcs(answer, search.laws, search.structure())
-        error = search.error() if level.solved else np.nan
-        return self._result(answer, status, message, "collocation", error, level.solution.miss)
+        error = search.error() if iterate.solved else np.nan
+        return self._result(answer, status, message, "collocation", error, iterate.solution.miss)
 
     def _result(
-        self, a: Answer, status: Status, message: str, method: str, error: float, norm: float
+        self,
+        a: SolutionArrays,
+        status: Status,
+        message: str,
+        method: str,
+        error: float,
+        norm: float,
     ) -> StatedResult:
         s, search = self.statement, self.search
         assert search is not None
@@ -209,7 +217,7 @@ class Run:
             tf=float(a.t[-1]),
             q=a.q,
             method=method,
-            error=float(error / max(abs(a.cost), _NEAR_ZERO * search.level.task.sizes.cost)),
+            error=float(error / max(abs(a.cost), _NEAR_ZERO * search.iterate.task.scales.cost)),
             arcs=a.arcs,
             touch_times=a.touch_times,
             jumps=a.jumps,

@@ -12,18 +12,18 @@ import numpy as np
 from ..arrays import Array
 from ..direct import NODES, POINTS, SLOPES, WEIGHTS, basis
 from ..symbolic import Evaluation
-from .collocation.collocate import Level
-from .extremals.detection import limits_of
+from .collocation.collocate import MeshIterate
+from .extremals.detection import constraints_of
 from .extremals.extremal import NO_LENGTH, Extremal
-from .principle.control_laws import Laws
-from .principle.names import active_names, arc_kind, limit_name
+from .principle.control_laws import ControlLaws
+from .principle.names import active_names, arc_kind, constraint_name
 from .principle.structure import Structure
 
 _NO_JUMP = 1e-8  # relative to the cost, for a change of the constraint by its size
 
 
 @dataclass(eq=False, repr=False)
-class Answer:
+class SolutionArrays:
     t: Array
     x: Array
     p: Array
@@ -39,19 +39,19 @@ class Answer:
     jumps: list[dict[str, Any]] = field(default_factory=list)
 
 
-def _multipliers(laws: Laws, of_limit: Callable[[Any], Array]) -> dict[str, Array]:
+def _multipliers(laws: ControlLaws, of_constraint: Callable[[Any], Array]) -> dict[str, Array]:
     form = laws.h.form
     found: dict[str, Array] = {}
-    for limit in limits_of(laws):
-        if form.origins[limit.quantity].kind in ("x", "u", "path"):
-            name = limit_name(form, limit)
-            found[name] = found.get(name, 0) + of_limit(limit)
+    for constraint in constraints_of(laws):
+        if form.origins[constraint.quantity].kind in ("x", "u", "path"):
+            name = constraint_name(form, constraint)
+            found[name] = found.get(name, 0) + of_constraint(constraint)
     return found
 
 
-def with_arcs(answer: Answer, laws: Laws, structure: Structure) -> Answer:
+def with_arcs(answer: SolutionArrays, laws: ControlLaws, structure: Structure) -> SolutionArrays:
     times = structure.times
-    spans = zip(structure.stages, times, times[1:], strict=False)
+    spans = zip(structure.subarcs, times, times[1:], strict=False)
     lasting = (span for span in spans if span[2] - span[1] > NO_LENGTH * (times[-1] - times[0]))
     for active, group in groupby(lasting, lambda span: span[0].active):
         start = answer.arcs[-1]["end"] if answer.arcs else float(times[0])
@@ -59,24 +59,34 @@ def with_arcs(answer: Answer, laws: Laws, structure: Structure) -> Answer:
         answer.arcs.append(
             {"kind": arc_kind(laws, active), "start": start, "end": end, "active": names}
         )
-    answer.touch_times = [float(stage.start) for stage in structure.stages if stage.touches]
+    answer.touch_times = [float(subarc.start) for subarc in structure.subarcs if subarc.touches]
     return answer
 
 
-def of_extremal(e: Extremal) -> Answer:
-    form, laws, stages, sizes = e.h.form, e.shot.conditions.laws, e.structure.stages, e.shot.sizes
-    rows = np.flatnonzero((np.diff(e.structure.times) > NO_LENGTH * e.length)[e.stage])
+def of_extremal(e: Extremal) -> SolutionArrays:
+    form, laws, subarcs, scales = (
+        e.h.form,
+        e.shooting.conditions.laws,
+        e.structure.subarcs,
+        e.shooting.scales,
+    )
+    rows = np.flatnonzero((np.diff(e.structure.times) > NO_LENGTH * e.length)[e.subarc])
     n, u = e.x.shape[1], e.found["u"]
 
-    def multiplier(limit: Any) -> Array:
-        active = np.array([limit in stage.active for stage in stages])[e.stage]
-        values = e.found["multipliers"][:, limit.quantity] * e.found["factors"][:, limit.quantity]
+    def multiplier(constraint: Any) -> Array:
+        active = np.array([constraint in subarc.active for subarc in subarcs])[e.subarc]
+        values = (
+            e.found["multipliers"][:, constraint.quantity]
+            * e.found["factors"][:, constraint.quantity]
+        )
         return np.where(active, values, 0)[rows]
 
     # The times are known to rounding, which must not put rows out of order or beyond a fixed end.
-    pinned = np.where(np.isnan(e.structure.pins), e.end_values, e.structure.pins)[e.h.ends.times]
+    pinned = np.where(np.isnan(e.structure.fixed_ends), e.end_values, e.structure.fixed_ends)[
+        e.h.ends.times
+    ]
     t = np.r_[pinned[0], np.clip(np.maximum.accumulate(e.t[rows]), *pinned)[1:-1], pinned[1]]
-    answer = Answer(
+    answer = SolutionArrays(
         t,
         e.x[rows],
         e.found["p"][rows, :n],
@@ -91,18 +101,19 @@ def of_extremal(e: Extremal) -> Answer:
     answer.jumps = [
         {
             "time": e.structure.times[j.junction],
-            "constraint": limit_name(form, j.limit),
+            "constraint": constraint_name(form, j.constraint),
             "size": j.size,
         }
         for j in e.jumps()
-        if not j.derivative and j.size * sizes.quantities[j.limit.quantity] > _NO_JUMP * sizes.cost
+        if not j.derivative
+        and j.size * scales.quantities[j.constraint.quantity] > _NO_JUMP * scales.cost
     ]
     return with_arcs(answer, laws, e.structure.with_times([t[0], *e.structure.times[1:-1], t[-1]]))
 
 
-def of_collocation(level: Level, laws: Laws) -> Answer:
+def of_collocation(iterate: MeshIterate, laws: ControlLaws) -> SolutionArrays:
     """The end of an interval has two rows where a held control may jump."""
-    c, form, kernels = level.solution, laws.h.form, level.task.kernels
+    c, form, kernels = iterate.solution, laws.h.form, iterate.task.kernels
     m, count = len(form.controls), len(c.mesh)
 
     def controls(t: Array, x: Array, u: Array) -> tuple[Array, Array, Array]:
@@ -126,14 +137,16 @@ def of_collocation(level: Level, laws: Laws) -> Answer:
         running.reshape(count, 4)[:, 1:] @ np.linalg.inv(SLOPES[:, 1:]).T, ((0, 0), (1, 0))
     )
     gains = np.diff(gains, prepend=0) * (c.quadrature[:, :1] / WEIGHTS[0])
-    density = flat(np.pad(c.masses / c.quadrature[:, :, None], ((0, 0), (1, 0), (0, 0)), "edge"))
-    rows = np.flatnonzero((np.arange(len(t)) % 4 > 0) | bool(form.held) | (np.arange(len(t)) == 0))
+    density = flat(np.pad(c.duals / c.quadrature[:, :, None], ((0, 0), (1, 0), (0, 0)), "edge"))
+    rows = np.flatnonzero(
+        (np.arange(len(t)) % 4 > 0) | bool(form.stepwise) | (np.arange(len(t)) == 0)
+    )
 
     def sample(at: Array) -> tuple[Array, Array, Array]:
         states, lifted = c.sample(at)
         return states, c.interpolate(c.p, at), form.turned(controls(at, states, lifted)[0], u)
 
-    return Answer(
+    return SolutionArrays(
         np.maximum.accumulate(t[rows]),
         x[rows],
         flat(c.p)[rows],
@@ -142,6 +155,8 @@ def of_collocation(level: Level, laws: Laws) -> Answer:
         c.q,
         c.cost,
         path[rows],
-        _multipliers(laws, lambda limit: (limit.side * density[rows, limit.quantity]).clip(0)),
+        _multipliers(
+            laws, lambda constraint: (constraint.side * density[rows, constraint.quantity]).clip(0)
+        ),
         sample,
     )

@@ -1,20 +1,20 @@
 """A problem file, as C function pointers."""
 
 from .base import Needs, NotCompiled, Problem
-from .compiled.trace_call import record_call
+from .compiled.trace_call import trace_call
 from .equations import flatten
 from .interpreted import PythonProblem
 from .user_errors import describe, is_domain_error, location
 from .verification.branch_coverage import Branches
-from .verification.sample_points import Course
+from .verification.sample_points import Samples
 
 __all__ = [
     "Branches",
-    "Course",
     "Needs",
     "NotCompiled",
     "Problem",
     "PythonProblem",
+    "Samples",
     "backends",
     "compiled",
     "describe",
@@ -23,6 +23,6 @@ __all__ = [
     "is_domain_error",
     "load",
     "location",
-    "record_call",
     "samples",
+    "trace_call",
 ]

@@ -47,7 +47,7 @@ def run(
             except NotCompiled as why:
                 warn_interpreted(str(why))
         with contextlib.suppress(WrongDerivatives), Audit(trusting=True).applied():
-            python.verify(
+            python.verify_at(
                 python.guess, settings.lam0, [python.first_point(python.guess, settings.lam0)]
             )
             return job(python)

@@ -10,13 +10,14 @@ import numpy as np
 from ..arrays import Array
 from ..defs import BoundaryProblem
 from ..errors import InputError
+from ..integrators import Model, Rhs
 from ..records import frozen
-from .verification.sample_points import Course
+from .verification.sample_points import Samples
 
 
 @frozen
 class Needs:
-    """What a run will call, so that nothing else is recorded and compiled."""
+    """What a run will call, so that nothing else is traced and compiled."""
 
     switch: str = ""  # why a switching function is needed, if it is
     rate: bool = False  # psi'
@@ -39,11 +40,11 @@ class Problem:
     """A problem file bound to the settings of one run."""
 
     backend: str
-    model: Any  # a shoot.integrators.rhs.Model
+    model: Model
     file: str | None
     labels: dict[str, Any]
     thread_safe = False
-    may_branch = False  # whether `review` needs a row for every step
+    may_branch = False  # whether `verify` needs a row for every step
 
     def __init__(self, settings: BoundaryProblem, needs: Needs) -> None:
         self.settings, self.needs = settings, needs
@@ -62,17 +63,17 @@ class Problem:
             )
         return np.full(self.settings.m, par[-2]), np.full(self.settings.m, par[-1])
 
-    def verify(self, z: Array, lam: float, points: Iterable[tuple[float, Array]]) -> None:
+    def verify_at(self, z: Array, lam: float, points: Iterable[tuple[float, Array]]) -> None:
         """Raise NotCompiled or WrongDerivatives unless the model is right at each (t, y)."""
 
-    def review(self, z: Array, lam: float, course: Course, calls: int) -> str:
+    def verify(self, z: Array, lam: float, samples: Samples, calls: int) -> str:
         """Verify the model along a solution, and give a clause on any doubt that remains.
 
         The solve took about `calls` evaluations of the rates, and this must cost little beside it.
         """
         return ""
 
-    def culprit(self, rhs: Any, kind: int, t: float, y: Array, a: Array) -> str:
+    def failing_routine(self, rhs: Rhs, kind: int, t: float, y: Array, a: Array) -> str:
         """The user's routine that made this call of the model give NaN."""
         raise NotImplementedError
 

@@ -14,7 +14,7 @@ from ..symbolic.gradient import gradient
 
 
 @frozen
-class Sizes:
+class Dimensions:
     ns: int
     nc: int
     m: int
@@ -60,7 +60,7 @@ def flatten(value: Any) -> Iterator[Any]:
 class Equations:
     """Each method takes (t, y, a), as shoot/integrators/rhs.pxd describes."""
 
-    def __init__(self, names: set[str], sizes: Sizes) -> None:
+    def __init__(self, names: set[str], sizes: Dimensions) -> None:
         self.names, self.sizes = names, sizes
 
     def user(self, name: str, flag: Any, t: Any, *vectors: Any) -> Any:

@@ -15,18 +15,18 @@ import numpy as np
 
 from ..arrays import Array
 from ..defs import BoundaryProblem, Settings, SingularMode
-from ..integrators import Kind, Model
+from ..integrators import Kind, Model, Rhs
 from ..symbolic.gradient import Audit
 from .base import Needs, Problem, WrongDerivatives
-from .equations import Equations, Sizes, flatten
+from .equations import Dimensions, Equations, flatten
 from .load import PythonSource
 from .user_errors import describe, is_domain_error, location
 from .verification.missed_jumps import unseen_jump
-from .verification.sample_points import Course
+from .verification.sample_points import Samples
 
 _REAL = frozenset((float, int, np.float64))
-# A review judges one point for this many evaluations of the rates in the solve, or else the least.
-_CALLS_A_POINT, _LEAST_POINTS = 30, 100
+_CALLS_A_POINT = 30  # evaluations in the solve for each point verified, which keeps that cheap
+_LEAST_POINTS = 100  # even for a short solve, so that a branch on 1 % of the interval is seen
 
 
 class Defs:
@@ -43,7 +43,7 @@ class Defs:
 
 
 class NumericEquations(Equations):
-    def __init__(self, source: PythonSource, sizes: Sizes, defs: Defs) -> None:
+    def __init__(self, source: PythonSource, sizes: Dimensions, defs: Defs) -> None:
         super().__init__(set(source.routines), sizes)
         self.source, self.defs = source, defs
         self.lam = np.float64(0)
@@ -152,7 +152,7 @@ class PythonProblem(Problem):
         self.lock = threading.Lock()
         self.guess = np.array(settings.guess)
         self._require_routines()
-        sizes = Sizes(settings.ns, settings.nc, settings.m, settings.objectives)
+        sizes = Dimensions(settings.ns, settings.nc, settings.m, settings.objectives)
         self.equations = NumericEquations(source, sizes, self.defs)
         self.init_par(0, self.guess, settings.lam0)
         self._try_routines(*self.first_point(self.guess, settings.lam0))
@@ -291,13 +291,13 @@ class PythonProblem(Problem):
             raise WrongDerivatives
         return audit
 
-    def verify(self, z: Array, lam: float, points: Iterable[tuple[float, Array]]) -> None:
+    def verify_at(self, z: Array, lam: float, points: Iterable[tuple[float, Array]]) -> None:
         self._audit(z, lam, points)
 
-    def review(self, z: Array, lam: float, course: Course, calls: int) -> str:
-        rows = course.spread(max(_LEAST_POINTS, calls // _CALLS_A_POINT))
-        audit = self._audit(z, lam, course.points([*rows, -1]))
-        if jump := unseen_jump(self.equations, course, course.steps):
+    def verify(self, z: Array, lam: float, samples: Samples, calls: int) -> str:
+        rows = samples.spread(max(_LEAST_POINTS, calls // _CALLS_A_POINT))
+        audit = self._audit(z, lam, samples.points([*rows, -1]))
+        if jump := unseen_jump(self.equations, samples, samples.steps):
             return f"{jump}, where the costate must jump too, which only compiled code can do"
         if audit.rough:
             return (
@@ -327,7 +327,7 @@ class PythonProblem(Problem):
             raise self.source.error("ControlBounds", "must return a low bound below the high one")
         return low, high
 
-    def culprit(self, rhs: Any, kind: int, t: float, y: Array, a: Array) -> str:
+    def failing_routine(self, rhs: Rhs, kind: int, t: float, y: Array, a: Array) -> str:
         e = self.equations
         routine: Any = {
             Kind.FLOW: e.flow,

@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from ..errors import InputError, located
-from ..symbolic import Unrecordable
+from ..symbolic import Untraceable
 
 _PACKAGES = ("numpy", "scipy", "shoot", "simplicial", "tfmin", "importlib")
 _INSTALLED = {"site-packages", "dist-packages"}
@@ -64,7 +64,7 @@ def is_domain_error(error: Exception) -> bool:
 
 
 def means_undefined(error: Exception) -> bool:
-    """Whether an exception on one path of a recording stands for NaN on that path."""
+    """Whether an exception on one path of a tracing stands for NaN on that path."""
     deliberate = isinstance(error, ValueError | AssertionError) or type(error) is RuntimeError
     return isinstance(error, ArithmeticError) or (deliberate and raised_on_purpose(error))
 
@@ -74,8 +74,8 @@ def external_mistake(error: Exception) -> InputError | None:
 
 
 def refusal(error: BaseException, name: str, routine: Any) -> str:
-    """Why a routine cannot be recorded, at the innermost line outside the installed packages."""
-    refused = isinstance(error, Unrecordable)
+    """Why a routine cannot be traced, at the innermost line outside the installed packages."""
+    refused = isinstance(error, Untraceable)
     why = error.args[0] if refused else repr(error)
     places = [error.args[1:]] if refused and error.args[1:] else []
     places += [

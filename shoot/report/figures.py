@@ -20,8 +20,8 @@ from ..formats import PathLike, replacing
 # From Okabe and Ito's palette, which readers with a colour deficiency can tell apart.
 BLUE, RED, GREEN, AMBER, GREY = "#0072B2", "#D55E00", "#009E73", "#E69F00", "#777777"
 MANY_POINTS = 5000
-# A curve that sweeps its range this many times is an envelope, taken over this many intervals.
-_SWINGS, _BINS = 300, 100
+_SWINGS = 300  # a curve that sweeps its range this often fills the panel, so its envelope is drawn
+_BINS = 100  # of that envelope, each with a few swings
 _DPI = 150
 
 

@@ -55,8 +55,8 @@ class Log(Silent):
     def tick(self) -> None:
         s = self.settings
         self.ticks += 1
-        share = (self.lam - s.lam0) / (s.lam_end - s.lam0) if s.lam_end != s.lam0 else 0
-        self.progress.show(share, f"lambda {self.lam:.6g}, {self.ticks} solver steps")
+        fraction = (self.lam - s.lam0) / (s.lam_end - s.lam0) if s.lam_end != s.lam0 else 0
+        self.progress.show(fraction, f"lambda {self.lam:.6g}, {self.ticks} solver steps")
 
     def guess(self, norm: float) -> None:
         self.print(f"Testing Initial Shooting point {number(norm)}\nInitial Shoot...")

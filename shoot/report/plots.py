@@ -35,7 +35,7 @@ def singular_spans(table: Table) -> list[tuple[float, float]]:
 
 
 def detail(table: Table) -> Table:
-    """A stretch of a solution that has too many switchings to see, from late in its course."""
+    """A stretch of a solution that has too many switchings to see, from late in the interval."""
     times = table.header["switch_times"]
     first = (len(times) - _DETAIL_MARKS) * 9 // 10
     shown, t = times[first : first + _DETAIL_MARKS], table.column("t")
@@ -63,8 +63,8 @@ def solution_figure(table: Table, note: str = "") -> Figure:
             axes.vlines(marks, 0, 1, transform=axes.get_xaxis_transform(), zorder=0, **dotted)
         for span in spans:
             axes.axvspan(*span, **shaded)
-    keys = [Line2D([], [], label="switching", color=GREY, lw=1, ls=":")] * bool(marks)
-    if handles := [*keys, *[Patch(label="singular arc", **shaded)] * bool(spans)]:
+    keys = [Line2D([], [], label="switching", color=GREY, lw=1, ls=":")] if marks else []
+    if handles := [*keys, Patch(label="singular arc", **shaded)] if spans else keys:
         figure.legend(handles=handles, loc="lower center", ncols=2, frameon=False)
     return figure
 

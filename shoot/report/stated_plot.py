@@ -91,7 +91,7 @@ def _draw_arcs(figure: Figure, header: dict[str, Any]) -> None:
         spans = [(arc["start"], arc["end"] - arc["start"]) for arc in arcs if arc["kind"] == kind]
         for axes in figure.axes if spans else ():
             axes.broken_barh(spans, (0, 1), transform=axes.get_xaxis_transform(), zorder=0, **shade)
-        keys += [Patch(label=f"{kind} arc", **shade)] * bool(spans)
+        keys += [Patch(label=f"{kind} arc", **shade)] if spans else []
     if 1 < len(arcs) <= MAX_MARKS:
         for axes in figure.axes:
             times = [arc["start"] for arc in arcs[1:]]

@@ -13,9 +13,8 @@ _MOST_ITEMS = 6
 
 def listing(words: Iterable[str], most: int = 12) -> str:
     words = list(words)
-    return ", ".join(words[:most] or ["none"]) + f", ... ({len(words)} in all)" * (
-        len(words) > most
-    )
+    shown = ", ".join(words[:most] or ["none"])
+    return f"{shown}, ... ({len(words)} in all)" if len(words) > most else shown
 
 
 def _brief(value: Any) -> str:

@@ -14,13 +14,13 @@ from .relative import (
     missed_by,
     nudged,
 )
-from .retries import Ladder, Refusal, Shot, find_root
+from .retries import CoarseGrids, Refusal, Shot, find_root
 
 __all__ = [
     "NOISE_FLOOR",
     "ORDINARY",
+    "CoarseGrids",
     "Fit",
-    "Ladder",
     "Refusal",
     "Search",
     "Shot",

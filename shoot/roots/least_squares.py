@@ -11,16 +11,19 @@ import numpy as np
 from ..arrays import Array, norm
 from .newton import System
 
-_JACOBIANS, _HALVINGS = 30, 7
-_ROUNDING = 1e-14
+_JACOBIANS = 30  # a start that needs more is better replaced
+_HALVINGS = 7  # of a step; beyond these, its direction is wrong
+_ROUNDING = 1e-14  # a scaled residual that cannot be lowered
 _NOISE = 1e-10  # below this residual, a step that gains little has met the function's noise
-_FAST, _SLOW = 0.2, 0.5  # ratios of successive residuals: keep the Jacobian, or doubt it
+_FAST = 0.2  # while residuals fall by this ratio, the Jacobian is kept
+_SLOW = 0.5  # a fresh one that does no better has met the noise
 _PATIENCE = 8  # Jacobians without halving the residual
-# Directions that are weaker than this share of the residual are left alone. That keeps the
+# Directions that are weaker than this fraction of the residual are left alone. That keeps the
 # convergence quadratic where roots are not isolated.
-_DAMPING, _LEAST_DAMPING = 1e-3, 1e-10
-# A row with this many times the root of the size is full, as it is for the ordering of the columns.
-_FULL, _SHRUNK = 10, 2.0**-100
+_DAMPING = 1e-3
+_LEAST_DAMPING = 1e-10  # keeps the matrix regular at the root itself
+_FULL = 10  # a row with this many times sqrt(n) entries is full, as for the ordering of the columns
+_SHRUNK = 2.0**-100  # its weight, which keeps it from being a pivot and rounds nothing
 
 
 class Fit(NamedTuple):
@@ -79,17 +82,17 @@ def gauss_newton(system: System, z: Array, sizes: Array, noise: float) -> Fit:
         while size > _ROUNDING:
             # If the whole step fails, the next moves no unknown by more than its size.
             shorter = min(0.5, 1 / np.abs(step).max(initial=1)) / 2 ** np.arange(_HALVINGS)
-            for share in (1.0, *shorter) if fresh and size > _NOISE else (1.0,):
-                trial = z + share * step * sizes
+            for fraction in (1.0, *shorter) if fresh and size > _NOISE else (1.0,):
+                trial = z + fraction * step * sizes
                 found = system(trial, 0.0)
                 following = solve(-weights * np.nan_to_num(found))
                 # A shorter next step shows progress in a narrow valley, where the norm does not.
-                nearer = size > _NOISE and norm(following) < (1 - share / 2) * norm(step)
+                nearer = size > _NOISE and norm(following) < (1 - fraction / 2) * norm(step)
                 if norm(weights * found) < (4 * size if nearer else size):
                     break
             else:
                 break
-            whole = whole or share == 1
+            whole = whole or fraction == 1
             before, size = size, norm(weights * found)
             z, values, step, fresh = trial, found, following, False
             if size > _FAST * before:

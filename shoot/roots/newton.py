@@ -12,17 +12,19 @@ from ..arrays import Array, norm
 from ..defs import CONVERGED_NORM
 from . import minpack
 
-# These solve all the published transfers from their crude guesses.
-_XTOL, FACTOR = 1e-10, 100.0
-_CALLS_PER_UNKNOWN = 100
+# MINPACK's settings. These solve all the published transfers from their crude guesses.
+_XTOL = 1e-10
+FACTOR = 100.0
+_CALLS_PER_UNKNOWN = 100  # as MINPACK's own driver hybrj1 allows
 # A norm below this is rounding noise for a function of ordinary size.
 NOISE_FLOOR = 1e-13
 NEAR_ENOUGH = 50  # within this factor of the wanted norm, a step that gains little is the last
 # Below this norm, secant steps end once they leave ten digits of each unknown, or gain little.
 _SETTLED_NORM = 1e-10
-_SMALL_SHARE = 1e-6  # an unknown below this share of z counts as zero, with no digits to refine
+_SMALL_FRACTION = 1e-6  # of z; a smaller unknown counts as zero, with no digits to refine
 _WILD = 1e6  # a residual this many times the best would wreck the estimate of the Jacobian
-_NEWTON_ITERATIONS, _HALVINGS = 40, 12
+_NEWTON_ITERATIONS = 40  # room for a damped approach before the quadratic finish
+_HALVINGS = 12  # of a step; beyond these, its direction is wrong
 
 
 class System(Protocol):
@@ -130,7 +132,7 @@ class Search:
             before = self.norm
             step = solve_linear(self.matrix, -values)
             if self.norm < _SETTLED_NORM:
-                sizes = scale * abs(z) + _SMALL_SHARE * norm(scale * z)
+                sizes = scale * abs(z) + _SMALL_FRACTION * norm(scale * z)
                 if (scale * abs(step) <= _XTOL * sizes).all():
                     self.untried = z + step
                     return

@@ -18,16 +18,14 @@ from .newton import solve_linear
 from .retries import Counted, Shot, find_root
 
 ORDINARY = 1e-2  # an equation of at least this scale is left to the absolute norm
-# So a smaller one may be off by the share of its scale that the absolute norm allows at that size.
+# So a smaller one may be off by as much of its scale as the absolute norm allows at that size.
 _MISSED = CONVERGED_NORM / ORDINARY
-_SHARP = 1e-9  # an equation that is off by more than this share is worth solving again
+_SHARP = 1e-9  # an equation that is off by more than this fraction is worth solving again
 _ABOVE_NOISE = 1e3  # unless the other equations are off too, to within this factor
 _NUDGE = 1e-6  # a relative change of z that is above the noise, and still gives a linear response
-_LINEAR = (
-    1e-3  # a Newton step that leaves this share of the residual has left the Jacobian as it was
-)
+_LINEAR = 1e-3  # of the residual: a Newton step that leaves so little has kept its Jacobian
 _ROUNDS = 6  # each finds the scales anew, since those of a poor point are poor
-_SHRINKING = 1e-3  # an unknown on its way to zero keeps this share of the size that it had
+_SHRINKING = 1e-3  # an unknown on its way to zero keeps this fraction of the size that it had
 _GROWTH = 1e3  # more than this between a given value and its equation's scale is an unstable flow
 _REACH = 1e3  # Newton steps; an equation that is linear so far has a root within the first
 
@@ -39,9 +37,9 @@ class Units(NamedTuple):
     sizes: Callable[[Array], Array] = np.abs  # of each unknown, at a point
 
 
-def nudged(z: Array, sizes: Array, share: float = _NUDGE) -> Array:
-    """Each unknown moved by an unlike part of this share, so that no two changes cancel."""
-    return z + share * sizes * np.cos(np.arange(len(z)))
+def nudged(z: Array, sizes: Array, fraction: float = _NUDGE) -> Array:
+    """Each unknown moved by an unlike part of this fraction, so that no two changes cancel."""
+    return z + fraction * sizes * np.cos(np.arange(len(z)))
 
 
 def least_scales(system: Counted, shot: Shot, lam: float, units: Units) -> Array:
@@ -68,8 +66,8 @@ def _is_sharp(values: Array, scales: Array, given: Array) -> bool:
     scales = np.where(given > 0, np.minimum(scales, _GROWTH * given), scales)
     small = scales < ORDINARY
     noise = np.abs(values[~small]).max(initial=0)
-    share = np.clip(_ABOVE_NOISE * noise, _SHARP, CONVERGED_NORM)
-    return bool((np.abs(values) <= share * scales)[small].all())
+    fraction = np.clip(_ABOVE_NOISE * noise, _SHARP, CONVERGED_NORM)
+    return bool((np.abs(values) <= fraction * scales)[small].all())
 
 
 def is_small(system: Counted, shot: Shot, lam: float, units: Units) -> bool:
@@ -120,11 +118,11 @@ def in_own_units(system: Counted, shot: Shot, lam: float, units: Units, persist:
 
 def missed_by(values: Array, scales: Array) -> str:
     """Why these residuals, of which some are not zero, are no root's."""
-    shares = np.abs(values) / np.maximum(scales, np.abs(values)).clip(1e-300)
-    worst = int(shares.argmax())
+    fractions = np.abs(values) / np.maximum(scales, np.abs(values)).clip(1e-300)
+    worst = int(fractions.argmax())
     return (
-        f"residual {worst + 1} is {values[worst]:.3g}, which is {100 * shares[worst]:.3g} % of its "
-        "equation's own scale, so the small norm proves nothing"
+        f"residual {worst + 1} is {values[worst]:.3g}, which is {100 * fractions[worst]:.3g} % of "
+        "its equation's own scale, so the small norm proves nothing"
     )
 
 

@@ -32,7 +32,7 @@ class Shot:
     refusal: str = ""  # why this point is no solution, whatever its norm
     values: Array = field(default_factory=lambda: np.zeros(0))  # the residual
     jacobian: Any = None  # at z, if it has come to hand
-    coarse: Shot | None = None  # the root of a ladder's first rung, from which this one was found
+    coarse: Shot | None = None  # the root on the coarsest grid, from which this one was found
 
     def within(self, tolerance: float) -> bool:
         return self.norm <= tolerance and not self.refusal
@@ -51,10 +51,10 @@ class Counted(System, Protocol):
     def evaluations(self) -> int: ...
 
 
-class Ladder(NamedTuple):
+class CoarseGrids(NamedTuple):
     """Cheaper versions of a system, whose roots and Jacobian only start the real solve."""
 
-    rungs: Sequence[Counted]  # the cheapest first
+    systems: Sequence[Counted]  # the cheapest first
     slope: Callable[[Array, float, Array], Array]  # the Jacobian, at the root of the first
     confirm: Callable[[Array, float], Array]  # the real system, at the root of the last
 
@@ -67,12 +67,12 @@ def find_root(
     enough: float = NOISE_FLOOR,
     persist: bool = True,
     refuse: Refusal = lambda z: "",
-    ladder: Ladder | None = None,
+    grids: CoarseGrids | None = None,
     values: Array | None = None,
 ) -> Shot:
     """Solve at one lambda. `persist` retries until the norm is within `goal`; `enough` ends it."""
     enough = min(enough, goal / NEAR_ENOUGH) if goal < NEAR_ENOUGH * NOISE_FLOOR else enough
-    systems = [*(ladder.rungs if ladder else ()), system]
+    systems = [*(grids.systems if grids else ()), system]
 
     def work() -> Array:
         return np.sum([(s.evaluations, s.jacobians) for s in systems], axis=0)
@@ -88,19 +88,19 @@ def find_root(
         return shots[-1].within(goal)
 
     def from_coarse() -> bool:
-        if not ladder or (values is not None and not _ROUGH_NORM < norm(values) < math.inf):
+        if not grids or (values is not None and not _ROUGH_NORM < norm(values) < math.inf):
             return False
         search = Search(systems[0], z, lam, enough=_ROUGH_NORM)
         at_start = search.norm
         search.hybrid()
         if search.norm > NEAR_ENOUGH * _ROUGH_NORM:
             return False
-        matrix = ladder.slope(search.z, lam, search.values)
+        matrix = grids.slope(search.z, lam, search.values)
         coarse = Shot(search.z, search.norm, values=search.values, jacobian=matrix)
         is_solved = search.norm < _SOLVED * at_start  # and not merely small from the start
         for finer in systems[1:]:
             start = search.z if search.untried is None else search.untried
-            known = ladder.confirm(start, lam) if finer is system else None
+            known = grids.confirm(start, lam) if finer is system else None
             search = Search(finer, start, lam, known, min(enough, NOISE_FLOOR))
             search.broyden(matrix, patience=2)
             matrix, search.matrix = search.matrix, None

@@ -1,8 +1,8 @@
 """Arcs, the shooting function, its Jacobian, and one shot."""
 
 from .arcs import Arc, Arcs, Call, Junction, Node, free_time
-from .bang_signs import control_shares
-from .certify import certify, doubt_about, doubt_of
+from .bang_signs import control_fractions
+from .certify import certify, verify_root, verify_solution
 from .dense import DenseOutput
 from .ends import Ends, ends_of, initial_point
 from .function import Formulation, Function, Shooting
@@ -37,9 +37,7 @@ __all__ = [
     "available_threads",
     "certify",
     "coarsens",
-    "control_shares",
-    "doubt_about",
-    "doubt_of",
+    "control_fractions",
     "ends_of",
     "explain_failure",
     "free_time",
@@ -53,5 +51,7 @@ __all__ = [
     "run_sampled",
     "structured_arcs",
     "units_of",
+    "verify_root",
+    "verify_solution",
     "with_segments",
 ]

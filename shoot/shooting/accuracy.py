@@ -33,13 +33,13 @@ _MORE_STEPS = 1.25  # unless other components keep the steps within this factor 
 _NUDGE = 1e-6  # a relative change of z, which shows the size of terms that cancel
 _DEARER = 1000  # times the steps; a tolerance that needs more asks for digits that are rounding
 _TIGHTER = 1000  # a method of high order may take the same steps over a smaller range of tolerances
-_SAME = 1e-3  # two integrations that agree to this share of each equation's scale need no more test
-_STEADY = 1e-2  # a predicted move below this share of an unknown's size needs no new solve
-# The Jacobian may be off by this share of the trajectory's size. Where it is that flat, its
+_SAME = 1e-3  # of each equation's scale: two integrations that agree so well need no more test
+_STEADY = 1e-2  # a predicted move below this fraction of an unknown's size needs no new solve
+# The Jacobian may be off by this fraction of the trajectory's size. Where it is that flat, its
 # prediction is put to the test.
 _BLUR = 1e-4
-_MOVED = 0.25  # a root that moves by this share of its size with the integrator is in doubt
-_IDLE = 1e-3  # an unknown below this share of what would matter to any equation counts as zero
+_MOVED = 0.25  # a root that moves by this fraction of its size with the integrator is in doubt
+_IDLE = 1e-3  # an unknown below this fraction of what would matter to any equation counts as zero
 
 
 def _peaks(recording: Recording) -> Array:

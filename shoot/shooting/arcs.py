@@ -30,8 +30,8 @@ def free_time(place: int) -> Time:
     return ((1.0, place),)
 
 
-def between(start: Time, end: Time, share: float) -> Time:
-    return (*((w * (1 - share), i) for w, i in start), *((w * share, i) for w, i in end))
+def between(start: Time, end: Time, fraction: float) -> Time:
+    return (*((w * (1 - fraction), i) for w, i in start), *((w * fraction, i) for w, i in end))
 
 
 @frozen
@@ -99,8 +99,8 @@ class Arcs:
 
     def with_steps(self, total: int, times: Sequence[float]) -> Arcs:
         """Share the steps by length. They stay fixed during a shot, so that S is smooth."""
-        shares = shares_of(times).tolist() if len(self.arcs) > 1 else [1]
-        steps = (max(1, round(total * share)) for share in shares)
+        fractions = fractions_of(times).tolist() if len(self.arcs) > 1 else [1]
+        steps = (max(1, round(total * fraction)) for fraction in fractions)
         arcs = (replace(arc, steps=count) for arc, count in zip(self.arcs, steps, strict=True))
         return replace(self, arcs=tuple(arcs))
 
@@ -108,18 +108,18 @@ class Arcs:
         arcs = (replace(arc, steps=max(1, round(factor * arc.steps))) for arc in self.arcs)
         return replace(self, arcs=tuple(arcs))
 
-    def cut(self, shares: Sequence[Sequence[float]], ny: int) -> Arcs:
-        """With a node at these shares of each arc. They follow all else, in z and the residual."""
+    def cut(self, fractions: Sequence[Sequence[float]], ny: int) -> Arcs:
+        """With a node at these fractions of each arc. They come last, in z and the residual."""
         arcs, junctions, size = [], [self.junctions[0]], self.size
         for arc, inner, (start, end) in zip(
-            self.arcs, shares, pairwise(self.junctions), strict=True
+            self.arcs, fractions, pairwise(self.junctions), strict=True
         ):
             arcs += [replace(arc, steps=max(1, round(arc.steps / (len(inner) + 1))))] * (
                 len(inner) + 1
             )
-            for share in inner:
+            for fraction in inner:
                 junctions.append(
-                    Junction(between(start.time, end.time, share), node=Node(size, size))
+                    Junction(between(start.time, end.time, fraction), node=Node(size, size))
                 )
                 size += ny
             junctions.append(end)
@@ -158,7 +158,7 @@ class Tables:
         ]
 
 
-def shares_of(times: Sequence[float]) -> Array:
-    """Each arc's share of the whole length."""
+def fractions_of(times: Sequence[float]) -> Array:
+    """Each arc's fraction of the whole length."""
     lengths = np.abs(np.diff(times))
     return np.nan_to_num(lengths / lengths.sum())

@@ -13,16 +13,15 @@ from ..integrators import Kind, Law, Rhs
 from .arcs import Arcs
 from .trajectory import Trajectory
 
-_MAX_SIDE_CHOICES = 64
-# On a held arc, psi may be on the wrong side by this share of its largest value, plus the
-# integrator's drift on the singular arcs. That drift may itself reach the second share.
-_WRONG_SIDE, _DRIFT = 1e-5, 0.1
-# psi and psi' count as zero within this share of their largest values. That is the accuracy of
-# singular modes 1 and 2, which look ahead by the same share of the interval.
+_MAX_SIDE_CHOICES = 64  # every choice for six arcs; each costs an integration
+_WRONG_SIDE = 1e-5  # of psi's largest value: on a bang arc, it may be this far on the wrong side
+_DRIFT = 0.1  # and further by its drift on the singular arcs, which may reach this fraction
+# psi and psi' count as zero within this fraction of their largest values. That is the accuracy of
+# singular modes 1 and 2, which look ahead by the same fraction of the interval.
 _NOT_ZERO = 1e-2
 _PAST_BOUND = 1e-6  # of the gap between the two sides' controls
 _BOUND_CHECKS = 500  # rows, as each costs two calls from Python
-_SHORTEST_ARC = 1e-7  # as a share of the interval
+_SHORTEST_ARC = 1e-7  # as a fraction of the interval
 
 
 def side_choices(arcs: Arcs) -> Iterator[Arcs]:
@@ -35,8 +34,8 @@ def side_choices(arcs: Arcs) -> Iterator[Arcs]:
 
 
 def order_fault(boundaries: Sequence[float]) -> str:
-    shares = np.diff(boundaries) / (boundaries[-1] - boundaries[0])
-    return "" if (shares > _SHORTEST_ARC).all() else "an arc has no length, or runs backwards"
+    fractions = np.diff(boundaries) / (boundaries[-1] - boundaries[0])
+    return "" if (fractions > _SHORTEST_ARC).all() else "an arc has no length, or runs backwards"
 
 
 def sign_fault(trajectory: Trajectory) -> str:
@@ -66,17 +65,17 @@ def singular_fault(rhs: Rhs, path: Trajectory) -> str:
             where = f"{name} is {values[worst]:.3g} at t = {path.t[worst]:.6g}"
             return f"{where}, on a singular arc, where it must vanish"
     rows = rows[:: 1 + len(rows) // _BOUND_CHECKS]
-    outside = np.abs(control_shares(rhs, path, rows) - 0.5) > 0.5 + _PAST_BOUND
+    outside = np.abs(control_fractions(rhs, path, rows) - 0.5) > 0.5 + _PAST_BOUND
     if outside.any():
         return f"the singular control leaves its bounds at t = {path.t[rows][outside][0]:.6g}"
     return ""
 
 
-def control_shares(rhs: Rhs, path: Trajectory, rows: Any) -> Array:
+def control_fractions(rhs: Rhs, path: Trajectory, rows: Any) -> Array:
     """Where the control of each row lies: 0 at that of the side -1, and 1 at that of +1."""
-    shares = np.empty(len(rows))
+    fractions = np.empty(len(rows))
     for k, i in enumerate(rows):
         y = np.concatenate([path.x[i], path.p[i]])
         low, high = (rhs.value(Kind.CONTROL, path.t[i], y, [side]) for side in (-1, 1))
-        shares[k] = (path.u[i] - low) @ (high - low) / ((high - low) @ (high - low))
-    return shares
+        fractions[k] = (path.u[i] - low) @ (high - low) / ((high - low) @ (high - low))
+    return fractions

@@ -10,7 +10,7 @@ from .system import Evaluator
 
 _DEARER = 100  # times the steps of the dearest point that has brought the shot forward
 _LEAST_STEPS = 10_000  # so many are always allowed: they take milliseconds
-_PROGRESS = 0.99  # a point brings the shot forward if it leaves this share of the norm
+_PROGRESS = 0.99  # a point brings the shot forward if it leaves this fraction of the norm
 
 
 class Budgeted:

@@ -6,16 +6,17 @@ Collocation integrates nothing, so it cannot blow up. It only supplies a start f
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator
-from typing import Any
 
 import numpy as np
 
 from ..arrays import Array
 from ..defs import BoundaryProblem
 from ..integrators import Kind
+from .function import Shooting
 
-_FIRST_MESH, _LARGEST_MESH = 41, 600
-_TOLERANCE = 1e-4
+_FIRST_MESH = 41  # nodes; the result is only a guess for shooting, so it starts coarse
+_LARGEST_MESH = 600  # a solve that wants more is diverging
+_TOLERANCE = 1e-4  # shooting supplies the other digits
 _BUDGET = 150_000  # calls of the dynamics for one start, which is about a second if compiled
 
 Curve = Callable[[float], Array]
@@ -26,7 +27,7 @@ class _Spent(Exception):
 
 
 def relaxed(
-    function: Any, s: BoundaryProblem, z: Array, lam: float, blew_up: bool
+    function: Shooting, s: BoundaryProblem, z: Array, lam: float, blew_up: bool
 ) -> Iterator[Curve]:
     """Rough solutions y(t), from zeros and from the straight line between the ends.
 
@@ -40,11 +41,11 @@ def relaxed(
     targets = rhs.constants[1 + len(known) :][: len(aimed)]
     calls = 0
 
-    def rates(shares: Array, ys: Array) -> Array:
+    def rates(fractions: Array, ys: Array) -> Array:
         nonlocal calls
-        if (calls := calls + len(shares)) > _BUDGET:
+        if (calls := calls + len(fractions)) > _BUDGET:
             raise _Spent
-        points = zip(t0 + span * shares, ys.T, strict=True)
+        points = zip(t0 + span * fractions, ys.T, strict=True)
         return span * np.array([rhs.value(Kind.FLOW, t, y)[: s.ny] for t, y in points]).T
 
     def ends(first: Array, last: Array) -> Array:

@@ -8,7 +8,7 @@ import numpy as np
 
 from ..arrays import Array
 from ..defs import CONVERGED_NORM
-from ..problem import Course, Problem
+from ..problem import Problem, Samples
 from ..roots import Shot
 from .accuracy import made_of_error, missed_end, with_error_control
 from .shooter import Shooter
@@ -24,7 +24,7 @@ class Certified(NamedTuple):
     shooter: Shooter  # with the tolerances that the shot's units need
     shot: Shot
     recording: Recording
-    doubt: str  # a clause on why this is no extremal, or an empty string
+    fault: str  # a clause on why this is no extremal, or an empty string
 
 
 def certify(
@@ -46,33 +46,33 @@ def certify(
             recording = shooter.record(shot.z, lam, with_rate)
         elif better.refusal:  # a mere stall is the noise of the other components
             why = tighter.why_not(better, lam)
-            doubt = f"atol is too large for the solution's units, and with a smaller one {why}"
-            return Certified(shooter, shot, recording, doubt)
-    doubt = missed_end(shooter, shot, lam, recording)
-    if is_root and not doubt:
-        doubt = made_of_error(shooter, shot, lam, recording)
-    return Certified(shooter, shot, recording, doubt)
+            fault = f"atol is too large for the solution's units, and with a smaller one {why}"
+            return Certified(shooter, shot, recording, fault)
+    fault = missed_end(shooter, shot, lam, recording)
+    if is_root and not fault:
+        fault = made_of_error(shooter, shot, lam, recording)
+    return Certified(shooter, shot, recording, fault)
 
 
-def doubt_of(shooter: Shooter, z: Array, lam: float, recording: Recording) -> str:
+def verify_root(shooter: Shooter, z: Array, lam: float, recording: Recording) -> str:
     """A clause on why this trajectory may be no extremal, or an empty string."""
-    return doubt_about(shooter.problem, z, lam, recording, shooter.evaluations)
+    return verify_solution(shooter.problem, z, lam, recording, shooter.evaluations)
 
 
-def doubt_about(
+def verify_solution(
     problem: Problem, z: Array, lam: float, recording: Recording, evaluations: int
 ) -> str:
     """The same, for any formulation. It raises if the run must start again on another backend."""
-    course = recording.trajectory.course()
-    if len(course.t) < 2:
+    samples = recording.trajectory.sampled()
+    if len(samples.t) < 2:
         return ""
     if problem.backend == "compiled" and not np.isfinite(recording.residual).all():
-        problem.review(z, lam, _onward(course, problem.settings.times[-1]), 0)
-    return problem.review(z, lam, course, _STAGES * recording.steps * evaluations)
+        problem.verify(z, lam, _onward(samples, problem.settings.times[-1]), 0)
+    return problem.verify(z, lam, samples, _STAGES * recording.steps * evaluations)
 
 
-def _onward(course: Course, end: float) -> Course:
+def _onward(samples: Samples, end: float) -> Samples:
     """A point just past a failed integration, held to the end, to find a branch to blame."""
-    before = course.steps[-1] if len(course.steps) else 0
-    t, y = (rows[-1] + _BEYOND * (rows[-1] - rows[before]) for rows in (course.t, course.y))
-    return Course(np.array([t, end]), np.array([y, y]), course.u[[-1, -1]])
+    before = samples.steps[-1] if len(samples.steps) else 0
+    t, y = (rows[-1] + _BEYOND * (rows[-1] - rows[before]) for rows in (samples.t, samples.y))
+    return Samples(np.array([t, end]), np.array([y, y]), samples.u[[-1, -1]])

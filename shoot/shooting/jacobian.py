@@ -65,7 +65,7 @@ class ArcSystem(Evaluator[Shooting]):
         cuts = np.linspace(0, len(self.chains), self.threads + 1, dtype=int)
         spans = list(pairwise(sorted(set(cuts.tolist()))))
         self.shared_evaluations += len(spans) - 1
-        return np.sum(self.share(part, spans, self.seconds), axis=0)  # the other rows are zero
+        return np.sum(self.distribute(part, spans, self.seconds), axis=0)  # the other rows are zero
 
     def _from_tangents(self, z: Array, lam: float) -> Any:
         """The Jacobian, or None if the tangents cannot be integrated."""
@@ -96,7 +96,7 @@ class ArcSystem(Evaluator[Shooting]):
             change[rows[moved] + component] -= self.ends.matching_weights[component] * steps[moved]
             return change, steps
 
-        found = self.share(differentiate, range(ny), ny * self.seconds)
+        found = self.distribute(differentiate, range(ny), ny * self.seconds)
         changes, steps = (np.column_stack(parts) for parts in zip(*found, strict=True))
         blocks: list[Block] = [
             (row, place + np.arange(ny), changes[row : row + count] / step)

@@ -2,7 +2,7 @@
 
 Each piece starts where the last evaluation and the transition matrices say that it should. The
 gaps that are left between the pieces are carried to the end by the same matrices. The result thus
-differs from single shooting's by a small share of the last change, and both have the same root.
+differs from single shooting's by a small fraction of the last change, and both have the same root.
 """
 
 from __future__ import annotations
@@ -71,7 +71,7 @@ class Pieces:
             driver.rhs.set_constants(z, lam)
             return Flow(driver, steps=steps).propagate(*span, nodes[k], np.eye(s.ny))[1]
 
-        self.matrices = self.system.share(transition, range(COUNT), 8 * self.rough.seconds)
+        self.matrices = self.system.distribute(transition, range(COUNT), 8 * self.rough.seconds)
         tangents = np.eye(s.ny)[:, list(s.unknown)]
         for matrix in self.matrices:
             tangents = matrix @ tangents
@@ -101,7 +101,7 @@ class Pieces:
             function.driver.rhs.set_constants(z, lam)
             return self._batches[id(function)].run(self.times[first:], steps[first:], rows[first:])
 
-        outcomes = self.system.share(integrate, range(0, COUNT, lanes), 2 * self.rough.seconds)
+        outcomes = self.system.distribute(integrate, range(0, COUNT, lanes), 2 * self.rough.seconds)
         if any(outcome != Outcome.OK for outcome in outcomes):
             return np.full(len(z), np.nan)
         self.starts, self.ends = starts, rows[:, :ny]

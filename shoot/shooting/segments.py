@@ -12,7 +12,7 @@ from ..arrays import Array
 from ..defs import MAX_VALUES, ProblemClass, Settings
 from ..errors import InputError
 from ..integrators import Driver, Flow, IntegrationFailed
-from .arcs import Arcs, shares_of
+from .arcs import Arcs, fractions_of
 from .function import Shooting
 from .layouts import arcs_of
 
@@ -29,10 +29,10 @@ def with_segments(s: Settings, count: int | None) -> Arcs:
         raise InputError("--segments needs a single shooting problem; this one has its own nodes")
     if not 1 <= count <= MAX_VALUES // s.ny:
         raise InputError(f"the number of segments must be from 1 to {MAX_VALUES // s.ny}")
-    shares = shares_of(arcs.times(np.array(s.guess), s.times))
-    pieces = np.ones(len(shares), int)
+    fractions = fractions_of(arcs.times(np.array(s.guess), s.times))
+    pieces = np.ones(len(fractions), int)
     for _ in range(count - len(pieces)):
-        pieces[np.argmax(shares / pieces)] += 1
+        pieces[np.argmax(fractions / pieces)] += 1
     return cut(arcs, pieces.tolist(), s.ny)
 
 

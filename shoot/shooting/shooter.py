@@ -16,7 +16,7 @@ from ..defs import CONVERGED_NORM, BoundaryProblem, Integration, Integrator, Jac
 from ..integrators import Driver, Kind, Law
 from ..problem import Problem
 from ..records import frozen
-from ..roots import NOISE_FLOOR, Ladder, Refusal, Shot, find_root, in_own_units, loading_solver
+from ..roots import NOISE_FLOOR, CoarseGrids, Refusal, Shot, find_root, in_own_units, loading_solver
 from .arcs import Arcs
 from .bang_signs import order_fault, side_choices, sign_fault, singular_fault
 from .budget import Budgeted
@@ -29,12 +29,13 @@ from .segments import cut, fill_nodes, growth_of, nodes_on, with_segments
 from .trajectory import Recording, explain_failure, record
 from .units import units_of
 
-# A grid of at least this many steps is first solved with several times fewer, at a higher order
-# for RK4, and then with no more sign checks than one vector holds.
-_FINE_STEPS, _COARSENING, _COARSENING_WITH_SWITCHINGS, _LIGHT_CHECKS = 400, 8, 5, 4
+_FINE_STEPS = 400  # a grid of at least this many steps is first solved on a coarser one
+_COARSENING = 8  # with so many times fewer steps, at a higher order for RK4
+_COARSENING_WITH_SWITCHINGS = 5  # or these, since a long step may pass two switchings
+_LIGHT_CHECKS = 4  # and then with no more sign checks than one vector holds
 _LONG_STEPS = 4000  # an evaluation then takes far longer than joining its pieces does
-# Differences of psi, and the look-ahead of singular modes 1 and 2, as shares of the interval.
-_PROBE, _HORIZON = 2e-3, 1e-2
+_PROBE = 2e-3  # of the interval: the step of psi's differences, well above the integrator's noise
+_HORIZON = 1e-2  # of the interval: the look-ahead of singular modes 1 and 2
 _ROUGHER = 10  # times the tolerances, which gives other steps throughout
 _SAFE_SEGMENTS = 32  # short enough to stay near a rough solution, if the user's are not
 
@@ -156,8 +157,8 @@ class Shooter:
 
     def cheapest(self, z: Array, lam: float) -> ArcSystem:
         """The system on its coarse grid, if it has one."""
-        ladder = self._ladder(z, lam)
-        return cast(ArcSystem, ladder.rungs[0]) if ladder else self.system
+        grids = self._coarse_grids(z, lam)
+        return cast(ArcSystem, grids.systems[0]) if grids else self.system
 
     def rougher(self, z: Array, lam: float) -> ArcSystem:
         """The system with another integration error, at less cost."""
@@ -174,7 +175,7 @@ class Shooter:
         """A coarse system only starts the solve, so it need not follow the file's Jacobian mode."""
         return self.problem.backend == "compiled" and self.problem.needs.tangents
 
-    def _ladder(self, z: Array, lam: float) -> Ladder | None:
+    def _coarse_grids(self, z: Array, lam: float) -> CoarseGrids | None:
         fine, steps = self.integration, self.integration.steps
         if len(self.arcs.junctions) > 2 or not coarsens(fine):
             return None
@@ -184,18 +185,18 @@ class Shooter:
         rough = light
         if fine.method == Integrator.RK4:
             rough = replace(light, integrator=Integrator.DOPRI5, equal_steps=True)
-        share = _COARSENING_WITH_SWITCHINGS if driver.detects() else _COARSENING
-        first = self._system(self.arcs.with_steps(steps // share, (0, 1)), rough)
+        fraction = _COARSENING_WITH_SWITCHINGS if driver.detects() else _COARSENING
+        first = self._system(self.arcs.with_steps(steps // fraction, (0, 1)), rough)
         second = self._system(self.arcs, None if light == fine else light)
         model = self.problem.model
         if not (model.lanes and model.ignores_unknown and self.arcs.arcs[0].law == Law.FREE):
-            rungs = [first] if second is self.system else [first, second]
-            return Ladder(rungs, first.jacobian, self.system)
+            systems = [first] if second is self.system else [first, second]
+            return CoarseGrids(systems, first.jacobian, self.system)
         pieces = self.work.pieces
         if second not in pieces:
             with_tangents = functools.partial(make_driver, self.problem, rough)
             pieces[second] = Pieces(second, light, first, with_tangents)
-        return Ladder([first, pieces[second]], pieces[second].jacobian, self._confirm)
+        return CoarseGrids([first, pieces[second]], pieces[second].jacobian, self._confirm)
 
     def _confirm(self, z: Array, lam: float) -> Array:
         """The pieces leave little to correct, so this may be the trajectory that is wanted."""
@@ -236,7 +237,7 @@ class Shooter:
     ) -> ArcShot:
         shot = self._find_root(z, lam, persist, values)
         if self.arcs.free_junctions and not self.integration.adaptive and shot.within(self.goal):
-            # The arcs have new lengths, so they get new shares of the steps.
+            # The arcs have new lengths, so they get new fractions of the steps.
             arcs = self.arcs.with_steps(self.integration.steps, self.boundaries(shot.z, lam))
             again = replace(self, arcs=arcs)._find_root(shot.z, lam, persist, None)
             if again.within(self.goal):
@@ -245,8 +246,8 @@ class Shooter:
 
     def _find_root(self, z: Array, lam: float, persist: bool, values: Array | None) -> ArcShot:
         system = Budgeted(self.system) if self.integration.adaptive else self.system
-        refuse, ladder = functools.partial(self.refusal, lam=lam), self._ladder(z, lam)
-        shot = find_root(system, z, lam, self.goal, self.enough, persist, refuse, ladder, values)
+        refuse, grids = functools.partial(self.refusal, lam=lam), self._coarse_grids(z, lam)
+        shot = find_root(system, z, lam, self.goal, self.enough, persist, refuse, grids, values)
         if shot.within(CONVERGED_NORM):
             found = shot.z
             shot = in_own_units(system, shot, lam, units_of(self.system, found, lam), persist)

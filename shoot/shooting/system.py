@@ -21,7 +21,7 @@ F = TypeVar("F", bound=Function)
 _THREAD_SECONDS = 8e-3
 # A difference below this, relative to the residual or to 1, is mostly rounding.
 _RESOLVED = 1e-10
-_LINEAR = 1e-4  # two quotients that agree to this share have as many digits
+_LINEAR = 1e-4  # two quotients that agree to this fraction have as many digits
 
 
 def available_threads() -> int:
@@ -107,9 +107,11 @@ class Evaluator(Generic[F]):
             change, steps = perturb(function, z, lam, values, [j], noise, floor)
             return np.where(linear, slope, change / steps[0])
 
-        return np.column_stack(self.share(column, which, len(which) * self.seconds))
+        return np.column_stack(self.distribute(column, which, len(which) * self.seconds))
 
-    def share(self, work: Callable[[F, Any], T], items: Sequence[Any], seconds: float) -> list[T]:
+    def distribute(
+        self, work: Callable[[F, Any], T], items: Sequence[Any], seconds: float
+    ) -> list[T]:
         """`work(function, item)` for each item, on threads if that many seconds warrant it."""
         count = min(self.threads, len(items)) if seconds > _THREAD_SECONDS else 1
         if count == 1:

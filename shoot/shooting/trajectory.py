@@ -10,7 +10,7 @@ import numpy as np
 from ..arrays import Array
 from ..formats.table import Table, numbered
 from ..integrators import REASONS, Kind, Model, Outcome
-from ..problem import Course, Problem
+from ..problem import Problem, Samples
 from ..records import frozen
 from .function import Formulation
 
@@ -44,17 +44,17 @@ class Trajectory:
         rows = _side_by_side([self.t[:, None], *blocks.values(), self.side[:, None]])
         return Table("sol", ["t", *names, "side"], rows, header)
 
-    def course(self) -> Course:
+    def sampled(self) -> Samples:
         """The rows before any overflow."""
         y, end = np.hstack([self.x, self.p]), len(self.t)
         if not np.isfinite(y[-1:]).all():
             end = int(np.isfinite(y).all(axis=1).argmin())
-        return Course(self.t[:end], y[:end], self.u[:end])
+        return Samples(self.t[:end], y[:end], self.u[:end])
 
-    def samples(self) -> list[tuple[float, Array]]:
+    def few_points(self) -> list[tuple[float, Array]]:
         """A few points (t, y), away from the switchings."""
-        course = self.course()
-        return course.points(course.spread(_SAMPLES))
+        samples = self.sampled()
+        return samples.points(samples.spread(_SAMPLES))
 
 
 def _side_by_side(blocks: list[Array]) -> Array:
@@ -68,7 +68,7 @@ def _side_by_side(blocks: list[Array]) -> Array:
 
 
 def _place(block: Array) -> tuple[Any, ...]:
-    return block.ctypes.data, block.shape, block.strides[0], block[0].strides * (block.shape[1] > 1)
+    return block.ctypes.data, block.shape, block.strides[: 2 if block.shape[1] > 1 else 1]
 
 
 @frozen
@@ -110,7 +110,7 @@ def explain_failure(problem: Problem, function: Formulation, z: Array, lam: floa
         return ""
     if function.outcome == Outcome.NOT_FINITE and watched is not None:
         kind, t, y, _ = watched
-        problem.verify(z, lam, [(t, y)])
+        problem.verify_at(z, lam, [(t, y)])
         if np.abs(y).max() < 1e100 or kind == Kind.BOUNDARY:
-            return f"{problem.culprit(rhs, *watched)} gives NaN or infinity at t = {t:.6g}"
+            return f"{problem.failing_routine(rhs, *watched)} gives NaN or infinity at t = {t:.6g}"
     return REASONS[Outcome(function.outcome)].format(t=function.driver.stop_time)

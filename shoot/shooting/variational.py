@@ -16,7 +16,7 @@ from .ends import Ends
 from .function import Shooting
 from .system import Evaluator
 
-_LANES = 4
+_LANES = 4  # doubles in a SIMD vector
 _SPLIT_SECONDS = 2e-3  # an evaluation this long pays for integrating y once on each thread
 
 
@@ -52,7 +52,9 @@ class Variational:
             return [b for chain in batch for b in self._along(chain, driver, z, y0, times)]
 
         batches = [chains[i::threads] for i in range(min(threads, len(chains)))]
-        return [block for part in system.share(work, batches, 4 * system.seconds) for block in part]
+        return [
+            block for part in system.distribute(work, batches, 4 * system.seconds) for block in part
+        ]
 
     def _along(
         self, chain: Chain, driver: Driver, z: Array, y: Array, times: list[float]

@@ -215,5 +215,5 @@ def pack(source: Any, table: Path | None = None) -> Packed:
         texts |= state.texts
     others = _others_named(texts, places, table) - files.keys()
     named = sorted(name for name in others if fortran or name.lower().endswith(_UNSEEN))
-    variables = ["$FFLAGS", "$LDFLAGS"] * fortran
+    variables = ["$FFLAGS", "$LDFLAGS"] if fortran else []
     return Packed(bundle.carrying([*named, *variables]), files, named, state, build_flags)

@@ -68,7 +68,7 @@ class StatedStudy:
     @classmethod
     def of(cls, s: Statement, method: str, intervals: int | None) -> StatedStudy:
         run.check_options(method, intervals)
-        run.Run(s, method, intervals, run.Log(False))  # refuses a bad guess
+        run.StatedRun(s, method, intervals, run.StatedLog(False))  # refuses a bad guess
         return cls({key: len(getattr(s, key)) for key in ("q", "x0", "xf")}, method, intervals)
 
     def check_name(self, name: str) -> None:
@@ -97,7 +97,11 @@ class StatedStudy:
 
     def compile(self, source: PythonSource, case: Case) -> None:
         statement = _statement(source, case.values)
-        next(run.Run(statement, self.method, self.intervals, run.Log(False)).collocators())
+        next(
+            run.StatedRun(
+                statement, self.method, self.intervals, run.StatedLog(False)
+            ).collocators()
+        )
 
     def solve(self, source: Callable[[], PythonSource], case: Case) -> Outcome:
         """If the warm start falls short, the model's own guess is tried too."""

@@ -1,4 +1,4 @@
-"""Records Python code as a graph, differentiates it, and builds it as C."""
+"""Traces Python code as a graph, differentiates it, and builds it as C."""
 
 from .callbacks import external
 from .codegen.elapsed import waiting
@@ -9,12 +9,12 @@ from .ir.blocks import blocks_in, has_opaque
 from .ir.evaluate import Evaluation
 from .ir.graph import Graph, Node
 from .tracers.array import as_symbolic, objects
-from .tracers.dtypes import NUMBERS, Unrecordable
+from .tracers.dtypes import NUMBERS, Untraceable
 from .tracers.scalar import choose, typed
 from .tracers.ufuncs import ELEMENTWISE
 from .tracing.interceptor import Calls
 from .tracing.mutable_state import cell_contents, is_library, names_in
-from .tracing.tracer import Recorder, Restart
+from .tracing.tracer import Restart, Tracer
 
 __all__ = [
     "ELEMENTWISE",
@@ -24,9 +24,9 @@ __all__ = [
     "Evaluation",
     "Graph",
     "Node",
-    "Recorder",
     "Restart",
-    "Unrecordable",
+    "Tracer",
+    "Untraceable",
     "as_symbolic",
     "blocks_in",
     "cell_contents",

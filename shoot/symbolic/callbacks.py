@@ -22,7 +22,7 @@ from .ir.graph import Graph
 from .numeric.dual import Dual, value_of
 from .numeric.finite_differences import Stencil
 from .tracers.array import has_symbols
-from .tracers.dtypes import NUMBERS, WHOLE, Unrecordable
+from .tracers.dtypes import NUMBERS, WHOLE, Untraceable
 from .tracers.scalar import Symbol, widest
 
 # Tried in turn for every argument that varies, until a call shows the shape of the result.
@@ -182,7 +182,7 @@ class _Call(Block):
 
 @contextlib.contextmanager
 def _unobserved() -> Iterator[None]:
-    """A trial call is no part of the recording, and its complaints are of no interest."""
+    """A trial call is no part of the tracing, and its complaints are of no interest."""
     tracer = sys.gettrace()
     sys.settrace(None)
     try:
@@ -205,7 +205,7 @@ class External:
         given = _Layout((args, options), (Symbol, Dual))
         kinds = set(map(type, given.numbers))
         if Symbol in kinds:
-            return self._recorded(given)
+            return self._traced(given)
         if Dual in kinds:
             return self._on_duals(given)
         plain, named = given.build(None)
@@ -237,7 +237,7 @@ class External:
             yield given.build(graph.sample(nodes, value))
             yield given.build(value * spread)
 
-    def _recorded(self, given: _Layout) -> Any:
+    def _traced(self, given: _Layout) -> Any:
         graph = next(x.graph for x in given.numbers if type(x) is Symbol)
         nodes = [graph.node_of(number) for number in given.numbers]
         name, uses, failure = getattr(self, "__name__", "function"), graph.uses, None
@@ -247,13 +247,13 @@ class External:
                     value = self._f(*args, **options)
                     _numbers(value)
                 break
-            except (Exception, Unrecordable) as error:
+            except (Exception, Untraceable) as error:
                 failure = failure or error
         else:
             if graph.uses == uses:
-                raise Unrecordable(f"the external {name} fails wherever it is tried: {failure!r}")
+                raise Untraceable(f"the external {name} fails wherever it is tried: {failure!r}")
         if graph.uses != uses:
-            raise Unrecordable(
+            raise Untraceable(
                 f"the external {name} reads a value that can change, which it must be given as "
                 "an argument of its own"
             )

@@ -17,8 +17,8 @@ from .numeric.derivative_check import Differences, Slope, uneven
 from .numeric.dual import dual_gradient
 
 _SAME_VALUE = 1e-9  # relative, between dual numbers and floats
-# Differences are too rough if their error passes this share of the slopes, and is no mere rounding.
-_ROUGH, _ROUNDING = 1e-5, 1e-10
+_ROUGH = 1e-5  # differences whose error passes this fraction of the gradient cannot give a root
+_ROUNDING = 1e-10  # unless that error is mere rounding of the value
 _IGNORE = ("ignore", None, Warning, None, 0)
 
 

@@ -11,7 +11,7 @@ from pytest import approx
 from scipy.linalg import expm
 
 import shoot
-from shoot.analysis.optimality import EndConditions, Stretch, judge
+from shoot.analysis.optimality import EndConditions, SmoothArc, judge
 
 
 def solve(source, options=None, **given):
@@ -194,7 +194,7 @@ def test_no_verdict_where_no_test_applies(prefix, changes, why):
 def linear(matrix, y0, end):
     """One arc of y' = matrix y."""
     matrix = np.array(matrix, float)
-    return Stretch(
+    return SmoothArc(
         0,
         end,
         lambda t: expm(matrix * t) @ y0,

@@ -11,7 +11,7 @@ from pytest import approx
 import shoot
 from shoot.commands.main import main
 from shoot.formats.table import read
-from shoot.optimize.log import Log
+from shoot.optimize.log import StatedLog
 
 MODEL = """\
 print("a word from the model")
@@ -91,7 +91,7 @@ def test_ctrl_c_inside_the_collocation(model, capsys, monkeypatch):
         if log.doing.startswith("collocation on") and log.ticks == 2:
             signal.raise_signal(signal.SIGINT)
 
-    monkeypatch.setattr(Log, "tick", tick)
+    monkeypatch.setattr(StatedLog, "tick", tick)
     assert main(["wall.py", "--json", "--method", "collocation"]) == 1
     assert json.loads(capsys.readouterr().out)["status"] == "stopped"
     assert read(Path("wall.sol")).header["objective"][0] == approx(4, rel=1e-2)

@@ -6,8 +6,8 @@ from pytest import approx
 
 import shoot
 from shoot.direct import Mesh, Task, Transcription
-from shoot.optimize.log import Log
-from shoot.optimize.run import Run
+from shoot.optimize.log import StatedLog
+from shoot.optimize.run import StatedRun
 from shoot.optimize.statement import read
 
 
@@ -23,7 +23,7 @@ def collocator():
         "t0": (-1, 1), "tf": (2, 3), "x0": (1, None), "u": [(-1, 1), None], "q": [None, 2],
     }  # fmt: skip
     with np.errstate(all="ignore"):
-        return next(Run(read({}, statement), "auto", None, Log(False)).collocators())
+        return next(StatedRun(read({}, statement), "auto", None, StatedLog(False)).collocators())
 
 
 @settings(max_examples=15)
@@ -36,7 +36,7 @@ def collocator():
 def test_derivatives_match_differences(collocator, seed, phases, held, penalty):
     random, start = np.random.default_rng(seed), collocator.start
     mesh = Mesh(np.union1d(np.arange(phases + 1), random.uniform(0, phases, 3)))
-    task = Task(collocator.kernels, collocator.form.bounds, collocator.sizes, [0] * held, penalty)
+    task = Task(collocator.kernels, collocator.form.bounds, collocator.scales, [0] * held, penalty)
     program = Transcription(task, mesh, start, np.linspace(*start.knots, phases + 1)).program
     v = program.start + 0.05 * random.normal(size=len(program.start))
     direction, weights = random.normal(size=len(v)), random.normal(size=len(program.live))

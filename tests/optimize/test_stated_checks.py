@@ -9,16 +9,16 @@ from pytest import approx
 
 import shoot
 from shoot.optimize.extremals.checks import faults_of
-from shoot.optimize.extremals.detection import Reading
+from shoot.optimize.extremals.detection import StructureDetection
 from shoot.optimize.extremals.extremal import Extremal
-from shoot.optimize.extremals.multiple_shooting import Shot
-from shoot.optimize.log import Log
-from shoot.optimize.model.verify import review
-from shoot.optimize.principle.hamiltonian import Limit
-from shoot.optimize.principle.structure import Stage
-from shoot.optimize.run import Run
+from shoot.optimize.extremals.multiple_shooting import MultipleShooting
+from shoot.optimize.log import StatedLog
+from shoot.optimize.model.verify import verify
+from shoot.optimize.principle.hamiltonian import Constraint
+from shoot.optimize.principle.structure import Subarc
+from shoot.optimize.run import StatedRun
 from shoot.optimize.statement import read
-from shoot.optimize.structure_search import Search
+from shoot.optimize.structure_search import StructureSearch
 
 pytestmark = pytest.mark.filterwarnings("ignore::RuntimeWarning")
 NONE = frozenset()
@@ -26,27 +26,29 @@ NONE = frozenset()
 
 def start(**statement):
     """A search with its first collocation, and the structure that is read from it."""
-    run = Run(read({}, statement, statement.pop("guess", None)), "auto", None, Log(False))
+    run = StatedRun(
+        read({}, statement, statement.pop("guess", None)), "auto", None, StatedLog(False)
+    )
     collocator = next(run.collocators())
-    search = Search(collocator, collocator.first(None), run.log)
+    search = StructureSearch(collocator, collocator.first(None), run.log)
     search.user = run.user
-    return search, Reading(search.level, search.laws).structure()
+    return search, StructureDetection(search.iterate, search.laws).structure()
 
 
-def root(search, structure, *stages):
-    structure = replace(structure, stages=stages or structure.stages)
-    shot = Shot(search.level, search.laws.h, structure, lambda: None)
-    fit = shot.solve()
+def root(search, structure, *subarcs):
+    structure = replace(structure, subarcs=subarcs or structure.subarcs)
+    shooting = MultipleShooting(search.iterate, search.laws.h, structure, lambda: None)
+    fit = shooting.solve()
     assert fit.norm < 1e-10
-    return Extremal(shot, fit)
+    return Extremal(shooting, fit)
 
 
 def complaints(extremal):
     return "; ".join(fault.text for fault in faults_of(extremal))
 
 
-def bryson_denham(limit, **changes):
-    statement = {"tf": 1, "x0": (0, 1), "xf": (0, -1), "x": [(None, limit), None], "u": [None]}
+def bryson_denham(constraint, **changes):
+    statement = {"tf": 1, "x0": (0, 1), "xf": (0, -1), "x": [(None, constraint), None], "u": [None]}
     return start(
         dynamics=lambda t, x, u, q: (x[1], u[0]),
         running_cost=lambda t, x, u, q: u[0] ** 2 / 2,
@@ -56,28 +58,28 @@ def bryson_denham(limit, **changes):
 
 def test_a_violated_constraint_adds_a_touch_and_then_an_arc():
     search, structure = bryson_denham(1 / 9)
-    assert "breaks x1 <= 0.111" in complaints(root(search, structure, Stage(0, NONE)))
-    found = search._from(replace(structure, stages=(Stage(0, NONE),)))
+    assert "breaks x1 <= 0.111" in complaints(root(search, structure, Subarc(0, NONE)))
+    found = search._from(replace(structure, subarcs=(Subarc(0, NONE),)))
     assert (found.cost, found.structure.times) == (approx(4), approx([0, 1 / 3, 2 / 3, 1]))
 
 
 def test_a_jump_of_the_wrong_sign_drops_its_touch():
     search, structure = bryson_denham(0.3)
-    stages = Stage(0, NONE), Stage(0.5, NONE, frozenset([Limit(0, 1)]))
-    assert "jump multiplier is negative" in complaints(root(search, structure, *stages))
-    assert search._from(replace(structure, stages=stages)).cost == approx(2)
+    subarcs = Subarc(0, NONE), Subarc(0.5, NONE, frozenset([Constraint(0, 1)]))
+    assert "jump multiplier is negative" in complaints(root(search, structure, *subarcs))
+    assert search._from(replace(structure, subarcs=subarcs)).cost == approx(2)
 
 
 def test_an_arc_that_runs_backwards_becomes_a_touch():
     search, structure = bryson_denham(0.2)
-    stages = Stage(0, NONE), Stage(0.45, frozenset([Limit(0, 1)])), Stage(0.55, NONE)
-    found = search._from(replace(structure, stages=stages))
+    subarcs = Subarc(0, NONE), Subarc(0.45, frozenset([Constraint(0, 1)])), Subarc(0.55, NONE)
+    found = search._from(replace(structure, subarcs=subarcs))
     assert (found.cost, found.structure.times) == (approx(2.24), approx([0, 0.5, 1]))
 
 
 def test_an_end_that_is_pinned_for_nothing_is_let_go():
     search, structure = bryson_denham(9, xf=((0, 5), -1))
-    pinned = replace(structure, pins=np.array([0, 1, 5, -1, 0, 1.0]))
+    pinned = replace(structure, fixed_ends=np.array([0, 1, 5, -1, 0, 1.0]))
     assert "the cost falls if x1(tf) leaves its bound" in complaints(root(search, pinned))
 
 
@@ -87,14 +89,14 @@ def scalar(cost, **statement):
 
 def test_a_switching_function_on_the_wrong_side_adds_an_arc():
     search, structure = scalar(lambda t, x, u, q: (t - 1) * u[0], tf=2, x0=[0], u=[(-1, 1)])
-    high = Stage(0, frozenset([Limit(1, 1)]))
+    high = Subarc(0, frozenset([Constraint(1, 1)]))
     assert "multiplier of u1 <= 1 has the wrong sign" in complaints(root(search, structure, high))
-    assert search._from(replace(structure, stages=(high,))).cost == approx(-1)
+    assert search._from(replace(structure, subarcs=(high,))).cost == approx(-1)
 
 
 def test_a_singular_arc_that_maximises():
     search, structure = scalar(lambda t, x, u, q: -(x[0] ** 2), tf=1, x0=[0], xf=[0], u=[(-1, 1)])
-    assert "Legendre" in complaints(root(search, structure, Stage(0, NONE)))
+    assert "Legendre" in complaints(root(search, structure, Subarc(0, NONE)))
 
 
 def test_a_control_that_is_only_a_local_minimum_of_h():
@@ -107,14 +109,16 @@ def test_a_control_that_is_only_a_local_minimum_of_h():
 def test_a_cost_that_the_collocation_does_not_confirm():
     search, structure = bryson_denham(0.3)
     assert search._from(structure).cost == approx(2)
-    search.levels = [replace(search.level, solution=replace(search.level.solution, cost=1.999))]
+    search.iterates = [
+        replace(search.iterate, solution=replace(search.iterate.solution, cost=1.999))
+    ]
     assert "another extremal" in search._from(structure)
 
 
 def test_arcs_that_have_no_root_are_not_accepted():
     search, structure = bryson_denham(9, u=[(-3, 3)])
     assert "stalls" in search._from(
-        replace(structure, stages=(Stage(0, frozenset([Limit(2, 1)])),))
+        replace(structure, subarcs=(Subarc(0, frozenset([Constraint(2, 1)])),))
     )
 
 
@@ -124,10 +128,10 @@ def test_arcs_that_have_no_root_are_not_accepted():
 def test_a_recording_that_is_not_the_users_function(change, what):
     search, _ = scalar(lambda t, x, u, q: u[0] ** 2, tf=1, x0=[0], xf=[1], u=[None])
     t, half = np.linspace(0, 1, 9), np.full((9, 1), 0.5)
-    point = search.collocator.form.original, search.level.task.sizes, t, half, half, np.zeros(0)
-    assert review(search.user, *point) is None
+    point = search.collocator.form.original, search.iterate.task.scales, t, half, half, np.zeros(0)
+    assert verify(search.user, *point) is None
     search.user.statement.functions["dynamics"] = lambda t, x, u, q: u[0] + change(x[0])
-    assert f"dynamics has other {what}" in review(search.user, *point)[1]
+    assert f"dynamics has other {what}" in verify(search.user, *point)[1]
 
 
 def test_a_missing_solver_is_named(monkeypatch):

@@ -4,12 +4,12 @@ import numpy as np
 import pytest
 
 import shoot
-from shoot.optimize.extremals.detection import Reading
+from shoot.optimize.extremals.detection import StructureDetection
 from shoot.optimize.extremals.extremal import Extremal
-from shoot.optimize.extremals.multiple_shooting import ROOT, Shot
+from shoot.optimize.extremals.multiple_shooting import ROOT, MultipleShooting
 from shoot.optimize.extremals.second_order import verdict_of
-from shoot.optimize.log import Log
-from shoot.optimize.run import Run
+from shoot.optimize.log import StatedLog
+from shoot.optimize.run import StatedRun
 from shoot.optimize.statement import read
 
 
@@ -231,19 +231,19 @@ THRESHOLDS = {
 
 
 def verdicts(stated, values):
-    """Of the extremal that is shot from one collocation, for each of these values of q1."""
+    """Of the extremal that is shooting from one collocation, for each of these values of q1."""
     dynamics, guess = stated.pop("dynamics"), stated.pop("guess", None)
-    run = Run(read(dynamics, stated, guess), "collocation", 16, Log(False))
+    run = StatedRun(read(dynamics, stated, guess), "collocation", 16, StatedLog(False))
     with np.errstate(all="ignore"):
         run.solve()
-        level, laws = run.search.level, run.search.laws
-        structure = Reading(level, laws).structure()
+        iterate, laws = run.search.iterate, run.search.laws
+        structure = StructureDetection(iterate, laws).structure()
         for value in values:
             laws.h.form.bounds.q[0] = value
-            shot = Shot(level, laws.h, structure, lambda: None)
-            root = shot.solve()
+            shooting = MultipleShooting(iterate, laws.h, structure, lambda: None)
+            root = shooting.solve()
             assert root.norm < ROOT
-            yield verdict_of(Extremal(shot, root))
+            yield verdict_of(Extremal(shooting, root))
 
 
 @pytest.mark.parametrize("name", THRESHOLDS)

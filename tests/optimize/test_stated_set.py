@@ -82,5 +82,5 @@ def test_reentry():
     assert [arc["end"] for arc in result.arcs] == approx(ends, abs=3e-5)
     assert result.p[0] == approx([349.295, 207434.9, 3.054291e8], rel=2e-6)
     limits = np.repeat([717300, 29.34], 2)
-    sizes = [jump["size"] for jump in result.jumps] * limits
-    assert sizes == approx([3.52404e7, 2.54033e6, 1.33925e6, 8.6807e4], rel=1e-5)
+    scales = [jump["size"] for jump in result.jumps] * limits
+    assert scales == approx([3.52404e7, 2.54033e6, 1.33925e6, 8.6807e4], rel=1e-5)

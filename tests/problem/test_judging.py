@@ -16,9 +16,9 @@ import simplicial
 import tfmin
 from shoot.problem.compiled.trace_problem import SymbolicEquations
 from shoot.problem.verification.missed_jumps import _Step
-from shoot.problem.verification.sample_points import Course
+from shoot.problem.verification.sample_points import Samples
 from shoot.symbolic.ir.graph import Graph
-from shoot.symbolic.numeric.derivative_check import Jump
+from shoot.symbolic.numeric.derivative_check import Discontinuity
 
 COTH = 1 / math.tanh(1)
 BOTH = pytest.mark.parametrize("interpret", [False, True])
@@ -182,8 +182,8 @@ def test_a_jump_is_told_from_one_in_time_whatever_its_value_on_the_surface(on_it
 
     sizes = SimpleNamespace(ns=1, nc=1)
     equations = SimpleNamespace(sizes=sizes, names=(), user=user, resolve=lambda *args: 1)
-    course = Course(np.array([0.0, 1.0]), np.array([[1.0, 1.0], [3.0, 1.0]]), np.zeros((2, 1)))
-    assert _Step(equations, course, 0).is_in_the_state(Jump(0.5, 0.5, 1.0)) == in_state
+    samples = Samples(np.array([0.0, 1.0]), np.array([[1.0, 1.0], [3.0, 1.0]]), np.zeros((2, 1)))
+    assert _Step(equations, samples, 0).is_in_the_state(Discontinuity(0.5, 0.5, 1.0)) == in_state
 
 
 @BOTH

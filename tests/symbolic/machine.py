@@ -5,7 +5,7 @@ import ctypes
 import numpy as np
 
 from shoot.problem.user_errors import external_mistake, means_undefined
-from shoot.symbolic import Calls, Recorder, Restart, reverse
+from shoot.symbolic import Calls, Restart, Tracer, reverse
 from shoot.symbolic.codegen import compiler_cache
 from shoot.symbolic.codegen.c_library import Library
 from shoot.symbolic.ir.graph import Graph
@@ -13,9 +13,9 @@ from shoot.symbolic.ir.graph import Graph
 SIZE, PARAMETERS, WIDTH = 3, 2, 4
 
 
-def record(function):
+def trace(function):
     """The graph, and the nodes of the function's value and gradient."""
-    graph = Recorder([0.0] * (1 + PARAMETERS))
+    graph = Tracer([0.0] * (1 + PARAMETERS))
     calls = Calls(graph)
     x = [graph.input("y", i) for i in range(SIZE)]
     # Only the constants after the first can be held as plain numbers.
@@ -40,11 +40,9 @@ def record(function):
 
 
 class Machine:
-    def __init__(self, recordings, derivatives=True):
+    def __init__(self, traces, derivatives=True):
         shared = Graph()
-        copies = [
-            shared.adopt(g, nodes if derivatives else nodes[:1], {}) for g, nodes in recordings
-        ]
+        copies = [shared.adopt(g, nodes if derivatives else nodes[:1], {}) for g, nodes in traces]
         library = Library(shared, 1)
         self.prepare = library.binding.completing(lambda c: c[:1], external_mistake)
         for k, outputs in enumerate(copies):

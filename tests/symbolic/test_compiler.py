@@ -193,7 +193,7 @@ def test_an_array_chosen_in_a_branch_and_changed_in_place():
     ],
 )
 def test_outside_state_is_read_again(tmp_path, monkeypatch, head, gain):
-    """The gain acts only after the start, where a stale recording would be noticed."""
+    """The gain acts only after the start, where a stale tracing would be noticed."""
     data = tmp_path / "gain.txt"
     rate = f"u[0] * (1 + t * (1 - t) * 6 * {gain})"
     file = write(tmp_path, rate, f"{head}; FILE = {str(data)!r}")
@@ -208,7 +208,7 @@ def test_outside_state_is_read_again(tmp_path, monkeypatch, head, gain):
 def test_a_sample_is_recorded_once(monkeypatch):
     settings = shoot.read_settings(INPUTS / "orbital/transfer-10N")
     with_shooter(settings, "orbital", lambda shooter: None)
-    monkeypatch.setattr("shoot.symbolic.Recorder.__init__", None)
+    monkeypatch.setattr("shoot.symbolic.Tracer.__init__", None)
     assert with_shooter(settings, "orbital", lambda shooter: shooter.problem.backend) == "compiled"
 
 

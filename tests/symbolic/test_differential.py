@@ -18,10 +18,10 @@ from collections import Counter
 from pathlib import Path
 
 import numpy as np
-from machine import SIZE, Machine, record
+from machine import SIZE, Machine, trace
 from random_routines import HEAD, routine
 
-from shoot.symbolic import Unrecordable
+from shoot.symbolic import Untraceable
 from shoot.symbolic.ir.ops import fold
 
 BATCH = 40
@@ -202,21 +202,21 @@ def judge(function, terrain, compiled, x, c, counts):
 def disagreements(seeds, folder, counts):
     file = folder / f"routines{seeds[0]}.py"
     file.write_text("\n".join([HEAD, *map(routine, seeds)]))
-    functions, recordings = runpy.run_path(str(file)), {}
+    functions, traces = runpy.run_path(str(file)), {}
     for seed in seeds:
         function = functions[f"f{seed}"]
         if all(plain(function, x, c) is None for x, c in points(seed)):
             continue
         try:
-            graph, outputs = record(function)
-        except (Unrecordable, Exception) as error:
+            graph, outputs = trace(function)
+        except (Untraceable, Exception) as error:
             counts["refused"] += 1
             counts[f"refused: {error!r:.70}"] += 1
             continue
         if len(graph.needed(outputs)) <= LARGEST_GRAPH:
-            recordings[seed] = graph, outputs
-    machine = Machine(recordings.values())
-    for k, (seed, (graph, outputs)) in enumerate(recordings.items()):
+            traces[seed] = graph, outputs
+    machine = Machine(traces.values())
+    for k, (seed, (graph, outputs)) in enumerate(traces.items()):
         counts["routines"] += 1
         for x, c in points(seed):
             terrain = Terrain(graph, outputs[0], x, c)

@@ -4,12 +4,12 @@ import math
 
 import numpy as np
 import pytest
-from machine import Machine, record
+from machine import Machine, trace
 from pytest import approx
 from scipy.spatial.transform import Rotation
 
 import shoot
-from shoot.symbolic import Evaluation, Unrecordable, forward
+from shoot.symbolic import Evaluation, Untraceable, forward
 from shoot.symbolic.numeric.dual import dual_gradient
 from shoot.symbolic.numeric.finite_differences import Stencil
 
@@ -79,7 +79,7 @@ def limited(x, c):
 
 
 def test_values_and_derivatives():
-    machine = Machine([record(f) for f in (by_scipy, by_hand, limited)])
+    machine = Machine([trace(f) for f in (by_scipy, by_hand, limited)])
     for got, wanted, error in zip(
         machine(0, X, C), machine(1, X, C), (1e-14, 1e-10, 1e-10, 1e-5), strict=True
     ):
@@ -91,7 +91,7 @@ def test_values_and_derivatives():
 
 
 def test_numpy_evaluates_every_order():
-    graph, (node, *_) = record(lambda x, c: shoot.external(math.exp)(x[0]))
+    graph, (node, *_) = trace(lambda x, c: shoot.external(math.exp)(x[0]))
     for tolerance in (1e-15, 1e-10, 1e-6, 1e-4, 0.1):
         assert Evaluation(graph, [node])({"y": [X]})[node] == approx(np.exp(X), rel=tolerance)
         (node,) = forward(graph, [node], {graph.input("y"): graph.one})
@@ -102,5 +102,5 @@ def test_a_state_must_be_an_argument():
     def hidden(x, c):
         return shoot.external(lambda a: a * x[1])(x[0])
 
-    with pytest.raises(Unrecordable, match="an argument of its own"):
-        record(hidden)
+    with pytest.raises(Untraceable, match="an argument of its own"):
+        trace(hidden)

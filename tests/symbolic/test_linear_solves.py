@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 import scipy.linalg as sl
-from machine import Machine, record
+from machine import Machine, trace
 
 from shoot.symbolic import Evaluation
 
@@ -32,7 +32,7 @@ FUNCTIONS = [
 
 @pytest.fixture(scope="module")
 def machine():
-    return Machine([record(f) for f in FUNCTIONS])
+    return Machine([trace(f) for f in FUNCTIONS])
 
 
 def test_values(machine):
@@ -40,7 +40,7 @@ def test_values(machine):
         value, backward, forward, _ = machine(k, X, C)
         assert value == pytest.approx(f(X, C), rel=1e-12)
         assert backward == pytest.approx(forward, rel=1e-12)
-        graph, nodes = record(f)
+        graph, nodes = trace(f)
         values = Evaluation(graph, nodes)({"y": np.outer(X, [1, 1]), "c": C})
         assert values[nodes[0]] == pytest.approx(value, rel=1e-12)
         assert values[nodes[1]] == pytest.approx(backward[0], rel=1e-11)

@@ -4,9 +4,9 @@ import math
 
 import numpy as np
 import pytest
-from machine import Machine, record
+from machine import Machine, trace
 
-from shoot.symbolic import Evaluation, Unrecordable, blocks_in
+from shoot.symbolic import Evaluation, Untraceable, blocks_in
 
 EDGES = [-9, -0.5, 0.0, 0.25, 1.0, 9]
 
@@ -108,12 +108,12 @@ C = np.zeros(2)
 
 @pytest.fixture(scope="module")
 def machine():
-    return Machine([record(f) for f in FUNCTIONS])
+    return Machine([trace(f) for f in FUNCTIONS])
 
 
 @pytest.mark.parametrize("f", FUNCTIONS)
 def test_values(machine, f):
-    graph, nodes = record(f)
+    graph, nodes = trace(f)
     assert any(block.opaque for block in blocks_in(graph.nodes))
     wanted = pytest.approx([f(x, C) for x in POINTS], abs=1e-12)
     assert [machine(FUNCTIONS.index(f), x, C)[0] for x in POINTS] == wanted
@@ -147,5 +147,5 @@ def growing(x, c):
 
 
 def test_a_loop_that_cannot_be_compiled_says_why():
-    with pytest.raises(Unrecordable, match=r"loop cannot be compiled.*same sizes"):
-        record(growing)
+    with pytest.raises(Untraceable, match=r"loop cannot be compiled.*same sizes"):
+        trace(growing)

@@ -6,7 +6,7 @@ import math
 
 import numpy as np
 import pytest
-from machine import Machine, record
+from machine import Machine, trace
 from scipy import interpolate as si
 
 from shoot.symbolic import Evaluation
@@ -105,13 +105,13 @@ C = np.zeros(2)
 
 
 @pytest.fixture(scope="module")
-def recordings():
-    return {name: record(f) for name, f in FUNCTIONS.items()}
+def traces():
+    return {name: trace(f) for name, f in FUNCTIONS.items()}
 
 
 @pytest.fixture(scope="module")
-def compiled(recordings):
-    machine, names = Machine(recordings.values()), list(recordings)
+def compiled(traces):
+    machine, names = Machine(traces.values()), list(traces)
     return lambda name, x: machine(names.index(name), x, C)
 
 
@@ -127,10 +127,10 @@ def assert_close(got, expected):
 
 
 @pytest.mark.parametrize("name", FUNCTIONS)
-def test_values_at_knots_between_them_and_outside(name, compiled, recordings):
+def test_values_at_knots_between_them_and_outside(name, compiled, traces):
     expected = [wanted(name, x) for x in POINTS]
     assert_close([compiled(name, x)[0] for x in POINTS], expected)
-    graph, (value, *_) = recordings[name]
+    graph, (value, *_) = traces[name]
     with np.errstate(all="ignore"):
         assert_close(Evaluation(graph, [value])({"y": np.transpose(POINTS)})[value], expected)
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from machine import Machine, record
+from machine import Machine, trace
 from test_linear_solves import FUNCTIONS as SOLVES
 from test_loops import wrapping
 from test_tables import FUNCTIONS as TABLES
@@ -27,12 +27,12 @@ def noted(a):
 
 
 def test_values_and_derivatives(monkeypatch):
-    recordings = [record(f) for f in (guarded, wrapping, SOLVES[3], SOLVES[7], TABLES["Pchip"])]
-    written = Machine(recordings)
+    traces = [trace(f) for f in (guarded, wrapping, SOLVES[3], SOLVES[7], TABLES["Pchip"])]
+    written = Machine(traces)
     monkeypatch.setattr(c_library, "_LONGEST_WRITTEN", 0)
-    taped = Machine(recordings)
+    taped = Machine(traces)
     for x in ([0.3, 0.2, 0.7], [-0.4, 0.5, 0.1]):
-        for k in range(len(recordings)):
+        for k in range(len(traces)):
             CALLS.clear()
             for got, wanted in zip(taped(k, x, [0.5, 1]), written(k, x, [0.5, 1]), strict=True):
                 assert got == pytest.approx(wanted, rel=1e-11, abs=1e-13)

@@ -124,7 +124,7 @@ def test_a_mission_is_verified_like_any_other_solve(monkeypatch):
     monkeypatch.setattr(compiled, "unseen_jump", lambda *_: jump)
     result = tfmin.transfer(**KEPLERIAN, j2=True)
     assert result.status == "failed"
-    assert result.message.startswith(f"The root is in doubt: {jump}")
+    assert result.message.startswith(f"The root fails verification: {jump}")
 
 
 def test_least_fuel_beats_the_guide():

@@ -23,7 +23,7 @@ LONGITUDE, TIME, MASS_OVER_THRUST, SUM_OF_PL, SUM_OF_ZONES, NS = range(5, 11)  #
 NC, M = SUM_OF_PL, 5  # how many costates and controls there are
 
 
-class Routines:
+class MissionRoutines:
     def __init__(self, goal: Goal) -> None:
         self.goal = goal
 
@@ -37,7 +37,7 @@ class Routines:
         defs.ramp = 0.5 / (defs.weight * (1 - defs.fuel)) if defs.weight and defs.fuel < 1 else 0.0
 
     def light(self, x: Any, defs: Any) -> tuple[Any, Any]:
-        """The share of the thrust that is to be had, and the zone of the shadow."""
+        """The fraction of the thrust that is to be had, and the zone of the shadow."""
         level = earth.clearance(x, defs.day + x[TIME] / 24) + defs.inset if defs.shade > 0 else 1.0
         outer = level - defs.band if defs.band > 0 else 1.0
         rise = level * defs.sharpness

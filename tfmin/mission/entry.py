@@ -15,7 +15,7 @@ from shoot.errors import InputError, warn
 from shoot.formats import PathLike
 from shoot.result import Interrupted
 from shoot.run import INTERRUPTED
-from shoot.shooting import doubt_about
+from shoot.shooting import verify_solution
 
 from ..search import final_longitude
 from ..search.family import Family, Hold, OrbitExtremal
@@ -23,7 +23,7 @@ from ..search.keplerian import with_family
 from ..search.transfers import BEST_FOUND, find_transfer
 from . import earth, ephemeris
 from .family import Missions, with_missions
-from .homotopy import Route, is_sharp
+from .homotopy import Route, is_unsmoothed
 from .result import TransferResult, from_manuals, from_rows, without_transfer
 from .terms import Mission, state_mission
 
@@ -72,7 +72,7 @@ def fly(
     revolutions: float | None,
     dry_mass: float,
     interpret: bool,
-    show: Callable[[float, str], None] = lambda share, text: None,
+    show: Callable[[float, str], None] = lambda fraction, text: None,
 ) -> TransferResult:
     data = mission.data
     if revolutions is not None and not 0 < revolutions <= final_longitude.MAX_REVOLUTIONS:
@@ -105,9 +105,9 @@ def _searched(
 ) -> TransferResult:
     began, data, now = time.perf_counter(), mission.data, (0.0, "the Keplerian transfer")
 
-    def stage(share: float, text: str) -> None:
+    def stage(fraction: float, text: str) -> None:
         nonlocal now
-        now = max(share, now[0]), text
+        now = max(fraction, now[0]), text
 
     def search_with(kepler: Family, family: Missions) -> TransferResult:
         if mission.eclipse and not family.problem.model.surfaces:
@@ -155,12 +155,12 @@ def _reported(mission: Mission, family: Missions, best: OrbitExtremal) -> Transf
     if goal.hold != Hold.THRUST_AND_FINAL_PL:
         notes.append("the final longitude is held, not optimised")
     status, message = Status.CONVERGED, _LEAST_FUEL if mission.hours else BEST_FOUND
-    if not is_sharp(best):
+    if not is_unsmoothed(best):
         status = Status.APPROXIMATE
         message = f"The transfer reaches the target, but is not quite optimal: {'; '.join(notes)}."
     elif notes:
         message += f" As where a path grazes the shadow, {notes[0]}."
-    if doubt := doubt_about(family.problem, best.z, 0.0, recording, family.evaluations):
-        status, message = Status.FAILED, f"The root is in doubt: {doubt}."
+    if fault := verify_solution(family.problem, best.z, 0.0, recording, family.evaluations):
+        status, message = Status.FAILED, f"The root fails verification: {fault}."
     given = {"status": status, "message": message, "backend": family.problem.backend}
     return from_rows(mission, best, recording.trajectory, recording.residual, **given)

@@ -14,7 +14,8 @@ from shoot.formats import check_writable, write_text
 from .flight import Flight
 
 # States are evenly spaced in longitude, so that a reader's polynomial is as good at the perigee.
-_STATES_A_REVOLUTION, _DEGREE = 120, 7
+_STATES_A_REVOLUTION = 120
+_DEGREE = 7  # of that polynomial, as the file advises it
 _MICROSECONDS = 3.6e9  # in an hour
 
 

@@ -48,7 +48,7 @@ from ..search.family import (
     revolutions_bound,
 )
 from . import earth
-from .dynamics import LONGITUDE, MASS_OVER_THRUST, NC, NS, SUM_OF_PL, TIME, M, Routines
+from .dynamics import LONGITUDE, MASS_OVER_THRUST, NC, NS, SUM_OF_PL, TIME, M, MissionRoutines
 
 T = TypeVar("T")
 
@@ -82,7 +82,7 @@ class Missions(Family):
     least_step = 2e-3
 
     def __init__(
-        self, problem: Problem, routines: Routines, data: Transfer, tick: Callable[[], None]
+        self, problem: Problem, routines: MissionRoutines, data: Transfer, tick: Callable[[], None]
     ) -> None:
         super().__init__(problem, routines, tick)
         self.data = data
@@ -215,9 +215,9 @@ def with_missions(
         par=(data.mu, day),
         scaling=Scaling.NONE,
     )
-    # Every term is alive while the problem is recorded and checked.
+    # Every term is alive while the problem is traced and checked.
     goal = Goal(Hold.SPAN_AND_THRUST, TURN, 0.0, data.beta, j2=earth.J2)
-    routines = Routines(goal._replace(shade=0.5, band=0.1, weight=0.01, lam=0.5))
+    routines = MissionRoutines(goal._replace(shade=0.5, band=0.1, weight=0.01, lam=0.5))
     return backends.run(
         routines,
         conditions,

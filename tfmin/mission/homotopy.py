@@ -1,8 +1,8 @@
 """From a Keplerian extremal of least time to the mission's own.
 
-The perturbations come in while the span is held and the thrust is free, so the ripple of the search
-does not pass by. The shadow has a soft edge, and the throttle a ramp, until the final longitude is
-chosen; eclipses and burns are then born and die smoothly.
+The perturbations come in while the span is held and the thrust is free, so the path does not
+cross the oscillation in the final longitude. The shadow's edge and the throttle are smoothed until
+that longitude is chosen; eclipses and burns are then born and die smoothly.
 """
 
 from __future__ import annotations
@@ -27,7 +27,7 @@ BANDS = 3e-2, 1e-2, 3e-3, 1e-3, 3e-4, 1e-4
 _LEAST_NARROWING = 0.1  # of the way to the next value; a need for shorter steps shows a fold
 _LAMBDAS = 0.9, 0.97, 0.99, 0.997, 0.999, 0.9999, 0.99999
 _FEW = 3  # revolutions, below which they have no trend
-_MANY = 20  # above this, the bottoms differ too little to pay for a search among them
+_MANY = 20  # above this, the local minima differ too little to pay for a search among them
 _TIGHT = 1.2  # a time within this factor of the trend's may be below the minimum
 _FIRST_WEIGHT = 0.35  # of the energy, times mass over thrust: the throttle is still saturated
 _WEIGHT_GROWTH = 1.3  # small enough not to leap far past the first unsaturated throttle
@@ -64,24 +64,24 @@ class Route:
     def _trends(
         self, seed: OrbitExtremal, wanted: Callable[[OrbitExtremal], float]
     ) -> Iterator[OrbitExtremal]:
-        """Extremals of least time on the valley's floor, with about the wanted revolutions."""
-        for share in (1, 0.5, 0.2):  # the shorter the transfer, the less it is perturbed
-            turns = final_longitude.turns_to(seed, share * wanted(seed))
+        """Extremals of least time at the trend's minimum, with about the wanted revolutions."""
+        for fraction in (1, 0.5, 0.2):  # the shorter the transfer, the less it is perturbed
+            turns = final_longitude.turns_to(seed, fraction * wanted(seed))
             found = self._perturbed(
-                final_longitude.hop(self.kepler, seed, Hold.SPAN_AND_MEAN_PL, turns),
+                final_longitude.shift_revolutions(self.kepler, seed, Hold.SPAN_AND_MEAN_PL, turns),
                 Hold.SPAN_AND_MEAN_PL,
             )
             if found:
                 self.stage(0.3, "the number of revolutions")
-                yield self._hopped(found, wanted)
+                yield self._shifted(found, wanted)
 
-    def _hopped(
+    def _shifted(
         self, start: OrbitExtremal, wanted: Callable[[OrbitExtremal], float]
     ) -> OrbitExtremal:
         for _ in range(4):
             turns = final_longitude.turns_to(start, wanted(start))
             start, before = (
-                final_longitude.hop(self.family, start, Hold.SPAN_AND_MEAN_PL, turns),
+                final_longitude.shift_revolutions(self.family, start, Hold.SPAN_AND_MEAN_PL, turns),
                 start,
             )
             if start is before:
@@ -97,7 +97,7 @@ class Route:
         def origins() -> Iterator[list[OrbitExtremal]]:
             for trend in self._trends(seed, self._at_thrust):
                 with contextlib.suppress(NotFound):
-                    yield final_longitude.floor(self.family, trend, thrust)
+                    yield final_longitude.near_trend_minimum(self.family, trend, thrust)
             best = final_longitude.shortest(self.kepler, seed, thrust)
             for hold in (Hold.THRUST_AND_FINAL_PL, Hold.SPAN_AND_THRUST):
                 if found := self._perturbed(best, hold):
@@ -172,8 +172,8 @@ class Route:
         if not whole:
             return None
         self.stage(0.5, "from energy to fuel")
-        found = self._hopped(found, in_time)
-        found = self._hopped(self._move(found, hold, lam=_LAMBDAS[0]) or found, in_time)
+        found = self._shifted(found, in_time)
+        found = self._shifted(self._move(found, hold, lam=_LAMBDAS[0]) or found, in_time)
         return self._timed(found, hours)
 
     def _delayed(self, least: OrbitExtremal, hours: float) -> OrbitExtremal | None:
@@ -199,16 +199,16 @@ class Route:
         return None
 
     def _best(self, origins: Iterator[list[OrbitExtremal]]) -> OrbitExtremal:
-        """The first extremal that can be made sharp; else the nearest to that."""
+        """The first extremal that can do without smoothing; else the nearest to that."""
         spare: list[OrbitExtremal] = []
         with contextlib.suppress(NotFound):
             for group in origins:
                 self.stage(0.6, "the final longitude")
-                for candidate in self._bottoms(group):
-                    self.stage(0.8, "the sharp solution")
-                    found = self._sharpened(candidate)
+                for candidate in self._local_minima(group):
+                    self.stage(0.8, "removing the smoothing")
+                    found = self._unsmoothed(candidate)
                     found = found and self._polished(found)
-                    if found and is_sharp(found):
+                    if found and is_unsmoothed(found):
                         return found
                     spare += filter(None, [found])
                 if any(e.goal.hold == Hold.THRUST_AND_FINAL_PL for e in spare):
@@ -217,15 +217,15 @@ class Route:
             raise NotFound("the continuation from the Keplerian transfer of least time stalled")
         return min(spare, key=lambda e: (-e.goal.lam, e.goal.band, e.cost))
 
-    def _bottoms(self, origins: list[OrbitExtremal]) -> Iterator[OrbitExtremal]:
-        """Bottoms of the ripple, and at last a point beside them."""
+    def _local_minima(self, origins: list[OrbitExtremal]) -> Iterator[OrbitExtremal]:
+        """Local minima in the final longitude, then the start as a fallback."""
         if origins[0].revolutions > _MANY:
             yield from final_longitude.downhill(self.family, origins[0])
         with contextlib.suppress(NotFound):
             yield from final_longitude.lowest(self.family, origins)
         yield origins[0]
 
-    def _sharpened(self, start: OrbitExtremal) -> OrbitExtremal | None:
+    def _unsmoothed(self, start: OrbitExtremal) -> OrbitExtremal | None:
         free = Hold.THRUST_AND_FINAL_PL
         if start.goal.hold != free:
             start = self.family.solve(start.z, start.holding(Hold.SPAN_AND_THRUST)) or start
@@ -236,18 +236,18 @@ class Route:
         if start.goal.weight and start.goal.lam < 1:
             start = self._narrowed(start, "lam", [v for v in _LAMBDAS if v > start.goal.lam], 1.0)
         if start.goal.hold != free:
-            start = final_longitude.release(self.family, start, math.inf) or start
+            start = final_longitude.free_longitude(self.family, start, math.inf) or start
         if start.goal.band > start.goal.margin:  # there must be no thrust in the shadow
             return self._move(start, start.goal.hold, margin=start.goal.band)
         return start
 
     def _narrowed(
-        self, start: OrbitExtremal, name: str, values: list[float], sharp: float
+        self, start: OrbitExtremal, name: str, values: list[float], exact: float
     ) -> OrbitExtremal:
-        """Leap to the sharp value of a parameter, from nearer and nearer to it."""
+        """Leap to the unsmoothed value of a parameter, from nearer and nearer to it."""
         hold = start.goal.hold
         for value in [*values, None]:
-            if found := self.family.solve(start.z, start.holding(hold, **{name: sharp})):
+            if found := self.family.solve(start.z, start.holding(hold, **{name: exact})):
                 return found
             if value is None:
                 break
@@ -263,7 +263,7 @@ class Route:
         return self.family.solve(start.z, start.holding(start.goal.hold), accuracy=FINE)
 
 
-def is_sharp(extremal: OrbitExtremal) -> bool:
+def is_unsmoothed(extremal: OrbitExtremal) -> bool:
     """Whether this meets the maximum principle of the mission as it was stated."""
     goal = extremal.goal
     bang_bang = goal.lam == 1 or not goal.weight

@@ -74,7 +74,7 @@ def _equinoctial(given: Any, names: tuple[str, ...], orbit: str) -> dict[str, fl
     _positive(a, f"the semi-major axis of {orbit}")
     _check_perigee(a * earth.KM * (1 - e), orbit)
     if not 0 <= i <= _STEEPEST:
-        why = ": the equinoctial elements are singular at 180" * (_STEEPEST < i <= 180)
+        why = ": the equinoctial elements are singular at 180" if _STEEPEST < i <= 180 else ""
         raise InputError(
             f"the inclination of {orbit} must be from 0 to {_STEEPEST} degrees, not {i:g}{why}"
         )

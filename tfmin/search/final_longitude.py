@@ -1,9 +1,10 @@
 """Finds the transfer's extremals without a guess, and the shortest among them.
 
-At a fixed thrust, the least time is a wavy function of the final longitude: a wide valley, with a
-ripple that repeats each revolution. Every top and bottom of the ripple is an extremal. The search
-finds the floor of the valley, sweeps the ripple there, and follows each of its bottoms from one
-revolution to the next.
+At a fixed thrust, the least time as a function of the final longitude Lf is a trend with one wide
+minimum, plus an oscillation that repeats each revolution. Each stationary point has pL(tf) = 0, so
+it is an extremal of the problem with a free Lf. The search finds the minimum of the trend, where
+the mean of pL vanishes, sweeps Lf there, and follows each local minimum from one revolution to the
+next.
 """
 
 from __future__ import annotations
@@ -33,7 +34,7 @@ _SWEEP_POLICY = StepPolicy(shrink=1 / 2, growth=1.5)
 _OVERLAP = 0.02  # of a step: a sweep is rough, so a slope may turn this far beyond its bracket
 _SWEEP_RATIO = 8  # a sweep changes the span by at most this factor, which bounds a short one
 MAX_REVOLUTIONS = 20_000
-_LEAST_MASS = 0.01  # share of the mass that must be left when no dry mass is given
+_LEAST_MASS = 0.01  # fraction of the mass that must be left when no dry mass is given
 
 
 class NotFound(Exception):
@@ -64,7 +65,7 @@ def _first_guess(transfer: Transfer, revolutions: int) -> tuple[np.ndarray, Goal
 
 
 def seed(family: Family, transfer: Transfer, dry_mass: float = 0.0) -> OrbitExtremal:
-    """An extremal on the floor of the valley, at whatever thrust a dozen revolutions take."""
+    """An extremal at the minimum of the trend, at whatever thrust a dozen revolutions take."""
     for revolutions in _SEED_REVOLUTIONS:
         start = family.solve(*_first_guess(transfer, revolutions))
         if start is None:
@@ -90,7 +91,9 @@ def out_of_fuel(transfer: Transfer, left: float, dry_mass: float) -> InputError:
     )
 
 
-def hop(family: Family, start: OrbitExtremal, hold: Hold, turns: int) -> OrbitExtremal:
+def shift_revolutions(
+    family: Family, start: OrbitExtremal, hold: Hold, turns: int
+) -> OrbitExtremal:
     """The like extremal whole revolutions away, or the furthest that can be reached."""
     step = turns
     while turns:
@@ -111,7 +114,7 @@ def hop(family: Family, start: OrbitExtremal, hold: Hold, turns: int) -> OrbitEx
 
 
 def turns_to(start: OrbitExtremal, revolutions: float) -> int:
-    """The hop that comes nearest to this many revolutions."""
+    """The shift that comes nearest to this many revolutions."""
     if revolutions > MAX_REVOLUTIONS:
         raise InputError(
             f"the transfer would take about {revolutions:.3g} revolutions, "
@@ -120,8 +123,8 @@ def turns_to(start: OrbitExtremal, revolutions: float) -> int:
     return round(max(revolutions, _FEW) - start.revolutions)
 
 
-def floor(family: Family, start: OrbitExtremal, thrust: float) -> list[OrbitExtremal]:
-    """Extremals at this thrust near the floor of the valley; several where there are few turns."""
+def near_trend_minimum(family: Family, start: OrbitExtremal, thrust: float) -> list[OrbitExtremal]:
+    """Extremals at this thrust near the minimum of the trend; several where there are few turns."""
     for _ in range(2):
         wanted = start.revolutions * start.thrust / thrust
         if wanted > MAX_REVOLUTIONS:
@@ -129,21 +132,21 @@ def floor(family: Family, start: OrbitExtremal, thrust: float) -> list[OrbitExtr
                 f"a thrust of {thrust:g} N would take about {wanted:.3g} revolutions, "
                 f"and the limit is {MAX_REVOLUTIONS}"
             )
-        start = hop(family, start, Hold.SPAN_AND_MEAN_PL, turns_to(start, wanted))
+        start = shift_revolutions(family, start, Hold.SPAN_AND_MEAN_PL, turns_to(start, wanted))
 
     def at_thrust(origin: OrbitExtremal, hold: Hold) -> list[OrbitExtremal]:
         goal = origin.holding(hold)
         found, whole = family.move(origin, goal, goal._replace(log_thrust=math.log(thrust)))
         return [found] if whole else []
 
-    # Between near-circular orbits the valley is too narrow to hold the span anywhere but its floor.
+    # Between near-circular orbits, the span can be held only at the trend's minimum.
     holds = Hold.THRUST_AND_MEAN_PL, Hold.SPAN_AND_THRUST
     if wanted >= _FEW and (found := at_thrust(start, holds[0]) or at_thrust(start, holds[1])):
         return found
-    # Follow the floor itself; and raise the thrust by steps, sweeping back to the lowest bottom.
+    # Follow that minimum; and raise the thrust by steps, sweeping back to the best local minimum.
     found = at_thrust(start, Hold.THRUST_AND_MEAN_PL)
     origin = start
-    while origin.thrust * 1.3 < thrust and (low := bottoms(family, origin, _NARROW_SWEEP * 2)):
+    while origin.thrust * 1.3 < thrust and (low := local_minima(family, origin, _NARROW_SWEEP * 2)):
         goal = low[0].holding(Hold.THRUST_AND_FINAL_PL)
         last = goal._replace(log_thrust=goal.log_thrust + math.log(1.3))
         origin, whole = family.move(low[0], goal, last)
@@ -173,21 +176,25 @@ def sweep(family: Family, start: OrbitExtremal, turns: float) -> list[OrbitExtre
     return points
 
 
-def release(family: Family, start: OrbitExtremal, reach: float = 0.3) -> OrbitExtremal | None:
+def free_longitude(
+    family: Family, start: OrbitExtremal, reach: float = 0.3
+) -> OrbitExtremal | None:
     """The extremal with a free final longitude, within `reach` revolutions."""
     found = family.solve(start.z, start.holding(Hold.THRUST_AND_FINAL_PL))
     return found if found and abs(found.revolutions - start.revolutions) < reach else None
 
 
-def turning(family: Family, points: list[OrbitExtremal], tops: bool = False) -> list[OrbitExtremal]:
-    """The bottoms, and maybe the tops, that lie between the points of a sweep."""
+def stationary(
+    family: Family, points: list[OrbitExtremal], maxima: bool = False
+) -> list[OrbitExtremal]:
+    """The local minima, and maybe the maxima, that lie between the points of a sweep."""
     found = []
     for a, b in pairwise(points):
-        if not (a.slope <= 0 < b.slope or (tops and a.slope >= 0 > b.slope)):
+        if not (a.slope <= 0 < b.slope or (maxima and a.slope >= 0 > b.slope)):
             continue
         for _ in range(5):
-            share = a.slope / (a.slope - b.slope)
-            z = a.z + share * (b.z - a.z)
+            fraction = a.slope / (a.slope - b.slope)
+            z = a.z + fraction * (b.z - a.z)
             free = family.solve(z, a.holding(Hold.THRUST_AND_FINAL_PL))
             margin = 1e-6 + _OVERLAP * (b.revolutions - a.revolutions)
             if free and a.revolutions - margin <= free.revolutions <= b.revolutions + margin:
@@ -206,28 +213,28 @@ def around(family: Family, start: OrbitExtremal, turns: float) -> list[OrbitExtr
     return sweep(family, start, -back)[:0:-1] + sweep(family, start, ahead)
 
 
-def bottoms(family: Family, start: OrbitExtremal, turns: float) -> list[OrbitExtremal]:
-    return sorted(turning(family, around(family, start, turns)), key=lambda e: e.cost)
+def local_minima(family: Family, start: OrbitExtremal, turns: float) -> list[OrbitExtremal]:
+    return sorted(stationary(family, around(family, start, turns)), key=lambda e: e.cost)
 
 
 def downhill(family: Family, start: OrbitExtremal) -> list[OrbitExtremal]:
-    """The next bottom, if it is within a revolution."""
+    """The next local minimum, if it is within a revolution."""
     step = -math.copysign(_SWEEP_STEP, start.slope)
     for _ in range(round(1 / _SWEEP_STEP)):
         points = sweep(family, start, step)
         if points[-1].slope * step > 0 or len(points) == 1:
-            return turning(family, sorted(points, key=lambda e: e.revolutions))
+            return stationary(family, sorted(points, key=lambda e: e.revolutions))
         start = points[-1]
     return []
 
 
 def _descend(family: Family, best: OrbitExtremal) -> OrbitExtremal:
-    """Follow one bottom of the ripple from revolution to revolution, while the cost falls."""
+    """Follow one local minimum from revolution to revolution, while the cost falls."""
     for way in (-1, 1):
         moved = False
         while True:
-            near = hop(family, best, Hold.SPAN_AND_THRUST, way)
-            found = None if near is best else release(family, near)
+            near = shift_revolutions(family, best, Hold.SPAN_AND_THRUST, way)
+            found = None if near is best else free_longitude(family, near)
             if found is None or found.cost >= best.cost:
                 break
             best, moved = found, True
@@ -237,24 +244,24 @@ def _descend(family: Family, best: OrbitExtremal) -> OrbitExtremal:
 
 
 def shortest(family: Family, start: OrbitExtremal, thrust: float) -> OrbitExtremal:
-    return lowest(family, floor(family, start, thrust))[0]
+    return lowest(family, near_trend_minimum(family, start, thrust))[0]
 
 
 def lowest(family: Family, origins: list[OrbitExtremal]) -> list[OrbitExtremal]:
-    """The best of each family of bottoms around these extremals, the lowest first."""
+    """The best of each family of local minima around these extremals, the lowest first."""
     found: list[OrbitExtremal] = []
     for origin in origins:
         wide = origin.revolutions < _WIDE_SWEEP_BELOW
         points = around(family, origin, _WIDE_SWEEP if wide else _NARROW_SWEEP)
-        found += (low := turning(family, points))
+        found += (low := stationary(family, points))
         # With many revolutions, a sweep over a whole one has met every family.
         if wide or not low or points[-1].revolutions - points[0].revolutions < 1:
-            found += filter(None, [release(family, origin, reach=math.inf)])
+            found += filter(None, [free_longitude(family, origin, reach=math.inf)])
     if not found:
-        found = bottoms(family, origins[0], 4 * _WIDE_SWEEP)
+        found = local_minima(family, origins[0], 4 * _WIDE_SWEEP)
     if not found:
         raise NotFound("no extremal with a free final longitude was found", origins[0])
-    # Bottoms at the same phase belong to one family, of which the lowest is enough.
+    # Minima at the same phase belong to one family, of which the lowest is enough.
     families: list[OrbitExtremal] = []
     for item in sorted(found, key=lambda e: e.cost):
         if all(abs(math.remainder(item.revolutions - e.revolutions, 1)) > 0.05 for e in families):
@@ -265,18 +272,18 @@ def lowest(family: Family, origins: list[OrbitExtremal]) -> list[OrbitExtremal]:
 def with_revolutions(
     family: Family, start: OrbitExtremal, thrust: float, revolutions: float
 ) -> OrbitExtremal:
-    """The extremal, top or bottom, that is nearest to this number of revolutions."""
-    origins = floor(family, start, thrust)
+    """The extremal, a local minimum or maximum, that is nearest to this number of revolutions."""
+    origins = near_trend_minimum(family, start, thrust)
     found = []
     for origin in origins:
         near = origin
         if min(origin.revolutions, revolutions) >= _FEW:
-            near = hop(
+            near = shift_revolutions(
                 family, origin, Hold.SPAN_AND_THRUST, round(revolutions - origin.revolutions)
             )
         if abs(revolutions - near.revolutions) < 2 * _FEW:
             near = sweep(family, near, revolutions - near.revolutions)[-1]
-            found += turning(family, around(family, near, _NARROW_SWEEP), tops=True)
+            found += stationary(family, around(family, near, _NARROW_SWEEP), maxima=True)
     best = min(found, key=lambda e: abs(e.revolutions - revolutions), default=None)
     if best is None or abs(best.revolutions - revolutions) > _NARROW_SWEEP:
         raise NotFound(

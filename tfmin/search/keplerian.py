@@ -65,7 +65,7 @@ def unknowns(revolutions: float, thrust: float, costates: Array) -> Array:
     return np.array([TURN * revolutions, math.log(thrust), *(thrust * costates[:5]), costates[5]])
 
 
-class Routines:
+class KeplerianRoutines:
     """x is (P, ex, ey, hx, hy, time, mean of pL, span, log thrust); the clock runs from 0 to 1."""
 
     def __init__(self, goal: Goal) -> None:
@@ -127,7 +127,11 @@ class Keplerian(Family):
     least_step = 1e-9
 
     def __init__(
-        self, problem: Problem, routines: Routines, tick: Callable[[], None], threads: int | None
+        self,
+        problem: Problem,
+        routines: KeplerianRoutines,
+        tick: Callable[[], None],
+        threads: int | None,
     ) -> None:
         super().__init__(problem, routines, tick)
         self.threads = threads
@@ -179,7 +183,7 @@ def with_family(
         par=(transfer.mu, transfer.mass, transfer.L0, *transfer.final),
         scaling=Scaling.NONE,
     )
-    routines = Routines(Goal(Hold.SPAN_AND_THRUST, TURN, 0.0, 0.0))
+    routines = KeplerianRoutines(Goal(Hold.SPAN_AND_THRUST, TURN, 0.0, 0.0))
     return backends.run(
         routines,
         conditions,

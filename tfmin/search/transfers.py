@@ -188,7 +188,7 @@ def _continued(
     held = family.solve(
         z, Goal(Hold.SPAN_AND_THRUST, z[SPAN], math.log(row.thrust), data.beta), enough=1e-3
     )
-    found = held and final_longitude.release(family, held, reach=0.05)
+    found = held and final_longitude.free_longitude(family, held, reach=0.05)
     return found or final_longitude.with_revolutions(
         family, final_longitude.seed(family, data), row.thrust, row.revolutions
     )

@@ -10,8 +10,8 @@ from scipy.linalg import block_diag, null_space, orth
 from ...arrays import Array
 from .extremal import DoesNotApply
 
-# With rows of norm 1, a singular value below the first is zero, and one up to the second unclear.
-_ZERO, _CLEAR = 1e-9, 1e-7
+_ZERO = 1e-9  # with rows of norm 1, a smaller singular value is the error of the root
+_CLEAR = 1e-7  # and one between the two leaves the rank unclear
 _SYMMETRIC = 1e-4  # allows for a root that is only just converged
 
 

@@ -12,10 +12,12 @@ import numpy as np
 
 from ...arrays import Array
 
-_PIECES, _MOST_PIECES = 150, 20_000
+_PIECES = 150  # at first; those on which the fields turn far are halved
+_MOST_PIECES = 20_000  # a flow that needs more is too stiff to judge in reasonable time
 # A piece whose eigenvalues are this near 1 is too short to hold a focal point of its own.
 _SHORT = 0.5
-_SUSPECTS, _HALVINGS = 4, 16  # of the search for a jump in the rates
+_SUSPECTS = 4  # pieces that are searched for a jump in the rates, the most uneven first
+_HALVINGS = 16  # a change that survives these is a jump
 
 
 class DoesNotApply(Exception):
@@ -23,7 +25,7 @@ class DoesNotApply(Exception):
 
 
 @dataclass(frozen=True)
-class Stretch:
+class SmoothArc:
     """An arc with one smooth control law. y is (x, p), and H = cost + p . f is minimised.
 
     y is continuous from one arc to the next. Where its rate is not, the control switches.
@@ -38,22 +40,26 @@ class Stretch:
 
 
 class Piece(NamedTuple):
-    arc: Stretch
+    arc: SmoothArc
     start: float
     end: float
     y: Array  # at the start
     matrix: Array
 
 
-def pieces_of(arcs: Sequence[Stretch]) -> list[list[Piece]]:
+def pieces_of(arcs: Sequence[SmoothArc]) -> list[list[Piece]]:
     """Those of each arc."""
     whole, found = arcs[-1].end - arcs[0].start, []
     if not all(arc.end > arc.start for arc in arcs):
         raise DoesNotApply("time runs backwards, or an arc has no length")
     for arc in arcs:
-        shares = np.linspace(0, 1, max(3, math.ceil(_PIECES * (arc.end - arc.start) / whole)) + 1)
-        shares += np.sin(2 * np.pi * shares) / 30  # equal pieces could each hold whole periods
-        grid = [arc.start, *(arc.start + (arc.end - arc.start) * shares[1:-1]), arc.end]
+        fractions = np.linspace(
+            0, 1, max(3, math.ceil(_PIECES * (arc.end - arc.start) / whole)) + 1
+        )
+        fractions += (
+            np.sin(2 * np.pi * fractions) / 30
+        )  # equal pieces could each hold whole periods
+        grid = [arc.start, *(arc.start + (arc.end - arc.start) * fractions[1:-1]), arc.end]
         pieces: list[Piece] = []
         for piece in (piece for span in pairwise(grid) for piece in _short(arc, *span)):
             pieces.append(piece)
@@ -64,7 +70,7 @@ def pieces_of(arcs: Sequence[Stretch]) -> list[list[Piece]]:
     return found
 
 
-def _short(arc: Stretch, start: float, end: float, depth: int = 0) -> Iterator[Piece]:
+def _short(arc: SmoothArc, start: float, end: float, depth: int = 0) -> Iterator[Piece]:
     y = arc.at(start)
     matrix = arc.carry(start, end, y, np.eye(len(y)))
     parts = matrix, matrix[len(y) // 2 :, len(y) // 2 :]

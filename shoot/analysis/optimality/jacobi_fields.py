@@ -10,9 +10,10 @@ from scipy.optimize import brentq, minimize_scalar
 from ...arrays import Array
 from .variation import Variation
 
-# The fields are orthonormal, so these compare with 1: a singular value that counts as zero, one
-# that has risen clear of rounding after the start, and the most that one which never moves shows.
-_ZERO, _CLEAR, _STILL = 1e-6, 1e-10, 1e-8
+# The fields are orthonormal, so their singular values compare with 1.
+_ZERO = 1e-6  # one that counts as zero
+_CLEAR = 1e-10  # one that has risen clear of rounding after the start
+_STILL = 1e-8  # the most that one which never moves shows
 
 
 class Zeros(NamedTuple):
@@ -20,7 +21,7 @@ class Zeros(NamedTuple):
     curve: Array  # rows of t, the determinant and the least singular value
 
 
-class Sweep:
+class JacobiFields:
     """The fields, carried from one end to the other, and these rows of them."""
 
     def __init__(self, variation: Variation, fields: Array, rows: list[int], backward: bool):

@@ -17,15 +17,16 @@ from scipy.linalg import block_diag
 
 from ...arrays import Array
 from .ends import EndConditions, unit_rows
-from .extremal import DoesNotApply, Piece, Stretch, pieces_of
+from .extremal import DoesNotApply, Piece, SmoothArc, pieces_of
 
 # Eigenvalues are relative to the sum of the form's terms without their signs.
-MARGIN, _PIVOT = 1e-6, 1e-3
+MARGIN = 1e-6  # the sign of a smaller one is within the error of the transition matrices
+_PIVOT = 1e-3  # a direction with a smaller one is not eliminated, as that would magnify the error
 _REACHABLE = 1e-4  # an end condition that variations of size 1 move less than this is not moved
 _NOISE = 1e-7  # relative, in a derivative that may come from differences
-_HAMILTONIAN = 1e-4
-# A rate jumps if it changes by the first share of its own size, and the second of the largest.
-_OWN_JUMP, _ROUNDING = 1e-4, 1e-14
+_HAMILTONIAN = 1e-4  # a transition matrix further from symplectic comes from no Hamiltonian
+_OWN_JUMP = 1e-4  # a rate jumps if it changes by this fraction of its own size
+_ROUNDING = 1e-14  # and by this fraction of the largest, so that a zero rate does not
 _WINDOW_GROWTH = 10  # a state's scale is how far it can be moved while errors grow this much
 
 
@@ -49,7 +50,7 @@ class Sign(NamedTuple):
 class Variation:
     """`scale` holds the units of y in which the steps are given; it keeps x . p as it is."""
 
-    def __init__(self, arcs: Sequence[Stretch]) -> None:
+    def __init__(self, arcs: Sequence[SmoothArc]) -> None:
         self.arcs, by_arc = arcs, pieces_of(arcs)
         self.pieces = [piece for pieces in by_arc for piece in pieces]
         self.n = n = len(self.pieces[0].y) // 2
@@ -141,7 +142,7 @@ def _smooth(matrix: Array, t: float) -> Step:
     return Step(inverse.T, vectors[:, used] * np.sqrt(values[used]), cost)
 
 
-def _switching(before: Stretch, after: Stretch) -> Step | None:
+def _switching(before: SmoothArc, after: SmoothArc) -> Step | None:
     """In the user's units. With h the jump of H, a delay d costs -h' d^2 + [p'] . (x- + x+) d."""
     t, y = after.start, after.at(after.start)
     old, new = before.rate(t, y), after.rate(t, y)
@@ -161,7 +162,7 @@ def _switching(before: Stretch, after: Stretch) -> Step | None:
     return Step(np.eye(len(f)), -df[:, None] * unit, cost)
 
 
-def _rate_sizes(*arcs: Stretch) -> Array:
+def _rate_sizes(*arcs: SmoothArc) -> Array:
     """Each component's own, as their units may differ by any factor."""
     times = [(arc, t) for arc in arcs for t in np.linspace(arc.start, arc.end, 7)]
     sizes = np.abs([arc.rate(t, arc.at(t)) for arc, t in times]).max(axis=0)

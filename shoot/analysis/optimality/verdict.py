@@ -18,8 +18,8 @@ from .ends import (
     reduced,
     spaces_of,
 )
-from .extremal import DoesNotApply, Stretch
-from .jacobi_fields import Sweep, Zeros
+from .extremal import DoesNotApply, SmoothArc
+from .jacobi_fields import JacobiFields, Zeros
 from .variation import MARGIN, NotMinimising, Sign, Variation
 
 
@@ -44,7 +44,7 @@ class Verdict:
 
 
 def judge(
-    arcs: Sequence[Stretch],
+    arcs: Sequence[SmoothArc],
     ends: EndConditions | tuple[Array, Array],
     free_time: bool = False,
     strict: str = "",
@@ -117,7 +117,7 @@ def _is_homogeneous(variation: Variation) -> bool:
 def _with_switchings(variation: Variation, sign: Sign) -> Verdict:
     n = variation.n
     steers = any(piece.matrix[:n, n:].any() for piece in variation.pieces)
-    form = "the Hessian in the switching times" + " and the smooth controls" * steers
+    form = "the Hessian in the switching times" + (" and the smooth controls" if steers else "")
     if sign.least == np.inf:
         return Verdict("Locally optimal: the end conditions fix every switching time.", True)
     if sign.least > MARGIN:
@@ -167,14 +167,13 @@ def _times(
     constant = ~changes.any(axis=(0, 2)) & (np.ptp([piece.y[:n] for piece in pieces], axis=0) == 0)
     first, last = spaces_of(ends, n) or (np.eye(2 * n, n, -n), None)
     free = constant & (np.abs(first[:n]).max(axis=1) > MARGIN)
-    rows = [i + n * bool(free[i] and shortened) for i in range(n)]
+    rows = [i + n if free[i] and shortened else i for i in range(n)]
     rate = pieces[0].arc.rate(pieces[0].start, pieces[0].y) / variation.scale
     start = reduced(first, rate) if free_time and shortened and rate.any() else first
     # A parameter that is given keeps its costate's field, which moves nothing.
-    given = [
-        i + n * bool(constant[i] and not free[i]) if not free[i] else rows[i] for i in range(n)
-    ]
-    conjugate = Sweep(variation, start if is_lagrangian(start) else first, given, False).zeros()
+    given = [i + n if constant[i] and not free[i] else rows[i] for i in range(n)]
+    start = start if is_lagrangian(start) else first
+    conjugate = JacobiFields(variation, start, given, False).zeros()
     if last is None or (np.linalg.svdvals(last[:n][~constant]) > MARGIN).sum() <= free_time:
         return conjugate, None
-    return conjugate, Sweep(variation, last, rows, True).zeros()
+    return conjugate, JacobiFields(variation, last, rows, True).zeros()

@@ -1,1 +1,1 @@
-"""The sizes and starts of the direct half, and its collocations."""
+"""The scales and starts of the direct half, and its collocations."""

@@ -7,18 +7,19 @@ from dataclasses import replace
 import numpy as np
 
 from ...arrays import Array
-from ...direct import Kernels, Sizes
+from ...direct import Kernels, Scales
 from ...records import frozen
 from ..model.guess import Guess, open_values
-from ..model.reformulation import Form
+from ..model.reformulation import Reformulation
 
-_SAMPLES, _STEPS = 61, 30
+_SAMPLES = 61  # of a guess: about two on each interval of the first mesh
+_STEPS = 30  # of its integration, which need only be as good as that mesh
 _INSIDE = 0.9  # the length of a direction at the start
-_RUNAWAY = 10  # an integrated state that moves by this many sizes has left the region of interest
+_RUNAWAY = 10  # an integrated state that moves by this many scales has left the region of interest
 
 
 @frozen
-class Sketch:
+class InitialGuess:
     """A row of x and u for each time."""
 
     t: Array
@@ -35,22 +36,26 @@ class Sketch:
         return x.T, u.T.reshape(len(t), -1)
 
 
-def sketch(form: Form, kernels: Kernels, guess: Guess, sizes: Sizes) -> Sketch:
-    """The guess, with what it leaves open filled in at these sizes."""
+def initial_guess(
+    form: Reformulation, kernels: Kernels, guess: Guess, scales: Scales
+) -> InitialGuess:
+    """The guess, with what it leaves open filled in at these scales."""
     b, (t0, tf) = form.bounds, guess.times
     if np.isnan(t0):
-        t0 = np.clip(0 if np.isnan(tf) else tf - sizes.time, *b.times[0])
+        t0 = np.clip(0 if np.isnan(tf) else tf - scales.time, *b.times[0])
     if np.isnan(tf):
-        tf = np.clip(max(t0, b.times[1, 0]) + sizes.time, *b.times[1])
-    shares = np.linspace(0, 1, _SAMPLES)
-    shares = shares if guess.shares is None else np.unique(guess.shares)
-    t = t0 + (tf - t0) * shares
-    x, u = (np.tile(open_values(*known), (len(t), 1)) for known in ((b.x, sizes.x), (b.u, sizes.u)))
+        tf = np.clip(max(t0, b.times[1, 0]) + scales.time, *b.times[1])
+    fractions = np.linspace(0, 1, _SAMPLES)
+    fractions = fractions if guess.fractions is None else np.unique(guess.fractions)
+    t = t0 + (tf - t0) * fractions
+    x, u = (
+        np.tile(open_values(*known), (len(t), 1)) for known in ((b.x, scales.x), (b.u, scales.u))
+    )
     for block, curves in ((x, guess.x), (u, guess.u)):
         for i, curve in enumerate(curves):
-            block[:, i] = block[:, i] if curve is None else curve(t, shares)
+            block[:, i] = block[:, i] if curve is None else curve(t, fractions)
     u[:, form.angles] = np.unwrap(u[:, form.angles], axis=0)
-    q = np.where(np.isnan(guess.q), open_values(b.q, sizes.q), guess.q)
+    q = np.where(np.isnan(guess.q), open_values(b.q, scales.q), guess.q)
     x, u = np.clip(x, *b.x.T), np.clip(u, *b.u.T)
     for cone in form.cones:
         given, e = u[:, cone.directions], u[:, cone.directions] / np.sqrt(len(cone.directions))
@@ -65,18 +70,20 @@ def sketch(form: Form, kernels: Kernels, guess: Guess, sizes: Sizes) -> Sketch:
     for slack in form.slacks:
         u[:, slack.control] = 0
         u[:, slack.control] = np.abs(kernels.evaluate(t, x, u, q)[2][:, slack.row])
-    return Sketch(t, x, u, q)
+    return InitialGuess(t, x, u, q)
 
 
-def integrated(form: Form, kernels: Kernels, start: Sketch, sizes: Sizes) -> Sketch:
+def integrated(
+    form: Reformulation, kernels: Kernels, start: InitialGuess, scales: Scales
+) -> InitialGuess:
     """The states that the start's controls lead to, for as long as they stay within reach."""
     t = np.linspace(start.t[0], start.t[-1], _STEPS + 1)
     x, u = start.sample(t)
     h, points, n = t[1] - t[0], kernels.at(t, x, u, start.q), x.shape[1]
 
-    def rate(k: int, share: float, state: Array) -> Array:
+    def rate(k: int, fraction: float, state: Array) -> Array:
         points[k, :n] = state
-        return kernels.point.values(points[k : k + 1], np.array([share * h]))[0, :n]
+        return kernels.point.values(points[k : k + 1], np.array([fraction * h]))[0, :n]
 
     k1 = rate(0, 0, x[0])
     for k in range(_STEPS):
@@ -85,24 +92,26 @@ def integrated(form: Form, kernels: Kernels, start: Sketch, sizes: Sizes) -> Ske
         k4 = rate(k, 1, x[k] + h * k3)
         x[k + 1] = np.clip(x[k] + h / 6 * (k1 + 2 * k2 + 2 * k3 + k4), *form.bounds.x.T)
         k1 = rate(k + 1, 0, x[k + 1])
-        if not ((np.abs(x[k + 1] - x[0]) < _RUNAWAY * sizes.x) & np.isfinite(k1)).all():
+        if not ((np.abs(x[k + 1] - x[0]) < _RUNAWAY * scales.x) & np.isfinite(k1)).all():
             x[k + 1 :] = x[k]
             break
-    return Sketch(t, x, u, start.q)
+    return InitialGuess(t, x, u, start.q)
 
 
-def infeasibility(form: Form, kernels: Kernels, start: Sketch, sizes: Sizes) -> float:
-    """The dynamics' defects plus the miss at the end, relative to the states' sizes."""
+def infeasibility(
+    form: Reformulation, kernels: Kernels, start: InitialGuess, scales: Scales
+) -> float:
+    """The dynamics' defects plus the miss at the end, relative to the states' scales."""
     middle = (start.t[1:] + start.t[:-1]) / 2
     rates = kernels.evaluate(middle, *start.sample(middle), start.q)[0]
     defects = np.abs(np.diff(start.x, axis=0) - np.diff(start.t)[:, None] * rates).sum(axis=0)
     miss = np.abs(start.x[-1] - np.clip(start.x[-1], *form.bounds.xf.T))
-    return float(np.nan_to_num((defects + miss) @ (1 / sizes.x), nan=np.inf))
+    return float(np.nan_to_num((defects + miss) @ (1 / scales.x), nan=np.inf))
 
 
-def shaken(form: Form, start: Sketch, sizes: Sizes, seed: int) -> Sketch:
+def shaken(form: Reformulation, start: InitialGuess, scales: Scales, seed: int) -> InitialGuess:
     """The start with slow waves added to its controls, which break any symmetry."""
-    random, shares = np.random.default_rng(seed), np.linspace(0, 1, len(start.t))[:, None]
-    turns, phases = random.uniform(0.5, 3, (2, len(sizes.u)))
-    waves = np.sin(2 * np.pi * (turns * shares + phases)) * sizes.u / 2
+    random, fractions = np.random.default_rng(seed), np.linspace(0, 1, len(start.t))[:, None]
+    turns, phases = random.uniform(0.5, 3, (2, len(scales.u)))
+    waves = np.sin(2 * np.pi * (turns * fractions + phases)) * scales.u / 2
     return replace(start, u=np.clip(start.u + waves, *form.bounds.u.T))

@@ -1,6 +1,6 @@
 """The size of each quantity, from the statement at first, and later from a solution.
 
-Every rule here is dimensional, so a change of units changes the sizes and nothing else.
+Every rule here is dimensional, so a change of units changes the scales and nothing else.
 """
 
 from __future__ import annotations
@@ -10,17 +10,17 @@ import bisect
 import numpy as np
 
 from ...arrays import Array
-from ...direct import Collocation, Kernels, Sizes
+from ...direct import Collocation, Kernels, Scales
 from ..model.guess import LOOSE, Guess
-from ..model.reformulation import Form
-from .initial_guesses import Sketch, sketch
+from ..model.reformulation import Reformulation
+from .initial_guesses import InitialGuess, initial_guess
 
 _POWERS = 10.0 ** np.arange(-9, 12.1, 0.25)  # that are tried where nothing gives a size
-_LEAST_SHARE = 1e-2  # a state that hardly moves is still measured by this share of its value
+_LEAST_FRACTION = 1e-2  # a state that hardly moves is still measured by this fraction of its value
 _SPREAD = 10  # a state that swings to and fro may be this much larger than its net effect shows
 _NO_BOUND = 1e6  # where nothing else gives a size, a larger bound is taken to mean none
-_NO_COST = 1e-9  # the share of its own slopes' effect below which a cost is rounding
-_NOISE = 1e-6  # below this share of its former size, a quantity is zero, and is sized by the others
+_NO_COST = 1e-9  # the fraction of its own slopes' effect below which a cost is rounding
+_NOISE = 1e-6  # of its former scale: a smaller quantity is zero, and is scaled by the others
 
 
 def _largest(values: Array) -> Array:
@@ -29,7 +29,7 @@ def _largest(values: Array) -> Array:
     return np.where(size > 0, size, np.nan)
 
 
-def _slopes(kernels: Kernels, start: Sketch) -> tuple[Array, Array]:
+def _slopes(kernels: Kernels, start: InitialGuess) -> tuple[Array, Array]:
     """The largest value of each output of a point, and of each derivative in (x, u, q)."""
     rows = np.linspace(0, len(start.t) - 1, 13, dtype=int)
     y, zeros = kernels.at(start.t[rows], start.x[rows], start.u[rows], start.q), np.zeros(len(rows))
@@ -37,10 +37,10 @@ def _slopes(kernels: Kernels, start: Sketch) -> tuple[Array, Array]:
     return np.nan_to_num(_largest(values)), np.nan_to_num(_largest(slopes))
 
 
-def _reach(values: Array, slopes: Array, sizes: Array, n: int, time: float) -> Array:
+def _reach(values: Array, slopes: Array, scales: Array, n: int, time: float) -> Array:
     """How far each state could move in this time, if no term opposed another."""
-    moves = np.nan_to_num(sizes)
-    moves[:n], limit = 0, np.where(np.isnan(sizes[:n]), np.inf, sizes[:n])
+    moves = np.nan_to_num(scales)
+    moves[:n], limit = 0, np.where(np.isnan(scales[:n]), np.inf, scales[:n])
     reach = moves[:n]
     for _ in range(min(n, 6)):
         reach = time * (values[:n] + slopes[:n] @ moves - np.diag(slopes[:n, :n]) * moves[:n])
@@ -48,43 +48,43 @@ def _reach(values: Array, slopes: Array, sizes: Array, n: int, time: float) -> A
     return reach
 
 
-def first_sizes(form: Form, kernels: Kernels, guess: Guess) -> Sizes:
+def first_scales(form: Reformulation, kernels: Kernels, guess: Guess) -> Scales:
     b, n, m = form.bounds, len(form.bounds.x), len(form.bounds.u)
     time = float(guess.times[1] - guess.times[0])
-    sizes = Sizes(1.0, 1.0, np.ones(n), np.ones(m), np.ones(len(b.q)), np.ones(0), np.ones(0))
-    start = sketch(form, kernels, guess, sizes)
+    scales = Scales(1.0, 1.0, np.ones(n), np.ones(m), np.ones(len(b.q)), np.ones(0), np.ones(0))
+    start = initial_guess(form, kernels, guess, scales)
     said = [curve is not None for curve in (*guess.x, *guess.u)] + [False] * (m - len(guess.u))
     known = np.r_[
         np.where(said, _largest(np.hstack([start.x, start.u])), np.nan), _largest(guess.q[None])
     ]
     limits = np.vstack([b.x, b.u, b.q])
     bounded = np.where(np.isfinite(limits).all(axis=1), _largest(limits.T), np.nan)
-    said_sizes = known.copy()
+    said_scales = known.copy()
     known[n:] = np.fmax(known, bounded)[n:]
     known[[n + i for i in form.unitless]] = 1
     for i in np.flatnonzero(np.isnan(known[n : n + m])).tolist():
         known[n + i] = _path_limit(form, kernels, start, i)
-    for _ in range(2):  # the slopes depend on the values that the sizes fill in
+    for _ in range(2):  # the slopes depend on the values that the scales fill in
         values, slopes = _slopes(kernels, start)
         span = (
             time if time > 0 else _time_needed(form, values, slopes, np.fmin(known, bounded), start)
         )
         natural = _inferred(
-            values, slopes, np.where(known == bounded, said_sizes, known), bounded, n, span
+            values, slopes, np.where(known == bounded, said_scales, known), bounded, n, span
         )
         loose = LOOSE**2 * natural < known
         found = _inferred(values, slopes, np.where(loose, np.nan, known), bounded, n, span)
         found = np.fmax(found, np.abs(np.clip(0, *limits.T)))
-        sizes = sizes._replace(time=span, x=found[:n], u=found[n : n + m], q=found[n + m :])
-        start = sketch(form, kernels, guess, sizes)
+        scales = scales._replace(time=span, x=found[:n], u=found[n : n + m], q=found[n + m :])
+        start = initial_guess(form, kernels, guess, scales)
     for slack in form.slacks:
         slopes = _slopes(kernels, start)[1][n + 1 + slack.row]
         slopes[n + slack.control] = 0
-        sizes.u[slack.control] = slopes @ np.r_[sizes.x, sizes.u, sizes.q] or 1
-    return _with_outputs(kernels, start, sizes)
+        scales.u[slack.control] = slopes @ np.r_[scales.x, scales.u, scales.q] or 1
+    return _with_outputs(kernels, start, scales)
 
 
-def _path_limit(form: Form, kernels: Kernels, start: Sketch, control: int) -> float:
+def _path_limit(form: Reformulation, kernels: Kernels, start: InitialGuess, control: int) -> float:
     """The value at which a control breaks a path constraint, or NaN."""
     u = np.zeros((len(_POWERS), start.u.shape[1]))
     u[:, control] = _POWERS
@@ -94,18 +94,22 @@ def _path_limit(form: Form, kernels: Kernels, start: Sketch, control: int) -> fl
     return float(_POWERS[crossed.argmax()]) if crossed.any() else np.nan
 
 
-def _time_needed(form: Form, values: Array, slopes: Array, known: Array, start: Sketch) -> float:
+def _time_needed(
+    form: Reformulation, values: Array, slopes: Array, known: Array, start: InitialGuess
+) -> float:
     """Twice the least time in which the states could cover their distances."""
     n, b = len(form.bounds.x), form.bounds
     distances = np.abs(start.x[0] - np.clip(start.x[0], *b.xf.T))
-    sizes = np.r_[known[:n], np.nan_to_num(known[n:], nan=1.0)]
+    scales = np.r_[known[:n], np.nan_to_num(known[n:], nan=1.0)]
     if not distances.any():
         # With no target, the time in which the fastest state changes by its own size.
         distances, enough = known[:n], np.any
     else:
         enough = np.all
     first = bisect.bisect(
-        _POWERS, False, key=lambda t: bool(enough(_reach(values, slopes, sizes, n, t) >= distances))
+        _POWERS,
+        False,
+        key=lambda t: bool(enough(_reach(values, slopes, scales, n, t) >= distances)),
     )
     return 2 * _POWERS[first] if first < len(_POWERS) else 1.0
 
@@ -116,55 +120,57 @@ def _inferred(
     """A size is how far the known ones drive a state, or what moves a known state by its own."""
     # A state that acts on itself forgets its past sooner.
     memory = time / np.maximum(1, time * np.diag(slopes[:n, :n]))
-    sizes, effects = known.copy(), memory[:, None] * np.where(slopes[:n] > 0, slopes[:n], np.nan)
-    while np.isnan(sizes).any():
-        found = np.fmin.reduce(sizes[:n, None] / effects)
-        driven = memory * values[:n] + np.nansum(effects * sizes, axis=1)
-        ready = ~(slopes[:n, n:] > 0)[:, np.isnan(sizes[n:])].any(axis=1) & (driven > 0)
+    scales, effects = known.copy(), memory[:, None] * np.where(slopes[:n] > 0, slopes[:n], np.nan)
+    while np.isnan(scales).any():
+        found = np.fmin.reduce(scales[:n, None] / effects)
+        driven = memory * values[:n] + np.nansum(effects * scales, axis=1)
+        ready = ~(slopes[:n, n:] > 0)[:, np.isnan(scales[n:])].any(axis=1) & (driven > 0)
         found[:n] = np.where(ready, np.fmin(driven, _SPREAD * found[:n]), found[:n])
-        fresh = np.isnan(sizes) & np.isfinite(found)
+        fresh = np.isnan(scales) & np.isfinite(found)
         if not fresh.any():
-            fresh[np.flatnonzero(np.isnan(sizes))[-1]] = True
+            fresh[np.flatnonzero(np.isnan(scales))[-1]] = True
             found[:] = np.where(most < _NO_BOUND, most, 1.0)
-        sizes[fresh] = np.fmin(found, most)[fresh]
-    return sizes
+        scales[fresh] = np.fmin(found, most)[fresh]
+    return scales
 
 
-def _with_outputs(kernels: Kernels, start: Sketch, sizes: Sizes) -> Sizes:
-    """The cost and the constraints are as large as the change that the other sizes make."""
-    n = len(sizes.x)
+def _with_outputs(kernels: Kernels, start: InitialGuess, scales: Scales) -> Scales:
+    """The cost and the constraints are as large as the change that the other scales make."""
+    n = len(scales.x)
     values, slopes = _slopes(kernels, start)
-    inside = slopes @ np.r_[sizes.x, sizes.u, sizes.q]
+    inside = slopes @ np.r_[scales.x, scales.u, scales.q]
     y = np.r_[start.x[0], start.x[-1], start.q, start.knots][None]
     slopes = np.nan_to_num(np.abs(kernels.ends.jacobians(y, np.zeros(1))[0]), posinf=0)
-    ends = slopes @ np.r_[sizes.x, sizes.x, sizes.q, 0, sizes.time]
-    cost = ends[0] + sizes.time * max(inside[n], values[n])
+    ends = slopes @ np.r_[scales.x, scales.x, scales.q, 0, scales.time]
+    cost = ends[0] + scales.time * max(inside[n], values[n])
     path, ends = np.maximum(inside, values)[n + 1 :], ends[1 : 1 + len(kernels.functions.ends)]
-    return sizes._replace(
+    return scales._replace(
         cost=cost or 1.0, path=np.where(path > 0, path, 1), ends=np.where(ends > 0, ends, 1)
     )
 
 
-def sizes_of(form: Form, kernels: Kernels, c: Collocation, old: Sizes) -> Sizes:
+def scales_of(form: Reformulation, kernels: Kernels, c: Collocation, old: Scales) -> Scales:
     t = c.t[:, 1:].ravel()
     x, u = (block.reshape(len(t), -1) for block in (c.x[:, 1:], c.u))
     ranges = np.ptp(c.x, axis=(0, 1))
-    n, m, path, time = x.shape[1], u.shape[1], Sketch(t, x, u, c.q), float(np.ptp(c.knots))
+    n, m, path, time = x.shape[1], u.shape[1], InitialGuess(t, x, u, c.q), float(np.ptp(c.knots))
     seen = np.r_[
-        np.maximum(ranges, _LEAST_SHARE * np.abs(x).max(axis=0)), np.abs(u).max(axis=0), np.abs(c.q)
+        np.maximum(ranges, _LEAST_FRACTION * np.abs(x).max(axis=0)),
+        np.abs(u).max(axis=0),
+        np.abs(c.q),
     ]
     seen[[n + i for i in form.unitless]] = 1
     former = np.r_[old.x, old.u, old.q]
     known = np.where(seen > _NOISE * former, seen, np.nan)
     found = np.fmax(seen, _inferred(*_slopes(kernels, path), known, former, n, time))
     found = np.where(found > _NOISE**2 * former, found, np.fmin(former, 1))
-    sizes = old._replace(time=time, x=found[:n], u=found[n : n + m], q=found[n + m :])
-    sizes = _with_outputs(kernels, path, sizes)
+    scales = old._replace(time=time, x=found[:n], u=found[n : n + m], q=found[n + m :])
+    scales = _with_outputs(kernels, path, scales)
     running = np.abs(kernels.evaluate(t, x, u, c.q)[1]) @ c.quadrature.ravel()
     # The costates weigh each state's motion. Their mean leaves out peaks at the constraints.
     moved = np.abs(c.p[:, 1:] * np.diff(c.x, axis=1)).sum(axis=(0, 1)).max()
     cost = float(max(running, moved))
-    if cost <= _NO_COST * sizes.cost:  # the solution is at rest, so the size is that of leaving it
-        beside = Sketch(t, x + sizes.x / 10, u + sizes.u / 10, c.q)
-        cost = _with_outputs(kernels, beside, sizes).cost
-    return sizes._replace(cost=cost)
+    if cost <= _NO_COST * scales.cost:  # the solution is at rest, so the size is that of leaving it
+        beside = InitialGuess(t, x + scales.x / 10, u + scales.u / 10, c.q)
+        cost = _with_outputs(kernels, beside, scales).cost
+    return scales._replace(cost=cost)

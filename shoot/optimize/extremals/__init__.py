@@ -1,1 +1,1 @@
-"""The indirect half: arcs read from a collocation, shot, checked and corrected."""
+"""The indirect half: arcs read from a collocation, then shooting, checks and corrections."""

@@ -15,50 +15,58 @@ from typing import NamedTuple
 import numpy as np
 
 from ...arrays import Array, runs_of
-from ..principle.hamiltonian import Limit
-from ..principle.names import limit_name
-from .detection import limits_of
+from ..principle.hamiltonian import Constraint
+from ..principle.names import constraint_name
+from .detection import constraints_of
 from .extremal import NO_LENGTH, Extremal
 
-# Relative to a quantity's size. A root is good to about 1e-10, and a violation costs its square
-# or less, so these are far above rounding and far below anything that matters.
-_VIOLATION, _WRONG_SIGN = 1e-8, 1e-6
-_ROUNDING = 1e-11
+# Relative to the scales. A root is good to about 1e-10, so both are far above rounding.
+_VIOLATION = 1e-8  # of a constraint
+_WRONG_SIGN = 1e-6  # of a multiplier, which costs about its square
+_ROUNDING = 1e-11  # a state this near its bound throughout is on it
 _DRIFT = 1e-6  # of what an exact solution keeps constant
-_TIMES, _TRIALS = 120, 48  # at which H is sampled, and the controls that are tried at each
+_TIMES = 120  # at which H is sampled: about one in each integration step
+_TRIALS = 48  # controls at each, whose distances span four decades
 
 
-class Kind(Enum):
-    SHORT = auto()  # a stage runs backwards
+class FaultKind(Enum):
+    SHORT = auto()  # a subarc runs backwards
     VIOLATED = auto()
     FOLLOWED = auto()  # a state constraint holds with equality where it was not imposed
     RELEASED = auto()  # a multiplier has the wrong sign
-    PULLING = auto()  # and so has a jump
-    PIN = auto()
+    NEGATIVE_JUMP = auto()  # and so has a jump
+    END_BOUND = auto()
     CROSSING = auto()  # H jumps at a surface, as the costate did not
     OTHER = auto()  # which no change of structure is known to mend
 
 
 class Fault(NamedTuple):
-    kind: Kind
+    kind: FaultKind
     text: str
-    limit: Limit = Limit(-1, 0)
+    constraint: Constraint = Constraint(-1, 0)
     start: float = 0.0
     end: float = 0.0
-    place: int = 0  # of the stage, the junction or the pin
-    value: float = np.nan  # where a pin should be, or the time of a violation's peak
+    place: int = 0  # of the subarc, the junction or the end value
+    value: float = np.nan  # where an end value should be, or the time of a violation's peak
 
 
-def short_stages(times: list[float]) -> Iterator[Fault]:
+def short_subarcs(times: list[float]) -> Iterator[Fault]:
     lengths = np.diff(times) / abs(times[-1] - times[0])
     for i in np.argsort(lengths):
         if lengths[i] < -NO_LENGTH:
-            yield Fault(Kind.SHORT, f"the arc at t = {times[i]:.6g} runs backwards", place=int(i))
+            yield Fault(
+                FaultKind.SHORT, f"the arc at t = {times[i]:.6g} runs backwards", place=int(i)
+            )
 
 
 def faults_of(e: Extremal) -> list[Fault]:
     """All that the first failing group of checks finds."""
-    groups = (_inequalities, _jumps, _pins), (_invariants, _branches), (_legendre,), (_minimum,)
+    groups = (
+        (_inequalities, _jumps, _end_bounds),
+        (_invariants, _branches),
+        (_legendre,),
+        (_minimum,),
+    )
     for group in groups:
         if found := [fault for check in group for fault in check(e)]:
             return found
@@ -69,60 +77,62 @@ def _peaks(t: Array, v: Array) -> Array:
     """The values, with each local maximum raised to that of the parabola through its neighbours."""
     left, right = np.diff(t)[:-1], np.diff(t)[1:]
     rising, falling = np.diff(v)[:-1] / left, np.diff(v)[1:] / right
-    slope, bend = (
+    slope, curvature = (
         (rising * right + falling * left) / (left + right),
         (falling - rising) / (left + right),
     )
     top = (rising > 0) & (falling < 0) & (left > 0) & (right > 0)
-    return v + np.pad(np.where(top, -(slope**2) / (4 * bend), 0), 1)
+    return v + np.pad(np.where(top, -(slope**2) / (4 * curvature), 0), 1)
 
 
 def _inequalities(e: Extremal) -> Iterator[Fault]:
-    sizes, form, stages = e.sizes, e.h.form, e.structure.stages
-    size = sizes.quantities
-    lasting = (np.diff(e.structure.times) > NO_LENGTH * e.length)[e.stage]
-    laws = e.shot.conditions.laws
-    for limit in limits_of(laws):
-        (k, side), name = limit, limit_name(form, limit)
-        active = np.array([limit in stage.active for stage in stages])[e.stage]
+    scales, form, subarcs = e.scales, e.h.form, e.structure.subarcs
+    size = scales.quantities
+    lasting = (np.diff(e.structure.times) > NO_LENGTH * e.length)[e.subarc]
+    laws = e.shooting.conditions.laws
+    for constraint in constraints_of(laws):
+        (k, side), name = constraint, constraint_name(form, constraint)
+        active = np.array([constraint in subarc.active for subarc in subarcs])[e.subarc]
         excess = side * (e.found["quantities"][:, k] - form.limits[k, int(side > 0)]) / size[k]
         if not np.isfinite(excess).all():
-            yield Fault(Kind.OTHER, f"{name} is not a number on the way")
+            yield Fault(FaultKind.OTHER, f"{name} is not a number on the way")
         if np.abs(excess[active]).max(initial=0) > _VIOLATION:
-            yield Fault(Kind.OTHER, f"the solution leaves its arc on {name}")
-        for i, stage in enumerate(stages):
-            own, more = e.stage == i, stage.active | {limit}
-            beside = any(limit in s.active | s.touches for s in stages[max(i - 1, 0) : i + 2])
-            unlisted = beside and e.h.order(limit) and more != stage.active and lasting[own].all()
+            yield Fault(FaultKind.OTHER, f"the solution leaves its arc on {name}")
+        for i, subarc in enumerate(subarcs):
+            own, more = e.subarc == i, subarc.active | {constraint}
+            beside = any(constraint in s.active | s.touches for s in subarcs[max(i - 1, 0) : i + 2])
+            unlisted = (
+                beside and e.h.order(constraint) and more != subarc.active and lasting[own].all()
+            )
             if (
                 unlisted
                 and np.abs(excess[own]).max() < _ROUNDING
                 and laws[more].singular is not None
             ):
                 yield Fault(
-                    Kind.FOLLOWED,
+                    FaultKind.FOLLOWED,
                     f"it follows {name} off its arc",
-                    limit,
-                    stage.start,
+                    constraint,
+                    subarc.start,
                     e.structure.times[i + 1],
                 )
         excess = np.where(active | ~lasting, 0, _peaks(e.t, excess))
         for start, end, peak in _stretches(e.t, excess, _VIOLATION):
             yield Fault(
-                Kind.VIOLATED,
+                FaultKind.VIOLATED,
                 f"it breaks {name} near t = {peak:.6g}",
-                limit,
+                constraint,
                 start,
                 end,
                 value=peak,
             )
-        pull = -e.found["multipliers"][:, k] * size[k] * sizes.time / sizes.cost
+        pull = -e.found["multipliers"][:, k] * size[k] * scales.time / scales.cost
         if np.ptp(form.limits[k]) > 0:
             # Beside the largest multiplier on its arc, where that is weak, but never in the noise.
             least = _WRONG_SIGN * np.clip(np.abs(pull).max(), 1e-3, np.inf)
             for start, end, peak in _stretches(e.t, np.where(lasting, pull, 0), least):
                 text = f"the multiplier of {name} has the wrong sign near t = {peak:.6g}"
-                yield Fault(Kind.RELEASED, text, limit, start, end, value=peak)
+                yield Fault(FaultKind.RELEASED, text, constraint, start, end, value=peak)
 
 
 def _stretches(t: Array, values: Array, least: float) -> Iterator[tuple[float, float, float]]:
@@ -135,93 +145,111 @@ def _stretches(t: Array, values: Array, least: float) -> Iterator[tuple[float, f
 
 
 def _jumps(e: Extremal) -> Iterator[Fault]:
-    sizes, size = e.sizes, e.sizes.quantities
+    scales, size = e.scales, e.scales.quantities
     for jump in e.jumps():
-        t, name = e.structure.times[jump.junction], limit_name(e.h.form, jump.limit)
-        relative = jump.size * size[jump.limit.quantity] / sizes.cost / sizes.time**jump.derivative
+        t, name = e.structure.times[jump.junction], constraint_name(e.h.form, jump.constraint)
+        relative = (
+            jump.size * size[jump.constraint.quantity] / scales.cost / scales.time**jump.derivative
+        )
         if jump.derivative == 0 and not relative > -_WRONG_SIGN:
             text = f"the jump multiplier is negative for {name} at t = {t:.6g}"
-            yield Fault(Kind.PULLING, text, jump.limit, t, t, jump.junction)
+            yield Fault(FaultKind.NEGATIVE_JUMP, text, jump.constraint, t, t, jump.junction)
         elif jump.derivative and not abs(relative) < _WRONG_SIGN:
-            yield Fault(Kind.OTHER, f"the costate's jump at t = {t:.6g} is not normal to {name}")
+            yield Fault(
+                FaultKind.OTHER, f"the costate's jump at t = {t:.6g} is not normal to {name}"
+            )
 
 
-def _pins(e: Extremal) -> Iterator[Fault]:
+def _end_bounds(e: Extremal) -> Iterator[Fault]:
     """A free end value keeps its bounds. At a bound, dJ/d(value) must point into it."""
-    s, h, pins = e.sizes, e.h, e.structure.pins
-    values, sizes = e.end_values, h.ends.scales(s)
+    s, h, fixed_ends = e.scales, e.h, e.structure.fixed_ends
+    values, scales = e.end_values, h.ends.scales(s)
     for i, (low, high) in enumerate(h.ends.bounds):
-        nearest, pull = np.clip(values[i], low, high), e.pulls[i] * sizes[i] / s.cost
-        if abs(values[i] - nearest) > _VIOLATION * sizes[i]:
-            yield Fault(Kind.PIN, f"{h.ends.name(i)} is out of bounds", place=i, value=nearest)
+        nearest, pull = np.clip(values[i], low, high), e.sensitivities[i] * scales[i] / s.cost
+        if abs(values[i] - nearest) > _VIOLATION * scales[i]:
+            yield Fault(
+                FaultKind.END_BOUND, f"{h.ends.name(i)} is out of bounds", place=i, value=nearest
+            )
         elif (
             low < high
-            and pins[i] in (low, high)
-            and (pull if pins[i] == high else -pull) > _WRONG_SIGN
+            and fixed_ends[i] in (low, high)
+            and (pull if fixed_ends[i] == high else -pull) > _WRONG_SIGN
         ):
-            yield Fault(Kind.PIN, f"the cost falls if {h.ends.name(i)} leaves its bound", place=i)
+            yield Fault(
+                FaultKind.END_BOUND, f"the cost falls if {h.ends.name(i)} leaves its bound", place=i
+            )
 
 
 def _invariants(e: Extremal) -> Iterator[Fault]:
     """H changes by H_t alone. That fails at a jump of the dynamics, which needs one of p."""
-    sizes, rows = e.sizes, np.arange(len(e.t))
-    if np.abs(e.gaps / e.shot.seeds.y_sizes).max(initial=0) > _DRIFT:
-        yield Fault(Kind.OTHER, "the root does not hold up when it is integrated on other steps")
+    scales, rows = e.scales, np.arange(len(e.t))
+    if np.abs(e.gaps / e.shooting.warm.y_scales).max(initial=0) > _DRIFT:
+        yield Fault(
+            FaultKind.OTHER, "the root does not hold up when it is integrated on other steps"
+        )
     model = e.model(rows)
     size = np.abs(model["rates"] * e.found["p"][:, : e.x.shape[1]]).sum(axis=1) + np.abs(
         model["cost"][:, 0]
     )
-    steps = np.abs(np.diff(e.found["energy"][:, 0] - e.drift))
-    pushed = [extra.junction for extra in e.shot.conditions.extras if extra.kind != "energy"]
-    pushed += [j for j, (a, b) in enumerate(pairwise(e.structure.stages), 1) if a.sides != b.sides]
+    steps = np.abs(np.diff(e.found["hamiltonian"][:, 0] - e.drift))
+    pushed = [
+        multiplier.junction
+        for multiplier in e.shooting.conditions.multipliers
+        if multiplier.kind != "hamiltonian"
+    ]
+    pushed += [j for j, (a, b) in enumerate(pairwise(e.structure.subarcs), 1) if a.sides != b.sides]
     excused = np.diff(model["clocks"], axis=0).any(axis=1) | (
-        (np.diff(e.stage) > 0) & np.equal.outer(e.stage[1:], pushed).any(axis=1)
+        (np.diff(e.subarc) > 0) & np.equal.outer(e.subarc[1:], pushed).any(axis=1)
     )
-    broken = ~excused & ~(steps <= _DRIFT * max(size.max(), sizes.cost / sizes.time))
+    broken = ~excused & ~(steps <= _DRIFT * max(size.max(), scales.cost / scales.time))
     if broken.any():
         text = f"H jumps at t = {e.t[broken.argmax()]:.6g}, where the dynamics or the cost may jump"
-        flips = np.diff(e.levels < 0, axis=0)
-        kind = Kind.CROSSING if flips[broken].any(axis=1).all() else Kind.OTHER
+        flips = np.diff(e.events < 0, axis=0)
+        kind = FaultKind.CROSSING if flips[broken].any(axis=1).all() else FaultKind.OTHER
         yield Fault(kind, text)
-    for active, law in ((a, e.shot.conditions.laws[a]) for a in e.shot.conditions.flows):
+    for active, law in ((a, e.shooting.conditions.laws[a]) for a in e.shooting.conditions.flows):
         count = len(law.singular or ())
-        slopes = e.found["switching", active][:, :count] * sizes.u[law.singular or []]
-        if not np.abs(slopes).max(initial=0) <= _DRIFT * sizes.cost / sizes.time:
-            yield Fault(Kind.OTHER, "the switching function does not vanish on the singular arc")
+        slopes = e.found["switching", active][:, :count] * scales.u[law.singular or []]
+        if not np.abs(slopes).max(initial=0) <= _DRIFT * scales.cost / scales.time:
+            yield Fault(
+                FaultKind.OTHER, "the switching function does not vanish on the singular arc"
+            )
 
 
 def _branches(e: Extremal) -> Iterator[Fault]:
     """The steps must have seen every branch of the model that the solution takes."""
-    noise = _VIOLATION * np.abs(e.levels).max(axis=0)
-    for i, stage in enumerate(e.structure.stages):
-        if any((side * e.levels[e.stage == i, k]).min() < -noise[k] for k, side in stage.sides):
-            yield Fault(Kind.CROSSING, f"it leaves a model's branch after t = {stage.start:.6g}")
+    noise = _VIOLATION * np.abs(e.events).max(axis=0)
+    for i, subarc in enumerate(e.structure.subarcs):
+        if any((side * e.events[e.subarc == i, k]).min() < -noise[k] for k, side in subarc.sides):
+            yield Fault(
+                FaultKind.CROSSING, f"it leaves a model's branch after t = {subarc.start:.6g}"
+            )
     for (row, t), (following, _) in pairwise(e.crossings()):
-        if following <= row + 1 and e.stage[row] == e.stage[following + 1]:
-            yield Fault(Kind.CROSSING, f"it steps over a branch of the model at t = {t:.6g}")
-    for level, least in zip(e.levels.T, noise * _ROUNDING / _VIOLATION, strict=True):
-        for values in (level, -level):
+        if following <= row + 1 and e.subarc[row] == e.subarc[following + 1]:
+            yield Fault(FaultKind.CROSSING, f"it steps over a branch of the model at t = {t:.6g}")
+    for event, least in zip(e.events.T, noise * _ROUNDING / _VIOLATION, strict=True):
+        for values in (event, -event):
             if (unseen := (values < 0) & (_peaks(e.t, values) > least)).any():
                 text = (
                     f"a model's branch near t = {e.t[unseen.argmax()]:.6g} is too short to follow"
                 )
-                yield Fault(Kind.OTHER, text)
+                yield Fault(FaultKind.OTHER, text)
 
 
 def _legendre(e: Extremal) -> Iterator[Fault]:
     """The generalised Legendre-Clebsch condition on a singular arc: d(H_u'')/du <= 0."""
-    for i, stage in enumerate(e.structure.stages):
-        if singular := e.shot.conditions.laws[stage.active].singular:
-            size = e.sizes.u[singular]
-            matrices = e.found["curvature", stage.active][e.stage == i].reshape(
+    for i, subarc in enumerate(e.structure.subarcs):
+        if singular := e.shooting.conditions.laws[subarc.active].singular:
+            size = e.scales.u[singular]
+            matrices = e.found["curvature", subarc.active][e.subarc == i].reshape(
                 -1, len(size), len(size)
             )
             matrices = np.nan_to_num(matrices * np.outer(size, size), nan=1.0)
             values = np.linalg.eigvalsh(matrices + matrices.swapaxes(1, 2))
             if values.max() > _WRONG_SIGN * np.abs(values).max() or not values.any():
                 condition = "the generalised Legendre-Clebsch (Kelley) condition"
-                text = f"the singular arc from t = {stage.start:.6g} violates {condition}"
-                yield Fault(Kind.OTHER, text)
+                text = f"the singular arc from t = {subarc.start:.6g} violates {condition}"
+                yield Fault(FaultKind.OTHER, text)
 
 
 def _uniform(rows: int, columns: int) -> Array:
@@ -232,22 +260,22 @@ def _uniform(rows: int, columns: int) -> Array:
 
 def _minimum(e: Extremal) -> Iterator[Fault]:
     """No other admissible control lowers H: neither near the one found, nor far from it."""
-    form, sizes, m = e.h.form, e.sizes, e.found["u"].shape[1]
+    form, scales, m = e.h.form, e.scales, e.found["u"].shape[1]
     if not m:
         return
     even = np.searchsorted(e.t, np.linspace(e.t[0], e.t[-1], _TIMES)[1:-1])
     middles = [
         (first + stop) // 2
-        for first, stop in pairwise(np.searchsorted(e.stage, range(e.stage[-1] + 2)))
+        for first, stop in pairwise(np.searchsorted(e.subarc, range(e.subarc[-1] + 2)))
     ]
     spread = np.linspace(0, len(e.t) - 1, _TIMES, dtype=int)
     rows = np.repeat(sorted({*even.tolist(), *middles, *spread.tolist()}), _TRIALS)
     u, (low, high) = e.found["u"][rows], form.user_bounds.T
     own = np.abs(e.found["u"]).max(axis=0)
-    reach = np.where(np.isfinite(high - low), high - low, 4 * np.where(own > 0, own, sizes.u[:m]))
+    reach = np.where(np.isfinite(high - low), high - low, 4 * np.where(own > 0, own, scales.u[:m]))
     reach[form.angles] = np.pi
-    ways, chances, (lengths, shares, signs) = np.split(_uniform(2 * m + 3, len(u)), [m, 2 * m])
-    moves = (2 * ways - 1) * 10 ** (3.6 * lengths - 3) * (chances < np.maximum(shares, 1 / m))
+    ways, chances, (lengths, fractions, signs) = np.split(_uniform(2 * m + 3, len(u)), [m, 2 * m])
+    moves = (2 * ways - 1) * 10 ** (3.6 * lengths - 3) * (chances < np.maximum(fractions, 1 / m))
     trial = u + moves.T * reach
     # One in four starts from zero, or from the opposite control.
     trial[::4] = (np.where(moves.T, -u, u) * (signs[:, None] < 0.5) + moves.T * reach / 10)[::4]
@@ -261,10 +289,10 @@ def _minimum(e: Extremal) -> Iterator[Fault]:
     size = np.abs(found["rates"] * e.found["p"][rows, : e.x.shape[1]]).sum(axis=1) + np.abs(
         found["cost"][:, 0]
     )
-    gain = np.where(admissible, np.nan_to_num(found["energy"] - other["energy"])[:, 0], 0)
-    allowed = 1e-3 * _WRONG_SIGN * size + _WRONG_SIGN * sizes.cost / sizes.time
+    gain = np.where(admissible, np.nan_to_num(found["hamiltonian"] - other["hamiltonian"])[:, 0], 0)
+    allowed = 1e-3 * _WRONG_SIGN * size + _WRONG_SIGN * scales.cost / scales.time
     if (gain > allowed).any():
         yield Fault(
-            Kind.OTHER,
+            FaultKind.OTHER,
             f"another control lowers H at t = {e.t[rows[(gain - allowed).argmax()]]:.6g}",
         )

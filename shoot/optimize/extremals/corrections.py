@@ -7,54 +7,54 @@ from dataclasses import replace
 import numpy as np
 
 from ..principle.boundary import END, START
-from ..principle.control_laws import Active, Laws
-from ..principle.hamiltonian import Limit
-from ..principle.structure import Stage, Structure
-from .checks import Fault, Kind
-from .detection import limits_of, without_implied_pins
+from ..principle.control_laws import Active, ControlLaws
+from ..principle.hamiltonian import Constraint
+from ..principle.structure import Structure, Subarc
+from .checks import Fault, FaultKind
+from .detection import constraints_of, without_implied_ends
 from .extremal import NO_LENGTH, Extremal
 
-_NEW_LENGTH = 1e-4  # of an arc that two events open between them, as a share of the interval
+_NEW_LENGTH = 1e-4  # of an arc that two events open between them, as a fraction of the interval
 
 
-def corrected(structure: Structure, faults: list[Fault], laws: Laws) -> Structure | None:
+def corrected(structure: Structure, faults: list[Fault], laws: ControlLaws) -> Structure | None:
     """`structure` has the times of the extremal. Only the first kind of fault is mended at once."""
     kind = min((fault.kind for fault in faults), key=lambda kind: kind.value)
-    if kind in (Kind.CROSSING, Kind.OTHER):
+    if kind in (FaultKind.CROSSING, FaultKind.OTHER):
         return None
-    if kind == Kind.SHORT:
-        return without_stage(structure, faults[0].place, laws)
+    if kind == FaultKind.SHORT:
+        return without_subarc(structure, faults[0].place, laws)
     mend = {
-        Kind.VIOLATED: _impose,
-        Kind.FOLLOWED: _activate,
-        Kind.RELEASED: _release,
-        Kind.PULLING: _untouch,
-        Kind.PIN: _repin,
+        FaultKind.VIOLATED: _impose,
+        FaultKind.FOLLOWED: _activate,
+        FaultKind.RELEASED: _release,
+        FaultKind.NEGATIVE_JUMP: _untouch,
+        FaultKind.END_BOUND: _refix,
     }
     for fault in faults:
         if fault.kind == kind:
             structure = mend[kind](structure, fault, laws)
-    return without_implied_pins(structure, laws)
+    return without_implied_ends(structure, laws)
 
 
 def with_crossings(e: Extremal) -> Structure:
     """With a junction wherever a surface is crossed, and each surface held in between."""
-    levels, structure = e.levels, e.structure
+    events, structure = e.events, e.structure
     for _, t in e.crossings():
         if np.abs(np.array(structure.times) - t).min() > NO_LENGTH * e.length:
-            structure = replace(structure, stages=tuple(structure.split(t)))
-    crossed = np.flatnonzero(np.diff(levels < 0, axis=0).any(axis=0)).tolist()
-    return structure.holding(e.t, {k: levels[:, k] for k in crossed})
+            structure = replace(structure, subarcs=tuple(structure.split(t)))
+    crossed = np.flatnonzero(np.diff(events < 0, axis=0).any(axis=0)).tolist()
+    return structure.holding(e.t, {k: events[:, k] for k in crossed})
 
 
-def without_stage(structure: Structure, i: int, laws: Laws) -> Structure | None:
+def without_subarc(structure: Structure, i: int, laws: ControlLaws) -> Structure | None:
     """Two events that have passed each other change places if they can; else the arc is gone."""
-    stages, times = list(structure.stages), structure.times
-    if len(stages) == 1:
+    subarcs, times = list(structure.subarcs), structure.times
+    if len(subarcs) == 1:
         return None
-    gone, middle = stages.pop(i), (times[i] + times[i + 1]) / 2
-    if 0 < i < len(stages):
-        before, after = stages[i - 1], stages[i]
+    gone, middle = subarcs.pop(i), (times[i] + times[i + 1]) / 2
+    if 0 < i < len(subarcs):
+        before, after = subarcs[i - 1], subarcs[i]
         other = before.active ^ gone.active ^ after.active
         independent = (before.active ^ gone.active).isdisjoint(gone.active ^ after.active)
         # A boundary arc of order 2 shrinks to a touch point.
@@ -64,13 +64,13 @@ def without_stage(structure: Structure, i: int, laws: Laws) -> Structure | None:
             and laws[other].singular is not None
             and (before[1::2] != after[1::2] or gone.touches | after.touches)
         ):
-            stages[i : i + 1] = (
-                Stage(times[i + 1], other, after.touches, before.sides ^ gone.sides ^ after.sides),
+            subarcs[i : i + 1] = (
+                Subarc(times[i + 1], other, after.touches, before.sides ^ gone.sides ^ after.sides),
                 after._replace(start=times[i], touches=gone.touches),
             )
         else:
-            stages[i] = after._replace(start=middle, touches=after.touches | gone.touches | shrunk)
-    return _in_order(structure.with_stages(stages))
+            subarcs[i] = after._replace(start=middle, touches=after.touches | gone.touches | shrunk)
+    return _in_order(structure.with_subarcs(subarcs))
 
 
 def _in_order(structure: Structure) -> Structure:
@@ -84,82 +84,85 @@ def _in_order(structure: Structure) -> Structure:
 def _within(structure: Structure, fault: Fault, change: dict[Active, Active]) -> Structure:
     """With other active sets between the fault's two times."""
     for t in (fault.start, fault.end):
-        structure = replace(structure, stages=tuple(structure.split(t)))
-    return structure.with_stages(
+        structure = replace(structure, subarcs=tuple(structure.split(t)))
+    return structure.with_subarcs(
         s._replace(active=change[s.active]) if fault.start <= s.start < fault.end else s
-        for s in structure.stages
+        for s in structure.subarcs
     )
 
 
-def _impose(structure: Structure, fault: Fault, laws: Laws) -> Structure:
-    h, limit, times = laws.h, fault.limit, structure.times
-    if h.is_state(limit):
+def _impose(structure: Structure, fault: Fault, laws: ControlLaws) -> Structure:
+    h, constraint, times = laws.h, fault.constraint, structure.times
+    if h.is_state(constraint):
         end = {times[0]: START, times[-1]: END}.get(fault.value)
-        if end is not None and limit.quantity >= h.form.first_row:
-            return replace(structure, end_touches=structure.end_touches | {(end, limit)})
+        if end is not None and constraint.quantity >= h.form.first_row:
+            return replace(structure, end_touches=structure.end_touches | {(end, constraint)})
         if end is not None:
-            pins = structure.pins.copy()
-            pins[h.ends.state(end, limit.quantity)] = h.form.limits[
-                limit.quantity, int(limit.side > 0)
+            fixed_ends = structure.fixed_ends.copy()
+            fixed_ends[h.ends.state(end, constraint.quantity)] = h.form.limits[
+                constraint.quantity, int(constraint.side > 0)
             ]
-            return replace(structure, pins=pins)
+            return replace(structure, fixed_ends=fixed_ends)
         reach = (fault.end - fault.start) / 4
-        touches = [s.start for s in structure.stages if limit in s.touches]
+        touches = [s.start for s in structure.subarcs if constraint in s.touches]
         beside = [t for t in touches if fault.start - reach <= t <= fault.end + reach]
-        if h.order(limit) > 2 or (h.order(limit) == 2 and not beside):
-            return structure.touching(limit, fault.value)
+        if h.order(constraint) > 2 or (h.order(constraint) == 2 and not beside):
+            return structure.touching(constraint, fault.value)
         # A touch point that the solution crosses on both sides is a boundary arc.
         for t in beside:
             fault = fault._replace(start=min(t, fault.value), end=max(t, fault.value))
     return _activate(structure, fault, laws)
 
 
-def _activate(structure: Structure, fault: Fault, laws: Laws) -> Structure:
+def _activate(structure: Structure, fault: Fault, laws: ControlLaws) -> Structure:
     """If there are then more constraints than controls, one of the others gives way."""
-    limit = fault.limit
+    constraint = fault.constraint
 
-    def with_limit(active: Active) -> Active:
-        options = [active | {limit}, *(active - {old} | {limit} for old in sorted(active))]
+    def with_it(active: Active) -> Active:
+        options = [
+            active | {constraint},
+            *(active - {old} | {constraint} for old in sorted(active)),
+        ]
         return next((option for option in options if laws[option].singular is not None), active)
 
-    return _within(structure, fault, {s.active: with_limit(s.active) for s in structure.stages})
+    return _within(structure, fault, {s.active: with_it(s.active) for s in structure.subarcs})
 
 
-def _release(structure: Structure, fault: Fault, laws: Laws) -> Structure:
-    """A linear control that leaves one limit goes to another."""
+def _release(structure: Structure, fault: Fault, laws: ControlLaws) -> Structure:
+    """A linear control that leaves one constraint goes to another."""
 
-    def without_limit(active: Active) -> Active:
-        rest = active - {fault.limit}
+    def without_it(active: Active) -> Active:
+        rest = active - {fault.constraint}
         if rest == active or len(laws[rest].singular or ()) <= len(laws[active].singular or ()):
             return rest
-        others = [v for v in limits_of(laws) if v not in active and not laws.h.is_state(v)]
-        others.sort(key=lambda v: _distance(laws, v, fault.limit))
+        others = [v for v in constraints_of(laws) if v not in active and not laws.h.is_state(v)]
+        others.sort(key=lambda v: _distance(laws, v, fault.constraint))
         wanted = laws[active].singular
         return next((rest | {v} for v in others if laws[rest | {v}].singular == wanted), rest)
 
-    return _within(structure, fault, {s.active: without_limit(s.active) for s in structure.stages})
+    return _within(structure, fault, {s.active: without_it(s.active) for s in structure.subarcs})
 
 
-def _distance(laws: Laws, limit: Limit, old: Limit) -> int:
+def _distance(laws: ControlLaws, constraint: Constraint, old: Constraint) -> int:
     """A kink lies between a control's bounds, so it is met first."""
     kinds = laws.h.form.origins
     return (
         0
-        if kinds[limit.quantity].kind in ("slack", "length")
-        else 1 + (limit.quantity != old.quantity)
+        if kinds[constraint.quantity].kind in ("slack", "length")
+        else 1 + (constraint.quantity != old.quantity)
     )
 
 
-def _untouch(structure: Structure, fault: Fault, laws: Laws) -> Structure:
-    ends = {(end, fault.limit) for end in (START, END) if fault.start == structure.times[-end]}
-    stages = (
-        s._replace(touches=s.touches - {fault.limit}) if s.start == fault.start else s
-        for s in structure.stages
+def _untouch(structure: Structure, fault: Fault, laws: ControlLaws) -> Structure:
+    ends = {(end, fault.constraint) for end in (START, END) if fault.start == structure.times[-end]}
+    subarcs = (
+        s._replace(touches=s.touches - {fault.constraint}) if s.start == fault.start else s
+        for s in structure.subarcs
     )
-    return replace(structure.with_stages(stages), end_touches=structure.end_touches - ends)
+    return replace(structure.with_subarcs(subarcs), end_touches=structure.end_touches - ends)
 
 
-def _repin(structure: Structure, fault: Fault, laws: Laws) -> Structure:
-    pins = structure.pins.copy()
-    pins[fault.place] = fault.value
-    return replace(structure, pins=pins)
+def _refix(structure: Structure, fault: Fault, laws: ControlLaws) -> Structure:
+    fixed_ends = structure.fixed_ends.copy()
+    fixed_ends[fault.place] = fault.value
+    return replace(structure, fixed_ends=fixed_ends)

@@ -10,24 +10,24 @@ import numpy as np
 
 from ...arrays import Array, runs_of
 from ...symbolic import Evaluation
-from ..collocation.collocate import Level
+from ..collocation.collocate import MeshIterate
 from ..principle.boundary import END, START
-from ..principle.control_laws import Active, Laws
-from ..principle.hamiltonian import Limit
-from ..principle.structure import Stage, Structure
+from ..principle.control_laws import Active, ControlLaws
+from ..principle.hamiltonian import Constraint
+from ..principle.structure import Structure, Subarc
 
-# In the solver's units, a slack times its multiplier is the barrier's 1e-9 or less. So a constraint
-# that is active has by far the larger multiplier, and one with both tiny is idle.
-_ACTIVE_RATIO, _IDLE_MASS = 1e-2, 1e-3
+# In the solver's units, a slack times its multiplier is the barrier's 1e-9 or less.
+_ACTIVE_RATIO = 1e-2  # so an active constraint has a multiplier above this times its slack
+_IDLE_DUAL = 1e-3  # and one whose multiplier is below this is only weakly active
 _GRAZING = 1e-4  # the barrier keeps a state this far from a bound that it rests on without force
-_CLOCK_SAMPLES = 4001
+_CLOCK_SAMPLES = 4001  # of a test on the time; cheap, and finer than any mesh
 _POINTS = 3  # in an interval
 _BLUR = 2 * _POINTS  # a junction disturbs the control at up to this many points
-_BLUR_TIME = 2e-3  # on a fine mesh, the barrier spreads a switching over this share of the time
+_BLUR_TIME = 2e-3  # on a fine mesh, the barrier spreads a switching over this fraction of the time
 
 
 @dataclass(eq=False, repr=False)
-class _Run:
+class _Span:
     active: Active
     first: int
     stop: int
@@ -37,40 +37,40 @@ class _Run:
         return self.stop - self.first
 
 
-class Reading:
-    def __init__(self, level: Level, laws: Laws) -> None:
-        self.c, self.laws, self.h, self.form = level.solution, laws, laws.h, laws.h.form
-        c, self.sizes = self.c, level.task.sizes
+class StructureDetection:
+    def __init__(self, iterate: MeshIterate, laws: ControlLaws) -> None:
+        self.c, self.laws, self.h, self.form = iterate.solution, laws, laws.h, laws.h.form
+        c, self.scales = self.c, iterate.task.scales
         self.t = c.t[:, 1:].ravel()
         # Each point stands for a cell of time.
         self.edges = c.knots[0] + np.append(0, np.cumsum(c.quadrature))
         self.values = np.concatenate([c.x[:, 1:], c.u, c.path], axis=2).reshape(len(self.t), -1)
-        self.masses = c.masses.reshape(len(self.t), -1)
-        self.size = self.sizes.quantities
-        self.unit = len(c.mesh) / self.sizes.cost
-        self.pins = self._pins()
-        self.touches: list[tuple[Limit, float]] = []
-        self.end_touches: set[tuple[int, Limit]] = set()
-        self.flags = {limit: self._activity(limit) for limit in limits_of(laws)}
+        self.duals = c.duals.reshape(len(self.t), -1)
+        self.size = self.scales.quantities
+        self.unit = len(c.mesh) / self.scales.cost
+        self.fixed_ends = self._end_bounds()
+        self.touches: list[tuple[Constraint, float]] = []
+        self.end_touches: set[tuple[int, Constraint]] = set()
+        self.flags = {constraint: self._activity(constraint) for constraint in constraints_of(laws)}
         self._drop_resting_states()
 
-    def _pins(self) -> Array:
+    def _end_bounds(self) -> Array:
         c, ends = self.c, self.h.ends
-        (low, high), sizes = ends.bounds.T, ends.scales(self.sizes)
+        (low, high), scales = ends.bounds.T, ends.scales(self.scales)
         values = ends.join(c.x[0, 0], c.q, c.x[-1, -1], c.knots[[0, -1]])
-        at_start, at_end = c.start_masses[: ends.n], c.masses[-1, -1, : ends.n]
-        masses = ends.join(at_start, c.q_multipliers, at_end, c.time_multipliers)
-        bound, strength = np.where(masses > 0, high, low), np.abs(masses) * sizes * self.unit
-        active = (strength > np.abs(values - bound) / sizes) & (strength > _IDLE_MASS)
+        at_start, at_end = c.start_duals[: ends.n], c.duals[-1, -1, : ends.n]
+        duals = ends.join(at_start, c.q_multipliers, at_end, c.time_multipliers)
+        bound, strength = np.where(duals > 0, high, low), np.abs(duals) * scales * self.unit
+        active = (strength > np.abs(values - bound) / scales) & (strength > _IDLE_DUAL)
         return np.where(low == high, low, np.where(active, bound, np.nan))
 
-    def _activity(self, limit: Limit) -> Any:
-        k, side = limit
+    def _activity(self, constraint: Constraint) -> Any:
+        k, side = constraint
         low, high = self.form.limits[k]
         slack = np.abs((high if side > 0 else low) - self.values[:, k]) / self.size[k]
-        strength = side * self.masses[:, k] * self.size[k] * self.unit
+        strength = side * self.duals[:, k] * self.size[k] * self.unit
         flags = (strength > _ACTIVE_RATIO * slack) | (low == high)
-        if not self.h.is_state(limit):
+        if not self.h.is_state(constraint):
             return flags
         for first, stop in runs_of(~flags):
             inside = first > 0 and stop < len(flags)
@@ -79,62 +79,68 @@ class Reading:
             )
             flags[first:stop] = flags.any() and (grazes or (inside and stop - first <= _POINTS))
         for first, stop in runs_of(flags):
-            idle = strength[first:stop].clip(0).sum() < _IDLE_MASS
-            if idle or (stop - first <= _POINTS and self._at_point(limit, first, stop)):
+            idle = strength[first:stop].clip(0).sum() < _IDLE_DUAL
+            if idle or (stop - first <= _POINTS and self._at_point(constraint, first, stop)):
                 flags[first:stop] = False
-        strength = side * self.c.start_masses[k] * self.size[k] * self.unit
-        if k >= self.form.first_row and strength > _IDLE_MASS:
-            self.end_touches.add((START, limit))
+        strength = side * self.c.start_duals[k] * self.size[k] * self.unit
+        if k >= self.form.first_row and strength > _IDLE_DUAL:
+            self.end_touches.add((START, constraint))
         return flags
 
     def _drop_resting_states(self) -> None:
         """A state that rests on its bound, because a control rests on its own, makes no arc."""
-        for limit in filter(self.h.is_state, self.flags):
-            for first, stop in runs_of(self.flags[limit]):
+        for constraint in filter(self.h.is_state, self.flags):
+            for first, stop in runs_of(self.flags[constraint]):
                 resting = sum(
                     len(run)
                     for run in self._runs()
                     if first <= run.first < stop
                     and self.laws[run.active].singular is None
                     and self.laws[
-                        frozenset(filterfalse(self.h.is_state, run.active)) | {limit}
+                        frozenset(filterfalse(self.h.is_state, run.active)) | {constraint}
                     ].singular
                     is None
                 )
-                if 2 * resting <= stop - first or stop - first <= _BLUR or self.h.order(limit) > 2:
+                if (
+                    2 * resting <= stop - first
+                    or stop - first <= _BLUR
+                    or self.h.order(constraint) > 2
+                ):
                     continue
-                self.flags[limit][first:stop] = False
-                k, side = limit
-                if stop == len(self.t) and k < len(self.sizes.x):
-                    self.pins[self.h.ends.state(END, k)] = self.form.limits[k, int(side > 0)]
+                self.flags[constraint][first:stop] = False
+                k, side = constraint
+                if stop == len(self.t) and k < len(self.scales.x):
+                    self.fixed_ends[self.h.ends.state(END, k)] = self.form.limits[k, int(side > 0)]
                 elif stop == len(self.t):
-                    self.end_touches.add((END, limit))
+                    self.end_touches.add((END, constraint))
                 elif first > 0:
-                    self.touches.append((limit, self.edges[[first, stop]].mean()))
+                    self.touches.append((constraint, self.edges[[first, stop]].mean()))
 
-    def _at_point(self, limit: Limit, first: int, stop: int) -> bool:
+    def _at_point(self, constraint: Constraint, first: int, stop: int) -> bool:
         """Note a contact at one time, if that is what these points show."""
-        weights = np.abs(self.masses[first:stop, limit.quantity])
+        weights = np.abs(self.duals[first:stop, constraint.quantity])
         if stop == len(self.t):
-            if limit.quantity >= self.form.first_row:
-                self.end_touches.add((END, limit))
+            if constraint.quantity >= self.form.first_row:
+                self.end_touches.add((END, constraint))
             return True
-        if self.h.order(limit) > 1:
-            self.touches.append((limit, weights @ self.t[first:stop] / weights.sum()))
-        return self.h.order(limit) > 1
+        if self.h.order(constraint) > 1:
+            self.touches.append((constraint, weights @ self.t[first:stop] / weights.sum()))
+        return self.h.order(constraint) > 1
 
-    def _runs(self) -> list[_Run]:
+    def _runs(self) -> list[_Span]:
         limits = list(self.flags)
         table = np.array(list(self.flags.values()), bool).reshape(len(limits), len(self.t)).T
         runs, first = [], 0
         for _, group in groupby(table, bytes):
             stop = first + len(list(group))
-            active = frozenset(limit for limit, on in zip(limits, table[first], strict=True) if on)
-            runs.append(_Run(active, first, stop, self.edges[first]))
+            active = frozenset(
+                constraint for constraint, on in zip(limits, table[first], strict=True) if on
+            )
+            runs.append(_Span(active, first, stop, self.edges[first]))
             first = stop
         return runs
 
-    def _remove(self, runs: list[_Run], i: int) -> None:
+    def _remove(self, runs: list[_Span], i: int) -> None:
         """Its neighbours meet where a held control's mean puts the switching, or else halfway."""
         run = runs.pop(i)
         if i == 0:
@@ -142,21 +148,23 @@ class Reading:
         elif i == len(runs):
             runs[-1].stop = run.stop
         else:
-            share, before, after = 0.5, runs[i - 1], runs[i]
-            controls = self.values[:, len(self.sizes.x) + np.array(self.form.held, int)]
-            gap = (controls[before.stop - 1] - controls[after.first]) / self.sizes.u[self.form.held]
+            fraction, before, after = 0.5, runs[i - 1], runs[i]
+            controls = self.values[:, len(self.scales.x) + np.array(self.form.stepwise, int)]
+            gap = (controls[before.stop - 1] - controls[after.first]) / self.scales.u[
+                self.form.stepwise
+            ]
             widths = np.diff(self.edges[run.first : run.stop + 1])
             if gap @ gap > _GRAZING:
                 mean = widths @ controls[run.first : run.stop] / widths.sum()
-                share = np.clip(
+                fraction = np.clip(
                     (mean - controls[after.first])
-                    / self.sizes.u[self.form.held]
+                    / self.scales.u[self.form.stepwise]
                     @ gap
                     / (gap @ gap),
                     0,
                     1,
                 )
-            after.start = run.start + share * widths.sum()
+            after.start = run.start + fraction * widths.sum()
             before.stop = after.first = (run.first + run.stop) // 2
             if before.active == after.active:
                 before.stop = runs.pop(i).stop
@@ -168,9 +176,9 @@ class Reading:
         for run in self._runs():
             states = sorted(filter(self.h.is_state, run.active))
             if len(run) > _BLUR and laws[run.active].singular is None:
-                for limit in (v for v in states if self.h.order(v) <= 2):
-                    if laws[run.active - {limit}].singular is not None:
-                        self.flags[limit][run.first : run.stop] = False
+                for constraint in (v for v in states if self.h.order(v) <= 2):
+                    if laws[run.active - {constraint}].singular is not None:
+                        self.flags[constraint][run.first : run.stop] = False
                         break
         runs = self._runs()
 
@@ -184,36 +192,40 @@ class Reading:
             )
             alike = len(sides) == 2 and sides[0] == sides[1]
             return (
-                len(runs[i]) <= _POINTS and alike and all(inner) and extra and bool(self.form.held)
+                len(runs[i]) <= _POINTS
+                and alike
+                and all(inner)
+                and extra
+                and bool(self.form.stepwise)
             )
 
         def blurred(i: int) -> bool:
             time = self.edges[runs[i].stop] - self.edges[runs[i].first]
-            short = len(runs[i]) <= _BLUR or time < _BLUR_TIME * self.sizes.time
+            short = len(runs[i]) <= _BLUR or time < _BLUR_TIME * self.scales.time
             return short and not laws.is_regular(runs[i].active)
 
         for is_spurious in (rings, blurred):
             while len(runs) > 1 and (found := list(filter(is_spurious, range(len(runs))))):
                 self._remove(runs, min(found, key=lambda i: len(runs[i])))
-        stages = tuple(Stage(run.start, run.active) for run in runs)
-        structure = Structure(stages, self.edges[-1], self.pins, frozenset(self.end_touches))
-        structure = one_event_each(structure.with_stages(stages), laws, np.diff(self.edges).min())
-        for limit, t in self.touches:
-            structure = structure.touching(limit, t)
-        return without_implied_pins(self._with_clocks(structure), laws)
+        subarcs = tuple(Subarc(run.start, run.active) for run in runs)
+        structure = Structure(subarcs, self.edges[-1], self.fixed_ends, frozenset(self.end_touches))
+        structure = one_event_each(structure.with_subarcs(subarcs), laws, np.diff(self.edges).min())
+        for constraint, t in self.touches:
+            structure = structure.touching(constraint, t)
+        return without_implied_ends(self._with_clocks(structure), laws)
 
     def _with_clocks(self, structure: Structure) -> Structure:
         """A branch on the time is a junction, and any other that is beside it is the same one."""
-        h, clocks = self.h, list(filter(self.h.is_clock, range(len(self.h.levels))))
+        h, clocks = self.h, list(filter(self.h.is_clock, range(len(self.h.events))))
         t = np.linspace(self.edges[0], self.edges[-1], _CLOCK_SAMPLES)
-        inputs = {"t": [t], "a": np.zeros(h.a_size), "c": h.constants(self.sizes, self.pins)}
-        found = Evaluation(h.graph, [h.levels[k] for k in clocks])(inputs)
-        levels = {
-            k: found[h.levels[k]] for k in clocks if np.ptp(1 * (found[h.levels[k]][1:-1] < 0))
+        inputs = {"t": [t], "a": np.zeros(h.a_size), "c": h.constants(self.scales, self.fixed_ends)}
+        found = Evaluation(h.graph, [h.events[k] for k in clocks])(inputs)
+        events = {
+            k: found[h.events[k]] for k in clocks if np.ptp(1 * (found[h.events[k]][1:-1] < 0))
         }
         flips = {
             t[i] + (t[i + 1] - t[i]) * v[i] / (v[i] - v[i + 1])
-            for v in levels.values()
+            for v in events.values()
             for i in np.flatnonzero(np.diff(v < 0))
         }
         for flip in sorted(flips - {t[0], t[-1]}):
@@ -226,8 +238,8 @@ class Reading:
                 and times[nearest - 1] < flip < times[nearest + 1]
             ):
                 structure = structure.with_times([*times[:nearest], flip, *times[nearest + 1 :]])
-            structure = replace(structure, stages=tuple(structure.split(flip)))
-        return structure.holding(t, levels)
+            structure = replace(structure, subarcs=tuple(structure.split(flip)))
+        return structure.holding(t, events)
 
     def junction_intervals(self) -> Any:
         """Those in or beside which the active set changes."""
@@ -238,42 +250,42 @@ class Reading:
         return marks | np.append(marks[1:], False) | np.append(False, marks[:-1])
 
 
-def limits_of(laws: Laws) -> list[Limit]:
+def constraints_of(laws: ControlLaws) -> list[Constraint]:
     """All that an arc may have. A direction's length is always 1, and a fixed control has one."""
     form = laws.h.form
     units = {form.first_row + cone.row for cone in form.cones}
     return [
-        Limit(k, side)
+        Constraint(k, side)
         for k, (low, high) in enumerate(form.limits)
         for side, bound in ((-1, low), (1, high))
         if np.isfinite(bound) and k not in units and (low < high or side > 0)
     ]
 
 
-def one_event_each(structure: Structure, laws: Laws, gap: float) -> Structure:
+def one_event_each(structure: Structure, laws: ControlLaws, gap: float) -> Structure:
     """Separate what changes at one junction, where a regular arc can lie between."""
-    stages, pending = [structure.stages[0]], list(structure.stages[:0:-1])
+    subarcs, pending = [structure.subarcs[0]], list(structure.subarcs[:0:-1])
     while pending:
-        before, stage = stages[-1].active, pending[-1]
-        changes = sorted(before ^ stage.active)
+        before, subarc = subarcs[-1].active, pending[-1]
+        changes = sorted(before ^ subarc.active)
         steps = (frozenset(part) for size in (1, 2) for part in combinations(changes, size))
         between = (before ^ part for part in steps if len(part) < len(changes))
-        regular = laws.is_regular(before) and laws.is_regular(stage.active)
+        regular = laws.is_regular(before) and laws.is_regular(subarc.active)
         if regular and (middle := next(filter(laws.is_regular, between), None)) is not None:
-            stages.append(Stage(stage.start, middle))
-            pending[-1] = stage._replace(start=stage.start + gap / 10)
+            subarcs.append(Subarc(subarc.start, middle))
+            pending[-1] = subarc._replace(start=subarc.start + gap / 10)
         else:
-            stages.append(pending.pop())
-    return structure.with_stages(stages)
+            subarcs.append(pending.pop())
+    return structure.with_subarcs(subarcs)
 
 
-def without_implied_pins(structure: Structure, laws: Laws) -> Structure:
+def without_implied_ends(structure: Structure, laws: ControlLaws) -> Structure:
     """A boundary arc that reaches an end already holds its state there."""
-    h, pins = laws.h, structure.pins.copy()
+    h, fixed_ends = laws.h, structure.fixed_ends.copy()
     touches = set(structure.end_touches)
-    for end, stage in enumerate((structure.stages[0], structure.stages[-1])):
-        touches -= {(end, limit) for limit in stage.active}
-        for k, _ in stage.active:
+    for end, subarc in enumerate((structure.subarcs[0], structure.subarcs[-1])):
+        touches -= {(end, constraint) for constraint in subarc.active}
+        for k, _ in subarc.active:
             if k < len(h.form.bounds.x) and np.ptp(h.ends.bounds[h.ends.state(end, k)]) > 0:
-                pins[h.ends.state(end, k)] = np.nan
-    return replace(structure, pins=pins, end_touches=frozenset(touches))
+                fixed_ends[h.ends.state(end, k)] = np.nan
+    return replace(structure, fixed_ends=fixed_ends, end_touches=frozenset(touches))

@@ -13,22 +13,21 @@ from ...arrays import Array
 from ...integrators import Driver, Flow, IntegrationFailed
 from ...roots import Fit
 from ...shooting import DenseOutput, Trajectory
-from ..principle.hamiltonian import Limit
-from ..principle.junction_conditions import Extra, is_pinned
-from .multiple_shooting import Shot
+from ..principle.hamiltonian import Constraint
+from ..principle.junction_conditions import Multiplier, is_fixed_by_ends
+from .multiple_shooting import MultipleShooting
 
-_PIECES = 100  # no step is longer than this share of the interval, so no feature falls between rows
-# Beside the extremal's own measure, the cost's size may be this much larger. Where that measure is
-# zero, it keeps this share of the collocation's.
-_ROOM, _LEAST_COST = 10, 1e-6
-NO_LENGTH = 1e-9  # a stage with this share of the interval is two events at one time
+_PIECES = 100  # of the interval, which no step spans, so that no feature falls between rows
+_ROOM = 10  # the cost's scale may be this much larger than the extremal's own measure of it
+_LEAST_COST = 1e-6  # where that measure is zero, it keeps this fraction of the collocation's
+NO_LENGTH = 1e-9  # a subarc with this fraction of the interval is two events at one time
 
 
 class Jump(NamedTuple):
     """The costate falls by `size` times the gradient of a derivative of the constraint."""
 
     junction: int
-    limit: Limit
+    constraint: Constraint
     derivative: int  # only the constraint itself, 0, may have a jump
     size: float
 
@@ -39,37 +38,42 @@ class Extremal:
     Each array has a row for each time. A junction has two rows: before and after.
     """
 
-    def __init__(self, shot: Shot, root: Fit) -> None:
+    def __init__(self, shooting: MultipleShooting, root: Fit) -> None:
         z = self.z = root.z
-        self.shot, self.norm, self.h = shot, root.norm, shot.h
-        self.structure = shot.structure.with_times(shot.times(z))
+        self.shooting, self.norm, self.h = shooting, root.norm, shooting.h
+        self.structure = shooting.structure.with_times(shooting.times(z))
         self.length = self.structure.end - self.structure.times[0]
-        self.t, self.y, self.w, self.stage, gains = self._integrate()
+        self.t, self.y, self.w, self.subarc, gains = self._integrate()
         self.running, self.drift = np.cumsum(gains, axis=0).T  # integrals of the cost and of H_t
-        self.found = self.look(self.t, self.y, self.w, self.stage)
-        call = shot.conditions.ends
+        self.found = self.look(self.t, self.y, self.w, self.subarc)
+        call = shooting.conditions.ends
         point = np.r_[self.y[-1], z[list(call.reads)]]
-        terminal, *pulls = shot.rhs.value(call.routine, self.t[-1], point, self.w[-1])
-        pulls[self.h.ends.t0] = -self.found["energy"][0, 0]
-        self.pulls = np.array(pulls)  # dJ/d(end value)
+        terminal, *sensitivities = shooting.rhs.value(call.routine, self.t[-1], point, self.w[-1])
+        sensitivities[self.h.ends.t0] = -self.found["hamiltonian"][0, 0]
+        self.sensitivities = np.array(sensitivities)  # dJ/d(end value)
         self.terminal, self.cost = float(terminal), float(self.running[-1] + terminal)
         self.x = self.y[:, : len(self.h.form.bounds.x)]
         # The checks must not be as lax as a poor collocation's idea of the cost's size.
         moved = np.abs(self.found["p"][1:] * np.diff(self.y[:, : self.h.ns], axis=0)).sum(axis=0)
-        own = max(moved.max(), np.abs(gains[:, 0]).sum(), _LEAST_COST * shot.sizes.cost)
-        self.sizes = shot.sizes._replace(cost=min(shot.sizes.cost, _ROOM * own))
+        own = max(moved.max(), np.abs(gains[:, 0]).sum(), _LEAST_COST * shooting.scales.cost)
+        self.scales = shooting.scales._replace(cost=min(shooting.scales.cost, _ROOM * own))
         self.q = self.h.form.bounds.q[:, 0].copy()
         self.q[self.h.free] = z[self.x.shape[1] : self.h.ns]
         self.end_values = self.h.ends.join(self.x[0], self.q, self.x[-1], self.t[[0, -1]])
 
     def _integrate(self) -> tuple[Array, Array, Array, Any, Array]:
-        shot, ny, z = self.shot, self.shot.ny, self.z
-        driver, times = shot.driver(), shot.arcs.times(z, ())
-        pieces = _PIECES // 4 if shot.differenced else _PIECES
+        shooting, ny, z = self.shooting, self.shooting.ny, self.z
+        driver, times = shooting.driver(), shooting.arcs.times(z, ())
+        pieces = _PIECES // 4 if shooting.differenced else _PIECES
         blocks, firsts, ends = [], [], []
-        stages: list[int] = []
-        for arc, junction, stage, start, end in zip(
-            shot.arcs.arcs, shot.arcs.junctions, shot.stages, times, times[1:], strict=False
+        subarcs: list[int] = []
+        for arc, junction, subarc, start, end in zip(
+            shooting.arcs.arcs,
+            shooting.arcs.junctions,
+            shooting.subarcs,
+            times,
+            times[1:],
+            strict=False,
         ):
             place = junction.node.place if junction.node else 0
             flow, state = Flow(driver, arc.law, arc.a), z[place : place + ny]
@@ -79,28 +83,31 @@ class Extremal:
                 if not is_whole:
                     raise IntegrationFailed
                 blocks.append(block)
-                firsts.append(len(stages))
-                stages += [stage] * len(block)
+                firsts.append(len(subarcs))
+                subarcs += [subarc] * len(block)
                 state = block[-1, 1 : 1 + ny]
-            ends.append(len(stages) - 1)
-        rows, numbers = Trajectory.from_rows(np.vstack(blocks), shot.model, False), np.array(stages)
+            ends.append(len(subarcs) - 1)
+        rows, numbers = (
+            Trajectory.from_rows(np.vstack(blocks), shooting.model, False),
+            np.array(subarcs),
+        )
         y, gains = np.hstack([rows.x, rows.p]), np.diff(rows.objectives, axis=0, prepend=0)
         gains[firsts] = 0
         # These steps are not those of the solve, so the gaps at the nodes measure its error.
-        inner = np.array([k for k in ends[:-1] if stages[k] == stages[k + 1]], int)
+        inner = np.array([k for k in ends[:-1] if subarcs[k] == subarcs[k + 1]], int)
         self.gaps, self.gap_costates = y[inner + 1] - y[inner], rows.p[inner]
         kept = np.ones(len(y), bool)
-        kept[[k for k in firsts[1:] if stages[k] == stages[k - 1]]] = False
+        kept[[k for k in firsts[1:] if subarcs[k] == subarcs[k - 1]]] = False
         return rows.t[kept], y[kept], rows.u[kept], numbers[kept], gains[kept]
 
-    def look(self, t: Array, y: Array, w: Array, stage: Any) -> dict[Any, Array]:
+    def look(self, t: Array, y: Array, w: Array, subarc: Any) -> dict[Any, Array]:
         """What the probes find at these rows; zero where a law has no such value."""
         found: dict[Any, Array] = {}
-        for active, probe in self.shot.conditions.probes.of_law.items():
+        for active, probe in self.shooting.conditions.probes.of_law.items():
             rows = np.flatnonzero(
-                np.array([s.active == active for s in self.structure.stages])[stage]
+                np.array([s.active == active for s in self.structure.subarcs])[subarc]
             )
-            for name, values in probe(self.shot.rhs, t[rows], y[rows], w[rows]).items():
+            for name, values in probe(self.shooting.rhs, t[rows], y[rows], w[rows]).items():
                 key = (name, active) if name in ("switching", "curvature") else name
                 found.setdefault(key, np.zeros((len(t), values.shape[1])))[rows] = values
         return found
@@ -110,17 +117,17 @@ class Extremal:
         y = np.hstack([self.y[rows, : self.h.ns], self.found["p"][rows]])
         u = self.found["u"][rows] if u is None else u
         a = np.pad(u, ((0, 0), (0, self.h.a_size - u.shape[1])))
-        return self.shot.conditions.probes.of_model(self.shot.rhs, self.t[rows], y, a)
+        return self.shooting.conditions.probes.of_model(self.shooting.rhs, self.t[rows], y, a)
 
     @cached_property
-    def levels(self) -> Array:
+    def events(self) -> Array:
         """Of each surface; negative where its test holds."""
-        return self.model(np.arange(len(self.t)))["levels"]
+        return self.model(np.arange(len(self.t)))["events"]
 
     def crossings(self) -> list[tuple[int, float]]:
         """The row before each, and its time. Surfaces that are crossed together count once."""
-        rows, surfaces = np.nonzero(np.diff(self.levels < 0, axis=0))
-        before, after = self.levels[rows, surfaces], self.levels[rows + 1, surfaces]
+        rows, surfaces = np.nonzero(np.diff(self.events < 0, axis=0))
+        before, after = self.events[rows, surfaces], self.events[rows + 1, surfaces]
         times = self.t[rows] + (self.t[rows + 1] - self.t[rows]) * before / (before - after)
         order = np.argsort(times)
         apart = order[np.diff(times[order], prepend=-np.inf) > NO_LENGTH * self.length]
@@ -128,31 +135,40 @@ class Extremal:
 
     def jumps(self) -> list[Jump]:
         """Those that the problem determines. At an end, one that is pinned there is not."""
-        h, structure, extras, found = self.h, self.structure, self.shot.conditions.extras, []
-        last = len(structure.stages)
+        h, structure, multipliers, found = (
+            self.h,
+            self.structure,
+            self.shooting.conditions.multipliers,
+            [],
+        )
+        last = len(structure.subarcs)
         for j in range(last + 1):
-            near = [s.active for s in structure.stages[max(j - 1, 0) : j + 1]]
-            touches = {e.limit for e in extras if e.kind == "touch" and e.junction == j and e.limit}
-            for limit in sorted(touches.union(*near)):
-                for k, node in enumerate(h.chain(limit)[: 1 if limit in touches else -1]):
-                    if j in (0, last) and is_pinned(h, structure, node, int(j > 0)):
+            near = [s.active for s in structure.subarcs[max(j - 1, 0) : j + 1]]
+            touches = {
+                e.constraint
+                for e in multipliers
+                if e.kind == "touch" and e.junction == j and e.constraint
+            }
+            for constraint in sorted(touches.union(*near)):
+                for k, node in enumerate(h.chain(constraint)[: 1 if constraint in touches else -1]):
+                    if j in (0, last) and is_fixed_by_ends(h, structure, node, int(j > 0)):
                         continue
-                    own = (Extra(kind, j, limit, k) for kind in ("jump", "touch"))
-                    size = sum(self.z[extras[e]] for e in own if e in extras)
-                    m, row = self.found.get((limit, k)), np.searchsorted(self.stage, j)
+                    own = (Multiplier(kind, j, constraint, k) for kind in ("jump", "touch"))
+                    size = sum(self.z[multipliers[e]] for e in own if e in multipliers)
+                    m, row = self.found.get((constraint, k)), np.searchsorted(self.subarc, j)
                     if m is not None:
                         size += (m[row - 1, 0] if j else 0) - (m[row, 0] if j < last else 0)
-                    found.append(Jump(j, limit, k, float(size)))
+                    found.append(Jump(j, constraint, k, float(size)))
         return found
 
     def flow(self, driver: Driver, row: int) -> Flow:
         """The one that leads on from a row."""
-        return Flow(driver, self.shot.conditions.arcs.arcs[self.stage[row]].law, self.w[row])
+        return Flow(driver, self.shooting.conditions.arcs.arcs[self.subarc[row]].law, self.w[row])
 
     def sample(self, t: Array) -> tuple[Array, Array, Array]:
         """(x, p, u) at times between the rows."""
-        dense = DenseOutput(self.t, self.y, partial(self.flow, self.shot.driver()))
+        dense = DenseOutput(self.t, self.y, partial(self.flow, self.shooting.driver()))
         rows, n = np.array([dense.row_before(time) for time in t]), self.x.shape[1]
-        y = dense.rows(t)[:, : self.shot.ny]
-        found = self.look(t, y, self.w[rows], self.stage[rows])
+        y = dense.rows(t)[:, : self.shooting.ny]
+        found = self.look(t, y, self.w[rows], self.subarc[rows])
         return y[:, :n], found["p"][:, :n], self.h.form.turned(found["u"], self.found["u"])

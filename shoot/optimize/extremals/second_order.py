@@ -11,17 +11,17 @@ from itertools import pairwise
 
 import numpy as np
 
-from ...analysis.optimality import DoesNotApply, EndConditions, Stretch, Verdict, judge
+from ...analysis.optimality import DoesNotApply, EndConditions, SmoothArc, Verdict, judge
 from ...arrays import Array
 from ...integrators import Driver, Flow, IntegrationFailed
 from ...shooting import DenseOutput
 from ...symbolic import Evaluation, has_opaque, ops
-from ..principle.names import limit_name
-from .detection import limits_of
+from ..principle.names import constraint_name
+from .detection import constraints_of
 from .extremal import Extremal
 
 _SMALL = 1e-6  # relative: a multiplier, a distance from a bound, or an arc that counts as zero
-_BESIDE = 1e-3  # within this share of the interval from its junction, a multiplier may vanish
+_BESIDE = 1e-3  # within this fraction of the interval from its junction, a multiplier may vanish
 _DIFFERENCED = 1e-3  # the least eigenvalue whose sign holds, if derivatives come from differences
 
 
@@ -31,42 +31,42 @@ def verdict_of(e: Extremal | None) -> Verdict:
     try:
         _refuse_structure(e)
         _refuse_kinks(e)
-        driver = e.shot.driver(e.shot.ny)
-        arcs = [_Arc(e, i, driver) for i in range(len(e.structure.stages))]
+        driver = e.shooting.driver(e.shooting.ny)
+        arcs = [_Linearised(e, i, driver) for i in range(len(e.structure.subarcs))]
         jumps = [0.0, *(new.h_t(new.start) - old.h_t(new.start) for old, new in pairwise(arcs))]
-        stretches = [
-            Stretch(arc.start, arc.end, arc.at, arc.carry, arc.rate, jump)
+        smooth_arcs = [
+            SmoothArc(arc.start, arc.end, arc.at, arc.carry, arc.rate, jump)
             for arc, jump in zip(arcs, jumps, strict=True)
         ]
-        verdict = judge(stretches, _ends(e), strict=next(_weak_limits(e), ""))
+        verdict = judge(smooth_arcs, _ends(e), strict=next(_weakly_active(e), ""))
     except IntegrationFailed:
         return Verdict("No verdict: the Jacobi fields cannot be integrated.")
     except DoesNotApply as cause:
         return Verdict.none(cause)
     if not verdict.minimises:  # the checks found that it does
         return Verdict.none("it is unclear whether the control minimises H")
-    if verdict.locally_optimal is False and (barred := next(_reached_limits(e), "")):
+    if verdict.locally_optimal is False and (barred := next(_reached(e), "")):
         return Verdict.none(barred)
-    differenced = e.shot.conditions.routines.why_interpreted or has_opaque(e.h.graph.nodes)
+    differenced = e.shooting.conditions.routines.why_interpreted or has_opaque(e.h.graph.nodes)
     if differenced and abs(verdict.least) < _DIFFERENCED:
         return Verdict("No verdict: the second variation is within the noise of its differences.")
     return verdict
 
 
 def _refuse_structure(e: Extremal) -> None:
-    stages, conditions = e.structure.stages, e.shot.conditions
-    if any(e.h.is_state(limit) for stage in stages for limit in stage.active):
+    subarcs, conditions = e.structure.subarcs, e.shooting.conditions
+    if any(e.h.is_state(constraint) for subarc in subarcs for constraint in subarc.active):
         raise DoesNotApply("the solution has a boundary arc")
-    if any(conditions.laws[stage.active].singular for stage in stages):
+    if any(conditions.laws[subarc.active].singular for subarc in subarcs):
         raise DoesNotApply("the solution has a singular arc")
-    if any(extra.kind == "touch" for extra in conditions.extras):
+    if any(multiplier.kind == "touch" for multiplier in conditions.multipliers):
         raise DoesNotApply("the solution touches a state constraint")
-    if np.isnan(e.structure.pins[e.h.ends.t0]):
+    if np.isnan(e.structure.fixed_ends[e.h.ends.t0]):
         raise DoesNotApply("the initial time is free")
     short = np.diff(e.structure.times) < _SMALL * e.length
     if short[0] or short[-1]:
         raise DoesNotApply("a switching lies at an end of the interval")
-    changes = [(a.active - b.active, b.active - a.active) for a, b in pairwise(stages)]
+    changes = [(a.active - b.active, b.active - a.active) for a, b in pairwise(subarcs)]
     if short.any() or any(len(limits) > 1 for pair in changes for limits in pair):
         raise DoesNotApply("two controls switch at the same time")
 
@@ -74,8 +74,8 @@ def _refuse_structure(e: Extremal) -> None:
 def _refuse_kinks(e: Extremal) -> None:
     """The Jacobi fields would miss what a kink or a jump adds to the second variation."""
     h, g = e.h, e.h.graph
-    active = {limit.quantity for stage in e.structure.stages for limit in stage.active}
-    needed = g.needed([h.plain, *(h.quantities[k] for k in sorted(active))])
+    active = {constraint.quantity for subarc in e.structure.subarcs for constraint in subarc.active}
+    needed = g.needed([h.value, *(h.quantities[k] for k in sorted(active))])
     moving = g.depending(needed, ("y", "w"))
     sides, steps = [], []
     for node in (node for node in needed if node in moving):
@@ -88,7 +88,7 @@ def _refuse_kinks(e: Extremal) -> None:
             steps.append(node)
     if not sides + steps:
         return
-    constants = h.constants(e.shot.sizes, e.structure.pins)
+    constants = h.constants(e.shooting.scales, e.structure.fixed_ends)
     found = Evaluation(g, sides + steps)({"t": e.t[None], "y": e.y.T, "w": e.w.T, "c": constants})
     for node in sides + steps:
         values = np.broadcast_to(found[node], len(e.t))[1:-1]
@@ -103,21 +103,24 @@ def _units(e: Extremal) -> Array:
 
     An extremal may cost nothing, so that unit is at least what moving the states would cost.
     """
-    ns, law = e.h.ns, e.shot.conditions.arcs.arcs[0].law
-    x = e.shot.seeds.y_sizes[:ns]
-    bend = e.shot.rhs.tangent(law, e.t[0], e.y[0], e.w[0], np.eye(2 * ns, ns) * x)[ns:] * x[:, None]
-    return np.r_[x, np.fmax(e.shot.sizes.cost, np.abs(bend).max() * e.length) / x]
+    ns, law = e.h.ns, e.shooting.conditions.arcs.arcs[0].law
+    x = e.shooting.warm.y_scales[:ns]
+    curvature = (
+        e.shooting.rhs.tangent(law, e.t[0], e.y[0], e.w[0], np.eye(2 * ns, ns) * x)[ns:]
+        * x[:, None]
+    )
+    return np.r_[x, np.fmax(e.shooting.scales.cost, np.abs(curvature).max() * e.length) / x]
 
 
-class _Arc:
-    def __init__(self, e: Extremal, stage: int, driver: Driver) -> None:
-        self.shot, self.units = e.shot, _units(e)
+class _Linearised:
+    def __init__(self, e: Extremal, subarc: int, driver: Driver) -> None:
+        self.shooting, self.units = e.shooting, _units(e)
         self.cost = self.units[0] * self.units[e.h.ns]
-        self.driver, plain = driver, e.shot.driver()
-        self.start, self.end = e.structure.times[stage : stage + 2]
-        t, y, self.w = (rows[e.stage == stage] for rows in (e.t, e.y, e.w))
+        self.driver, plain = driver, e.shooting.driver()
+        self.start, self.end = e.structure.times[subarc : subarc + 2]
+        t, y, self.w = (rows[e.subarc == subarc] for rows in (e.t, e.y, e.w))
         self.dense = DenseOutput(t, y, lambda row: Flow(plain, self.law, self.w[row]))
-        self.law = e.shot.conditions.arcs.arcs[stage].law
+        self.law = e.shooting.conditions.arcs.arcs[subarc].law
 
     def at(self, t: float) -> Array:
         return self.dense.state(t) / self.units
@@ -131,7 +134,9 @@ class _Arc:
             return np.full_like(fields, np.nan)
 
     def _flow(self, t: float, y: Array) -> Array:
-        return self.shot.rhs.value(self.law, t, y * self.units, self.w[self.dense.row_before(t)])
+        return self.shooting.rhs.value(
+            self.law, t, y * self.units, self.w[self.dense.row_before(t)]
+        )
 
     def rate(self, t: float, y: Array) -> Array:
         return self._flow(t, y)[: len(y)] / self.units
@@ -146,17 +151,17 @@ def _ends(e: Extremal) -> EndConditions:
     Their rows are for x0, q, xf and tf, each its miss if it is fixed, or else dJ/d(value); then
     dJ/dq at the end; then the user's `ends`. The curvature in a fixed value is irrelevant.
     """
-    ns, ends, is_free = e.h.ns, e.h.ends, np.isnan(e.structure.pins)
-    (call,) = e.shot.conditions.arcs.junctions[-1].arriving
+    ns, ends, is_free = e.h.ns, e.h.ends, np.isnan(e.structure.fixed_ends)
+    (call,) = e.shooting.conditions.arcs.junctions[-1].arriving
     point = np.r_[e.y[-1], e.z[list(call.reads)]]  # y(tf), y(t0), t0 and the multipliers
     units = _units(e)
-    sizes = np.r_[units[:ns], units[:ns], 1]
+    scales = np.r_[units[:ns], units[:ns], 1]
     x0, xf, tf = np.arange(2 * ns, 3 * ns), np.arange(ns), len(point)
-    moves = np.eye(len(point) + 1)[:, np.r_[x0, xf, tf]] * sizes
-    slopes = e.shot.rhs.tangent(call.routine, e.t[-1], point, e.w[-1], moves[:-1], moves[-1])
+    moves = np.eye(len(point) + 1)[:, np.r_[x0, xf, tf]] * scales
+    slopes = e.shooting.rhs.tangent(call.routine, e.t[-1], point, e.w[-1], moves[:-1], moves[-1])
     of_states, of_tf, of_final_q, of_ends = np.split(slopes, [ends.t0, ends.tf, 2 * ns + 1])
     free = np.r_[is_free[: ends.t0], np.ones(len(of_final_q), bool), is_free[ends.tf]]
-    curvature = np.vstack([of_states, of_final_q, of_tf]) * sizes[:, None]
+    curvature = np.vstack([of_states, of_final_q, of_tf]) * scales[:, None]
     # The row of tf holds the slopes of H too. That in t belongs there, and those in x do not.
     curvature[-1, :-1] = curvature[:-1, -1]
     curvature = (curvature + curvature.T) / 2 * np.outer(free, free) / (units[0] * units[ns])
@@ -169,34 +174,43 @@ def _away_from(e: Extremal, times: Array) -> Array:
     return np.abs(np.subtract.outer(e.t, times)).min(axis=1, initial=np.inf) > _BESIDE * e.length
 
 
-def _weak_limits(e: Extremal) -> Iterator[str]:
+def _weakly_active(e: Extremal) -> Iterator[str]:
     """Weakly active constraints: strict complementarity fails, and leaving one might pay."""
-    s, form = e.shot.sizes, e.h.form
+    s, form = e.shooting.scales, e.h.form
     bounded = np.ptp(e.h.ends.bounds, axis=1) > 0
-    weak = np.abs(e.pulls) * e.h.ends.scales(s) <= _SMALL * s.cost
-    for i in np.flatnonzero(bounded & weak & ~np.isnan(e.structure.pins)):
+    weak = np.abs(e.sensitivities) * e.h.ends.scales(s) <= _SMALL * s.cost
+    for i in np.flatnonzero(bounded & weak & ~np.isnan(e.structure.fixed_ends)):
         yield f"{e.h.ends.name(int(i))} is at a bound whose multiplier is zero"
-    sizes = s.quantities * s.time / s.cost
-    for limit in limits_of(e.shot.conditions.laws):
-        k, active = limit.quantity, np.array([limit in v.active for v in e.structure.stages])
-        force = e.found["multipliers"][:, k] * sizes[k]
-        rows = active[e.stage] & _away_from(e, np.array(e.structure.times[1:-1])[np.diff(active)])
-        low = rows & ~(force > _SMALL * force[rows].max(initial=_BESIDE))
+    scales = s.quantities * s.time / s.cost
+    for constraint in constraints_of(e.shooting.conditions.laws):
+        k, active = (
+            constraint.quantity,
+            np.array([constraint in v.active for v in e.structure.subarcs]),
+        )
+        mu = e.found["multipliers"][:, k] * scales[k]
+        rows = active[e.subarc] & _away_from(e, np.array(e.structure.times[1:-1])[np.diff(active)])
+        low = rows & ~(mu > _SMALL * mu[rows].max(initial=_BESIDE))
         if np.ptp(form.limits[k]) > 0 and low.any():
-            yield f"the multiplier of {limit_name(form, limit)} vanishes at t = {e.t[low][0]:.6g}"
+            name = constraint_name(form, constraint)
+            yield f"the multiplier of {name} vanishes at t = {e.t[low][0]:.6g}"
 
 
-def _reached_limits(e: Extremal) -> Iterator[str]:
+def _reached(e: Extremal) -> Iterator[str]:
     """Constraints that hold with equality off their arcs. One might bar the way to a lower cost."""
-    s, form = e.shot.sizes, e.h.form
+    s, form = e.shooting.scales, e.h.form
     gaps = np.abs(e.h.ends.bounds - e.end_values[:, None]).min(axis=1)
-    for i in np.flatnonzero(np.isnan(e.structure.pins) & (gaps <= _SMALL * e.h.ends.scales(s))):
+    for i in np.flatnonzero(
+        np.isnan(e.structure.fixed_ends) & (gaps <= _SMALL * e.h.ends.scales(s))
+    ):
         yield f"{e.h.ends.name(int(i))} is at a bound whose multiplier is zero"
-    sizes, inside = s.quantities, _away_from(e, np.array(e.structure.times))
-    for limit in limits_of(e.shot.conditions.laws):
-        (k, side), active = limit, np.array([limit in v.active for v in e.structure.stages])
+    scales, inside = s.quantities, _away_from(e, np.array(e.structure.times))
+    for constraint in constraints_of(e.shooting.conditions.laws):
+        (k, side), active = (
+            constraint,
+            np.array([constraint in v.active for v in e.structure.subarcs]),
+        )
         gaps = np.abs(e.found["quantities"][:, k] - form.limits[k, int(side > 0)])
-        low = inside & ~active[e.stage] & (gaps <= _SMALL * sizes[k])
+        low = inside & ~active[e.subarc] & (gaps <= _SMALL * scales[k])
         if np.ptp(form.limits[k]) > 0 and low.any():
-            name, t = limit_name(form, limit), e.t[low][0]
+            name, t = constraint_name(form, constraint), e.t[low][0]
             yield f"{name} is active with a zero multiplier at t = {t:.6g}"

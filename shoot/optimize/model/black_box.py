@@ -1,4 +1,4 @@
-"""A function that cannot be recorded: called back from compiled code, and differenced.
+"""A function that cannot be traced: called back from compiled code, and differenced.
 
 The graph then cannot show that a control enters linearly, which a bang-bang law rests on. So that
 is probed, and the function is put together from calls at fixed values of such controls.
@@ -12,11 +12,11 @@ from typing import Any
 import numpy as np
 
 from ...arrays import Array
-from ...problem import record_call
+from ...problem import trace_call
 from ...symbolic import Calls, external
 
-_PROBES = 6
-_ROUNDING = 1e-12
+_PROBES = 6  # random points, at all of which a function must be affine
+_ROUNDING = 1e-12  # relative; a larger gap is curvature
 
 
 def affine_steps(
@@ -49,7 +49,7 @@ def affine_steps(
     for i in np.flatnonzero(steps).tolist():
         if (found := changes([*group, i])) is not None:
             group, effects = [*group, i], np.array(found)
-    return {i: float(steps[i]) * bool(effects[:, k].any()) for k, i in enumerate(group)}
+    return {i: float(steps[i]) if effects[:, k].any() else 0.0 for k, i in enumerate(group)}
 
 
 def called_back(
@@ -63,7 +63,7 @@ def called_back(
     steps: dict[int, float],
 ) -> list[int]:
     """The nodes of f(t, *vectors). The second vector holds the controls that `steps` names."""
-    g, (x, u, q) = calls.recorder, vectors
+    g, (x, u, q) = calls.tracer, vectors
     others = [i for i in range(len(u)) if i not in steps]
 
     def at(fixed: Array) -> list[int]:
@@ -72,7 +72,7 @@ def called_back(
             whole[others] = rest
             return f(time, state, whole, parameters)
 
-        return record_call(
+        return trace_call(
             calls, external(with_fixed), name, t, [x, [u[i] for i in others], q], size
         )
 
@@ -80,8 +80,10 @@ def called_back(
     total = start = at(origin)
     for i, step in steps.items():
         if step:
-            share = g.make("div", g.make("sub", u[i], g.const(float(origin[i]))), g.const(step))
+            fraction = g.make("div", g.make("sub", u[i], g.const(float(origin[i]))), g.const(step))
             moved = at(origin + step * np.eye(len(u))[i])
-            changes = (g.mul(share, g.make("sub", a, b)) for a, b in zip(moved, start, strict=True))
+            changes = (
+                g.mul(fraction, g.make("sub", a, b)) for a, b in zip(moved, start, strict=True)
+            )
             total = list(map(g.add, total, changes))
     return total

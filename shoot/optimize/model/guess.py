@@ -19,12 +19,12 @@ from ...records import frozen
 from ..statement import Statement, is_number, is_sequence, unknown_name
 
 _KEYS = ("t0", "tf", "x", "u", "q")
-# What is left open starts this share of its size away from zero, or from the middle of its bounds,
-# since slopes often vanish there.
+# What is left open starts this fraction of its size away from zero, or from the middle of its
+# bounds, since derivatives often vanish there.
 _OFF_CENTRE = 0.1
-LOOSE = 100  # bounds that are this many sizes apart stand for none
+LOOSE = 100  # bounds that are this many scales apart stand for none
 
-Curve = Callable[[Array, Array], Array]  # of the times, and of the shares of the interval
+Curve = Callable[[Array, Array], Array]  # of the times, and of the fractions of the interval
 
 
 @frozen
@@ -36,7 +36,7 @@ class Guess:
     x: list[Curve | None]
     u: list[Curve | None]
     has_states: bool = False  # the user gave some
-    shares: Array | None = None  # of the rows of an earlier solution, which show its fine detail
+    fractions: Array | None = None  # of the rows of an earlier solution, which show its fine detail
 
 
 def middles(bounds: Array) -> Array:
@@ -44,19 +44,19 @@ def middles(bounds: Array) -> Array:
     return np.where(np.isfinite(bounds).all(axis=1), np.nan_to_num(bounds / 2).sum(axis=1), np.nan)
 
 
-def open_values(bounds: Array, sizes: Array) -> Array:
+def open_values(bounds: Array, scales: Array) -> Array:
     """A value for each variable of which only the bounds are known."""
     low, high = bounds.T
-    nudge = _OFF_CENTRE * sizes
+    nudge = _OFF_CENTRE * scales
     inside = np.where(
         low >= 0, low + nudge, np.where(high <= nudge, np.minimum(high, 0) - nudge, nudge)
     )
     between = middles(bounds) + _OFF_CENTRE / 2 * (high - low)
-    return np.where(high - low <= LOOSE * sizes, between, inside)
+    return np.where(high - low <= LOOSE * scales, between, inside)
 
 
 def _line(start: float, end: float) -> Curve:
-    return lambda t, shares: start + (end - start) * shares
+    return lambda t, fractions: start + (end - start) * fractions
 
 
 def read_guess(s: Statement) -> Guess:
@@ -96,7 +96,7 @@ def _from_dict(s: Statement, given: Mapping[str, Any]) -> Guess:
         return [(value, f"{key}[{i}]") for i, value in enumerate(values)]
 
     def curve(entry: Any, name: str) -> Curve | None:
-        def sampled(t: Array, shares: Array) -> Array:
+        def sampled(t: Array, fractions: Array) -> Array:
             try:
                 values = [entry(time) for time in t]
             except Exception as error:
@@ -136,7 +136,7 @@ def _from_solution(s: Statement, given: Any) -> Guess:
     rows = (t - t[0]) / (t[-1] - t[0])
 
     def curves(block: Array) -> list[Curve | None]:
-        return [lambda t, shares, v=v: np.interp(shares, rows, v) for v in block.T]  # type: ignore[misc]
+        return [lambda t, fractions, v=v: np.interp(fractions, rows, v) for v in block.T]  # type: ignore[misc]
 
     parameters = np.array(q if q is not None and len(q) == len(s.q) else [None] * len(s.q), float)
     return Guess(t[[0, -1]], parameters, curves(x), curves(u), True, rows)

@@ -45,7 +45,7 @@ class Origin(NamedTuple):
 
 
 @dataclass(eq=False, repr=False)
-class Form:
+class Reformulation:
     """The quantities, which bounds apply to, are the states, the controls and the path rows."""
 
     original: Functions
@@ -58,7 +58,7 @@ class Form:
     slacks: list[Slack] = field(default_factory=list)
     angles: list[int] = field(default_factory=list)  # controls that may turn freely
     linear: list[int] = field(default_factory=list)  # those in which H has no curvature
-    held: list[int] = field(default_factory=list)
+    stepwise: list[int] = field(default_factory=list)  # piecewise constant in a collocation
 
     @property
     def quantities(self) -> list[int]:
@@ -90,12 +90,12 @@ class Form:
         return len(self.functions.x) + len(self.functions.u)
 
 
-def make_form(original: Functions, s: Statement, lifted: bool) -> Form:
+def reformulate(original: Functions, s: Statement, lifted: bool) -> Reformulation:
     g = Graph(original.graph.nodes)
     original = replace(original, graph=g)
     path = np.tile(_AT_MOST_ZERO, (len(original.path), 1))
     counts = {"x": len(s.x), "u": len(s.u), "path": len(path)}
-    form = Form(
+    form = Reformulation(
         original,
         original,
         Bounds(s.times, s.x0, s.xf, s.x, s.u.copy(), s.q, path),
@@ -115,13 +115,13 @@ def make_form(original: Functions, s: Statement, lifted: bool) -> Form:
     return form
 
 
-def _change(form: Form, known: dict[int, int]) -> None:
+def _change(form: Reformulation, known: dict[int, int]) -> None:
     f, g = form.functions, form.functions.graph
     *rates, cost = g.substitute([*f.rates, f.running_cost], known)
     form.functions = replace(f, rates=rates, running_cost=cost, path=g.substitute(f.path, known))
 
 
-def _add_control(form: Form, low: float, origin: Origin) -> int:
+def _add_control(form: Reformulation, low: float, origin: Origin) -> int:
     f, b = form.functions, form.bounds
     form.origins.insert(form.first_row, origin)
     form.functions = replace(f, u=[*f.u, f.graph.input("y", 2 * len(f.x) + len(f.u))])
@@ -129,7 +129,7 @@ def _add_control(form: Form, low: float, origin: Origin) -> int:
     return len(f.u)
 
 
-def _add_row(form: Form, node: int, bounds: tuple[float, float], origin: Origin) -> int:
+def _add_row(form: Reformulation, node: int, bounds: tuple[float, float], origin: Origin) -> int:
     f, b = form.functions, form.bounds
     form.origins.append(origin)
     form.functions = replace(f, path=[*f.path, node])
@@ -145,7 +145,7 @@ def _is_priced(f: Functions, length: int) -> bool:
     return any(v != g.zero for v in at_zero) and not any(f.reads(v, f.u) for v in at_zero)
 
 
-def _lift_cones(form: Form) -> None:
+def _lift_cones(form: Reformulation) -> None:
     g = form.functions.graph
     taken: set[int] = set()
     user = form.original.u
@@ -167,7 +167,7 @@ def _lift_cones(form: Form) -> None:
 
 
 def _make_cone(
-    form: Form, node: int, root: int, rest: int, weights: dict[int, int], priced: bool
+    form: Reformulation, node: int, root: int, rest: int, weights: dict[int, int], priced: bool
 ) -> None:
     g, user, group = form.functions.graph, form.original.u, list(weights)
     length = _add_control(form, 0.0, Origin("length", group[0], g.one))
@@ -192,7 +192,7 @@ def _make_cone(
     form.cones.append(Cone(length, group, products, row, priced))
 
 
-def _lift_scalars(form: Form) -> None:
+def _lift_scalars(form: Reformulation) -> None:
     g, seen = form.functions.graph, set()
     while True:
         f = form.functions
@@ -214,7 +214,7 @@ def _lift_scalars(form: Form) -> None:
             return
 
 
-def _split_rows(form: Form) -> None:
+def _split_rows(form: Reformulation) -> None:
     """|u| <= 1 and u^2 <= 1 are two constraints each, or their switchings would not show."""
     g = form.functions.graph
     lengths = {cone.length for cone in form.cones} | {slack.control for slack in form.slacks}
@@ -238,7 +238,7 @@ def _split_rows(form: Form) -> None:
             _add_row(form, sides[1], _AT_MOST_ZERO, Origin("path", k, factor))
 
 
-def _classify(form: Form) -> None:
+def _classify(form: Reformulation) -> None:
     f, g = form.functions, form.functions.graph
     smooth = [*f.rates, f.running_cost]
     directions = {i for cone in form.cones for i in cone.directions}
@@ -252,11 +252,11 @@ def _classify(form: Form) -> None:
         elif i not in directions and is_affine(g, smooth, [u]):
             form.linear.append(i)
     # On a singular arc, a control that is free at every point oscillates. One that must follow a
-    # moving bound cannot be held, though, or it would lag by a share of an interval.
+    # moving bound cannot be held, though, or it would lag by a fraction of an interval.
     held, own = set(form.linear), {cone.row for cone in form.cones}
     for _ in f.u:
         moving = [f.t, *f.x, *(u for i, u in enumerate(f.u) if i not in held | directions)]
         for k, row in enumerate(f.path):
             if k not in own and f.reads(row, moving) and np.isfinite(form.bounds.path[k]).any():
                 held -= set(f.reads(row, f.u))
-    form.held = sorted(held)
+    form.stepwise = sorted(held)

@@ -1,4 +1,4 @@
-"""The user's functions: called on numbers, and recorded as a graph."""
+"""The user's functions: called on numbers, and traced as a graph."""
 
 from __future__ import annotations
 
@@ -11,8 +11,8 @@ import numpy as np
 from ...arrays import Array
 from ...direct import Functions
 from ...errors import warn_interpreted
-from ...problem import NotCompiled, describe, flatten, is_domain_error, record_call
-from ...symbolic import Calls, Graph, Recorder
+from ...problem import NotCompiled, describe, flatten, is_domain_error, trace_call
+from ...symbolic import Calls, Graph, Tracer
 from ..statement import SIGNATURES, Statement
 from .black_box import affine_steps, called_back
 from .guess import Guess, open_values
@@ -31,7 +31,7 @@ class UserFunctions:
         self.interpreted: dict[str, bool] = {}
 
     def interpret(self, name: str, why: object) -> bool:
-        """Trust less of a function's recording. Returns False if none of it was trusted."""
+        """Trust less of a function's trace. Returns False if none of it was trusted."""
         if not self.interpreted:
             warn_interpreted(str(why), "it")
         left = self.interpreted.get(name, True)
@@ -83,12 +83,12 @@ def _try_out(user: UserFunctions, guess: Guess, q: Array) -> tuple[float, Array,
     return t[0], x, u
 
 
-def record(user: UserFunctions, guess: Guess) -> Functions:
-    """A fixed parameter that serves as an index or a count is recorded as its value."""
+def trace(user: UserFunctions, guess: Guess) -> Functions:
+    """A fixed parameter that serves as an index or a count is traced as its value."""
     s, n = user.statement, len(user.statement.x)
     q = np.where(np.isnan(guess.q), open_values(s.q, np.ones(len(s.q))), guess.q)
     t_near, x_near, u_near = _try_out(user, guess, q)
-    g = Recorder([0.0, *q.tolist()])
+    g = Tracer([0.0, *q.tolist()])
     calls, t = Calls(g), g.input("t")
     inputs = [g.input("y", i) for i in range(2 * n + len(s.u))]
     x, x0, u = inputs[:n], inputs[n : 2 * n], inputs[2 * n :]
@@ -101,7 +101,7 @@ def record(user: UserFunctions, guess: Guess) -> Functions:
             nodes, size = [], user.sizes[name]
             if name not in user.interpreted:
                 try:
-                    nodes = record_call(calls, s.functions[name], name, t, vectors, size)
+                    nodes = trace_call(calls, s.functions[name], name, t, vectors, size)
                 except NotCompiled as why:
                     user.interpret(name, why)
             if name in user.interpreted:
@@ -110,7 +110,7 @@ def record(user: UserFunctions, guess: Guess) -> Functions:
                 steps = affine_steps(function, t_near, x_near, u_near, q, s.u) if probed else {}
                 nodes = called_back(calls, function, name, t, vectors, size, u_near, steps)
             outputs[name] = g.substitute(nodes, {})
-            for place in g.pinned:
+            for place in g.inlined:
                 if np.ptp(s.q[place - 1]) > 0:
                     raise s.error(
                         f"{name} uses the free q[{place - 1}] as an index or a count", name

@@ -1,4 +1,4 @@
-"""Compares the recorded functions, and their derivatives, with the user's own on plain numbers."""
+"""Compares the traced functions, and their derivatives, with the user's own on plain numbers."""
 
 from __future__ import annotations
 
@@ -7,43 +7,43 @@ from collections.abc import Iterator
 import numpy as np
 
 from ...arrays import Array
-from ...direct import Functions, Sizes
+from ...direct import Functions, Scales
 from ...errors import located
-from ...problem import Branches, Course, location
+from ...problem import Branches, Samples, location
 from ...symbolic import Evaluation, Graph, reverse
 from ...symbolic.numeric.derivative_check import Differences, uneven
 from .tracing import UserFunctions
 
-_AGREEMENT = 1e-9
+_AGREEMENT = 1e-9  # relative; the same formula in another order of rounding is far nearer
 _SPREAD = 6  # points that are spread evenly, beside one for each pattern of branches
 
 
-def review(
-    user: UserFunctions, f: Functions, sizes: Sizes, t: Array, x: Array, u: Array, q: Array
+def verify(
+    user: UserFunctions, f: Functions, scales: Scales, t: Array, x: Array, u: Array, q: Array
 ) -> tuple[str, str] | None:
-    """A function whose recorded values or derivatives are not its own, and how they differ."""
+    """A function whose traced values or derivatives are not its own, and how they differ."""
     n, m = x.shape[1], u.shape[1]
-    course = Course(t, np.hstack([x, np.tile(x[0], (len(t), 1)), u]), u)
+    samples = Samples(t, np.hstack([x, np.tile(x[0], (len(t), 1)), u]), u)
     constants = np.append(0, q)
-    examples = Branches(f.graph).survey(constants, course).examples()
-    inside = course.at(np.union1d(examples, np.linspace(0, len(t) - 1, _SPREAD + 2)[1:-1].round()))
-    outside = t[-1:], course.y[-1:]
+    examples = Branches(f.graph).survey(constants, samples).examples()
+    inside = samples.at(np.union1d(examples, np.linspace(0, len(t) - 1, _SPREAD + 2)[1:-1].round()))
+    outside = t[-1:], samples.y[-1:]
     at_point, at_ends = (
-        (f.x + f.u, np.r_[sizes.x, sizes.u[:m]]),
-        (f.x0 + f.x, np.r_[sizes.x, sizes.x]),
+        (f.x + f.u, np.r_[scales.x, scales.u[:m]]),
+        (f.x0 + f.x, np.r_[scales.x, scales.x]),
     )
-    for name, outputs, scales, (times, points), (variables, units) in (
-        ("dynamics", f.rates, sizes.x / sizes.time, inside, at_point),
-        ("running_cost", [f.running_cost], np.array([sizes.cost / sizes.time]), inside, at_point),
-        ("path", f.path, sizes.path[: len(f.path)], inside, at_point),
-        ("terminal_cost", [f.terminal_cost], np.array([sizes.cost]), outside, at_ends),
-        ("ends", f.ends, sizes.ends, outside, at_ends),
+    for name, outputs, of_outputs, (times, points), (variables, units) in (
+        ("dynamics", f.rates, scales.x / scales.time, inside, at_point),
+        ("running_cost", [f.running_cost], np.array([scales.cost / scales.time]), inside, at_point),
+        ("path", f.path, scales.path[: len(f.path)], inside, at_point),
+        ("terminal_cost", [f.terminal_cost], np.array([scales.cost]), outside, at_ends),
+        ("ends", f.ends, scales.ends, outside, at_ends),
     ):
         if name not in user.statement.functions or not outputs:
             continue
-        weights, units = uneven(len(outputs)) / scales, np.r_[units, sizes.q, sizes.time]
+        weights, units = uneven(len(outputs)) / of_outputs, np.r_[units, scales.q, scales.time]
         chosen = {"t": times[None], "y": points.T, "c": constants}
-        for point, values, slopes in _recorded(
+        for point, values, slopes in _traced(
             f.graph, outputs, weights, [*variables, *f.q, f.t], chosen
         ):
 
@@ -55,18 +55,20 @@ def review(
 
             wanted, scaled = own(point / units), point / units
             judge = Differences(lambda v, own=own, w=weights: float(own(v) @ w), scaled)  # type: ignore[misc]
-            allowed = _AGREEMENT * (np.abs(wanted) + scales * (1 + np.abs(slopes * point).sum()))
+            allowed = _AGREEMENT * (
+                np.abs(wanted) + of_outputs * (1 + np.abs(slopes * point).sum())
+            )
             has_values = (np.abs(values - wanted) <= allowed).all()
             if not has_values or judge.refute(slopes * units):
                 wrong = "derivatives" if has_values else "values"
                 cause = (
-                    f"{name} has other {wrong} at t = {point[-1]:.6g} than those that were recorded"
+                    f"{name} has other {wrong} at t = {point[-1]:.6g} than those that were traced"
                 )
                 return name, located(cause, *location(user.statement.functions[name]))
     return None
 
 
-def _recorded(
+def _traced(
     graph: Graph, outputs: list[int], weights: Array, variables: list[int], inputs: dict[str, Array]
 ) -> Iterator[tuple[Array, Array, Array]]:
     """At each point: the variables, the outputs, and the gradient of their weighted sum."""

@@ -61,7 +61,7 @@ def _solve_linear(g: Graph, matrix: list[list[int]], right: list[int], descend: 
         return g.make("sub", a, g.mul(b, c))
 
     for k in range(len(rows)):
-        for i in range(k + 1, len(rows) * (not descend)):
+        for i in () if descend else range(k + 1, len(rows)):
             swap = g.make("lt", g.make("fabs", rows[k][k]), g.make("fabs", rows[i][k]))
             if rows[i][k] != g.zero:
                 swap = g.one if rows[k][k] == g.zero else swap
@@ -83,8 +83,8 @@ def _solve_linear(g: Graph, matrix: list[list[int]], right: list[int], descend: 
 
 def _largest(g: Graph, nodes: Sequence[int]) -> int:
     """Of the magnitudes."""
-    sizes = (g.make("fabs", node) for node in nodes)
-    return functools.reduce(lambda a, b: g.select(g.make("le", b, a), a, b), sizes, g.zero)
+    scales = (g.make("fabs", node) for node in nodes)
+    return functools.reduce(lambda a, b: g.select(g.make("le", b, a), a, b), scales, g.zero)
 
 
 def solve(
@@ -119,18 +119,18 @@ def solve(
             for _ in range(order):
                 residual = g.substitute(block, dict(zip(group, values, strict=True)))
                 steps = _solve_linear(g, matrix, residual, descend)
-                share = _step_share(g, steps, [unknowns[unknown] for unknown in group])
+                fraction = _step_fraction(g, steps, [unknowns[unknown] for unknown in group])
                 if descend and len(group) == 1 and unknowns[group[0]].is_angle:
                     # This lands on the minimum of a sinusoid from anywhere, its maximum included.
-                    steps, share = [g.make("atan2", residual[0], matrix[0][0])], g.one
+                    steps, fraction = [g.make("atan2", residual[0], matrix[0][0])], g.one
                 values = [
-                    g.make("sub", v, g.mul(share, d)) for v, d in zip(values, steps, strict=True)
+                    g.make("sub", v, g.mul(fraction, d)) for v, d in zip(values, steps, strict=True)
                 ]
         known |= zip(group, values, strict=True)
     return known, iterated
 
 
-def _step_share(g: Graph, steps: list[int], unknowns: list[Unknown]) -> int:
+def _step_fraction(g: Graph, steps: list[int], unknowns: list[Unknown]) -> int:
     relative = [g.make("div", d, u.size) for d, u in zip(steps, unknowns, strict=True) if u.size]
     length, most = g.make("frozen", _largest(g, relative)), g.const(_LONGEST_STEP)
     return g.select(g.make("lt", most, length), g.make("div", most, length), g.one)

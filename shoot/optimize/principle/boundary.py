@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from ...arrays import Array
-from ...direct import Bounds, Sizes, tighter
+from ...direct import Bounds, Scales, tighter
 
 START, END = 0, 1
 
@@ -27,7 +27,7 @@ class EndValues:
         """From all the parameters, and (t0, tf)."""
         return np.concatenate([x0, q[self.free], xf, times])
 
-    def scales(self, scales: Sizes) -> Array:
+    def scales(self, scales: Scales) -> Array:
         return self.join(scales.x, scales.q, scales.x, [scales.time] * 2)
 
     def state(self, end: int, i: int) -> int:

@@ -16,9 +16,9 @@ from itertools import combinations, islice
 from ...records import frozen
 from ...symbolic import forward, reverse
 from .algebra import Unknown, matching, solve
-from .hamiltonian import Hamiltonian, Limit
+from .hamiltonian import Constraint, Hamiltonian
 
-Active = frozenset[Limit]
+Active = frozenset[Constraint]
 
 _MOST_CHOICES = 200  # of which controls are the singular ones
 
@@ -31,17 +31,17 @@ class Solved:
     curvature: list[int]  # the derivatives of H_u'' in the singular controls, row by row
 
 
-class Law:
+class ControlLaw:
     """Stationarity on the active set. A linear control that it leaves open is singular."""
 
     def __init__(self, h: Hamiltonian, active: Active) -> None:
         self.h, self.active, g = h, sorted(active), h.graph
-        self.multipliers = [h.multiplier(limit) for limit in self.active]
-        self.constraints = [h.chain(limit)[-1] for limit in self.active]
-        self.value = g.add(h.plain, h.dot(self.multipliers, self.constraints))
+        self.multipliers = [h.multiplier(constraint) for constraint in self.active]
+        self.constraints = [h.chain(constraint)[-1] for constraint in self.active]
+        self.value = g.add(h.value, h.dot(self.multipliers, self.constraints))
         self.stationarity = self._stationarity()
         self.unknowns = {
-            u: Unknown(h.starts[i], h.sizes[i], i in h.form.angles) for i, u in enumerate(h.u)
+            u: Unknown(h.starts[i], h.scales[i], i in h.form.angles) for i, u in enumerate(h.u)
         }
         self.unknowns |= {v: Unknown(h.starts[h.w.index(v)]) for v in self.multipliers}
         self.singular = self._singular()  # None if the constraints contradict each other
@@ -68,7 +68,7 @@ class Law:
     def _singular(self) -> list[int] | None:
         h, equations = self.h, self.stationarity + self.constraints
         reads = [self.unknowns.keys() & h.graph.needed([equation]) for equation in equations]
-        twice = len({limit.quantity for limit in self.active}) < len(self.active)
+        twice = len({constraint.quantity for constraint in self.active}) < len(self.active)
         if twice or len(matching(reads[h.m :])) < len(self.active):
             return None
         lacking = len(reads) - len(matching(reads))
@@ -104,7 +104,7 @@ class Law:
             [self.stationarity[i] for i in regular] + self.constraints,
             {v: unknown for v, unknown in self.unknowns.items() if v not in open_},
             {k: h.u[i] for k, i in enumerate(regular) if i not in directions},
-            order + 2 * bool(singular),
+            order + 2 if singular else order,
         )
         if not singular:
             return Solved(values, iterated, [], [])
@@ -152,16 +152,16 @@ class Law:
         return [*new, *self.h.sides, g.make("sqrt", self.h.dot(moves, moves))]
 
 
-class Laws:
+class ControlLaws:
     """Each is derived once."""
 
     def __init__(self, h: Hamiltonian) -> None:
         self.h = h
-        self._known: dict[Active, Law] = {}
+        self._known: dict[Active, ControlLaw] = {}
 
-    def __getitem__(self, active: Active) -> Law:
+    def __getitem__(self, active: Active) -> ControlLaw:
         if active not in self._known:
-            self._known[active] = Law(self.h, active)
+            self._known[active] = ControlLaw(self.h, active)
         return self._known[active]
 
     def is_regular(self, active: Active) -> bool:

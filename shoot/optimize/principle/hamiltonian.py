@@ -19,16 +19,16 @@ from typing import NamedTuple
 import numpy as np
 
 from ...arrays import Array
-from ...direct import Functions, Sizes
+from ...direct import Functions, Scales
 from ...symbolic import Graph, forward, ops, reverse
-from ..model.reformulation import Form
+from ..model.reformulation import Reformulation
 from .boundary import EndValues
 
 MOST_ORDER = 4  # a constraint that no control reaches by then is taken never to be reached
-_MOST_SURFACES = 32
+_MOST_SURFACES = 32  # each adds an input to every routine; H is checked for the others
 
 
-class Limit(NamedTuple):
+class Constraint(NamedTuple):
     """One side of a quantity's bounds."""
 
     quantity: int
@@ -47,11 +47,11 @@ class Hamiltonian:
     """The nodes of a graph of its own. `w` is the controls, then each quantity's multiplier.
 
     `a` holds a start for each of those, and then the side that each surface is held on, or 0.
-    The constants are the parameters, the quantities' bounds, the controls' sizes, and for each of
+    The constants are the parameters, the quantities' bounds, the controls' scales, and for each of
     the end values whether it is fixed and where.
     """
 
-    def __init__(self, form: Form) -> None:
+    def __init__(self, form: Reformulation) -> None:
         f, self.form = form.functions, form
         self.graph = g = Graph(f.graph.nodes)
         self.ends = EndValues(form.bounds)
@@ -63,7 +63,7 @@ class Hamiltonian:
         self.count = 0
         self.q = self._constants(len(f.q))
         self.bounds = self._constants(2 * len(form.quantities))
-        self.sizes = self._constants(self.m)
+        self.scales = self._constants(self.m)
         self.is_fixed, self.fixed_at = (self._constants(self.ends.size) for _ in range(2))
         for k, i in enumerate(self.free):
             self.q[i] = self.x[len(f.x) + k]
@@ -71,17 +71,17 @@ class Hamiltonian:
         self.surfaces = surfaces_of(f)
         self.sides = self.inputs("a", len(self.w), len(self.surfaces))
         self.plain_names = dict(self.renamed)
-        self.levels: list[int] = []  # negative where the test holds
+        self.events: list[int] = []  # negative where the test holds
         for test, side in zip(self.surfaces, self.sides, strict=True):
             low, high = self.own(g.operands(test))
-            self.levels.append(g.make("sub", low, high))
+            self.events.append(g.make("sub", low, high))
             own = g.make(g.nodes[test][0], low, high)
             self.renamed[test] = g.select(g.truth(side), g.make("lt", side, g.zero), own)
         self.a_size = len(self.w) + len(self.sides)
         self.rates = self.own(f.rates) + [g.zero] * len(self.free)
         (self.cost,) = self.own([f.running_cost])
         self.quantities = self.own(form.quantities)
-        self.plain = g.add(self.cost, self.dot(self.p, self.rates))
+        self.value = g.add(self.cost, self.dot(self.p, self.rates))
         self.chain = functools.cache(self._chain)
 
     def inputs(self, name: str, first: int, count: int) -> list[int]:
@@ -91,10 +91,10 @@ class Hamiltonian:
         self.count += count
         return self.inputs("c", self.count - count, count)
 
-    def constants(self, sizes: Sizes, pins: Array) -> Array:
-        """`pins` has NaN for what is free."""
+    def constants(self, scales: Scales, fixed_ends: Array) -> Array:
+        """`fixed_ends` has NaN for what is free."""
         q, limits = self.form.bounds.q[:, 0], self.form.limits.ravel()
-        return np.r_[q, limits, sizes.u, ~np.isnan(pins), np.nan_to_num(pins)]
+        return np.r_[q, limits, scales.u, ~np.isnan(fixed_ends), np.nan_to_num(fixed_ends)]
 
     def own(self, nodes: Sequence[int]) -> list[int]:
         """Nodes of the reformulated problem, in this graph's inputs."""
@@ -120,22 +120,22 @@ class Hamiltonian:
 
     def is_clock(self, surface: int) -> bool:
         """Whether a surface depends on the time alone."""
-        return set(self.x).isdisjoint(self.graph.needed([self.levels[surface]]))
+        return set(self.x).isdisjoint(self.graph.needed([self.events[surface]]))
 
-    def is_state(self, limit: Limit) -> bool:
-        return not self.has_control(self.quantities[limit.quantity])
+    def is_state(self, constraint: Constraint) -> bool:
+        return not self.has_control(self.quantities[constraint.quantity])
 
-    def _chain(self, limit: Limit) -> list[int]:
+    def _chain(self, constraint: Constraint) -> list[int]:
         """The constraint c <= 0, and its time derivatives up to the first that holds a control."""
-        g, (k, side) = self.graph, limit
+        g, (k, side) = self.graph, constraint
         excess = g.make("sub", self.quantities[k], self.bounds[2 * k + (side > 0)])
         chain = [excess if side > 0 else g.make("neg", excess)]
         while not self.has_control(chain[-1]) and len(chain) <= MOST_ORDER:
             chain += self.along(chain[-1:], self.rates)
         return chain
 
-    def order(self, limit: Limit) -> int:
-        return len(self.chain(limit)) - 1
+    def order(self, constraint: Constraint) -> int:
+        return len(self.chain(constraint)) - 1
 
-    def multiplier(self, limit: Limit) -> int:
-        return self.w[self.m + limit.quantity]
+    def multiplier(self, constraint: Constraint) -> int:
+        return self.w[self.m + constraint.quantity]

@@ -30,48 +30,48 @@ import numpy as np
 from ...problem.compiled.link import Routine, Routines
 from ...shooting import Arc, Arcs, Call, Junction, Node, free_time
 from ...symbolic import reverse
-from ..model.reformulation import Form
-from .control_laws import Active, Law, Laws
-from .hamiltonian import Hamiltonian, Limit
+from ..model.reformulation import Reformulation
+from .control_laws import Active, ControlLaw, ControlLaws
+from .hamiltonian import Constraint, Hamiltonian
 from .outputs import Probes
 from .structure import Structure
 
-Starts = Callable[[int, float], tuple[float, ...]]  # for w, at a time on a stage
+Starts = Callable[[int, float], tuple[float, ...]]  # for w, at a time on a subarc
 
 
-class Extra(NamedTuple):
+class Multiplier(NamedTuple):
     """An unknown beside the nodes and times."""
 
-    kind: str  # "jump", "touch", "crossing", "end" (of the user's), or "energy"
+    kind: str  # "jump", "touch", "crossing", "end" (of the user's), or "hamiltonian"
     junction: int
-    limit: Limit | None = None
+    constraint: Constraint | None = None
     number: int = 0  # which derivative of the constraint, or which end condition
 
 
 class Conditions:
     """z begins with y at t0 and the junctions' times."""
 
-    def __init__(self, form: Form, structure: Structure, starts: Starts) -> None:
+    def __init__(self, form: Reformulation, structure: Structure, starts: Starts) -> None:
         # A graph of its own makes the code depend on the structure alone, so it can be cached.
         self.h = h = Hamiltonian(form)
-        self.laws, self.structure, self.starts = Laws(h), structure, starts
+        self.laws, self.structure, self.starts = ControlLaws(h), structure, starts
         self.routines = Routines(h.graph, h.count)
         self.ny, self.times = 2 * h.ns, structure.times
         self.size, self.rows = self.ny + len(self.times), 0
-        self.extras: dict[Extra, int] = {}
-        self.solvers: dict[Law, int] = {}
+        self.multipliers: dict[Multiplier, int] = {}
+        self.solvers: dict[ControlLaw, int] = {}
         self.flows: dict[Active, int] = {}
-        for active in sorted({stage.active for stage in structure.stages}, key=sorted):
+        for active in sorted({subarc.active for subarc in structure.subarcs}, key=sorted):
             self.flows[active] = self._flow(self.laws[active])
         self.probes = Probes(
             h, self.routines, {a: (self.laws[a], self.solvers[self.laws[a]]) for a in self.flows}
         )
-        inner = [self._junction(j) for j in range(1, len(structure.stages))]
+        inner = [self._junction(j) for j in range(1, len(structure.subarcs))]
         junctions = (self._first(), *inner, self._last())
-        arcs = tuple(Arc(self.flows[stage.active]) for stage in structure.stages)
+        arcs = tuple(Arc(self.flows[subarc.active]) for subarc in structure.subarcs)
         self.arcs = Arcs(arcs, junctions, max(self.size, self.rows))
 
-    def _flow(self, law: Law) -> int:
+    def _flow(self, law: ControlLaw) -> int:
         """Its objectives are the cost and the integral of H_t. The next routine gives w."""
         h, add, step = self.h, self.routines.add, law.newton_step()
         solver = self.solvers[law] = add(Routine(tuple(step), self.ny, h.a_size)) if step else 0
@@ -81,8 +81,8 @@ class Conditions:
         add(Routine((*law.at(h.w), *h.sides), self.ny, h.a_size, solver=solver, tag=tag))
         return number
 
-    def _unknown(self, extra: Extra) -> int:
-        self.extras[extra], self.size = self.size, self.size + 1
+    def _unknown(self, multiplier: Multiplier) -> int:
+        self.multipliers[multiplier], self.size = self.size, self.size + 1
         return self.size - 1
 
     def _read(self, count: int) -> list[int]:
@@ -92,17 +92,17 @@ class Conditions:
         self,
         nodes: list[int],
         reads: list[int],
-        stage: int = -1,
+        subarc: int = -1,
         t: float = 0.0,
         is_residual: bool = True,
         tangents: bool = True,
     ) -> Call:
-        """With a stage, the nodes are under its law, which starts from its value at t."""
+        """With a subarc, the nodes are under its law, which starts from its value at t."""
         solver = 0
         a: tuple[float, ...] = ()
-        if stage >= 0:
-            law = self.laws[self.structure.stages[stage].active]
-            nodes, solver, a = law.at(nodes), self.solvers[law], self.starts(stage, t)
+        if subarc >= 0:
+            law = self.laws[self.structure.subarcs[subarc].active]
+            nodes, solver, a = law.at(nodes), self.solvers[law], self.starts(subarc, t)
         routine = Routine(
             tuple(nodes), self.ny + len(reads), len(a), len(nodes) if tangents else 0, solver=solver
         )
@@ -111,22 +111,29 @@ class Conditions:
 
     def _junction(self, j: int) -> Junction:
         h, g, t = self.h, self.h.graph, self.times[j]
-        stage, before = self.structure.stages[j], self.structure.stages[j - 1].active
-        old, new = self.laws[before], self.laws[stage.active]
-        entering, gone = sorted(stage.active - before), sorted(before - stage.active)
+        subarc, before = self.structure.subarcs[j], self.structure.subarcs[j - 1].active
+        old, new = self.laws[before], self.laws[subarc.active]
+        entering, gone = sorted(subarc.active - before), sorted(before - subarc.active)
         surfaces = {
-            Extra("jump", j, limit, k): node
-            for limit in entering
-            for k, node in enumerate(h.chain(limit)[:-1])
-        } | {Extra("touch", j, limit): h.chain(limit)[0] for limit in sorted(stage.touches)}
-        crossed = sorted(stage.sides - self.structure.stages[j - 1].sides)[:1]
-        clocks = [h.levels[k] for k, _ in crossed if h.is_clock(k)]
-        surfaces |= {Extra("crossing", j, None, k): h.levels[k] for k, _ in crossed if not clocks}
-        reads = [self._unknown(extra) for extra in surfaces]
-        sizes = dict(zip(surfaces, self._read(len(reads)), strict=True))
-        pushed = h.dot(sizes.values(), surfaces.values())
+            Multiplier("jump", j, constraint, k): node
+            for constraint in entering
+            for k, node in enumerate(h.chain(constraint)[:-1])
+        } | {
+            Multiplier("touch", j, constraint): h.chain(constraint)[0]
+            for constraint in sorted(subarc.touches)
+        }
+        crossed = sorted(subarc.sides - self.structure.subarcs[j - 1].sides)[:1]
+        clocks = [h.events[k] for k, _ in crossed if h.is_clock(k)]
+        surfaces |= {
+            Multiplier("crossing", j, None, k): h.events[k] for k, _ in crossed if not clocks
+        }
+        reads = [self._unknown(multiplier) for multiplier in surfaces]
+        nu = dict(zip(surfaces, self._read(len(reads)), strict=True))
+        adjoined = h.dot(nu.values(), surfaces.values())
         grazing = (
-            [h.chain(limit)[1] for limit in sorted(stage.touches)] if before == stage.active else []
+            [h.chain(constraint)[1] for constraint in sorted(subarc.touches)]
+            if before == subarc.active
+            else []
         )
         arriving: list[int] = [*surfaces.values(), *grazing, *clocks]
         leaving: list[int] = []
@@ -141,16 +148,16 @@ class Conditions:
             pass  # the two conditions at a singular arc's entry fix its exit too
         elif crossed or (entering and gone):
             # The control jumps, and H does not, but for the motion of a surface.
-            reads.append(self._unknown(Extra("energy", j)))
-            energy = self._read(len(reads))[-1]
-            arriving.append(g.make("sub", g.add(h.plain, h.in_time(pushed)), energy))
-            leaving.append(g.make("sub", h.plain, energy))
+            reads.append(self._unknown(Multiplier("hamiltonian", j)))
+            hamiltonian = self._read(len(reads))[-1]
+            arriving.append(g.make("sub", g.add(h.value, h.in_time(adjoined)), hamiltonian))
+            leaving.append(g.make("sub", h.value, hamiltonian))
         else:
             arriving += map(h.multiplier, gone)
-            for limit in entering:
-                last = sizes.get(Extra("jump", j, limit, h.order(limit) - 1), g.zero)
-                leaving.append(g.make("sub", h.multiplier(limit), last))
-        jump = [g.zero] * h.ns + [g.make("neg", v) for v in h.gradient(pushed)]
+            for constraint in entering:
+                last = nu.get(Multiplier("jump", j, constraint, h.order(constraint) - 1), g.zero)
+                leaving.append(g.make("sub", h.multiplier(constraint), last))
+        jump = [g.zero] * h.ns + [g.make("neg", v) for v in h.gradient(adjoined)]
         calls = [
             (self._call(arriving, reads, j - 1, t),) if arriving else (),
             (self._call(jump, reads, j - 1, t, is_residual=False),) if surfaces else (),
@@ -166,28 +173,33 @@ class Conditions:
         miss = g.make("sub", value, h.fixed_at[place])
         return g.select(g.truth(h.is_fixed[place]), miss, sensitivity)
 
-    def _end_surfaces(self) -> dict[Extra, int]:
+    def _end_surfaces(self) -> dict[Multiplier, int]:
         """The state constraints that hold at an end, unless the fixed end values decide them."""
         h, s, last = self.h, self.structure, len(self.times) - 1
         found = {
-            Extra("touch", end * last, limit): h.chain(limit)[0]
-            for end, limit in sorted(s.end_touches)
+            Multiplier("touch", end * last, constraint): h.chain(constraint)[0]
+            for end, constraint in sorted(s.end_touches)
         }
-        for limit in sorted(s.stages[0].active):
-            found |= {Extra("jump", 0, limit, k): v for k, v in enumerate(h.chain(limit)[:-1])}
-        return {e: v for e, v in found.items() if not is_pinned(h, s, v, int(e.junction > 0))}
+        for constraint in sorted(s.subarcs[0].active):
+            found |= {
+                Multiplier("jump", 0, constraint, k): v
+                for k, v in enumerate(h.chain(constraint)[:-1])
+            }
+        return {
+            e: v for e, v in found.items() if not is_fixed_by_ends(h, s, v, int(e.junction > 0))
+        }
 
     def _first(self) -> Junction:
         """H vanishes at a free t0. A singular arc that starts there has its two conditions too."""
-        h, law = self.h, self.laws[self.structure.stages[0].active]
-        nodes = [self._end_condition(h.ends.t0, h.t, h.plain), *law.solved().switching]
+        h, law = self.h, self.laws[self.structure.subarcs[0].active]
+        nodes = [self._end_condition(h.ends.t0, h.t, h.value), *law.solved().switching]
         return Junction(free_time(self.ny), leaving=(self._call(nodes, [], 0, self.times[0]),))
 
     def _last(self) -> Junction:
         h, g, f, last = self.h, self.h.graph, self.h.form.functions, len(self.times) - 1
         n, surfaces = len(f.x), self._end_surfaces()
-        extras = [*(Extra("end", last, None, i) for i in range(len(f.ends))), *surfaces]
-        reads = [*range(self.ny + 1), *map(self._unknown, extras)]
+        multipliers = [*(Multiplier("end", last, None, i) for i in range(len(f.ends))), *surfaces]
+        reads = [*range(self.ny + 1), *map(self._unknown, multipliers)]
         known = self._read(len(reads))
         x0, p0, (t0, *weights) = known[: h.ns], known[h.ns : self.ny], known[self.ny :]
         at_start = dict(zip([*h.x, h.t], [*x0, t0], strict=True))
@@ -198,22 +210,29 @@ class Conditions:
         total = g.add(terminal, h.dot(weights, ends))
         slopes = reverse(g, total, [*x0, *h.x, h.t])
         # dJ/d(end value). That of t0 needs H(t0), and is stated at the first junction.
-        pulls = [g.add(p, v) for p, v in zip(p0, slopes, strict=False)]
+        sensitivities = [g.add(p, v) for p, v in zip(p0, slopes, strict=False)]
         finals = [g.make("sub", v, p) for p, v in zip(h.p, slopes[h.ns :], strict=False)]
-        pulls += [*finals[:n], g.zero, g.add(h.plain, slopes[-1])]
+        sensitivities += [*finals[:n], g.zero, g.add(h.value, slopes[-1])]
         values = [*x0, *h.x[:n], t0, h.t]
         places = (place for place in range(h.ends.size) if place != h.ends.t0)
-        nodes = [self._end_condition(place, values[place], pulls[place]) for place in places]
+        nodes = [
+            self._end_condition(place, values[place], sensitivities[place]) for place in places
+        ]
         self.ends = self._call(
-            [terminal, *pulls], reads, last - 1, self.times[-1], is_residual=False, tangents=False
+            [terminal, *sensitivities],
+            reads,
+            last - 1,
+            self.times[-1],
+            is_residual=False,
+            tangents=False,
         )
         call = self._call(nodes + finals[n:] + ends, reads, last - 1, self.times[-1])
         return Junction(free_time(self.ny + last), (call,))
 
 
-def is_pinned(h: Hamiltonian, structure: Structure, node: int, end: int) -> bool:
+def is_fixed_by_ends(h: Hamiltonian, structure: Structure, node: int, end: int) -> bool:
     """Whether the fixed end values alone give a function of the state at START or END."""
     needed = set(h.graph.needed([node]))
     places = [h.ends.state(end, i) for i, v in enumerate(h.x) if v in needed]
     places += [h.ends.time(end)] if h.t in needed else []
-    return not np.isnan(structure.pins[places]).any()
+    return not np.isnan(structure.fixed_ends[places]).any()

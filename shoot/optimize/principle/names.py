@@ -2,16 +2,16 @@
 
 from __future__ import annotations
 
-from ..model.reformulation import Form
-from .control_laws import Active, Laws
-from .hamiltonian import Limit
+from ..model.reformulation import Reformulation
+from .control_laws import Active, ControlLaws
+from .hamiltonian import Constraint
 from .structure import Structure
 
 _MOST_LISTED = 12
 
 
-def limit_name(form: Form, limit: Limit) -> str:
-    kind, index, _ = form.origins[limit.quantity]
+def constraint_name(form: Reformulation, constraint: Constraint) -> str:
+    kind, index, _ = form.origins[constraint.quantity]
     if kind == "path":
         return f"path{index + 1}"
     if kind in ("length", "slack"):
@@ -21,40 +21,48 @@ def limit_name(form: Form, limit: Limit) -> str:
             if kind == "length"
             else f"kink of u{index + 1}"
         )
-    low, high = form.limits[limit.quantity]
-    relation = "=" if low == high else "<=" if limit.side > 0 else ">="
-    return f"{kind}{index + 1} {relation} {high if limit.side > 0 else low:.10g}"
+    low, high = form.limits[constraint.quantity]
+    relation = "=" if low == high else "<=" if constraint.side > 0 else ">="
+    return f"{kind}{index + 1} {relation} {high if constraint.side > 0 else low:.10g}"
 
 
-def active_names(form: Form, active: Active) -> list[str]:
+def active_names(form: Reformulation, active: Active) -> list[str]:
     """One side of a kink is no constraint to the user, but both together are a rest on it."""
-    kinks = [limit for limit in active if form.origins[limit.quantity].kind == "slack"]
-    names = [limit_name(form, limit) for limit in sorted(active) if limit not in kinks]
-    twice = [limit_name(form, limit) for limit in kinks]
+    kinks = [
+        constraint for constraint in active if form.origins[constraint.quantity].kind == "slack"
+    ]
+    names = [
+        constraint_name(form, constraint)
+        for constraint in sorted(active)
+        if constraint not in kinks
+    ]
+    twice = [constraint_name(form, constraint) for constraint in kinks]
     return list(dict.fromkeys(names + sorted(name for name in twice if twice.count(name) > 1)))
 
 
-def arc_kind(laws: Laws, active: Active) -> str:
+def arc_kind(laws: ControlLaws, active: Active) -> str:
     h, form = laws.h, laws.h.form
     if any(map(h.is_state, active)):
         return "boundary"
     if laws[active].singular:
         return "singular"
     shown, limited = active_names(form, active), set()
-    for limit in active:
-        if limit_name(form, limit) in shown:
-            limited.update(form.functions.reads(form.quantities[limit.quantity], form.functions.u))
+    for constraint in active:
+        if constraint_name(form, constraint) in shown:
+            limited.update(
+                form.functions.reads(form.quantities[constraint.quantity], form.functions.u)
+            )
     limited.update(i for cone in form.cones if cone.length in limited for i in cone.directions)
     controls = range(len(form.controls))
     return "bang" if controls and limited.issuperset(controls) else "free"
 
 
-def arcs_in_words(laws: Laws, structure: Structure) -> str:
+def arcs_in_words(laws: ControlLaws, structure: Structure) -> str:
     words = []
-    for stage in structure.stages:
-        if stage.touches:
+    for subarc in structure.subarcs:
+        if subarc.touches:
             words.append("touch")
-        words.append(arc_kind(laws, stage.active))
+        words.append(arc_kind(laws, subarc.active))
     return in_words(words)
 
 

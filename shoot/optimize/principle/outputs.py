@@ -10,7 +10,7 @@ from ...arrays import Array
 from ...integrators import Rhs
 from ...problem.compiled.link import Routine, Routines
 from ...symbolic import ops
-from .control_laws import Active, Law
+from .control_laws import Active, ControlLaw
 from .hamiltonian import Hamiltonian
 
 
@@ -31,21 +31,21 @@ class Probe:
 
 class Probes:
     def __init__(
-        self, h: Hamiltonian, routines: Routines, laws: dict[Active, tuple[Law, int]]
+        self, h: Hamiltonian, routines: Routines, laws: dict[Active, tuple[ControlLaw, int]]
     ) -> None:
         self.of_law = {
             a: Probe(routines, h, _of_law(h, law), solver) for a, (law, solver) in laws.items()
         }
         self.of_model = Probe(routines, h, _of_model(h))
         normals = {
-            (limit, k): h.gradient(node)
-            for limit in sorted(frozenset().union(*laws))
-            for k, node in enumerate(h.chain(limit)[:-1])
+            (constraint, k): h.gradient(node)
+            for constraint in sorted(frozenset().union(*laws))
+            for k, node in enumerate(h.chain(constraint)[:-1])
         }
         self.normals = Probe(routines, h, normals | {None: []})
 
 
-def _of_law(h: Hamiltonian, law: Law) -> dict[Any, list[int]]:
+def _of_law(h: Hamiltonian, law: ControlLaw) -> dict[Any, list[int]]:
     """The costates and multipliers are those of the constraints themselves, adjoined directly.
 
     With m[r-1] the multiplier of the r-th derivative and m[k-1] = -m[k]', the costate gains
@@ -56,13 +56,13 @@ def _of_law(h: Hamiltonian, law: Law) -> dict[Any, list[int]]:
     rates, p = law.flow(law.solved(order).values), list(h.p)
     groups: dict[Any, list[int]] = {}
     multipliers = [g.zero] * len(h.quantities)
-    for limit in law.active:
-        (m,) = law.at([h.multiplier(limit)], order)
-        for k, node in reversed(list(enumerate(h.chain(limit)[:-1]))):
-            groups[limit, k] = [m]
+    for constraint in law.active:
+        (m,) = law.at([h.multiplier(constraint)], order)
+        for k, node in reversed(list(enumerate(h.chain(constraint)[:-1]))):
+            groups[constraint, k] = [m]
             p = [g.add(v, g.mul(m, slope)) for v, slope in zip(p, h.gradient(node), strict=True)]
             m = g.make("neg", h.along([m], rates)[0])
-        multipliers[limit.quantity] = m
+        multipliers[constraint.quantity] = m
     solved = law.solved(order)
     return groups | {
         "p": p,
@@ -70,7 +70,7 @@ def _of_law(h: Hamiltonian, law: Law) -> dict[Any, list[int]]:
         "quantities": law.at(h.quantities, order),
         "multipliers": multipliers,
         "factors": law.at(h.own([origin.factor for origin in form.origins]), order),
-        "energy": law.at([h.plain], order),
+        "hamiltonian": law.at([h.value], order),
         "switching": solved.switching,
         "curvature": solved.curvature,
     }
@@ -82,15 +82,15 @@ def _of_model(h: Hamiltonian) -> dict[Any, list[int]]:
     u = h.starts[: len(f.u)]
     known = h.plain_names | dict(zip(f.u, u, strict=True))
     cost, *rates = g.substitute([f.running_cost, *f.rates], known)
-    energy, path = g.add(cost, h.dot(h.p, rates)), g.substitute(f.path, known)
-    needed = g.needed([energy, *path])
+    hamiltonian, path = g.add(cost, h.dot(h.p, rates)), g.substitute(f.path, known)
+    needed = g.needed([hamiltonian, *path])
     steps = [node for node in needed if g.nodes[node][0] in (*ops.PIECEWISE_CONSTANT, "copysign")]
     moving = g.depending(needed, ("y", "a"))
     return {
         "rates": rates,
         "cost": [cost],
         "path": path,
-        "energy": [energy],
+        "hamiltonian": [hamiltonian],
         "clocks": [node for node in steps if node not in moving],
-        "levels": g.substitute(h.levels, dict.fromkeys(h.sides, g.zero)),
+        "events": g.substitute(h.events, dict.fromkeys(h.sides, g.zero)),
     }

@@ -11,10 +11,10 @@ import numpy as np
 from ...arrays import Array
 from ...records import frozen
 from .control_laws import Active
-from .hamiltonian import Limit
+from .hamiltonian import Constraint
 
 
-class Stage(NamedTuple):
+class Subarc(NamedTuple):
     start: float
     active: Active
     touches: Active = frozenset()  # state constraints that hold at its start alone
@@ -23,60 +23,62 @@ class Stage(NamedTuple):
 
 @frozen
 class Structure:
-    stages: tuple[Stage, ...]
+    subarcs: tuple[Subarc, ...]
     end: float
-    pins: Array  # each end value of boundary.py, or NaN where it is free
-    end_touches: frozenset[tuple[int, Limit]] = frozenset()  # path constraints, at t0 (0) or tf (1)
+    fixed_ends: Array  # each end value of boundary.py, or NaN where it is free
+    end_touches: frozenset[tuple[int, Constraint]] = (
+        frozenset()
+    )  # path constraints, at t0 (0) or tf (1)
 
     @property
     def times(self) -> list[float]:
-        return [*(stage.start for stage in self.stages), self.end]
+        return [*(subarc.start for subarc in self.subarcs), self.end]
 
     @property
     def key(self) -> tuple[object, ...]:
         """Equal for two structures that differ in their times alone."""
-        return *(stage[1:] for stage in self.stages), self.pins.tobytes(), self.end_touches
+        return *(subarc[1:] for subarc in self.subarcs), self.fixed_ends.tobytes(), self.end_touches
 
     def with_times(self, times: list[float]) -> Structure:
-        stages = (s._replace(start=t) for s, t in zip(self.stages, times, strict=False))
-        return replace(self, stages=tuple(stages), end=times[-1])
+        subarcs = (s._replace(start=t) for s, t in zip(self.subarcs, times, strict=False))
+        return replace(self, subarcs=tuple(subarcs), end=times[-1])
 
-    def with_stages(self, stages: Iterable[Stage]) -> Structure:
+    def with_subarcs(self, subarcs: Iterable[Subarc]) -> Structure:
         """Neighbours that are alike become one, and the first begins at t0."""
-        kept: list[Stage] = []
-        for stage in stages:
+        kept: list[Subarc] = []
+        for subarc in subarcs:
             if not kept:
-                kept.append(stage._replace(start=self.stages[0].start, touches=frozenset()))
+                kept.append(subarc._replace(start=self.subarcs[0].start, touches=frozenset()))
                 continue
-            touches = stage.touches - stage.active - kept[-1].active
-            if touches or (stage.active, stage.sides) != (kept[-1].active, kept[-1].sides):
-                kept.append(stage._replace(touches=touches))
-        return replace(self, stages=tuple(kept))
+            touches = subarc.touches - subarc.active - kept[-1].active
+            if touches or (subarc.active, subarc.sides) != (kept[-1].active, kept[-1].sides):
+                kept.append(subarc._replace(touches=touches))
+        return replace(self, subarcs=tuple(kept))
 
-    def split(self, t: float) -> list[Stage]:
-        """The stages, of which one more begins at t."""
-        inside = [s for s in self.stages if s.start < t]
+    def split(self, t: float) -> list[Subarc]:
+        """The subarcs, of which one more begins at t."""
+        inside = [s for s in self.subarcs if s.start < t]
         if not inside or t >= self.end or t in self.times:
-            return list(self.stages)
+            return list(self.subarcs)
         return [
             *inside,
             inside[-1]._replace(start=t, touches=frozenset()),
-            *self.stages[len(inside) :],
+            *self.subarcs[len(inside) :],
         ]
 
-    def holding(self, t: Array, levels: dict[int, Array]) -> Structure:
-        """With each of these surfaces held, on each stage, on the side that its middle is on."""
+    def holding(self, t: Array, events: dict[int, Array]) -> Structure:
+        """With each of these surfaces held, on each subarc, on the side that its middle is on."""
 
         def sides(middle: float) -> frozenset[tuple[int, int]]:
             return frozenset(
-                (k, -1 if np.interp(middle, t, v) < 0 else 1) for k, v in levels.items()
+                (k, -1 if np.interp(middle, t, v) < 0 else 1) for k, v in events.items()
             )
 
-        spans = zip(self.stages, self.times[1:], strict=True)
-        return self.with_stages(s._replace(sides=sides((s.start + end) / 2)) for s, end in spans)
+        spans = zip(self.subarcs, self.times[1:], strict=True)
+        return self.with_subarcs(s._replace(sides=sides((s.start + end) / 2)) for s, end in spans)
 
-    def touching(self, limit: Limit, t: float) -> Structure:
-        stages = self.split(t)
-        return self.with_stages(
-            s._replace(touches=s.touches | {limit}) if s.start == t else s for s in stages
+    def touching(self, constraint: Constraint, t: float) -> Structure:
+        subarcs = self.split(t)
+        return self.with_subarcs(
+            s._replace(touches=s.touches | {constraint}) if s.start == t else s for s in subarcs
         )

@@ -1,4 +1,4 @@
-"""Compares machine code with the Python routines that it was recorded from."""
+"""Compares machine code with the Python routines that it was traced from."""
 
 from __future__ import annotations
 
@@ -9,7 +9,7 @@ import numpy as np
 
 from ...arrays import Array
 from ...errors import located
-from ...integrators import Kind, Rhs
+from ...integrators import Kind, Model, Rhs
 from ...symbolic.gradient import Audit
 from ..base import NotCompiled
 from ..interpreted import PythonProblem
@@ -21,7 +21,7 @@ _TIME = 1e-14  # the same for t, which rounding may put on either side of a test
 
 
 class Comparison:
-    def __init__(self, python: PythonProblem, model: Any, z: Array, lam: float) -> None:
+    def __init__(self, python: PythonProblem, model: Model, z: Array, lam: float) -> None:
         self.python, self.model, self.rhs = python, model, Rhs(model)
         self.rhs.set_constants(z, lam)
 
@@ -97,7 +97,7 @@ class Comparison:
             )
         else:
             cause = (
-                f"{called} gives other values at t = {t:g} than when it was recorded (does it "
+                f"{called} gives other values at t = {t:g} than when it was traced (does it "
                 "read something that changes, other than defs, or depend on a number's type?)"
             )
         return NotCompiled(located(cause, *location(source.routines[name])))

@@ -9,6 +9,7 @@ from typing import Any
 
 from ...arrays import Array
 from ...errors import located
+from ...integrators import Rhs
 from ...symbolic import names_in, waiting
 from ...symbolic.codegen.compiler_cache import BuildError
 from ..base import NotCompiled, Problem
@@ -16,22 +17,23 @@ from ..interpreted import PythonProblem
 from ..user_errors import location
 from ..verification.branch_coverage import Branches
 from ..verification.missed_jumps import unseen_jump
-from ..verification.sample_points import Course
+from ..verification.sample_points import Samples
 from .compare import Comparison
 from .parameters import Constants
 from .program import TracedProblem
 from .trace_key import fingerprint
-from .trace_problem import record
+from .trace_problem import trace
 
-# Beside those of the branches, a review compares as many points as make this many operations, and
-# one more for so many evaluations of the rates in the solve, which cost a hundred times as much.
-_FREE_NODES, _CALLS_A_POINT = 1000, 1_000_000
-_LEAST_POINTS, _MAX_POINTS = 4, 16
+# Beside the points of the branches, verification compares some that are spread evenly:
+_FREE_NODES = 1000  # as many as make this many operations
+_CALLS_A_POINT = 1_000_000  # and one for so many evaluations, which cost a hundred times as much
+_LEAST_POINTS = 4  # with those of the branches, so that no part of the interval goes unseen
+_MAX_POINTS = 16  # smooth code that agrees at these agrees between them
 _OUTPUT = {"print", "open", "write", "info", "debug"}
 
 
-class _Recordable:
-    """A bound problem, equal to another if recording them must give the same graph."""
+class _Traceable:
+    """A bound problem, equal to another if tracing them must give the same graph."""
 
     def __init__(self, python: PythonProblem, constants: Constants) -> None:
         self.parts: tuple[PythonProblem, Constants] | None = python, constants
@@ -43,18 +45,18 @@ class _Recordable:
         return hash(self.key)
 
     def __eq__(self, other: object) -> bool:
-        return isinstance(other, _Recordable) and self.key == other.key
+        return isinstance(other, _Traceable) and self.key == other.key
 
 
 @functools.lru_cache(maxsize=32)
-def _recorded(problem: _Recordable) -> tuple[TracedProblem, dict[int, float], Branches]:
+def _traced(problem: _Traceable) -> tuple[TracedProblem, dict[int, float], Branches]:
     """The program, the constants that it holds as plain numbers, and its tests."""
     assert problem.parts is not None
     (python, constants), problem.parts = problem.parts, None  # the cache keeps the key alone
-    with waiting("recording the problem"):
-        graph, outputs = record(python, constants)
+    with waiting("tracing the problem"):
+        graph, outputs = trace(python, constants)
     traced = TracedProblem(graph, outputs, python.settings.ny, len(graph.constants), python.needs)
-    return traced, graph.pinned, Branches(graph)
+    return traced, graph.inlined, Branches(graph)
 
 
 class CompiledProblem(Problem):
@@ -65,10 +67,10 @@ class CompiledProblem(Problem):
         super().__init__(python.settings, python.needs)
         self.python, self.file, self.labels = python, python.file, python.labels
         self.constants = Constants(python.defs)
-        program, self.pinned, self.branches = _recorded(_Recordable(python, self.constants))
-        if not self._pins_hold(self.constants.gather(python.equations.lam)):
-            program, self.pinned, self.branches = _recorded.__wrapped__(
-                _Recordable(python, self.constants)
+        program, self.inlined, self.branches = _traced(_Traceable(python, self.constants))
+        if not self._inlined_hold(self.constants.gather(python.equations.lam)):
+            program, self.inlined, self.branches = _traced.__wrapped__(
+                _Traceable(python, self.constants)
             )
         try:
             self.model = model = program.model(python.new_model, self._prepare)
@@ -96,34 +98,34 @@ class CompiledProblem(Problem):
         talks = not _OUTPUT.isdisjoint(names_in(init_par.__code__)) if states[0] else True
         return not talks and states[0] == states[1]
 
-    def _pins_hold(self, values: Array) -> bool:
-        return all(values[place] == value for place, value in self.pinned.items())
+    def _inlined_hold(self, values: Array) -> bool:
+        return all(values[place] == value for place, value in self.inlined.items())
 
     def _prepare(self, lam: float, z: Array, unused: Any) -> Array:
         with self.python.lock:
             self.python.init_par(1, z, lam)
             values = self.constants.gather(lam)
-        if self.pinned and not self._pins_hold(values):
+        if self.inlined and not self._inlined_hold(values):
             cause = "a value that InitPar changes is used as an index, a count or a plain number"
             raise NotCompiled(located(cause, *location(self.python.source.routines["InitPar"])))
         return values
 
-    def verify(self, z: Array, lam: float, points: Iterable[tuple[float, Array]]) -> None:
+    def verify_at(self, z: Array, lam: float, points: Iterable[tuple[float, Array]]) -> None:
         Comparison(self.python, self.model, z, lam).check(points)
 
-    def review(self, z: Array, lam: float, course: Course, calls: int) -> str:
+    def verify(self, z: Array, lam: float, samples: Samples, calls: int) -> str:
         comparison = Comparison(self.python, self.model, z, lam)
-        survey = self.branches.survey(comparison.rhs.constants, course)
+        survey = self.branches.survey(comparison.rhs.constants, samples)
         places = survey.examples()
         count = min(_FREE_NODES // self.branches.size + calls // _CALLS_A_POINT, _MAX_POINTS)
-        rows = {*course.spread(max(count, _LEAST_POINTS - len(places), 2)).tolist()}
-        rows.update(course.extremes(self.settings.ns, count // 2).tolist())
-        comparison.check(zip(*course.at(places), strict=True))
+        rows = {*samples.spread(max(count, _LEAST_POINTS - len(places), 2)).tolist()}
+        rows.update(samples.extremes(self.settings.ns, count // 2).tolist())
+        comparison.check(zip(*samples.at(places), strict=True))
         # Written equations seldom take a gradient that is wrong in only a part of a branch.
         written = "Dynamics" in self.python.equations.names
-        comparison.check(course.points(sorted(rows)), hasty=written and len(places) > 1)
-        steps = course.steps if self.branches.opaque else survey.crossings()
-        jump = unseen_jump(self.python.equations, course, steps)
+        comparison.check(samples.points(sorted(rows)), hasty=written and len(places) > 1)
+        steps = samples.steps if self.branches.opaque else survey.crossings()
+        jump = unseen_jump(self.python.equations, samples, steps)
         return jump and f"{jump}, which was not located, so the costate has not jumped with it"
 
     def admissible(self, lam: float, z: Array) -> bool:
@@ -132,5 +134,5 @@ class CompiledProblem(Problem):
     def control_bounds(self) -> tuple[Array, Array]:
         return self.python.control_bounds()
 
-    def culprit(self, rhs: Any, kind: int, t: float, y: Array, a: Array) -> str:
-        return self.python.culprit(rhs, kind, t, y, a)
+    def failing_routine(self, rhs: Rhs, kind: int, t: float, y: Array, a: Array) -> str:
+        return self.python.failing_routine(rhs, kind, t, y, a)

@@ -1,4 +1,4 @@
-"""Records one call of a user's routine, or says why that cannot be done."""
+"""Traces one call of a user's routine, or says why that cannot be done."""
 
 from __future__ import annotations
 
@@ -6,13 +6,13 @@ import math
 from collections.abc import Callable, Sequence
 from typing import Any
 
-from ...symbolic import Calls, Restart, Unrecordable, waiting
+from ...symbolic import Calls, Restart, Untraceable, waiting
 from ..base import NotCompiled
 from ..equations import flatten
 from ..user_errors import means_undefined, refusal
 
 
-def record_call(
+def trace_call(
     calls: Calls,
     routine: Callable[..., Any],
     name: str,
@@ -20,20 +20,20 @@ def record_call(
     vectors: Sequence[Sequence[int]],
     size: int,
 ) -> list[int]:
-    graph = calls.recorder
+    graph = calls.tracer
 
     def call() -> Any:
         return calls.call(routine, graph.wrap(t), *map(graph.array, vectors))
 
-    with waiting(f"recording {name}"):
-        return record_paths(calls, routine, name, size, call)
+    with waiting(f"tracing {name}"):
+        return trace_paths(calls, routine, name, size, call)
 
 
-def record_paths(
+def trace_paths(
     calls: Calls, routine: Callable[..., Any], name: str, size: int, call: Callable[[], Any]
 ) -> list[int]:
     """The nodes of the result of `call`, which calls the routine on fresh arguments."""
-    graph = calls.recorder
+    graph = calls.tracer
 
     def one_path() -> list[Any]:
         try:
@@ -43,7 +43,7 @@ def record_paths(
                 raise
             return [math.nan] * size
         if len(values) != size:
-            raise Unrecordable(f"one of its branches returns {len(values)} values, not {size}")
+            raise Untraceable(f"one of its branches returns {len(values)} values, not {size}")
         return values
 
     # The outermost fork does the work of the routine's own, and flattens results first.
@@ -53,5 +53,5 @@ def record_paths(
             return [graph.node_of(v) for v in graph.explore(None, one_path, ())]
         except Restart:
             continue
-        except (Exception, Unrecordable) as error:
+        except (Exception, Untraceable) as error:
             raise NotCompiled(refusal(error, name, routine)) from None

@@ -1,4 +1,4 @@
-"""All that a recording can depend on, so that a process need not record a problem twice.
+"""All that a trace can depend on, so that a process need not trace a problem twice.
 
 The walk follows each routine's code to the globals, closures and defaults that it names. It
 gives up at any kind of object whose contents it cannot vouch for, and at any library function

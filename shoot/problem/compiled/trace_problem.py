@@ -8,24 +8,24 @@ import numpy as np
 
 from ...defs import SingularMode
 from ...integrators import Kind
-from ...symbolic import ELEMENTWISE, Calls, Recorder, Unrecordable, choose, forward, reverse
-from ..discontinuities.surfaces import Call, Surfaces, find_branches, with_signs
+from ...symbolic import ELEMENTWISE, Calls, Tracer, Untraceable, choose, forward, reverse
+from ..discontinuities.surfaces import ModelCall, Surfaces, find_branches, with_signs
 from ..equations import Equations, flatten
 from ..interpreted import PythonProblem
 from .parameters import Constants
-from .trace_call import record_paths
+from .trace_call import trace_paths
 
 
 class SymbolicEquations(Equations):
     def __init__(self, problem: PythonProblem, constants: Constants) -> None:
         super().__init__(set(problem.source.routines), problem.equations.sizes)
         self.source, self.mode = problem.source, problem.singular_mode
-        self.graph = Recorder(constants.gather(problem.equations.lam).tolist())
+        self.graph = Tracer(constants.gather(problem.equations.lam).tolist())
         self.calls = Calls(self.graph)
         symbols = list(self.inputs("c", len(self.graph.constants)))
         self.lam, self.defs = symbols[0], constants.symbolic(symbols)
-        self.recorded: dict[Any, list[int]] = {}
-        self.varied: list[int] = []  # the x of the flow's own gradient, whose calls are recorded
+        self.traced: dict[Any, list[int]] = {}
+        self.varied: list[int] = []  # the x of the flow's own gradient, whose calls are traced
 
     def inputs(self, name: str, count: int) -> Any:
         return self.graph.array(self.graph.input(name, i) for i in range(count))
@@ -36,15 +36,15 @@ class SymbolicEquations(Equations):
     def user(self, name: str, flag: Any, t: Any, *vectors: Any) -> Any:
         flags = [1.0] * max(1, self.sizes.switches) if flag is None else flag
         key = (name, *self.nodes([flags, t, vectors]))
-        if key not in self.recorded:
+        if key not in self.traced:
             flags = self.graph.array(self.nodes(flags))
             self.defs.switchflag = flags if self.sizes.flag_is_sequence else flags[0]
-            self.recorded[key] = self._record(name, t, [self.nodes(v) for v in vectors])
+            self.traced[key] = self._trace(name, t, [self.nodes(v) for v in vectors])
             if name in ("StateDynamics", "RunningCost"):
-                self.recorded[key] = with_signs(self.graph, self.recorded[key])
-        return self.graph.array(self.recorded[key])
+                self.traced[key] = with_signs(self.graph, self.traced[key])
+        return self.graph.array(self.traced[key])
 
-    def _record(self, name: str, t: Any, vectors: list[list[int]]) -> list[int]:
+    def _trace(self, name: str, t: Any, vectors: list[list[int]]) -> list[int]:
         routine, size = self.source.routines[name], self.sizes.returns[name][0]
         before = dict(vars(self.defs))
 
@@ -53,10 +53,10 @@ class SymbolicEquations(Equations):
                 routine, self.lam, t, *map(self.graph.array, vectors), self.defs
             )
             if any(before.get(key) is not value for key, value in vars(self.defs).items()):
-                raise Unrecordable("only InitPar may keep a value in defs")
+                raise Untraceable("only InitPar may keep a value in defs")
             return result
 
-        return record_paths(self.calls, routine, self.source.called(name), size, call)
+        return trace_paths(self.calls, routine, self.source.called(name), size, call)
 
     def resolve(self, t: Any, y: Any, sides: Any) -> Any:
         if not self.sizes.switches:
@@ -98,15 +98,15 @@ class SymbolicEquations(Equations):
             SingularMode.MIN_PSI: -2 * (psi + h * rate) / (h * h),
             SingularMode.MIN_PSI_AND_RATE: -(2 * (psi + h * rate) + 4 * rate / h) / (h * h + 4),
         }[SingularMode(self.mode)]
-        share = ELEMENTWISE["divide"](wanted - first, second - first)
+        fraction = ELEMENTWISE["divide"](wanted - first, second - first)
         if self.mode != SingularMode.EXACT:
-            share = ELEMENTWISE["clip"](share, 0.0, 1.0)
-        return low + share * (high - low)
+            fraction = ELEMENTWISE["clip"](fraction, 0.0, 1.0)
+        return low + fraction * (high - low)
 
     def singular_flow(self, t: Any, y: Any, a: Any) -> Any:
         return self.dynamics(t, y, self.singular_control(t, y, a))
 
-    def plant(self, flag: Any, t: Any, x: Any, u: Any) -> tuple[Any, Any]:
+    def cost_and_rates(self, flag: Any, t: Any, x: Any, u: Any) -> tuple[Any, Any]:
         """The running cost and the state rates."""
         cost = self.user("RunningCost", flag, t, x, u)[0] if "RunningCost" in self.names else 0.0
         return cost, self.user("StateDynamics", flag, t, x, u)
@@ -119,14 +119,14 @@ class SymbolicEquations(Equations):
         u = self._control(flag, t, y)
         x = self.varied or [g.alias(value) for value in y[: s.ns]]
         given = self.nodes([u, () if flag is None else flag])
-        call = Call(x, given, self.nodes(self.plant(flag, t, g.array(x), u)))
+        call = ModelCall(x, given, self.nodes(self.cost_and_rates(flag, t, g.array(x), u)))
         others = outputs[Kind.CONTROL] + outputs.get(Kind.SWITCH, [])
         branches, mixed = find_branches(g, call, others, s.ns)
         if not branches:
             return outputs
 
         def hamiltonian(u: Any) -> Any:
-            cost, rates = self.plant(flag, t, y[: s.ns], u)
+            cost, rates = self.cost_and_rates(flag, t, y[: s.ns], u)
             return cost + sum(y[s.ns :] * rates[: s.nc])
 
         value = hamiltonian(u)
@@ -141,7 +141,7 @@ class SymbolicEquations(Equations):
         return held
 
 
-def record(problem: PythonProblem, constants: Constants) -> tuple[Recorder, dict[int, list[int]]]:
+def trace(problem: PythonProblem, constants: Constants) -> tuple[Tracer, dict[int, list[int]]]:
     """The graph, and the output nodes of each routine that the run needs."""
     e, needs = SymbolicEquations(problem, constants), problem.needs
     sizes = e.sizes

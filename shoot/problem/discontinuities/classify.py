@@ -18,14 +18,14 @@ from ...symbolic import Graph, blocks_in, ops
 from .subgraph import Subgraph
 from .table_knots import continuous_look_up
 
-_TRIALS = 256
+_TRIALS = 256  # random points, so that a jump on a small part of a surface is met
 # The rows of a value: on each side of the surface at one relative distance, then at a larger one.
 _OFFSETS = np.array([[-1e-13], [1e-13], [-1e-10], [1e-10]])
-_SHRINKS = 0.25  # across a kink the near gap is below this share of the far one, even for cbrt
-_ROUNDING = 1e-13
+_SHRINKS = 0.25  # across a kink the near gap is below this fraction of the far one, even for cbrt
+_ROUNDING = 1e-13  # relative; a smaller gap is no jump
 _JITTER = 1e-5  # parameters that are equal, or zero, may not stay so
 _FLAT_TAILS = ("exp", "expm1", "tanh", "erf", "erfc")  # kept out of their tails, which hide jumps
-_TAIL = 5.0
+_TAIL = 5.0  # up to this argument, none of them has rounded to its limit
 
 
 def _apply(op: Any, args: list[Any]) -> Any:
@@ -62,8 +62,8 @@ class Trials(Subgraph):
         left = [i for i in self.order if i in among and self.operands(i) and self._is_branch(i)]
         with np.errstate(all="ignore"):
             has_tables = any(block.rows for block in blocks_in(nodes[i] for i in self.order))
-            for stair in [i for i in left if has_tables and nodes[i][0] in ops.STEP_FUNCTIONS]:
-                harmless = continuous_look_up(self, stair, _jumps)
+            for staircase in [i for i in left if has_tables and nodes[i][0] in ops.STEP_FUNCTIONS]:
+                harmless = continuous_look_up(self, staircase, _jumps)
                 left = [i for i in left if i not in harmless]
             if left:
                 self._draw()
@@ -152,7 +152,7 @@ class Trials(Subgraph):
                 return
             target, fixed = whole * self.base[args[1]], False
         elif op in ops.STEP_FUNCTIONS:
-            target, fixed = whole + 0.5 * (op == "rint"), False
+            target, fixed = whole + 0.5 if op == "rint" else whole, False
         while True:
             yield node, target, fixed
             op, args = self.graph.nodes[node][0], list(self.operands(node))

@@ -1,6 +1,6 @@
 """Turns the branches at which the dynamics or the cost jump into surfaces, which can be held.
 
-Each surface has a level g(t, x) and a mode. The mode of a stair is floor(g); that of any other
+Each surface has a level g(t, x) and a mode. The mode of a staircase is floor(g); that of any other
 surface is -1 where g < 0, and else 0. The modes are the last constants, after one that is 1 while
 an integration holds them. A held branch follows the modes, and so is smooth within a step.
 """
@@ -11,12 +11,12 @@ import math
 from collections.abc import Iterable
 
 from ...records import frozen
-from ...symbolic import Graph, Recorder, ops, reverse
+from ...symbolic import Graph, Tracer, ops, reverse
 from .classify import Trials
 
 
 @frozen
-class Call:
+class ModelCall:
     """The nodes of one evaluation of StateDynamics and RunningCost."""
 
     x: list[int]  # aliases, unlike the x that the control reads
@@ -55,16 +55,18 @@ def with_signs(g: Graph, outputs: list[int]) -> list[int]:
     return [new[index] for index in outputs]
 
 
-def find_branches(g: Recorder, call: Call, others: list[int], ns: int) -> tuple[set[int], set[int]]:
+def find_branches(
+    g: Tracer, call: ModelCall, others: list[int], ns: int
+) -> tuple[set[int], set[int]]:
     """The branches that jump, without aliases; and those of them that also read the control.
 
     `others` are the control and the switching functions, whose own jumps must be held alike.
     """
     time = g.input("t")
-    plant = Trials(g, call.outputs, {*call.x, *call.given}, g.constants)
-    of_state = plant.reached_from(call.x)
-    of_control = plant.reached_from(plant.leaves - {*call.x, time})
-    found = plant.jumping(of_state | (plant.reached_from([time]) - of_control))
+    model = Trials(g, call.outputs, {*call.x, *call.given}, g.constants)
+    of_state = model.reached_from(call.x)
+    of_control = model.reached_from(model.leaves - {*call.x, time})
+    found = model.jumping(of_state | (model.reached_from([time]) - of_control))
     if not found:
         return set(), set()
     control = Trials(g, others, (), g.constants)
@@ -78,7 +80,7 @@ class Surfaces:
     def __init__(self, graph: Graph, first: int, branches: set[int], mixed: set[int]) -> None:
         """`first` is the number of constants so far."""
         self.graph, self.first, self.branches, self.mixed = graph, first, branches, mixed
-        self.modes: dict[tuple[int, bool], int] = {}  # by the level, and whether it is a stair
+        self.modes: dict[tuple[int, bool], int] = {}  # by the level, and whether it is a staircase
         self.controlled: set[int] = set()  # the levels that read the control
         self.new: dict[int, int] = {}
         # Other tests of the same two values must agree with a held one.
@@ -107,9 +109,9 @@ class Surfaces:
                     self.controlled |= {level for level, _ in self.modes.keys() - known}
         return [new[index] for index in outputs]
 
-    def _mode(self, level: int, stair: bool) -> int:
+    def _mode(self, level: int, staircase: bool) -> int:
         place = self.first + 1 + len(self.modes)
-        return self.modes.setdefault((level, stair), self.graph.input("c", place))
+        return self.modes.setdefault((level, staircase), self.graph.input("c", place))
 
     def _below(self, a: int, b: int) -> int:
         g = self.graph

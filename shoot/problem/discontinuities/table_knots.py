@@ -17,16 +17,16 @@ _SPARE_ROWS = 4  # an interpolation may leave this many rows of its table unread
 _AFFINE = ("add", "sub", "mul", "div", "neg")
 
 
-def continuous_look_up(whole: Subgraph, stair: int, jumps: Callable[[Any], bool]) -> set[int]:
+def continuous_look_up(whole: Subgraph, staircase: int, jumps: Callable[[Any], bool]) -> set[int]:
     """The nodes of a table look-up at this step function, if it is continuous at every knot."""
     g = whole.graph
     varying = g.depending(whole.order, ("t", "y", "a", "c")) | whole.moving
-    level, knots = g.nodes[stair][1], None
+    level, knots = g.nodes[staircase][1], None
     if g.nodes[level][0] == "item":
         block, operand, *_ = g.nodes[g.nodes[level][1]]
         level, knots = (level, None) if block.knots is None else (operand, block.knots)
     variable = _source(whole, level, varying)
-    inside, stepped = {variable}, {stair}
+    inside, stepped = {variable}, {staircase}
     for index in whole.order:
         op, reads = g.nodes[index][0], varying.intersection(whole.operands(index))
         if reads and reads <= inside and not getattr(op, "opaque", False):
@@ -35,16 +35,16 @@ def continuous_look_up(whole: Subgraph, stair: int, jumps: Callable[[Any], bool]
             if reads <= stepped or is_nan_test:
                 stepped.add(index)
     rows = {g.nodes[i][1]: g.nodes[i][0].rows for i in stepped if getattr(g.nodes[i][0], "rows", 0)}
-    if not rows or stair not in inside:
+    if not rows or staircase not in inside:
         return set()
     shown = [i for i in inside if i in whole.outputs or not inside.issuperset(whole.users[i])]
     part = Graph()
-    wanted = [level, stair, *rows, *shown]
+    wanted = [level, staircase, *rows, *shown]
     copies = dict(zip(wanted, part.adopt(g, wanted, {variable: part.input("y")}), strict=True))
     evaluation = Evaluation(part, copies.values())
     if knots is None:
         most = max(rows.values()) + 1
-        knots = np.arange(-most, most + 1) + 0.5 * (g.nodes[stair][0] == "rint")
+        knots = np.arange(-most, most + 1) + (0.5 if g.nodes[staircase][0] == "rint" else 0)
     gaps = np.diff(knots) if len(knots) > 1 else np.ones(1)
     widths = np.minimum(np.r_[gaps, gaps[-1]], np.r_[gaps[0], gaps])[: len(knots)]
     line = evaluation({"y": [np.array([0.0, 1.0])]})[copies[level]]
@@ -53,14 +53,14 @@ def continuous_look_up(whole: Subgraph, stair: int, jumps: Callable[[Any], bool]
     missed = 0
     for first in range(0, len(knots), _AT_ONCE):
         values = evaluation({"y": [points[:, first : first + _AT_ONCE]]})
-        missed += np.sum(values[copies[stair]][0] == values[copies[stair]][1])
+        missed += np.sum(values[copies[staircase]][0] == values[copies[staircase]][1])
         if any(np.isfinite(values[copies[i]]).any() and jumps(values[copies[i]]) for i in shown):
             return set()
         for index, seen in read.items():
             seen.update(values[copies[index]][:2].ravel().tolist())
     # `int` has no step at 0. Any other miss, or a part of a table never reached, proves nothing.
     is_covered = all(len(read[index]) >= count - _SPARE_ROWS for index, count in rows.items())
-    return stepped if is_covered and missed <= (g.nodes[stair][0] == "trunc") else set()
+    return stepped if is_covered and missed <= (g.nodes[staircase][0] == "trunc") else set()
 
 
 def _source(whole: Subgraph, node: int, varying: set[int]) -> int:

@@ -9,11 +9,11 @@ from pathlib import Path
 
 from ...errors import InputError
 from . import flags
-from .source import SourceFile, Statement
+from .source import SourceFile, SourceStatement
 from .variables import declared, flat, header_statements, is_set, mentions
 
 
-def blocks_in(part: Iterable[Statement]) -> Iterator[tuple[str, tuple[str, ...]]]:
+def blocks_in(part: Iterable[SourceStatement]) -> Iterator[tuple[str, tuple[str, ...]]]:
     """The name and the members of each list in a COMMON statement."""
     for s in part:
         if re.match(r"common\b(?!.*=)", s.text):

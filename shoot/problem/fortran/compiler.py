@@ -137,7 +137,7 @@ class _Compiler:
             (folder / "empty_.f90").write_text("subroutine empty\nend\n")
             wanted = _IF_TAKEN if self._takes(*_IF_TAKEN) else filter(self._takes, _IF_TAKEN)
             self.command += [*wanted, *_GNU]
-        self.command += [*flags.of("FFLAGS"), *[_ANY_LENGTH] * self.gnu]
+        self.command += [*flags.of("FFLAGS"), *([_ANY_LENGTH] if self.gnu else [])]
 
     def _run(self, *arguments: str) -> str:
         return compiler_cache.run_compiler([*self.command, *arguments], self.folder)
@@ -160,7 +160,7 @@ class _Compiler:
 
     def link(self, names: list[str], externals: Sequence[str]) -> Path:
         options = [_ALIAS.format(name) for name in externals] if self.gnu else []
-        options += ["-Wl,-Bsymbolic,--no-undefined"] * compiler_cache.IS_LINUX
+        options += ["-Wl,-Bsymbolic,--no-undefined"] if compiler_cache.IS_LINUX else []
         objects = [f"{name}.o" for name in names]
         self._run("-shared", *objects, *options, *flags.for_linking(), "-o", "problem.so")
         return self.folder / "problem.so"

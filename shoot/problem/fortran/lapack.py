@@ -19,7 +19,7 @@ _TYPES = {
 }
 
 
-class Routine(NamedTuple):
+class Interface(NamedTuple):
     name: str
     result: str | None  # Fortran types; None for a subroutine
     arguments: list[str | None]  # None for a function
@@ -49,16 +49,16 @@ def _type(text: str) -> str | None:
     return next((kind for end, kind in _TYPES.items() if text.strip(" *)").endswith(end)), None)
 
 
-def among(names: Iterable[str]) -> list[Routine]:
+def among(names: Iterable[str]) -> list[Interface]:
     found = []
     for name in sorted(set(names) & _capsules().keys()):
         result, *arguments = map(_type, re.split(r"[(,]", _signature(_capsules()[name]).decode()))
         if result != "character":
-            found.append(Routine(name, result, arguments))
+            found.append(Interface(name, result, arguments))
     return found
 
 
-def outline(routine: Routine) -> str:
+def outline(routine: Interface) -> str:
     """An empty routine with the true types, against which a compiler can check the calls."""
     lines = [f"{routine.result or ''} {routine.kind} {routine.name}({routine.dummies})"]
     for i, kind in enumerate(routine.arguments, 1):
@@ -66,20 +66,20 @@ def outline(routine: Routine) -> str:
     return "".join(f"      {line}\n" for line in [*lines, "end"])
 
 
-def _forwarder(r: Routine) -> Iterator[str]:
+def _forwarder(r: Interface) -> Iterator[str]:
     dummies = r.dummies.replace(" ", "&\n")
     declarations = ["use iso_c_binding", f"type(c_ptr), value :: {dummies}"]
     yield f"{r.kind} to_{r.name}({dummies}) bind(c, name='{r.name}_')"
     yield "use shoot_lapack_"
-    yield from [*declarations, *[f"{r.result} :: to_{r.name}"] * bool(r.result)]
+    yield from [*declarations, f"{r.result} :: to_{r.name}"] if r.result else declarations
     yield f"abstract interface\n{r.kind} form({dummies}) bind(c)"
-    yield from [*declarations, *[f"{r.result} :: form"] * bool(r.result)]
+    yield from [*declarations, f"{r.result} :: form"] if r.result else declarations
     yield f"end {r.kind}\nend interface\nprocedure(form), pointer :: routine"
     yield f"call c_f_procpointer(at_{r.name}, routine)"
     yield f"{f'to_{r.name} =' if r.result else 'call'} routine({dummies})\nend {r.kind}"
 
 
-def forwarders(routines: list[Routine]) -> str:
+def forwarders(routines: list[Interface]) -> str:
     """Fortran that defines these routines, by pointers that `bind` sets."""
     names = " ".join(r.name for r in routines) + "\0"
     lines = ["module shoot_lapack_", "use iso_c_binding"]

@@ -32,6 +32,6 @@ def share_globals(file: SourceFile, files: Sequence[SourceFile]) -> None:
         pattern = re.compile(rf"""(?i)'[^']*'|"[^"]*"|(?<![\w.%])({"|".join(hidden) or "$^"})\b""")
         for index in {i for s in part for i in range(s.first, s.last + 1)}:
             line, margin = file.lines[index], 6 * file.fixed
-            code = pattern.sub(lambda match: match[0] + "_hidden_" * bool(match[1]), line[margin:])
+            code = pattern.sub(lambda m: f"{m[0]}_hidden_" if m[1] else m[0], line[margin:])
             file.lines[index] = line[:margin] + code
         file.add_uses(header, ["shoot_globals_"])

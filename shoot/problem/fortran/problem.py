@@ -14,7 +14,7 @@ import numpy as np
 from ...arrays import Array
 from ...defs import BoundaryProblem, Settings
 from ...errors import InputError
-from ...integrators import Kind, Model
+from ...integrators import Kind, Model, Rhs
 from ...symbolic.codegen.compiler_cache import address
 from ..base import Needs, Problem
 from . import commons, folder
@@ -182,7 +182,7 @@ class FortranProblem(Problem):
     def admissible(self, lam: float, z: Array) -> bool:
         return self._admits is None or bool(self._admits(ctypes.c_double(lam), doubles(z.tolist())))
 
-    def culprit(self, rhs: Any, kind: int, t: float, y: Array, a: Array) -> str:
+    def failing_routine(self, rhs: Rhs, kind: int, t: float, y: Array, a: Array) -> str:
         names = {Kind.SWITCH: "Switch", Kind.SWITCH_DOT: "SwitchDot", Kind.DYNAMICS: "Dynamics"}
         names[Kind.BOUNDARY] = "Boundary"
         if kind == Kind.FLOW and np.isfinite(rhs.value(Kind.CONTROL, t, y, a)).all():

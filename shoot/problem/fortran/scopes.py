@@ -12,7 +12,7 @@ from collections.abc import Collection, Sequence
 from ...errors import InputError
 from . import flags
 from .legacy_defs import MODULES
-from .source import GLOBALS, SourceFile, Statement
+from .source import GLOBALS, SourceFile, SourceStatement
 from .variables import declared, header_statements, is_set, mentions, specification
 
 OURS = "shoot_globals_"
@@ -43,7 +43,7 @@ def _passing_on(modules: set[str], files: Sequence[SourceFile]) -> set[str]:
     return modules if more <= modules else _passing_on(modules | more, files)
 
 
-def _imports(name: str, part: Sequence[Statement], sources: Collection[str]) -> bool:
+def _imports(name: str, part: Sequence[SourceStatement], sources: Collection[str]) -> bool:
     for s in part:
         use = re.match(r"use\b\s*(?:,\s*\w+\s*)?(?:::)?\s*(\w+)\s*(,\s*only\b)?", s.text)
         if use and use[1] in sources and (not use[2] or mentions(name, s.text[use.end() :])):
@@ -86,14 +86,14 @@ def _is_own(
     return bool(owners)
 
 
-def _sets_whole(name: str, s: Statement, routine: str, files: Sequence[SourceFile]) -> bool:
+def _sets_whole(name: str, s: SourceStatement, routine: str, files: Sequence[SourceFile]) -> bool:
     """An element of an undeclared array is the global's, unless it defines a statement function."""
     if re.search(rf"\b{name}\s*\(", s.text):
         return routine != "initpar" and bool(re.match(rf"{name}\s*\([a-z][\w\s,]*\)\s*=", s.text))
     return is_set(name, [s], files, surely=True)
 
 
-def _either(name: str, file: SourceFile, s: Statement) -> InputError:
+def _either(name: str, file: SourceFile, s: SourceStatement) -> InputError:
     return InputError(
         f"'{name}' is neither declared nor imported here, and may be a variable of your own or the "
         "global of that name; declare it, or add `use ShootDefs` (or your module) for the global",

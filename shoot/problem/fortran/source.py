@@ -37,7 +37,7 @@ _STRING_OR_COMMENT = re.compile(r"""'[^']*'|"[^"]*"|!.*""")
 
 
 @dataclass(frozen=True)
-class Statement:
+class SourceStatement:
     text: str  # in lower case, without comments and strings
     first: int  # indices of its lines
     last: int
@@ -55,7 +55,7 @@ class Expected:
     def error(self, cause: str) -> InputError:
         names = set(re.findall(r"\w+", " ".join(self.forms)))
         whole = "".join(f", but an integer {name}" for name in names & {"mode", "dimphi"})
-        whole += ", but a logical ok" * ("ok" in names)
+        whole += ", but a logical ok" if "ok" in names else ""
         lists = " or ".join(f"({form})" for form in self.forms)
         return InputError(
             f"{self.name} must take {lists}, in double precision{whole}: {cause}",
@@ -69,8 +69,8 @@ def is_fixed_form(path: Path) -> bool:
     return given[1] == "fixed" if given else path.suffix.lower() in (".f", ".for")
 
 
-def statements(lines: list[str], fixed: bool) -> list[Statement]:
-    found: list[Statement] = []
+def statements(lines: list[str], fixed: bool) -> list[SourceStatement]:
+    found: list[SourceStatement] = []
     continued = False
     for index, line in enumerate(lines):
         margin = line[:6] if fixed else ""
@@ -84,11 +84,13 @@ def statements(lines: list[str], fixed: bool) -> list[Statement]:
         ends_open = text.rstrip().endswith("&")
         text = text.strip().strip("&")
         if continued and found:
-            found[-1] = Statement(found[-1].text + text, found[-1].first, index)
+            found[-1] = SourceStatement(found[-1].text + text, found[-1].first, index)
         else:
-            found.append(Statement(text, index, index))
+            found.append(SourceStatement(text, index, index))
         continued = ends_open
-    return [Statement(part.strip(), s.first, s.last) for s in found for part in s.text.split(";")]
+    return [
+        SourceStatement(part.strip(), s.first, s.last) for s in found for part in s.text.split(";")
+    ]
 
 
 def read_source(path: Path, fixed: bool) -> list[str]:
@@ -115,10 +117,12 @@ class SourceFile:
             if (match := re.fullmatch(r"module\s+(\w+)", s.text))
         }
         self.uses = {match[1] for s in self.statements if (match := _USE.match(s.text))}
-        self.procedures: dict[str, tuple[list[str], Statement]] = {}  # name: arguments, header
-        self._ends: dict[str, Statement] = {}
+        self.procedures: dict[
+            str, tuple[list[str], SourceStatement]
+        ] = {}  # name: arguments, header
+        self._ends: dict[str, SourceStatement] = {}
         self.block_data: list[range] = []  # the lines of each
-        self.bare: list[Statement] = []  # headers of the procedures outside any module
+        self.bare: list[SourceStatement] = []  # headers of the procedures outside any module
         depth, in_module, data, routine = 0, False, None, ""
         for s in self.statements:
             if s in self.modules.values() or re.match(r"end\s*module", s.text):
@@ -142,7 +146,7 @@ class SourceFile:
     def mentions(self, pattern: str) -> bool:
         return any(re.search(pattern, s.text) for s in self.statements)
 
-    def body(self, name: str) -> list[Statement]:
+    def body(self, name: str) -> list[SourceStatement]:
         """A procedure's statements after its header, with those of the procedures inside it."""
         first, last = self.procedures[name][1], self._ends.get(name, self.statements[-1])
         return self.statements[self.statements.index(first) + 1 : self.statements.index(last) + 1]
@@ -172,7 +176,7 @@ class SourceFile:
                 return False
         return True
 
-    def add_uses(self, header: Statement, modules: list[str]) -> None:
+    def add_uses(self, header: SourceStatement, modules: list[str]) -> None:
         """On the line of a module's header, so that no line number changes."""
         uses = "".join(f"; use {name}" for name in modules)
         line, name = self.lines[header.last], header.text.split()[-1]

@@ -6,7 +6,7 @@ import re
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
 
-from .source import SourceFile, Statement, included, read_source, statements
+from .source import SourceFile, SourceStatement, included, read_source, statements
 
 _TYPE = re.compile(
     r"(?:integer|real|double\s*precision|logical|complex|character)\b(?:\s*\*\s*\d*)?"
@@ -28,7 +28,7 @@ def mentions(name: str, text: str) -> bool:
     return name in text and bool(re.search(rf"(?<![\w%]){name}\b", text))
 
 
-def specification(file: SourceFile, header: Statement) -> Iterator[Statement]:
+def specification(file: SourceFile, header: SourceStatement) -> Iterator[SourceStatement]:
     """A module's own declarations, without those inside types and interfaces."""
     depth = 0
     for s in file.statements[file.statements.index(header) + 1 :]:
@@ -42,7 +42,7 @@ def specification(file: SourceFile, header: Statement) -> Iterator[Statement]:
             yield s
 
 
-def declared(s: Statement) -> list[str]:
+def declared(s: SourceStatement) -> list[str]:
     """The names that a statement gives a type or an attribute."""
     if match := _TYPE.match(s.text):
         return re.findall(r"(?:^|,)\s*([a-z]\w*)", flat(s.text[match.end() :]).rpartition("::")[2])
@@ -69,14 +69,14 @@ def includes(
 
 def header_statements(
     file: SourceFile, first: int, last: int, headers: Mapping[str, Path]
-) -> list[Statement]:
+) -> list[SourceStatement]:
     found = includes(file, first, last, headers)
     return [s for _, lines in found for s in statements(lines, file.fixed)]
 
 
 def is_set(
     name: str,
-    part: Iterable[Statement],
+    part: Iterable[SourceStatement],
     files: Sequence[SourceFile],
     surely: bool,
     callers: frozenset[str] = frozenset(),

@@ -1,4 +1,4 @@
-"""Which branches of the recorded code a solution takes, and where."""
+"""Which branches of the traced code a solution takes, and where."""
 
 from __future__ import annotations
 
@@ -11,7 +11,7 @@ import numpy as np
 
 from ...arrays import Array
 from ...symbolic import Evaluation, Graph, has_opaque, ops
-from .sample_points import Course, evenly
+from .sample_points import Samples, evenly
 
 # For each function with a break in it, what tells its pieces apart.
 _PIECES: dict[str, Callable[..., Any]] = {
@@ -21,17 +21,19 @@ _PIECES: dict[str, Callable[..., Any]] = {
     "fmod": lambda a, b: np.trunc(a / b),
     "atan2": lambda a, b: np.signbit(a) + 2 * np.signbit(b),
 }
-# Few rows get points between them, up to the first number; beyond the second, not even midpoints.
-_LEAST_POINTS, _MANY_ROWS = 500, 5000
+_LEAST_POINTS = 500  # fewer rows get points between them, since a long step may pass a branch
+_MANY_ROWS = 5000  # these are close enough to need no midpoints
 _BLOCK = 2**18  # values held at once, which should stay in the cache
-# A step in which several tests change may hide a branch, so it is cut up, and then once more.
-_CUTS, _ROUNDS, _MAX_CUT = 32, 2, 64
+# A step in which several tests change may hide a branch.
+_CUTS = 32  # so it is cut into this many parts
+_ROUNDS = 2  # and those once more
+_MAX_CUT = 64  # steps in a round, one of each kind, which bounds the work on a long transfer
 _MAX_PATTERNS = 100  # beyond these, it is enough that every test shows both its answers
 _CROSSINGS = 6  # of one test, that are searched for a jump
 
 
 class Branches:
-    """Every test that the recording met, even one that the outputs have lost, on arrays."""
+    """Every test that the tracing met, even one that the outputs have lost, on arrays."""
 
     def __init__(self, graph: Graph) -> None:
         self.size, graph = len(graph.nodes), Graph(graph.nodes)
@@ -68,15 +70,15 @@ class Branches:
                     row[part] = np.nan_to_num(_PIECES[op](*[values[arg] for arg in args]) % 127)
         return out
 
-    def survey(self, constants: Array, course: Course) -> Survey:
-        rows = len(course.t)
+    def survey(self, constants: Array, samples: Samples) -> Survey:
+        rows = len(samples.t)
         if rows > _MANY_ROWS or not self.tests:
-            places, points = np.arange(rows, dtype=float), (course.t, course.y)
+            places, points = np.arange(rows, dtype=float), (samples.t, samples.y)
         else:
             parts = 2 * math.ceil(_LEAST_POINTS / 2 / rows)
             places = np.arange((rows - 1) * parts + 1) / parts
-            points = course.at(places)
-        survey = Survey(course, places, self.answers(constants, *points))
+            points = samples.at(places)
+        survey = Survey(samples, places, self.answers(constants, *points))
         for _ in range(_ROUNDS):
             crowded = survey.crowded()
             if not len(crowded):
@@ -85,19 +87,19 @@ class Branches:
             cuts = np.linspace(places[crowded], places[crowded + 1], _CUTS + 1)[1:-1].T.ravel()
             before, more = (
                 np.repeat(crowded + 1, _CUTS - 1),
-                self.answers(constants, *course.at(cuts)),
+                self.answers(constants, *samples.at(cuts)),
             )
             answers = np.insert(survey.answers, before, more, axis=1)
-            survey = Survey(course, np.insert(places, before, cuts), answers)
+            survey = Survey(samples, np.insert(places, before, cuts), answers)
         return survey
 
 
 class Survey:
-    """The answers of the tests at places along a course, which count its rows."""
+    """The answers of the tests at places along the samples, which count their rows."""
 
-    def __init__(self, course: Course, places: Array, answers: Any) -> None:
+    def __init__(self, samples: Samples, places: Array, answers: Any) -> None:
         self.places, self.answers = places, answers
-        self.lasts = np.append(course.t[1:] != course.t[:-1], False)  # the step from this row
+        self.lasts = np.append(samples.t[1:] != samples.t[:-1], False)  # the step from this row
         changed = answers[:, 1:] != answers[:, :-1]
         self.gaps = np.flatnonzero(changed.any(axis=0))  # an answer changes after these places
         self.changed = changed[:, self.gaps]

@@ -15,7 +15,7 @@ _SEARCHED = 1000  # rows
 
 
 @frozen
-class Course:
+class Samples:
     """A row for each time, and two at a switching, a junction or a located jump."""
 
     t: Array
@@ -48,9 +48,9 @@ class Course:
     def at(self, places: Array) -> tuple[Array, Array]:
         """t and y on the chords between the rows, which are numbered by whole places."""
         rows = np.minimum(places.astype(int), len(self.t) - 2)
-        share = places - rows
+        fraction = places - rows
         t, y, later = self.t[rows], self.y.take(rows, axis=0), self.y.take(rows + 1, axis=0)
-        return t + share * (self.t[rows + 1] - t), y + share[:, None] * (later - y)
+        return t + fraction * (self.t[rows + 1] - t), y + fraction[:, None] * (later - y)
 
 
 def evenly(rows: Any, count: int) -> Any:

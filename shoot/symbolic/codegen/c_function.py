@@ -161,7 +161,7 @@ class Body:
                 size = self.graph.nodes[index][0].size
                 yield f"{'vec' if in_lanes else 'double'} v{index}[{size}];"
             elif self.graph.nodes[index][0] == "on_circle":
-                yield f"{'vec_' * in_lanes}circle v{index} = {{0}};"
+                yield f"{'vec_' if in_lanes else ''}circle v{index} = {{0}};"
             else:
                 yield f"vec v{index} = {{0}};" if in_lanes else f"double v{index} = 0;"
 
@@ -182,7 +182,11 @@ class Body:
     def _block(self, index: int) -> str:
         """In vectors, it runs once for each lane."""
         op, *args = self.graph.nodes[index]
-        numbers = [self.name(a) + "[i]" * (a in self.vectors) for a in args if not self.is_block(a)]
+        numbers = [
+            self.name(a) + ("[i]" if a in self.vectors else "")
+            for a in args
+            if not self.is_block(a)
+        ]
         blocks = [
             f"(const double *){self.name(a)} + i, LANES"
             if a in self.vectors

@@ -141,8 +141,8 @@ class Library:
         macros = {"Y(j)": "y[j]", "A(j)": "a[j]", "INPUTS": inputs, "RATES": len(rates)}
         self.last = [_WIDEST, _header("simd.h"), "#undef Y", f"#define SIGNS {len(signs)}"]
         self.last += [f"#define {name} {value}" for name, value in macros.items()]
-        for name, recorded in (("rates", rates), ("signs", signs)):
-            outputs = lower(self.graph, recorded)
+        for name, traced in (("rates", rates), ("signs", signs)):
+            outputs = lower(self.graph, traced)
             body = self._body(outputs, ("t", "y", "a"))
             lines = [f"static __attribute__((noinline)) void {name}({_IN_LANES}) {{", *body.start()]
             lines += body.statements(lanes=True)
@@ -184,5 +184,5 @@ class Library:
             f"int hoist(void *context, {_ARGUMENTS.replace('restrict ', '')})",
             [*lines, self.finish],
         )
-        headers = ["prelude.h", "simd.h", *["blocks.h"] * bool(self.blocks)]
+        headers = ["prelude.h", "simd.h", *(["blocks.h"] if self.blocks else [])]
         return "\n\n".join([*map(_header, headers), *self.functions, *self.last]) + "\n"

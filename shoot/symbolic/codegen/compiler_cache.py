@@ -27,7 +27,7 @@ IS_LINUX = platform.system() == "Linux"
 NATIVE = "-mcpu=native" if platform.machine() in ("arm64", "aarch64") else "-march=native"
 _C_FLAGS = ["-O2", "-shared", "-fPIC", "-fno-math-errno", "-fno-trapping-math", "-w"]
 # Tried in turn, then none. Intel's own tuning parks doubles in integer registers, slowly.
-_TUNINGS = [[NATIVE, "-mtune=generic"]] * (platform.machine() == "x86_64") + [[NATIVE]]
+_TUNINGS = [[NATIVE, "-mtune=generic"], [NATIVE]] if platform.machine() == "x86_64" else [[NATIVE]]
 
 
 class BuildError(Exception):

@@ -1,4 +1,4 @@
-"""Shows on a terminal that a long recording or compilation goes on."""
+"""Shows on a terminal that a long tracing or compilation goes on."""
 
 from __future__ import annotations
 
@@ -8,7 +8,8 @@ import threading
 import time
 from collections.abc import Iterator
 
-_DELAY, _PERIOD = 2.0, 1.0  # seconds
+_DELAY = 2.0  # seconds; a shorter wait needs no word
+_PERIOD = 1.0  # the count is in whole seconds
 
 
 @contextlib.contextmanager

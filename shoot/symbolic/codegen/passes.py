@@ -12,7 +12,7 @@ from ..ir.ops import STEP_FUNCTIONS, TESTS
 Case = tuple[int, list[int]]  # a test, and the outputs where it holds
 
 VARYING = ("t", "y", "a", "dy", "dt")
-# A split on the side repeats the code that follows the control, so it must save this share.
+# A split on the side repeats the code that follows the control, so it must save this fraction.
 _WORTH_SPLITTING = 0.25
 # Typical latencies; any other operation is a function call.
 _CYCLES = {"add": 4, "sub": 4, "mul": 4, "div": 14, "sqrt": 20, "neg": 0, "fabs": 1, "select": 2}

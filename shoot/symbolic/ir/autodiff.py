@@ -204,7 +204,7 @@ def reverse(g: Graph, output: int, variables: list[int]) -> list[int]:
             ways.setdefault(args[0], set()).add(way)
             continue
         wanted = [k for k, arg in enumerate(args) if arg in active and (k or op != "select")]
-        pulled = op.pull(g, args, of_blocks[index], wanted) if index in of_blocks else []
+        pulled = op.pullback(g, args, of_blocks[index], wanted) if index in of_blocks else []
         for k, position in enumerate(wanted):
             arg = args[position]
             if op == "select":

@@ -82,7 +82,7 @@ class Block:
                 totals = [g.add(total, g.mul(slope, change)) for total, slope in pairs]
         return totals
 
-    def pull(
+    def pullback(
         self, g: Graph, operands: Sequence[int], weights: Sequence[int], wanted: Sequence[int]
     ) -> list[int]:
         """The weights of the operands at the wanted positions, given those of the values."""

@@ -1,7 +1,7 @@
 """A loop whose end depends on the values, as one operation with a graph of its own.
 
 Its derivative is the same loop with the changes carried along. Where the values have come to rest
-sooner than their changes, as when a first guess is exact, further rounds let those settle too.
+sooner than their changes, as when a first guess is exact, further iterations let those settle too.
 """
 
 from __future__ import annotations
@@ -20,8 +20,8 @@ from .blocks import Block, Emitter, Judge, Resource, resources_in
 from .evaluate import Evaluation
 from .graph import Graph
 
-MAX_ROUNDS = 1_000_000
-_NUMPY_ROUNDS = 2000  # numpy also runs the branches that are not taken, and gives NaN after these
+MAX_ITERATIONS = 1_000_000  # a loop in the dynamics that needs more is taken to be endless
+_NUMPY_ITERATIONS = 2000  # numpy also runs the branches not taken, and gives NaN after these
 
 
 @frozen
@@ -31,7 +31,7 @@ class Place(Resource):
 
     def bound(self, judge: Judge) -> Callable[..., None]:
         def give_up(*unused: int) -> None:
-            cause = f"the loop has not ended after {MAX_ROUNDS} rounds; give it a limit of its own"
+            cause = f"the loop has not ended after {MAX_ITERATIONS} iterations; give it a limit"
             raise InputError(cause, self.file, self.line)
 
         return give_up
@@ -39,10 +39,10 @@ class Place(Resource):
 
 @frozen
 class Round:
-    """The nodes of one round. Its graph has the state as y, and what stays fixed as a."""
+    """The nodes of one iteration. Its graph has the state as y, and what stays fixed as a."""
 
     following: Sequence[int]  # the next state
-    again: int  # whether another round follows
+    again: int  # whether another iteration follows
     forced: Sequence[int]  # the next state if no test ends the loop
 
 
@@ -50,7 +50,7 @@ class Loop(Block):
     """Its operands are the first state and then the fixed values. It gives the last state.
 
     The state is `group` values, and as many for each derivative. The first `watched` of each are
-    the real numbers that one round hands to the next.
+    the real numbers that one iteration hands to the next.
     """
 
     opaque = True
@@ -97,12 +97,12 @@ class Loop(Block):
         return self._varied.items(g, [*operands[:n], *seeds[:n], *fixed])[n:]
 
     def evaluate(self, *operands: Any) -> Any:
-        """Without the further rounds for the derivatives."""
+        """Without the further iterations for the derivatives."""
         given = np.array(np.broadcast_arrays(*operands), float)
         flat, outputs = given.reshape(len(given), -1), [self.step.again, *self.step.following]
         state, fixed = flat[: self.size], flat[self.size :]
         evaluation, running = Evaluation(self.body, outputs), np.arange(flat.shape[1])
-        for _ in range(_NUMPY_ROUNDS):
+        for _ in range(_NUMPY_ITERATIONS):
             values = evaluation({"y": state[:, running], "a": fixed[:, running]})
             again, *rows = (np.broadcast_to(values[node], running.shape) for node in outputs)
             state[:, running] = rows
@@ -116,7 +116,7 @@ class Loop(Block):
         n, step = self.size, self.step
         one = library.subroutine(self.body, [*step.following, step.again])
         text = (
-            f"int outcome = run_loop(c, {one}, {n}, from, sizeof from / 8, to, {MAX_ROUNDS}); "
+            f"int outcome = run_loop(c, {one}, {n}, from, sizeof from / 8, to, {MAX_ITERATIONS}); "
             "if (outcome < 0) "
             f"call_back({library.host}, {library.address(self.place)}, 0, 0, 0, 0);"
         )

@@ -15,21 +15,24 @@ Line = Callable[[float], float]
 
 _EPS = float(np.finfo(float).eps)
 _LEAST_SIZE = 0.1  # a smaller variable is first stepped as if it had this size
-_FIRST_STEP, _LAST_STEP = 0.02, 1e-13  # relative
+_FIRST_STEP = 0.02  # relative; long, since extrapolation removes its error
+_LAST_STEP = 1e-13  # relative; some hundred roundings of x
 _SUSPECT_STEP = 1e-5  # a slope that needed a shorter one may have followed rounding
 _SHRINK = 1 + math.e  # irrational, so that the steps do not keep time with a table or a bisection
-_ORDERS = 5
-# Relative errors: one that is not worth improving, and one that may be the function's own noise.
-_EXACT, _SETTLED = 1e-11, 1e-8
+_ORDERS = 5  # of Richardson's table; higher ones only magnify rounding
+_EXACT = 1e-11  # a relative error that is not worth improving
+_SETTLED = 1e-8  # one that may be the function's own noise
 _MARGIN = 16  # on estimates of error and noise, which are single draws
-_AGREEMENT = 1e-6
-_LONG_PROBE, _LONG_AGREEMENT, _SHORT_PROBE = 3e-6, 1e-4, 1e-8
+_AGREEMENT = 1e-6  # relative; a wrong derivative misses by far more
+_LONG_PROBE = 3e-6  # of each variable's scale: a step that rises above the noise
+_LONG_AGREEMENT = 1e-4  # allows for the curvature over that step
+_SHORT_PROBE = 1e-8  # of each value: a step that stays short of a nearby kink
 # Variables whose effects on f differ by more than this are probed apart, or one would hide another.
 _ALIKE = 1e3
 # Relative spacings at which rounding is measured. A flat term shows its own only at a long one.
 _SPACINGS = (1.1e-7, 1.3e-5, 3.7e-4, 7e-3)
 _HALVINGS = 36  # a change that survives these is a jump
-_MAX_SPLITS = 2000
+_MAX_SPLITS = 2000  # bounds the search on a fine staircase
 
 
 class Slope(NamedTuple):
@@ -79,14 +82,14 @@ class Differences:
     def hidden(self) -> float:
         """The size of terms that cancel in f, as in 1 - cos(x) near 0, judged by their rounding.
 
-        Roughness is taken for rounding only if a term with the bend of f could have left it.
+        Roughness is taken for rounding only if a term with the curvature of f could have left it.
         """
-        bends = [0.0]
+        curvatures = [0.0]
         for i, (x, size) in enumerate(zip(self.x.tolist(), self.sizes.tolist(), strict=True)):
             line, step = self._line(i), _FIRST_STEP * size
-            bend = abs(line(x + step) - 2 * self.centre + line(x - step))
-            bends.append(bend * (max(size, 1) / step) ** 2)
-        most = _MARGIN**2 * max(filter(math.isfinite, bends))
+            curvature = abs(line(x + step) - 2 * self.centre + line(x - step))
+            curvatures.append(curvature * (max(size, 1) / step) ** 2)
+        most = _MARGIN**2 * max(filter(math.isfinite, curvatures))
         found = [0.0]
         for spacing in _SPACINGS if most > abs(self.centre) else ():
             step = spacing * uneven(len(self.x)) * self.sizes
@@ -131,13 +134,13 @@ class Differences:
         for rank in set(ranks):
             weights = uneven(len(ranks)) * [r == rank for r in ranks]
             allowed = rounding if noise is None else rounding + noise @ weights
-            for step, share in (
+            for step, fraction in (
                 (_LONG_PROBE * weights * self.sizes, _LONG_AGREEMENT),
                 (_SHORT_PROBE * weights * np.abs(self.x), _AGREEMENT),
             ):
                 terms = (claim * step).tolist()
                 gap = self._at(self.x + step) - self._at(self.x - step) - 2 * sum(terms)
-                if not abs(gap) <= 2 * share * sum(map(abs, terms)) + allowed:
+                if not abs(gap) <= 2 * fraction * sum(map(abs, terms)) + allowed:
                     return False
         return True
 
@@ -146,14 +149,14 @@ class Differences:
         if not math.isfinite(slope.error):
             return math.inf
         line, x = self._line(i), float(self.x[i])
-        bends = [
+        curvatures = [
             abs(line(x + step) - 2 * self.centre + line(x - step)) / step
             for step in (slope.step, 1e-2 * slope.step, 1e-4 * slope.step)
             if x + step != x
         ]
-        bend = min(filter(math.isfinite, bends), default=math.inf)
+        curvature = min(filter(math.isfinite, curvatures), default=math.inf)
         error = max(slope.error, _EPS * self.hidden / slope.step)
-        return _AGREEMENT * abs(slope.value) + _MARGIN * error + 1.5 * bend
+        return _AGREEMENT * abs(slope.value) + _MARGIN * error + 1.5 * curvature
 
     def allows(self, i: int, slope: Slope, claim: float) -> bool:
         gap = abs(claim - slope.value)
@@ -190,7 +193,7 @@ def _levels(
     factor = _SHRINK if side else _SHRINK**2
     above: list[float] = []
     while step > last:
-        high, low = x + step * (side >= 0), x - step * (side <= 0)
+        high, low = x + step if side >= 0 else x, x - step if side <= 0 else x
         ahead, behind = (centre if end == x else line(end) for end in (high, low))
         row = [(ahead - behind) / (high - low)]
         if math.isfinite(row[0]):
@@ -259,7 +262,7 @@ def _is_staircase(line: Line, x: float, coarse: Slope, fine: Slope) -> bool:
     return has_riser(x + coarse.step) and has_riser(x - 2 * coarse.step)
 
 
-class Jump(NamedTuple):
+class Discontinuity(NamedTuple):
     before: float
     after: float
     size: float
@@ -271,7 +274,7 @@ def _roughness(v: Sequence[float]) -> float:
     return value if math.isfinite(value) else 0.0
 
 
-def jumps(line: Line, start: float, end: float, least: float) -> Iterator[Jump]:
+def jumps(line: Line, start: float, end: float, least: float) -> Iterator[Discontinuity]:
     """The jumps of more than `least` that a function of one variable makes in an interval."""
     places = [start + (end - start) * k / 4 for k in range(5)]
     stack: list[tuple[list[float], list[float], tuple[float, ...]]]
@@ -287,7 +290,7 @@ def jumps(line: Line, start: float, end: float, least: float) -> Iterator[Jump]:
             changes = np.diff(values)
             k = int(np.abs(changes).argmax())
             if 4 * rough > past[_HALVINGS // 2]:  # a cusp's has shrunk by far more
-                yield Jump(places[k], places[k + 1], float(changes[k]))
+                yield Discontinuity(places[k], places[k + 1], float(changes[k]))
             continue
         for k in (4, 3, 2, 1):
             places.insert(k, (places[k - 1] + places[k]) / 2)

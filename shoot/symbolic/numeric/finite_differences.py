@@ -17,14 +17,18 @@ import numpy as np
 from ...arrays import Array
 
 _EPS = float(np.finfo(float).eps)
-_FIRST_STEP, _LEAST_SIZE = 5e-4, 0.5  # relative; a smaller variable starts as if it had this size
+_FIRST_STEP = 5e-4  # relative; near the best for a stencil of order 4
+_LEAST_SIZE = 0.5  # a smaller variable starts as if it had this size
 _FACTOR = 2.0**4  # between steps; those that give ten digits span a factor of several hundred
-_MAX_SHRINKS, _MAX_GROWTHS = 14, 8
+_MAX_SHRINKS = 14  # by that factor, these span all the digits of a double
+_MAX_GROWTHS = 8  # and these reach a scale that is 1e9 times the value
 _SHORTEST = 1e-11  # relative
 _MOST_STEPS = 1e8  # in x, as far as its rounding counts; with more, a jump would pass for rounding
 _FAR = 1e6  # in steps; a variable that changes nothing even there is not read
-# The shares of the first two differences that the next two may have, and that rounding may.
-_THIRD, _FOURTH, _ROUNDING = 2e-5, 2e-8, 1e-11
+# A step is good if these are small beside the first two differences:
+_THIRD = 2e-5  # the third difference
+_FOURTH = 2e-8  # the fourth
+_ROUNDING = 1e-11  # and the rounding of the values
 _NOISY = 1e4  # a roughness below this that grows as the step shrinks is noise, and no feature
 
 _OFFSETS = {0: (-2, -1, 0, 1, 2), 1: (0, 1, 2, 3, 4), -1: (0, -1, -2, -3, -4)}

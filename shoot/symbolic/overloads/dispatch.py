@@ -1,4 +1,4 @@
-"""Calls to functions that are not the user's: a stand-in, the function itself, or a refusal."""
+"""Calls to functions that are not the user's: an overload, the function itself, or a refusal."""
 
 from __future__ import annotations
 
@@ -20,10 +20,10 @@ from ..tracers.array import (
     objects,
     sparse,
 )
-from ..tracers.dtypes import FLOATS, REAL, TRUTHS, Kinds, Unrecordable, checked
+from ..tracers.dtypes import FLOATS, REAL, TRUTHS, Kinds, Untraceable, checked
 from ..tracers.scalar import Symbol, typed, widest
 from .linalg import solver
-from .numpy_functions import STAND_INS, extreme
+from .numpy_functions import OVERLOADS, extreme
 from .scipy_interpolate import interpolator
 
 _WRITE_IN_PLACE = (np.fill_diagonal, np.copyto, np.put, np.putmask, np.place)
@@ -96,7 +96,7 @@ def ask_type(function: Any, *args: Any) -> Any:
     else:
         answers = set(on_samples(function, args, {}))
     if len(answers) > 1:
-        raise Unrecordable("the code asks for a type that differs between branches")
+        raise Untraceable("the code asks for a type that differs between branches")
     return answers.pop()
 
 
@@ -123,7 +123,7 @@ def _on_objects(function: Any, args: Any, options: Any) -> Any:
     if function in _WRITE_IN_PLACE and isinstance(args[0], SymbolArray):
         kinds = element_kinds(args[0])
         if kinds != REAL:
-            raise Unrecordable(f"{function.__name__} has a compiled form only for floats")
+            raise Untraceable(f"{function.__name__} has a compiled form only for floats")
         function(*args, **options)
         as_symbolic(args[0], kinds)
         return None
@@ -176,7 +176,7 @@ def call_library(function: Any, args: tuple[Any, ...], options: dict[str, Any]) 
     if isinstance(owner, SymbolArray) and name == "sort":
         return owner.fill(call_library(np.sort, (owner, *args), options))
     if isinstance(owner, SymbolArray) and name in _UNLIKE_METHODS:
-        raise Unrecordable(f"the method {name} has no compiled form")
+        raise Untraceable(f"the method {name} has no compiled form")
     in_numpy = isinstance(function, np.ufunc) or (
         str(getattr(function, "__module__", "")).startswith(("numpy", "scipy"))
     )
@@ -187,12 +187,12 @@ def call_library(function: Any, args: tuple[Any, ...], options: dict[str, Any]) 
         if isinstance(owner, SymbolArray) and name in ("tolist", "item"):
             return _map(Symbol.item, result)
         return as_symbolic(result) if isinstance(owner, np.ndarray) else result
-    if stand_in := interpolator(function) or solver(function):
-        return stand_in(*args, **options)
-    if getattr(function, "__hash__", None) and function in STAND_INS:
+    if overload := interpolator(function) or solver(function):
+        return overload(*args, **options)
+    if getattr(function, "__hash__", None) and function in OVERLOADS:
         out = options.pop("out", None)
         kinds = _kinds_from(function, args, options)
-        result = as_result(STAND_INS[function](*_map(as_real, args), **options), kinds)
+        result = as_result(OVERLOADS[function](*_map(as_real, args), **options), kinds)
         if out is not None:
             out[...] = result
         return result if out is None else out
@@ -206,6 +206,6 @@ def call_library(function: Any, args: tuple[Any, ...], options: dict[str, Any]) 
         return _on_objects(function, args, options)
     try:
         args, options = _map(_concrete, (args, options))
-    except Unrecordable:
-        raise Unrecordable(f"the function {name} has no compiled form") from None
+    except Untraceable:
+        raise Untraceable(f"the function {name} has no compiled form") from None
     return _results(function(*args, **options))

@@ -1,4 +1,4 @@
-"""Stand-ins for searches in tables, and for subscripts that vary."""
+"""Overloads for searches in tables, and for subscripts that vary."""
 
 from __future__ import annotations
 
@@ -11,9 +11,9 @@ from typing import Any
 import numpy as np
 
 from ..tracers.array import as_symbolic, each, element_kinds, has_symbols, objects
-from ..tracers.dtypes import NUMBERS, TRUTHS, WHOLE, Unrecordable
+from ..tracers.dtypes import NUMBERS, TRUTHS, WHOLE, Untraceable
 from ..tracers.scalar import Symbol, apply, choose, typed
-from .tables import Table, count
+from .tables import LookupTable, count
 
 # A table of parameters up to this long becomes code, so that InitPar may change it during a run.
 _LONGEST_CODE = 32
@@ -26,13 +26,15 @@ def _data(values: Any) -> Any:
         graph: Any = symbols[0].graph
         if len(symbols) <= _LONGEST_CODE or not graph.is_fixed([x.node for x in symbols]):
             return None
-        return graph.pin([graph.node_of(x) for x in objects(values).flat]).reshape(np.shape(values))
+        return graph.inline([graph.node_of(x) for x in objects(values).flat]).reshape(
+            np.shape(values)
+        )
     return np.array(values, float)
 
 
 def _rising(points: Any, user: str) -> None:
     if points.ndim != 1 or not (points[1:] >= points[:-1]).all():
-        raise Unrecordable(f"the points of {user} do not increase")
+        raise Untraceable(f"the points of {user} do not increase")
 
 
 def _interp_in_code(x: Any, xp: Any, fp: Any) -> Any:
@@ -49,7 +51,7 @@ def _interp_in_code(x: Any, xp: Any, fp: Any) -> Any:
 def _interp_in_data(xp: Any, fp: Any) -> Callable[[Any], Any]:
     gaps, rises = np.diff(xp), np.diff(fp)
     slopes = np.divide(rises, gaps, out=np.zeros(len(gaps)), where=gaps > 0)
-    pieces = Table(np.column_stack([np.r_[xp[0], xp], np.r_[fp[0], fp], np.r_[0, slopes, 0]]))
+    pieces = LookupTable(np.column_stack([np.r_[xp[0], xp], np.r_[fp[0], fp], np.r_[0, slopes, 0]]))
     continuous = not rises[gaps == 0].any()
 
     def value(x: Any) -> Any:
@@ -65,7 +67,7 @@ def interp(
     points, values = _data(xp), _data(fp)
     if period is not None:
         if points is None or values is None:
-            raise Unrecordable("np.interp with a period needs a table of plain numbers")
+            raise Untraceable("np.interp with a period needs a table of plain numbers")
         period = abs(float(period))
         order = np.argsort(points % period)
         points, values = points[order] % period, values[order]
@@ -133,7 +135,7 @@ def _window(value: Any, key: slice) -> Any:
     """A slice that moves, and keeps its length."""
     (first, low), (second, high) = _offset(key.start), _offset(key.stop)
     if first != second or key.step is not None:
-        raise Unrecordable("the length of a slice varies")
+        raise Untraceable("the length of a slice varies")
     rows = [subscript(value, key.start + k) for k in range(int(high - low))]
     return as_symbolic(objects(rows)) if isinstance(value, np.ndarray) else type(value)(rows)
 
@@ -149,7 +151,7 @@ def subscript(value: Any, key: Any) -> Any:
     if not any(map(_varies, keys)) or not _is_numeric(value):
         return value[key]
     if not all(isinstance(k, (Symbol, slice, *NUMBERS)) for k in keys):
-        raise Unrecordable("an index that varies goes only with integers and slices")
+        raise Untraceable("an index that varies goes only with integers and slices")
     array = value if isinstance(value, np.ndarray) else objects(value)
     array = array[tuple(slice(None) if _varies(k) else k for k in keys)]
     kept = [k for k in keys if _varies(k) or isinstance(k, slice)]
@@ -158,11 +160,11 @@ def subscript(value: Any, key: Any) -> Any:
     # Each index goes through a table of its own, which knows its range and its negative values.
     flat: Any = 0
     for axis, size in zip(axes, array.shape, strict=False):
-        flat = flat * size + Table(np.arange(size))[kept[axis]][0]
+        flat = flat * size + LookupTable(np.arange(size))[kept[axis]][0]
     shape, kinds = array.shape[len(axes) :], element_kinds(array)
     rows = array.reshape(-1, math.prod(shape))
     if (data := _data(rows)) is not None:
-        found = Table(data)[kept[axes[0]] if len(axes) == 1 else flat]
+        found = LookupTable(data)[kept[axes[0]] if len(axes) == 1 else flat]
     else:
         found = [math.nan] * rows.shape[1]
         for number, row in enumerate(rows):

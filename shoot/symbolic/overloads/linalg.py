@@ -12,7 +12,7 @@ from ...records import frozen
 from ..ir.blocks import Block, Emitter
 from ..ir.graph import Graph
 from ..tracers.array import objects
-from ..tracers.dtypes import Unrecordable
+from ..tracers.dtypes import Untraceable
 from ..tracers.scalar import Symbol
 
 
@@ -40,7 +40,7 @@ class _Solve(Block):
             right[i] = g.make("sub", right[i], g.mul(change, x[j]))
         return self._with(g, operands, right)
 
-    def pull(
+    def pullback(
         self, g: Graph, operands: Sequence[int], weights: Sequence[int], wanted: Sequence[int]
     ) -> list[int]:
         x, entries = self.items(g, operands), self.size**2
@@ -97,14 +97,14 @@ class _Substitute(Block):
 
 def order(matrix: Any) -> int:
     if np.shape(matrix) != (len(matrix), len(matrix)):
-        raise Unrecordable("only a single square matrix has a compiled form")
+        raise Untraceable("only a single square matrix has a compiled form")
     return len(matrix)
 
 
 def solve(a: Any, b: Any) -> Any:
     n, a, b = order(a), objects(a), objects(b)
     if b.ndim not in (1, 2) or len(b) != n:
-        raise Unrecordable("the right-hand side does not fit the matrix")
+        raise Untraceable("the right-hand side does not fit the matrix")
     g = next(x.graph for x in (*a.flat, *b.flat) if type(x) is Symbol)
     matrix = [g.node_of(x) for x in a.flat]
     columns = [_Solve(n).items(g, [*matrix, *map(g.node_of, c)]) for c in b.reshape(n, -1).T]
@@ -134,7 +134,7 @@ def _scipy_solve(
     elif kind in ("low", "upp"):
         a = _triangle(a, kind == "low")
     elif kind not in ("Non", "gen"):
-        raise Unrecordable(f"a solve that assumes {assume_a} has no compiled form")
+        raise Untraceable(f"a solve that assumes {assume_a} has no compiled form")
     return solve(objects(a).T if transposed else a, b)
 
 
@@ -155,7 +155,7 @@ _SCIPY: dict[str, Callable[..., Any]] = {
 
 
 def solver(function: Any) -> Callable[..., Any] | None:
-    """The stand-in for a function of scipy.linalg, if there is one."""
+    """The overload for a function of scipy.linalg, if there is one."""
     if str(getattr(function, "__module__", "")).startswith("scipy.linalg"):
         return _SCIPY.get(getattr(function, "__name__", ""))
     return None

@@ -1,4 +1,4 @@
-"""Stand-ins for the functions of Python, math and numpy that would ask a symbol for its value."""
+"""Overloads for the functions of Python, math and numpy that would ask a symbol for its value."""
 
 from __future__ import annotations
 
@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from ..tracers.array import SymbolArray, as_symbolic, each, objects
-from ..tracers.dtypes import NUMBERS, Unrecordable
+from ..tracers.dtypes import NUMBERS, Untraceable
 from ..tracers.scalar import Symbol, apply, choose, logical, round_to, truth
 from ..tracers.ufuncs import ELEMENTWISE, sinc
 from .indexing import SEARCHES
@@ -30,7 +30,7 @@ def extreme(builtin: Callable[..., Any], *args: Any, **options: Any) -> Any:
 def _int(x: Any) -> Any:
     try:
         return int(float(x))
-    except Unrecordable:
+    except Untraceable:
         return apply("trunc", x)
 
 
@@ -68,7 +68,7 @@ def _norm(x: Any, ord: Any = None, axis: Any = None, keepdims: bool = False) -> 
     x = as_symbolic(np.atleast_1d(objects(x)).copy())
     where = {"axis": axis, "keepdims": keepdims}
     if x.ndim > 1 and not isinstance(axis, int) and ord not in (None, "fro"):
-        raise Unrecordable("this matrix norm has no compiled form")
+        raise Untraceable("this matrix norm has no compiled form")
     if ord in (None, 2, "fro"):
         return each(ELEMENTWISE["sqrt"], (x * x).sum(**where))
     if ord in (math.inf, -math.inf):
@@ -79,7 +79,7 @@ def _norm(x: Any, ord: Any = None, axis: Any = None, keepdims: bool = False) -> 
 def _determinant(a: Any) -> Any:
     """By minors, since elimination has no derivative at a singular matrix."""
     if order(a) > _LARGEST_DETERMINANT:
-        raise Unrecordable("so large a determinant has no compiled form")
+        raise Untraceable("so large a determinant has no compiled form")
 
     @functools.cache
     def minor(columns: tuple[int, ...]) -> Any:
@@ -146,7 +146,7 @@ def _scalar(function: Callable[..., Any]) -> Callable[..., Any]:
 
 
 # They are given floats, and only where an argument holds a symbol. Each returns a new value.
-STAND_INS: dict[Any, Callable[..., Any]] = {
+OVERLOADS: dict[Any, Callable[..., Any]] = {
     **{getattr(math, name): _scalar(f) for name, f in ELEMENTWISE.items() if hasattr(math, name)},
     math.log: _scalar(_log),
     math.fsum: sum,

@@ -1,4 +1,4 @@
-"""Stand-ins for SciPy's interpolators, each with its own behaviour outside the range.
+"""Overloads for SciPy's interpolators, each with its own behaviour outside the range.
 
 They are known by the names of their classes, so that a model without them needs no SciPy.
 """
@@ -13,10 +13,10 @@ from typing import Any
 import numpy as np
 
 from ..tracers.array import as_symbolic, objects
-from ..tracers.dtypes import REAL, Unrecordable
+from ..tracers.dtypes import REAL, Untraceable
 from ..tracers.scalar import choose
 from .splines import clamped, filled, polynomial, tensor, wrapped
-from .tables import Table, count
+from .tables import LookupTable, count
 
 _NAN = math.nan
 _FITPACK_MODES = {"extrapolate": 0, "zeros": 1, "raise": 2, "const": 3}
@@ -24,7 +24,7 @@ _FITPACK_MODES = {"extrapolate": 0, "zeros": 1, "raise": 2, "const": 3}
 
 def _real(values: Any) -> Any:
     if np.iscomplexobj(values):
-        raise Unrecordable("a table of complex numbers has no compiled form")
+        raise Untraceable("a table of complex numbers has no compiled form")
     return np.asarray(values, float)
 
 
@@ -131,7 +131,7 @@ def _stepped(edges: Any, side: str, values: Any, point: Any) -> Any:
     index: Any = 0
     for steps, x in zip(edges, point, strict=True):
         index = index * (len(steps) + 1) + count(steps, x, side)
-    row = Table(values.reshape(math.prod(values.shape[: len(edges)]), -1))[index]
+    row = LookupTable(values.reshape(math.prod(values.shape[: len(edges)]), -1))[index]
     for x in point:
         row = [choose(x == x, v, _NAN) for v in row]
     return objects(row).reshape(values.shape[len(edges) :])
@@ -151,7 +151,7 @@ def _regular_grid(f: Any, xi: Any, method: str | None = None, *, nu: Any = None)
         # Its coefficients come from an iteration, and no public attribute has them.
         inside = functools.partial(_nd_bspline, f._spline, nu=nu)
     else:
-        raise Unrecordable(f"the method {method} of a grid has no compiled form")
+        raise Untraceable(f"the method {method} of a grid has no compiled form")
     fill, ranges = _NAN if f.bounds_error else f.fill_value, [axis[[0, -1]] for axis in grid]
     if isinstance(xi, tuple) and len(xi) > 1:
         points = np.stack(np.broadcast_arrays(*map(objects, xi)), axis=-1)
@@ -218,7 +218,7 @@ def _is_scipys(value: Any) -> bool:
 
 
 def interpolator(function: Any) -> Callable[..., Any] | None:
-    """The stand-in for a function or a callable object, if it is one of these."""
+    """The overload for a function or a callable object, if it is one of these."""
     found = _FUNCTIONS.get(getattr(function, "__qualname__", "")) if _is_scipys(function) else None
     for kind in filter(_is_scipys, type(function).__mro__):
         if kind.__name__ in _CLASSES:
@@ -226,11 +226,11 @@ def interpolator(function: Any) -> Callable[..., Any] | None:
     if found is None:
         return None
 
-    def stand_in(*args: Any, **options: Any) -> Any:
+    def overload(*args: Any, **options: Any) -> Any:
         with np.errstate(invalid="ignore"):
             result = found(*args, **options)
         if isinstance(result, list):
             return [as_symbolic(row, REAL) for row in result]
         return as_symbolic(result, REAL)
 
-    return stand_in
+    return overload

@@ -15,14 +15,16 @@ import numpy as np
 from ...arrays import Array
 from ..tracers.array import objects
 from ..tracers.scalar import Symbol, choose
-from .tables import Table, count
+from .tables import LookupTable, count
 
-_SAME = 1e-11  # two pieces meet if they differ by this share of their terms
+_SAME = 1e-11  # two pieces meet if they differ by this fraction of their terms
 
 
 def ends(x: Any, low: float, high: float) -> list[Any]:
     """The ends of a range as data, so that other values need no new code."""
-    return Table([[low, high]]).read(x.graph, x.graph.zero) if type(x) is Symbol else [low, high]
+    return (
+        LookupTable([[low, high]]).read(x.graph, x.graph.zero) if type(x) is Symbol else [low, high]
+    )
 
 
 def clamped(x: Any, low: float, high: float) -> Any:
@@ -56,7 +58,7 @@ def polynomial(breaks: Array, c: Array, x: Any) -> Any:
     sign = 1 if breaks[-1] >= breaks[0] else -1
     piece = count(sign * breaks[1:-1], x if sign > 0 else -x, continuous=_pieces_meet(breaks, c))
     rows = np.moveaxis(c, 1, 0).reshape(c.shape[1], -1)
-    start, *numbers = Table(np.column_stack([breaks[:-1], rows]))[piece]
+    start, *numbers = LookupTable(np.column_stack([breaks[:-1], rows]))[piece]
     offset, values = x - start, []
     for first, *others in objects(numbers).reshape(len(c), -1).T:
         for coefficient in others:
@@ -79,13 +81,13 @@ def _basis(t: Array, k: int, x: Any, nu: int) -> tuple[Any, list[Any]]:
         places = np.arange(k, n)[:, None] + np.arange(1, degree + 1)
         lows, highs = t[places - degree], t[places]
         inverses = np.divide(1, highs - lows, out=np.zeros(lows.shape), where=highs > lows)
-        row = Table(np.stack([lows, highs, inverses], axis=-1))[first]
+        row = LookupTable(np.stack([lows, highs, inverses], axis=-1))[first]
         new: list[Any] = [0.0]
         for j, value in enumerate(values):
             low, high, inverse = row[3 * j : 3 * j + 3]
             fall, rise = (-degree, degree) if degree > k - nu else (high - x, x - low)
-            share = value * inverse
-            new[-1:] = new[-1] + share * fall, share * rise
+            fraction = value * inverse
+            new[-1:] = new[-1] + fraction * fall, fraction * rise
         values = new
     return first, values
 
@@ -95,7 +97,7 @@ def tensor(
 ) -> Any:
     """A product of B-splines. `c` has an axis for each variable, and then those of the result."""
     shape, rest = c.shape[: len(knots)], c.shape[len(knots) :]
-    table = Table(c.reshape(math.prod(shape), -1))
+    table = LookupTable(c.reshape(math.prod(shape), -1))
     firsts, bases = zip(*map(_basis, knots, degrees, point, nu), strict=True)
     corner: Any = 0
     for first, size in zip(firsts, shape, strict=True):

@@ -19,7 +19,7 @@ from ..tracers.scalar import Symbol, choose
 _INDEX = frozenset([np.int64])
 
 
-class Table(Resource):
+class LookupTable(Resource):
     """A copy of some rows. In memory, their number comes before them and a row of NaN after."""
 
     def __init__(self, rows: Any) -> None:
@@ -30,7 +30,7 @@ class Table(Resource):
         self.key = self.width, hashlib.sha256(self.data.data).digest()
 
     def __eq__(self, other: object) -> bool:
-        return isinstance(other, Table) and self.key == other.key
+        return isinstance(other, LookupTable) and self.key == other.key
 
     def __hash__(self) -> int:
         return hash(self.key)
@@ -50,7 +50,7 @@ class Table(Resource):
 
 @frozen
 class _Reader(Block):
-    table: Table = field(repr=False)
+    table: LookupTable = field(repr=False)
     size: int = 1
     cycles = 20
 
@@ -102,8 +102,8 @@ class _Position(_Reader):
     def evaluate(self, *operands: Any) -> Any:
         (x,), knots = operands, self.table.data[1:-1]
         k = np.searchsorted(knots[1:-1], x, "right")
-        share = np.fmax(np.fmin((x - knots[k]) / (knots[k + 1] - knots[k]), 1), 0)
-        inside = np.fmin(k + share, np.nextafter(k + 1.0, 0))
+        fraction = np.fmax(np.fmin((x - knots[k]) / (knots[k + 1] - knots[k]), 1), 0)
+        inside = np.fmin(k + fraction, np.nextafter(k + 1.0, 0))
         return np.array([np.clip(inside, 0.5, len(knots) - 1.5)])
 
     def statement(self, library: Emitter, *blocks: str) -> str:
@@ -111,8 +111,8 @@ class _Position(_Reader):
 
     def slopes(self, g: Graph, operands: Sequence[int], position: int) -> list[int]:
         knots = self.table.data[1:-1]
-        count = _Count(Table(knots[1:-1])).items(g, operands)
-        return _Row(Table(1 / np.diff(knots))).items(g, count)
+        count = _Count(LookupTable(knots[1:-1])).items(g, operands)
+        return _Row(LookupTable(1 / np.diff(knots))).items(g, count)
 
 
 def count(knots: Array, x: Any, side: str = "right", continuous: bool = False) -> Any:
@@ -127,11 +127,11 @@ def count(knots: Array, x: Any, side: str = "right", continuous: bool = False) -
     if side == "left":
         return len(knots) - choose(x == x, count(-knots[::-1], -x, "right", continuous), 0)
     if continuous or not len(knots):
-        return g.wrap(g.make("floor", *_Count(Table(knots)).items(g, [x.node])), _INDEX)
+        return g.wrap(g.make("floor", *_Count(LookupTable(knots)).items(g, [x.node])), _INDEX)
     steps = np.unique(knots[np.isfinite(knots)])
     steps = steps if len(steps) else np.zeros(1)
     gaps = np.diff(steps) if len(steps) > 1 else [abs(steps[0]) or 1.0]
     padded = np.concatenate([[steps[0] - gaps[0]], steps, [steps[-1] + gaps[-1]]])
-    stair = g.make("floor", *_Position(Table(padded)).items(g, [x.node]))
-    (found,) = Table(np.searchsorted(knots, padded[:-1], "right")).read(g, stair)
+    staircase = g.make("floor", *_Position(LookupTable(padded)).items(g, [x.node]))
+    (found,) = LookupTable(np.searchsorted(knots, padded[:-1], "right")).read(g, staircase)
     return g.wrap(found.node, _INDEX)

@@ -15,7 +15,7 @@ from .dtypes import (
     TRUTH,
     WHOLE,
     Kinds,
-    Unrecordable,
+    Untraceable,
     in_array,
     is_truth,
     result_kinds,
@@ -73,7 +73,7 @@ def _stored(value: Any, kinds: Kinds) -> Any:
     if kinds & WHOLE and is_truth(kinds):
         value = truth(value)
     elif kinds & WHOLE and not kinds_of(value) <= WHOLE:
-        raise Unrecordable("an array of integers is given a fraction to hold")
+        raise Untraceable("an array of integers is given a fraction to hold")
     return typed(value, kinds)
 
 
@@ -167,13 +167,13 @@ def call_ufunc(ufunc: np.ufunc, method: str, inputs: Any, options: dict[str, Any
     name, dtype = ufunc.__name__, options.pop("dtype", None)
     known = name in ELEMENTWISE or name in _LOOPS or name in _LOGICAL
     if not known or method in ("at", "reduceat") or len(inputs) > ufunc.nin:
-        raise Unrecordable(f"the function {name} has no compiled form")
+        raise Untraceable(f"the function {name} has no compiled form")
     given = [kinds_of(x) if np.isscalar(x) else element_kinds(x) for x in inputs]
     if dtype is not None and np.dtype(dtype) != object:
         given = [frozenset([np.dtype(dtype).type])] * len(inputs)
     kinds = result_kinds(_on_samples(ufunc, method), *given)
     if (name in _LOGICAL and kinds != TRUTH) or (name == "reciprocal" and kinds != REAL):
-        raise Unrecordable(f"the function {name} has no compiled form for integers")
+        raise Untraceable(f"the function {name} has no compiled form for integers")
     name, inputs = _LOGICAL.get(name, name), [as_real(x) for x in inputs]
     if name in ELEMENTWISE and method == "__call__" and not options:
         return as_result(each(ELEMENTWISE[name], *inputs), kinds)

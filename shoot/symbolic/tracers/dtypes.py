@@ -1,4 +1,4 @@
-"""The types that a recorded value has when the routine runs on numbers.
+"""The types that a traced value has when the routine runs on numbers.
 
 They decide what an operator means: `a + b` is `or` for numpy's truth values, and a count for
 Python's. A value that comes from either of two branches may have several. Python and numpy are
@@ -25,13 +25,13 @@ WHOLE: Kinds = TRUTHS | {int, np.int64}
 FLOATS: Kinds = REAL | {float}
 
 
-class Unrecordable(BaseException):
+class Untraceable(BaseException):
     """The code needs real numbers. It is no Exception, so that no user's handler hides it."""
 
 
 def checked(kinds: Kinds) -> Kinds:
     for kind in kinds - WHOLE - FLOATS:
-        raise Unrecordable(f"numbers of the type {kind.__name__} have no compiled form")
+        raise Untraceable(f"numbers of the type {kind.__name__} have no compiled form")
     return kinds
 
 
@@ -55,5 +55,5 @@ def in_array(kinds: Kinds) -> Kinds:
 def is_truth(kinds: Kinds) -> bool:
     """Whether a result is a truth value, where that changes the operation that gives it."""
     if kinds & TRUTHS and kinds - TRUTHS:
-        raise Unrecordable("a value is a truth value in one branch and a number in another")
+        raise Untraceable("a value is a truth value in one branch and a number in another")
     return kinds <= TRUTHS

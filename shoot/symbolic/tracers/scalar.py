@@ -18,7 +18,7 @@ from .dtypes import (
     TRUTHS,
     WHOLE,
     Kinds,
-    Unrecordable,
+    Untraceable,
     checked,
     is_truth,
     result_kinds,
@@ -178,7 +178,7 @@ class Symbol:
 
     def __round__(self, digits: int | None = None) -> Any:
         if digits and float in self.kinds:
-            raise Unrecordable("Python's rounding to decimal places has no compiled form")
+            raise Untraceable("Python's rounding to decimal places has no compiled form")
         return typed(
             round_to(self, digits or 0), frozenset([int]) if digits is None else self.kinds
         )

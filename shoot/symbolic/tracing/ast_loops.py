@@ -1,4 +1,4 @@
-"""Rewrites a loop into two forms, of which the recorder picks one: see rounds.py."""
+"""Rewrites a loop into two forms, of which the tracer picks one: see loop_tracer.py."""
 
 from __future__ import annotations
 
@@ -34,7 +34,7 @@ while {count} != {stop}:
 
 
 class _Exits(ast.NodeTransformer):
-    """Each way out of a round notes its number. A return or a raise is put off until after."""
+    """Each way out of an iteration notes its number. A return or a raise is put off until after."""
 
     def __init__(self, how: str) -> None:
         self.how = how
@@ -45,7 +45,7 @@ class _Exits(ast.NodeTransformer):
 
     def visit(self, node: ast.AST) -> Any:
         if isinstance(node, ast.Continue | ast.Break):
-            return self._leave(node, 2 * isinstance(node, ast.Break))
+            return self._leave(node, 2 if isinstance(node, ast.Break) else 0)
         if isinstance(node, ast.Return | ast.Raise):
             self.later.append(node)
             return self._leave(node, 2 + len(self.later))
@@ -76,8 +76,8 @@ def as_while(loop: Any, number: int) -> list[Any]:
     return [first, second, new]
 
 
-def one_round(loop: ast.While, how: str) -> tuple[ast.For, list[ast.stmt]]:
-    """A round, which leaves in `how` the way that it ended, and what follows the last one."""
+def one_iteration(loop: ast.While, how: str) -> tuple[ast.For, list[ast.stmt]]:
+    """An iteration, which leaves in `how` the way that it ended, and what follows the last one."""
     exits = _Exits(how)
     (once,) = parsed(_ROUND.format(how=how), loop)
     branch = once.body[1]

@@ -1,4 +1,4 @@
-"""Rewrites a function's syntax tree so that the recorder sees its calls and its branches.
+"""Rewrites a function's syntax tree so that the tracer sees its calls and its branches.
 
 `f(x)` becomes `HOOK.call(f, x)`, and each branching statement or expression is put in a fork.
 The function itself is left as it is.
@@ -13,9 +13,9 @@ from collections.abc import Iterator
 from types import CodeType
 from typing import Any
 
-from .ast_loops import as_while, both_forms, one_round, parsed
+from .ast_loops import as_while, both_forms, one_iteration, parsed
 
-HOOK = "_recorder_"
+HOOK = "_tracer_"
 HANDLER = "compiled arithmetic raises nothing for `try` or `suppress` to catch"
 
 _SCOPES = (ast.FunctionDef, ast.Lambda, ast.ClassDef)
@@ -92,7 +92,7 @@ class _Rewriter(ast.NodeTransformer):
         site = self._site(node)
         number, how = self.forks, f"_how{self.forks}_"
         *before, loop = as_while(node, number)
-        once, after = one_round(loop, how)
+        once, after = one_iteration(loop, how)
         if _holds([once], (ast.Return, ast.Yield, ast.YieldFrom, ast.Delete)):
             return self.generic_visit(node)
         names = [*sorted(_assigned(once) - {how, "_once_"}), how]
@@ -100,7 +100,7 @@ class _Rewriter(ast.NodeTransformer):
         forms.body[1].body[0].body[1] = self._fork(once, self.generic_visit)
         forms.body = [*self._statements(before), *forms.body, *self._statements(after)]
         forms.orelse[0].body = [self.generic_visit(node)]
-        node.body[:0] = parsed(f"_loop{number}_.round()", node)
+        node.body[:0] = parsed(f"_loop{number}_.iteration()", node)
         return forms
 
     def _statements(self, body: list[ast.stmt]) -> list[ast.stmt]:
@@ -117,7 +117,7 @@ class _Rewriter(ast.NodeTransformer):
         return self._for(node)
 
     def _for(self, node: ast.For) -> Any:
-        """A body that skips ahead with `continue` is merged at the end of each round."""
+        """A body that skips ahead with `continue` is merged at the end of each iteration."""
         own = _SCOPES + _LOOPS
         if not _holds(node.body, ast.Continue, own) or (
             _holds(node.body, _EXITS) or _holds(node.body, ast.Break, own)

@@ -1,8 +1,8 @@
-"""Watches the user's code that runs during a recording without being rewritten.
+"""Watches the user's code that runs during a tracing without being rewritten.
 
 That is code without source, and whatever Python or a library calls by itself: a constructor, a
 property, a sort's key. Where it could take a path on symbols that it would not take on numbers,
-the recording is refused.
+the tracing is refused.
 """
 
 from __future__ import annotations
@@ -21,7 +21,7 @@ import numpy as np
 
 from ..gradient import gradient
 from ..tracers.array import SymbolGraph, has_symbols
-from ..tracers.dtypes import Unrecordable
+from ..tracers.dtypes import Untraceable
 from .ast_rewrite import HANDLER, HOOK
 from .mutable_state import INERT, is_library, is_users, parts, reached
 
@@ -53,7 +53,7 @@ def _is_harmless(code: CodeType) -> bool:
 
 
 def needs_watching(values: Iterable[Any]) -> bool:
-    """Watching slows a recording threefold. Plain functions and data have nothing to show."""
+    """Watching slows a tracing threefold. Plain functions and data have nothing to show."""
     stack, seen = list(values), {}
     while stack:
         value = stack.pop()
@@ -81,10 +81,10 @@ def needs_watching(values: Iterable[Any]) -> bool:
 @contextlib.contextmanager
 def watching(graph: SymbolGraph) -> Iterator[None]:
     """The refusal comes at the end, where no handler can catch it."""
-    faults: list[Unrecordable] = []
+    faults: list[Untraceable] = []
 
     def refuse(why: str, frame: Any) -> None:
-        faults.append(Unrecordable(why, frame.f_code.co_filename, frame.f_lineno))
+        faults.append(Untraceable(why, frame.f_code.co_filename, frame.f_lineno))
 
     def on_call(frame: FrameType, event: str, argument: Any) -> Any:
         code = frame.f_code
@@ -96,7 +96,7 @@ def watching(graph: SymbolGraph) -> Iterator[None]:
         routed = HOOK in code.co_freevars or HOOK in frame.f_globals
         questions = _TYPE_QUESTIONS & {"dtype", "__class__"} if routed else _TYPE_QUESTIONS
         if not questions.isdisjoint(code.co_names) and _sees_symbols(frame):
-            refuse("the code asks for a type where that cannot be recorded", frame)
+            refuse("the code asks for a type where that cannot be traced", frame)
         uses = graph.uses
 
         def in_frame(frame: FrameType, event: str, argument: Any) -> Any:

@@ -1,4 +1,4 @@
-"""Routes each call that recorded code makes: to a rewritten function, or to a stand-in."""
+"""Routes each call that traced code makes: to a rewritten function, or to an overload."""
 
 from __future__ import annotations
 
@@ -21,13 +21,13 @@ from ..overloads.dispatch import ask_type, call_library
 from ..overloads.indexing import subscript
 from ..overloads.scipy_interpolate import interpolator
 from ..tracers.array import SymbolArray, as_symbolic, has_symbols, objects
-from ..tracers.dtypes import Unrecordable
+from ..tracers.dtypes import Untraceable
 from ..tracers.scalar import Symbol
 from .ast_rewrite import HOOK, rewritten
 from .guards import needs_watching, watching
 from .loop_tracer import Rolled, Unrolled
 from .mutable_state import cell_contents, is_users, named_globals, names_in
-from .tracer import Recorder, StatementFork
+from .tracer import StatementFork, Tracer
 
 _ROUTED_BUILTINS = ("min", "max", "isinstance", "type", "hasattr")
 
@@ -47,19 +47,19 @@ class Calls:
 
     subscript = staticmethod(subscript)
 
-    def __init__(self, recorder: Recorder) -> None:
-        self.recorder = recorder
+    def __init__(self, tracer: Tracer) -> None:
+        self.tracer = tracer
         self._adapted: dict[FunctionType, FunctionType] = {}
         self._running = False
 
     def call(self, function: Any, /, *args: Any, **options: Any) -> Any:
         if self._running:
-            self.recorder.check_watched()
+            self.tracer.check_watched()
             return self._route(function, args, options)
         self._running = True
         try:
             watched = needs_watching([function, args, options])
-            with watching(self.recorder) if watched else contextlib.nullcontext():
+            with watching(self.tracer) if watched else contextlib.nullcontext():
                 return self._route(function, args, options)
         finally:
             self._running = False
@@ -75,7 +75,7 @@ class Calls:
             return self.call(function.__func__, function.__self__, *args, **options)
         if isinstance(function, FunctionType) and is_users(function):
             adapted = self._adapt(function)
-            return self.recorder.explore(
+            return self.tracer.explore(
                 function.__code__, lambda: adapted(*args, **options), (args, options, function)
             )
         method = type(function).__call__
@@ -90,13 +90,13 @@ class Calls:
     def fork(self, site: Hashable, names: Sequence[str], scope: Mapping[str, Any]) -> StatementFork:
         caller = sys._getframe(1)
         others = named_globals(caller.f_code, caller.f_globals)
-        return StatementFork(self.recorder, site, names, scope, others)
+        return StatementFork(self.tracer, site, names, scope, others)
 
     def is_rolled(self, site: str) -> bool:
-        return self.recorder.loops.get(site, "") is None
+        return self.tracer.loops.get(site, "") is None
 
     def unrolled(self, site: str) -> Unrolled:
-        return Unrolled(self.recorder, site)
+        return Unrolled(self.tracer, site)
 
     def rolled(
         self, site: str, line: int, names: Sequence[str], scope: Mapping[str, Any]
@@ -104,13 +104,13 @@ class Calls:
         caller = sys._getframe(1)
         others = named_globals(caller.f_code, caller.f_globals)
         place = Place(caller.f_code.co_filename, line)
-        return Rolled(self.recorder, site, place, names, scope, others)
+        return Rolled(self.tracer, site, place, names, scope, others)
 
     def merged(self, site: Hashable, thunk: FunctionType) -> Any:
-        return self.recorder.explore(site, thunk, [thunk])
+        return self.tracer.explore(site, thunk, [thunk])
 
     def wrote(self) -> None:
-        self.recorder.check_watched()
+        self.tracer.check_watched()
 
     def attribute(self, value: Any, name: str) -> Any:
         """An attribute that tells a type."""
@@ -125,14 +125,14 @@ class Calls:
         return value
 
     def refuse(self, why: str) -> None:
-        raise Unrecordable(why)
+        raise Untraceable(why)
 
     def _gradient(self, f: Callable[[Any], Any], x: Any) -> Any:
-        recorder = self.recorder
-        variables = [recorder.alias(value) for value in objects(x).flat]
-        point = recorder.array(variables).reshape(np.shape(x))
+        tracer = self.tracer
+        variables = [tracer.alias(value) for value in objects(x).flat]
+        point = tracer.array(variables).reshape(np.shape(x))
         value = self.call(f, point if point.ndim else point.item())
-        slopes = recorder.array(reverse(recorder, recorder.node_of(value), variables))
+        slopes = tracer.array(reverse(tracer, tracer.node_of(value), variables))
         return slopes.reshape(point.shape) if point.ndim else slopes.item()
 
     def _adapt(self, function: FunctionType) -> FunctionType:
@@ -141,7 +141,7 @@ class Calls:
             return function
         if function not in self._adapted:
             if store := _global_store(code):
-                raise Unrecordable(
+                raise Untraceable(
                     f"the global variable {store[0]} outlives the call", code.co_filename, store[1]
                 )
             cells = dict(zip(code.co_freevars, function.__closure__ or (), strict=True))
@@ -149,8 +149,8 @@ class Calls:
             if new := rewritten(code, code.co_filename):
                 code, cells[HOOK] = new, CellType(self)
             else:
-                scope = self._stand_in_scope(code, scope)
-                cells = {name: self._stand_in_cell(cell) for name, cell in cells.items()}
+                scope = self._overload_scope(code, scope)
+                cells = {name: self._overload_cell(cell) for name, cell in cells.items()}
             closure = tuple(cells[name] for name in code.co_freevars)
             adapted = FunctionType(code, scope, None, function.__defaults__, closure)
             adapted.__kwdefaults__ = function.__kwdefaults__
@@ -159,16 +159,16 @@ class Calls:
 
     # A function without source, typed at a prompt, gets its calls routed through its names.
 
-    def _stand_in_scope(self, code: CodeType, scope: dict[str, Any]) -> dict[str, Any]:
+    def _overload_scope(self, code: CodeType, scope: dict[str, Any]) -> dict[str, Any]:
         visible = {name: getattr(builtins, name) for name in _ROUTED_BUILTINS} | scope
         used = names_in(code) & visible.keys()
-        return scope | {name: self.stand_in(visible[name]) for name in used} | {HOOK: self}
+        return scope | {name: self.overload(visible[name]) for name in used} | {HOOK: self}
 
-    def _stand_in_cell(self, cell: CellType) -> CellType:
+    def _overload_cell(self, cell: CellType) -> CellType:
         value = cell_contents(cell)
-        return cell if self.stand_in(value) is value else CellType(self.stand_in(value))
+        return cell if self.overload(value) is value else CellType(self.overload(value))
 
-    def stand_in(self, value: Any) -> Any:
+    def overload(self, value: Any) -> Any:
         if isinstance(value, ModuleType):
             return _Module(self, value)
         if value is type or isinstance(
@@ -183,7 +183,7 @@ class _Module:
         self._calls, self._module = calls, module
 
     def __getattr__(self, name: str) -> Any:
-        return self._calls.stand_in(getattr(self._module, name))
+        return self._calls.overload(getattr(self._module, name))
 
 
 class _Interpolator(_Module):

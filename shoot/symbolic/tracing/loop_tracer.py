@@ -1,8 +1,8 @@
-"""Records the loops whose end depends on the values.
+"""Traces the loops whose end depends on the values.
 
-A loop is first unrolled. If its tests go on and on, the recording starts again, and one round is
-recorded on a state of unknown numbers. That state is whatever a round is seen to change: variables,
-and the contents of arrays and lists. If that fails, the loop is unrolled after all.
+A loop is first unrolled. If its tests go on and on, the tracing starts again, and one iteration is
+traced on a state of unknown numbers. That state is whatever an iteration is seen to change:
+variables, and the contents of arrays and lists. If that fails, the loop is unrolled after all.
 """
 
 from __future__ import annotations
@@ -16,13 +16,13 @@ import numpy as np
 from ..ir.graph import Graph
 from ..ir.while_loop import Loop, Place, Round
 from ..tracers.array import as_symbolic, objects
-from ..tracers.dtypes import NUMBERS, WHOLE, Kinds, Unrecordable
+from ..tracers.dtypes import NUMBERS, WHOLE, Kinds, Untraceable
 from ..tracers.scalar import Symbol, kinds_of
 from .mutable_state import IRREVERSIBLE, is_unchanged, reached, restore, snapshot
-from .tracer import TOO_MANY_PATHS, Recorder, Restart, Unbound
+from .tracer import TOO_MANY_PATHS, Restart, Tracer, Unbound
 
 _MOST_TESTS = 12  # on one path through a loop that stays unrolled
-_MOST_ROUNDS = 1000  # of one that repeats a test
+_MOST_ITERATIONS = 1000  # of one that repeats a test
 _MOST_PASSES = 12  # to learn the state
 _ENDLESS = "the loop cannot be compiled, since"
 
@@ -30,21 +30,21 @@ _ENDLESS = "the loop cannot be compiled, since"
 class Unrolled:
     """Watches a loop that runs as it is written."""
 
-    def __init__(self, recorder: Recorder, site: str) -> None:
-        self.recorder, self.site = recorder, site
-        self.start, self.rounds = self._depth(), 0
+    def __init__(self, tracer: Tracer, site: str) -> None:
+        self.tracer, self.site = tracer, site
+        self.start, self.iterations = self._depth(), 0
 
     def _depth(self) -> int:
-        return sum(len(fork.answers) for fork in self.recorder.forks)
+        return sum(len(fork.answers) for fork in self.tracer.forks)
 
     def _roll(self) -> None:
-        if self.site not in self.recorder.loops:
-            self.recorder.loops[self.site] = None
+        if self.site not in self.tracer.loops:
+            self.tracer.loops[self.site] = None
             raise Restart
 
-    def round(self) -> None:
-        tests, self.rounds = self._depth() - self.start, self.rounds + 1
-        if tests > _MOST_TESTS or (tests and self.rounds > _MOST_ROUNDS):
+    def iteration(self) -> None:
+        tests, self.iterations = self._depth() - self.start, self.iterations + 1
+        if tests > _MOST_TESTS or (tests and self.iterations > _MOST_ITERATIONS):
             self._roll()
 
     def __enter__(self) -> Unrolled:
@@ -53,8 +53,8 @@ class Unrolled:
     def __exit__(self, kind: Any, error: BaseException | None, trace: TracebackType | None) -> None:
         if isinstance(error, IndexError) and self._depth() > self.start:
             self._roll()  # a search has run off its table, on a path that no number may take
-        why = self.recorder.loops.get(self.site)
-        if why and isinstance(error, Unrecordable) and error.args[0] == TOO_MANY_PATHS:
+        why = self.tracer.loops.get(self.site)
+        if why and isinstance(error, Untraceable) and error.args[0] == TOO_MANY_PATHS:
             error.args = (f"{_ENDLESS} {why}",)
 
 
@@ -80,19 +80,19 @@ def _like(value: Any, supply: Iterator[Any]) -> Any:
 
 
 class Rolled:
-    """Repeats one round of a loop until its state is known. The last name tells how a round ends,
-    and is 0 if another follows."""
+    """Repeats one iteration of a loop until its state is known. The last name tells how an
+    iteration ends, and is 0 if another follows."""
 
     def __init__(
         self,
-        recorder: Recorder,
+        tracer: Tracer,
         site: str,
         place: Place,
         names: Sequence[str],
         scope: Mapping[str, Any],
         others: Iterable[Any],
     ) -> None:
-        self.recorder, self.site, self.place, self.names = recorder, site, place, names
+        self.tracer, self.site, self.place, self.names = tracer, site, place, names
         found = {id(value): value for value in reached([*scope.values(), *others])}
         self.containers = list(found.values())
         # The slots are the variables, and then the contents of the containers.
@@ -108,28 +108,26 @@ class Rolled:
         return [scope.get(name, Unbound) for name in self.names] + contents
 
     def __enter__(self) -> Rolled:
-        self.recorder.forks.append(self)  # type: ignore[arg-type]
+        self.tracer.forks.append(self)  # type: ignore[arg-type]
         return self
 
     def decide(self, test: int) -> bool:
-        raise Unrecordable("its rounds do not all leave values of the same sizes and kinds")
+        raise Untraceable("its iterations do not all leave values of the same sizes and kinds")
 
     def __exit__(self, kind: Any, error: BaseException | None, trace: TracebackType | None) -> None:
-        self.recorder.forks.pop()
+        self.tracer.forks.pop()
         if error is not None:
             self._filled({})
-        if isinstance(error, Exception | Unrecordable):
-            why = error.args[0] if isinstance(error, Unrecordable) else f"it raises {error!r}"
-            self.recorder.loops[self.site] = why.removeprefix(f"{_ENDLESS} ")
+        if isinstance(error, Exception | Untraceable):
+            why = error.args[0] if isinstance(error, Untraceable) else f"it raises {error!r}"
+            self.tracer.loops[self.site] = why.removeprefix(f"{_ENDLESS} ")
             raise Restart from None
 
     def _filled(self, nodes: Mapping[int, list[int]]) -> list[Any]:
         """Put these nodes in their slots, and return the variables."""
         self.given = list(self.first)
         for slot, row in nodes.items():
-            self.given[slot] = _like(
-                self.first[slot], map(self.recorder.wrap, row, self.kinds[slot])
-            )
+            self.given[slot] = _like(self.first[slot], map(self.tracer.wrap, row, self.kinds[slot]))
         for container, content in zip(self.containers, self.given[len(self.names) :], strict=True):
             if not isinstance(container, IRREVERSIBLE):
                 restore(container, content)
@@ -138,9 +136,9 @@ class Rolled:
     def begin(self) -> list[Any]:
         self.passes += 1
         if self.passes > _MOST_PASSES or any(isinstance(c, IRREVERSIBLE) for c in self.containers):
-            raise Unrecordable("what it changes is not a fixed set of numbers")
+            raise Untraceable("what it changes is not a fixed set of numbers")
         self.unknown = {
-            slot: [self.recorder.unknown() for _ in kinds] for slot, kinds in self.kinds.items()
+            slot: [self.tracer.unknown() for _ in kinds] for slot, kinds in self.kinds.items()
         }
         return self._filled(self.unknown)
 
@@ -149,13 +147,15 @@ class Rolled:
         how = after[len(self.names) - 1]
         sets_up = any(a is None and b is not None for a, b in zip(self.first, after, strict=True))
         if sets_up and not known and type(how) is not Symbol and how == 0:
-            self.first = after  # a first round that always runs, and replaces None, comes before
+            self.first = (
+                after  # a first iteration that always runs, and replaces None, comes before
+            )
             return after[: len(self.names)]
         for slot, (old, new) in enumerate(zip(self.given, after, strict=True)):
             is_variable = slot < len(self.names)
             same = old is new if is_variable else is_unchanged(new, old)
             if same and slot in known and not is_variable:
-                raise Unrecordable("it changes an array in place in some rounds only")
+                raise Untraceable("it changes an array in place in some iterations only")
             if not same or slot in known or slot == len(self.names) - 1:
                 self._carry(slot, new)
         if self.kinds != known:
@@ -174,12 +174,12 @@ class Rolled:
             what = (
                 f"the variable {self.names[slot]}" if slot < len(self.names) else "a list or a dict"
             )
-            raise Unrecordable(f"{what} changes its size or holds more than numbers")
+            raise Untraceable(f"{what} changes its size or holds more than numbers")
         kinds = self.kinds.get(slot) or map(kinds_of, before)
         self.kinds[slot] = [old | kinds_of(x) for old, x in zip(kinds, numbers, strict=True)]
 
     def _last_state(self, after: list[Any]) -> dict[int, list[int]]:
-        g = self.recorder
+        g = self.tracer
         start: dict[int, int] = {}
         following: dict[int, int] = {}
         real: set[int] = set()

@@ -1,4 +1,4 @@
-"""Follows every branch of the recorded code.
+"""Follows every branch of the traced code.
 
 A test on a symbol cannot be answered, so the code around it runs once for each answer, and the
 outcomes merge into `select` nodes. The smallest piece of code that can be merged is the one that
@@ -21,7 +21,7 @@ import numpy as np
 from ..ir.evaluate import Evaluation
 from ..ir.ops import TESTS
 from ..tracers.array import SymbolGraph, as_symbolic, element_kinds, objects
-from ..tracers.dtypes import NUMBERS, Unrecordable
+from ..tracers.dtypes import NUMBERS, Untraceable
 from ..tracers.scalar import Symbol, kinds_of
 from .mutable_state import IRREVERSIBLE, is_unchanged, owner, reached, restore, snapshot
 
@@ -33,18 +33,18 @@ Path = list[tuple[int, bool]]
 
 
 class Restart(BaseException):
-    """A piece of code could not be merged: record again, repeating the code around it."""
+    """A piece of code could not be merged: trace again, repeating the code around it."""
 
 
 class Unbound:
     """The value of a variable that no branch so far has assigned."""
 
 
-class Recorder(SymbolGraph):
+class Tracer(SymbolGraph):
     def __init__(self, constants: Sequence[float]) -> None:
         super().__init__()
         self.constants = constants
-        self.pinned: dict[int, float] = {}  # constants that the graph holds as plain numbers
+        self.inlined: dict[int, float] = {}  # constants that the graph holds as plain numbers
         self.forks: list[Fork] = []
         self.unmergeable: set[Hashable] = set()
         self.loops: dict[str, str | None] = {}  # too long to unroll; why one must be even so
@@ -89,9 +89,9 @@ class Recorder(SymbolGraph):
         """Whether parameters alone decide these nodes. The first constant is lambda."""
         return all(name == "c" and place for name, place in self._inputs(nodes))
 
-    def pin(self, nodes: list[int]) -> Any:
+    def inline(self, nodes: list[int]) -> Any:
         """The values of fixed nodes. The graph is then right only for these parameters."""
-        self.pinned.update({place: self.constants[place] for _, place in self._inputs(nodes)})
+        self.inlined.update({place: self.constants[place] for _, place in self._inputs(nodes)})
         return self.sample(nodes, 0.0)
 
     def has_few_values(self, node: int) -> bool:
@@ -104,14 +104,14 @@ class Recorder(SymbolGraph):
     def concrete(self, node: int) -> float:
         """A real number, for an index or a count. Only what parameters decide can give one."""
         if self.is_fixed([node]):
-            return float(self.pin([node])[0])
+            return float(self.inline([node])[0])
         self.uses += 1
         op, *args = self.nodes[node]
         if op == "select":
             return self.concrete(args[1] if self.decide(args[0]) else args[2])
         if self.truth(node) == node:
             return float(self.decide(node))
-        raise Unrecordable("a value that varies is used where only a plain number will do")
+        raise Untraceable("a value that varies is used where only a plain number will do")
 
     def explore(self, site: Hashable, function: Callable[[], Any], reach: Iterable[Any]) -> Any:
         """Call a function on every path, which may write to the containers in `reach`."""
@@ -131,16 +131,16 @@ class Recorder(SymbolGraph):
 class Fork:
     """Repeats one piece of code until all its paths are taken."""
 
-    def __init__(self, recorder: Recorder, site: Hashable, reach: Iterable[Any]) -> None:
-        self.recorder, self.site = recorder, site
-        self.passive = site in recorder.unmergeable
+    def __init__(self, tracer: Tracer, site: Hashable, reach: Iterable[Any]) -> None:
+        self.tracer, self.site = tracer, site
+        self.passive = site in tracer.unmergeable
         self.done = False
         self.script: list[bool] = []
         self.answers: dict[int, bool] = {}
         self.outcomes: list[tuple[Path, Any]] = []
         found = {id(value): value for value in reached(() if self.passive else reach)}
         self.containers = list(found.values())
-        if recorder.forks and any(isinstance(value, IRREVERSIBLE) for value in self.containers):
+        if tracer.forks and any(isinstance(value, IRREVERSIBLE) for value in self.containers):
             self.passive, self.containers = True, []
         self.shared = set(map(owner, self.containers))  # what the code has another way to
         self.before = self._contents()
@@ -154,33 +154,33 @@ class Fork:
 
     def __enter__(self) -> Fork:
         if not self.passive:
-            self.recorder.forks.append(self)
+            self.tracer.forks.append(self)
         return self
 
     def __exit__(self, kind: Any, error: BaseException | None, trace: TracebackType | None) -> None:
         if self.passive:
             return
-        self.recorder.forks.pop()
-        if not self.recorder.forks:
-            self.recorder.watched.clear()
+        self.tracer.forks.pop()
+        if not self.tracer.forks:
+            self.tracer.watched.clear()
         elif isinstance(error, Exception) and (self.answers or self.outcomes):
-            self.recorder.unmergeable.add(self.site)
+            self.tracer.unmergeable.add(self.site)
             raise Restart from None
 
     def decide(self, test: int) -> bool:
         depth = len(self.answers)
         if depth >= MAX_TESTS or len(self.outcomes) >= MAX_PATHS:
-            raise Unrecordable(TOO_MANY_PATHS)
+            raise Untraceable(TOO_MANY_PATHS)
         self.answers[test] = self.script[depth] if depth < len(self.script) else True
         return self.answers[test]
 
     def finish(self, values: list[Any], restart: list[Any] | None = None) -> list[Any]:
         """End one path. Returns `restart` for the next path, or the merged values when done."""
-        self.recorder.check_watched()
+        self.tracer.check_watched()
         if not self.answers:
             self.done = True
             return values
-        outermost, contents = self.recorder.forks[0] is self, self._contents()
+        outermost, contents = self.tracer.forks[0] is self, self._contents()
         if outermost:  # nothing follows, and nothing is put back
             values = _detached(values)
         else:
@@ -195,7 +195,7 @@ class Fork:
             self._fill(self.before)
             return values if restart is None else restart
         self._fill(self._merged(self.outcomes, 0, 0))
-        self.recorder.check_watched()
+        self.tracer.check_watched()
         self.done = True
         return list(self._merged(self.outcomes, 0, 1))
 
@@ -214,7 +214,7 @@ class Fork:
             return a
         if a is Unbound:
             return b
-        graph = self.recorder
+        graph = self.tracer
         if isinstance(a, (Symbol, *NUMBERS)) and isinstance(b, (Symbol, *NUMBERS)):
             node = graph.select(test, graph.node_of(a), graph.node_of(b))
             return graph.wrap(node, kinds_of(a) | kinds_of(b))
@@ -239,7 +239,7 @@ class Fork:
         raise TypeError("the branches give different kinds of value")
 
     def _watch(self, merged: Any, *sides: Any) -> None:
-        watched = self.recorder.watched
+        watched = self.tracer.watched
         known = {owner(container) for _, container, _ in watched}
         shared = [side for side in sides if owner(side) in self.shared or owner(side) in known]
         if shared:
@@ -257,13 +257,13 @@ class StatementFork(Fork):
 
     def __init__(
         self,
-        recorder: Recorder,
+        tracer: Tracer,
         site: Hashable,
         names: Sequence[str],
         scope: Mapping[str, Any],
         others: Iterable[Any],
     ) -> None:
-        super().__init__(recorder, site, [*scope.values(), *others])
+        super().__init__(tracer, site, [*scope.values(), *others])
         self.names = names
         self.first = self._read(scope)
 

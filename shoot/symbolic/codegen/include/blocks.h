@@ -53,9 +53,9 @@ APART long count_among(const double *knots, long size, double x) {
     if (!size || x < knots[0]) return 0;
     if (!(x < knots[size - 1])) return size;
     long low = 0, high = size - 1;
-    double share = (x - knots[0]) / (knots[high] - knots[0]);
-    if (size > 16 && share >= 0 && share < 1) {
-        long guess = share * high;
+    double fraction = (x - knots[0]) / (knots[high] - knots[0]);
+    if (size > 16 && fraction >= 0 && fraction < 1) {
+        long guess = fraction * high;
         if (x < knots[guess]) high = guess;
         else if (x < knots[guess + 1]) return guess + 1;
         else low = guess + 1;
@@ -73,8 +73,8 @@ INLINE double count_up_to(const double *table, double x) { return count_among(ta
 static double position(const double *table, double x) {
     const double *knots = table + 1;
     long k = count_among(knots + 1, table[0] - 2, x);
-    double share = fmax(fmin((x - knots[k]) / (knots[k + 1] - knots[k]), 1), 0);
-    return fmin(fmax(fmin(k + share, nextafter(k + 1, 0)), 0.5), table[0] - 1.5);
+    double fraction = fmax(fmin((x - knots[k]) / (knots[k + 1] - knots[k]), 1), 0);
+    return fmin(fmax(fmin(k + fraction, nextafter(k + 1, 0)), 0.5), table[0] - 1.5);
 }
 
 /* P A = L U, with row exchanges. The diagonal holds the inverse pivots, and the order of the rows
@@ -94,8 +94,8 @@ APART void factor(int n, const double *a, double *restrict lu) {
         }
         top[k] = top[k] == 0 ? NAN : 1 / top[k];
         for (double *row = top + n; row < rows; row += n) {
-            double share = row[k] *= top[k];
-            for (int j = k + 1; j < n; j++) row[j] -= share * top[j];
+            double fraction = row[k] *= top[k];
+            for (int j = k + 1; j < n; j++) row[j] -= fraction * top[j];
         }
     }
 }
@@ -119,11 +119,11 @@ APART void substitute(
     }
 }
 
-typedef void (*loop_round)(const double *c, const double *y, const double *a, double *out);
+typedef void (*loop_body)(const double *c, const double *y, const double *a, double *out);
 
 /* 1 if the loop has ended. Else its state is NaN, and -1 says that no NaN it was given explains that. */
 APART int run_loop(
-    const double *c, loop_round round, int n, const double *from, int count, double *y, int limit
+    const double *c, loop_body body, int n, const double *from, int count, double *y, int limit
 ) {
     double next[n + 1];
     int outcome = -1;
@@ -131,7 +131,7 @@ APART int run_loop(
         if (from[i] != from[i]) outcome = 0, limit = 1000;
     copy(y, from, n);
     for (int k = 0; k < limit; k++) {
-        round(c, y, from + n, next);
+        body(c, y, from + n, next);
         copy(y, next, n);
         if (next[n] == 0) return 1;
     }
@@ -139,23 +139,23 @@ APART int run_loop(
     return outcome;
 }
 
-static int is_near(const double *a, const double *b, const double *sizes, int count, double share) {
+static int is_near(const double *a, const double *b, const double *sizes, int count, double rtol) {
     double size = 0;
     for (int i = 0; i < count; i++) size = fmax(size, fabs(sizes[i]));
     for (int i = 0; i < count; i++)
-        if (!(fabs(a[i] - b[i]) <= share * size)) return 0;
+        if (!(fabs(a[i] - b[i]) <= rtol * size)) return 0;
     return 1;
 }
 
 /* The derivatives at a fixed point. They are left alone if the values move on, or they never rest. */
 APART void settle(
-    const double *c, loop_round round, int n, int group, int watched, const double *a, double *last
+    const double *c, loop_body body, int n, int group, int watched, const double *a, double *last
 ) {
     double y[n], next[n], peaks[n];
     copy(y, last, n);
     copy(peaks, last, n);
     for (int k = 0; k < 200; k++) {
-        round(c, y, a, next);
+        body(c, y, a, next);
         if (!is_near(next, last, last, watched, 1e-6)) return;
         int resting = 1;
         for (int i = group; i < n; i++) peaks[i] = fmax(fabs(peaks[i]), fabs(next[i]));

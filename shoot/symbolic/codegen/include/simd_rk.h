@@ -32,10 +32,10 @@ int simd_steps(const double *c, const double *tableau, int stages, int checks, i
         /* Hermite's cubic, with the last stage for the slope at the end, finds a change of sign. */
         mask going = done < total, plain = going;
         for (int k = 1; k <= checks; k++) {
-            double s = (double)k / checks, r = 1 - s, share = s * s * (3 - 2 * s);
+            double s = (double)k / checks, r = 1 - s, fraction = s * s * (3 - 2 * s);
             vec first = s * r * r * h, last = s * s * r * h;
             FOR(j, INPUTS)
-                point[j] = y[j] + share * change[j] + first * slopes[0][j]
+                point[j] = y[j] + fraction * change[j] + first * slopes[0][j]
                            - last * slopes[stages - 1][j];
             signs(c, t + s * h, point, sides, psi);
             FOR(j, SIGNS) plain &= psi[j] * sides[j] >= 0.0;

@@ -1,4 +1,4 @@
-"""Long shots, which are finished in pieces that run abreast."""
+"""Long shots, which are finished in pieces that run simd."""
 
 import math
 from dataclasses import replace
@@ -36,7 +36,7 @@ SETTINGS = shoot.Settings(
 
 
 @pytest.fixture
-def abreast(monkeypatch):
+def simd(monkeypatch):
     """The values of lambda at which pieces were integrated."""
     seen, call = [], Pieces.__call__
 
@@ -49,33 +49,33 @@ def abreast(monkeypatch):
 
 
 @pytest.mark.parametrize("method", ["midpoint", "rk2", "rk3", "rk4"])
-def test_the_root_is_that_of_single_shooting(method, abreast, monkeypatch):
+def test_the_root_is_that_of_single_shooting(method, simd, monkeypatch):
     settings = replace(SETTINGS, integrator=method)
     pieces = shoot.solve(settings, problem(**SWING))
-    assert pieces.status == "converged" and 1 in abreast
-    abreast.clear()
+    assert pieces.status == "converged" and 1 in simd
+    simd.clear()
     monkeypatch.setattr(shooter, "_LONG_STEPS", math.inf)
     whole = shoot.solve(settings, problem(**SWING))
-    assert not abreast
+    assert not simd
     assert len(pieces.switch_times) >= 6
     assert pieces.z == approx(whole.z, rel=1e-8)
     assert pieces.switch_times == approx(whole.switch_times, rel=1e-8)
 
 
-def test_the_reported_norm_is_that_of_single_shooting(abreast):
+def test_the_reported_norm_is_that_of_single_shooting(simd):
     result = shoot.solve(SETTINGS, problem(**SWING))
     residual = with_shooter(SETTINGS, problem(**SWING), lambda s: s.system(result.z, 1.0))
-    assert abreast and result.norm == np.linalg.norm(residual)
+    assert simd and result.norm == np.linalg.norm(residual)
 
 
 def test_pieces_and_their_jacobian_agree_with_one_integration():
-    """The final conditions are a routine here, and the second point is off the pieces' course."""
+    """The final conditions are a routine here, and the second point is off the pieces' samples."""
     source = problem(**SWING, Boundary=lambda lam, t, x, p, defs: (x[0] + x[1] ** 2, np.sin(x[1])))
     z = shoot.solve(SETTINGS, source).z
 
     def job(shooter):
-        ladder = shooter._ladder(z, 1.0)
-        matrix, pieces = ladder.slope(z, 1.0, None), ladder.rungs[-1]
+        grids = shooter._coarse_grids(z, 1.0)
+        matrix, pieces = grids.slope(z, 1.0, None), grids.systems[-1]
         assert isinstance(pieces, Pieces) and pieces.matrices
         moves = 1e-6 * np.eye(2)
         slopes = [(shooter.system(z + d, 1.0) - shooter.system(z - d, 1.0)) / 2e-6 for d in moves]
@@ -86,17 +86,17 @@ def test_pieces_and_their_jacobian_agree_with_one_integration():
     with_shooter(SETTINGS, source, job)
 
 
-def test_a_closed_form(abreast):
+def test_a_closed_form(simd):
     result = sample("starter/Problem", integrator=4, steps=5000)
-    assert abreast and result.objective[0] == approx(2 - math.sqrt(2), rel=1e-10)
+    assert simd and result.objective[0] == approx(2 - math.sqrt(2), rel=1e-10)
 
 
-def test_threads_do_not_change_a_digit(abreast):
+def test_threads_do_not_change_a_digit(simd):
     one, two = (sample("orbital/transfer-10N", {"threads": n}, steps=40000) for n in (1, 2))
-    assert abreast and one.z.tolist() == two.z.tolist()
+    assert simd and one.z.tolist() == two.z.tolist()
 
 
-def test_a_table_keeps_to_single_shooting(abreast):
+def test_a_table_keeps_to_single_shooting(simd):
     """Its code has no form for lanes."""
     grid = np.linspace(-2, 2, 2001)
     heights = grid**2 / 2
@@ -111,4 +111,4 @@ def test_a_table_keeps_to_single_shooting(abreast):
     )
     given = {"ns": 1, "initial": {0: 0}, "terminal": {0: 1}, "times": (0, 1), "guess": [0]}
     result = shoot.solve(shoot.Settings(**given, integrator="rk4", steps=4000, lam0=1), source)
-    assert not abreast and result.z[0] == approx(1 / 24 - 1, abs=1e-6)
+    assert not simd and result.z[0] == approx(1 / 24 - 1, abs=1e-6)

@@ -10,11 +10,11 @@ from types import SimpleNamespace
 
 import numpy as np
 import pytest
-from machine import Machine, record
+from machine import Machine, trace
 from pytest import approx
 from scipy import special
 
-from shoot.symbolic import ELEMENTWISE, Unrecordable
+from shoot.symbolic import ELEMENTWISE, Untraceable
 
 EDGES = [0.0, 0.1, 0.5, 1.0, -1.0, -2.5, 49.0, -700.0, 800.0, math.inf, -math.inf, math.nan]
 UFUNCS = [
@@ -82,7 +82,7 @@ def functions(folder, expressions):
 @np.errstate(all="ignore")
 def test_values_at_the_edges(tmp_path):
     plain = functions(tmp_path, EXPRESSIONS)
-    machine, c = Machine(map(record, plain), derivatives=False), np.array([49.0, 1.0])
+    machine, c = Machine(map(trace, plain), derivatives=False), np.array([49.0, 1.0])
     wrong = []
     for k, (text, function) in enumerate(zip(EXPRESSIONS, plain, strict=True)):
         points = list(itertools.product(EDGES, EDGES, [0.5]))
@@ -99,7 +99,7 @@ def test_values_at_the_edges(tmp_path):
 
 
 def test_second_derivatives_at_a_zero(tmp_path):
-    machine = Machine(map(record, functions(tmp_path, SMOOTH)))
+    machine = Machine(map(trace, functions(tmp_path, SMOOTH)))
     found = {text: machine(k, [0, 0, 0], [0, 1])[3][0, 0] for k, text in enumerate(SMOOTH)}
     assert found == approx(SMOOTH)
 
@@ -158,8 +158,8 @@ def without_source(body):
     ],
 )
 def test_what_would_differ_is_refused(function):
-    with pytest.raises(Unrecordable):
-        record(function)
+    with pytest.raises(Untraceable):
+        trace(function)
 
 
 class Litter:
@@ -179,7 +179,7 @@ def allocating(x, c):
 def test_a_finaliser_of_unrelated_garbage_refuses_nothing():
     gc.collect()
     Litter()
-    machine = Machine([record(allocating)], derivatives=False)
+    machine = Machine([trace(allocating)], derivatives=False)
     assert machine(0, [0.5, 0, 0], [0, 0])[0] == 1000
 
 
@@ -187,8 +187,8 @@ def test_a_finaliser_of_unrelated_garbage_refuses_nothing():
 def test_a_refusal_leaves_the_garbage_collector_as_it_was(collecting):
     (gc.enable if collecting else gc.disable)()
     try:
-        with pytest.raises(Unrecordable):
-            record(suppressing)
+        with pytest.raises(Untraceable):
+            trace(suppressing)
         assert gc.isenabled() == collecting
     finally:
         gc.enable()
@@ -246,6 +246,6 @@ def many_fresh_arrays(x, c):
 def test_a_change_in_place_reaches_what_python_changes():
     cases = [through_an_object, through_a_global, through_an_iterator]
     cases += [through_a_second_name, through_the_original, many_fresh_arrays]
-    machine = Machine(map(record, cases), derivatives=False)
+    machine = Machine(map(trace, cases), derivatives=False)
     for k, case in enumerate(cases):
         assert [machine(k, [x, 0, 0], [0, 0])[0] for x in (-1, 1)] == approx([0, 1]), case
