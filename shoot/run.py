@@ -29,6 +29,7 @@ from .shooting import (
     is_long,
     run_sampled,
     verify_root,
+    with_fault,
 )
 
 # After Ctrl-C, the trajectory is left out if one evaluation takes longer than this.
@@ -166,13 +167,9 @@ class Run:
             recording = shooter.record(None if in_a_hurry else shot.z, lam, self.with_rate)
             fault = ""
         fault = verify_root(shooter, shot.z, lam, recording) or fault
-        if fault and status in (Status.CONVERGED, Status.APPROXIMATE):
-            status, message = (
-                Status.FAILED,
-                f"The root at lambda = {lam:g} fails verification: {fault}.",
-            )
-        elif fault and status == Status.FAILED:
-            message += f" Also, {fault}."
+        status, message = with_fault(status, message, fault, f"The root at lambda = {lam:g}")
+        points = [[at, v.norm, *v.z[:size]] for at, v in zip(path.lams, path.shots, strict=True)]
+        checks = np.bincount(recording.switchings[:, 2].astype(int), minlength=s.checks)
         result = Result(
             status=status,
             message=message,
@@ -188,17 +185,10 @@ class Run:
             trajectory=recording.trajectory,
             iterations=path.iterations,
             turning_points=path.turning_points,
-            path=np.array(
-                [
-                    [at, point.norm, *point.z[:size]]
-                    for at, point in zip(path.lams, path.shots, strict=True)
-                ]
-            ).reshape(-1, size + 2),
+            path=np.array(points).reshape(-1, size + 2),
             steps=recording.steps,
             rejected_steps=recording.rejected,
-            _checks=np.bincount(
-                recording.switchings[:, 2].astype(int), minlength=s.checks
-            ).tolist(),
+            _checks=checks.tolist(),
             _labels=self.problem.labels,
             _sample=KeptExtremal.of(shooter, recording, shot.z, lam),
         )

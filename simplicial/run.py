@@ -27,6 +27,7 @@ from shoot.shooting import (
     explain_failure,
     run_sampled,
     verify_solution,
+    with_fault,
 )
 
 from . import formats
@@ -223,17 +224,10 @@ class _Run:
             z, residual, solution.integration = root.z, root.norm, solution.shooter.integration
         refusal = solution.refusal(z, lam, exact=status == Status.CONVERGED) if reached else ""
         if refusal:
-            status, message = (
-                Status.FAILED,
-                f"The path's end is no solution: {refusal}; try another start.",
-            )
-        elif fault and status in (Status.CONVERGED, Status.APPROXIMATE):
-            status, message = (
-                Status.FAILED,
-                f"The root at lambda = {lam:g} fails verification: {fault}.",
-            )
-        elif fault and status == Status.FAILED:
-            message += f" Also, {fault}."
+            status = Status.FAILED
+            message = f"The path's end is no solution: {refusal}; try another start."
+        else:
+            status, message = with_fault(status, message, fault, f"The root at lambda = {lam:g}")
         outputs = path_tables(follower, z, lam, hurry=ending is None)
         averaged = False
         if reached and follower.cell is not None and (s.vertex_solutions or s.barycentric):

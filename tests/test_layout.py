@@ -1,7 +1,6 @@
 """The layers, and what one folder may take from another."""
 
 import ast
-import importlib
 import importlib.util
 import shutil
 import subprocess
@@ -26,13 +25,22 @@ def taken_by(file):
                     yield folder, rest[0]
 
 
+def offered_by(folder):
+    """What its __init__.py imports, and the modules that it lists to be loaded on demand."""
+    for node in ast.parse((ROOT / "shoot" / folder / "__init__.py").read_text()).body:
+        if isinstance(node, ast.ImportFrom):
+            yield from (alias.name for alias in node.names)
+        elif isinstance(node, ast.Assign) and ast.unparse(node.targets[0]) == "ON_DEMAND":
+            yield from ast.literal_eval(node.value)
+
+
 def test_folders_take_only_what_others_list():
     unlisted = [
         f"{file.relative_to(ROOT)} takes {folder}.{name}"
         for package in PACKAGES
         for file in (ROOT / package).rglob("*.py")
         for folder, name in taken_by(file)
-        if name not in importlib.import_module(f"shoot.{folder}").__all__
+        if name not in offered_by(folder)
     ]
     assert unlisted == []
 

@@ -28,6 +28,7 @@ from shoot.shooting import (
     record,
     run_sampled,
     verify_root,
+    with_fault,
 )
 
 from . import formats
@@ -146,13 +147,9 @@ def _shoot(shooter: Shooter, settings: Settings, transfer: Transfer | None, shoo
         shot = shooter.first_shot(z, 1.0, norms.append) if shoot else Shot(z, math.inf)
         status, message = Status.CONVERGED, "Converged."
         if not shot.within(CONVERGED_NORM):
-            remedy = (
-                "try `tfmin transfer`, which needs no guess" if transfer else "try another guess"
-            )
-            status, message = (
-                Status.FAILED,
-                f"The shot failed: {shooter.why_not(shot, 1.0)}; {remedy}.",
-            )
+            remedy = "`tfmin transfer`, which needs no guess" if transfer else "another guess"
+            status = Status.FAILED
+            message = f"The shot failed: {shooter.why_not(shot, 1.0)}; try {remedy}."
         elif shooter.enough != _QUICK_NORM:  # else the search has found this root with other steps
             shooter, shot, _, fault = certify(shooter, shot, 1.0)
     except KeyboardInterrupt:
@@ -164,10 +161,7 @@ def _shoot(shooter: Shooter, settings: Settings, transfer: Transfer | None, shoo
     # The output's grid may be too coarse to show every branch.
     steps = shooter.record(point, 1.0) if shooter.problem.may_branch else recording
     fault = verify_root(shooter, shot.z, 1.0, steps) or fault
-    if fault and status == Status.CONVERGED:
-        status, message = Status.FAILED, f"The root fails verification: {fault}."
-    elif fault:
-        message += f" Also, {fault}."
+    status, message = with_fault(status, message, fault)
     result = Result(
         status=status,
         message=message,

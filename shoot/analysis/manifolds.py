@@ -168,12 +168,8 @@ def find_manifolds(
     result.seconds = clock.perf_counter() - start
     if shown and result.branches:
         print(f"Period: {number(result.period)}\nEigenvalues of the monodromy matrix:")
-        print(
-            "\n".join(
-                f" {v.real:.10g} {v.imag:+.10g}i" if v.imag else f" {v.real:.10g}"
-                for v in result.eigenvalues
-            )
-        )
+        for v in result.eigenvalues:
+            print(f" {v.real:.10g} {v.imag:+.10g}i" if v.imag else f" {v.real:.10g}")
         print(result.message)
     return result
 

@@ -57,10 +57,8 @@ class _Root:
         )
         self.driver, self.plain = (extremal.driver(problem, tight, n) for n in (s.ny, 0))
         self.rhs = rhs = self.driver.rhs
-        moved, constants = (
-            rhs.set_constants(z + 1e-6 * (1 + np.abs(z)), lam),
-            rhs.set_constants(z, lam),
-        )
+        moved = rhs.set_constants(z + 1e-6 * (1 + np.abs(z)), lam)
+        constants = rhs.set_constants(z, lam)
         changed = set(np.flatnonzero(~np.isclose(moved, constants, 0, 0, equal_nan=True)))
         last_time = len(s.initial) + len(s.terminal) + len(s.times)
         self.time_is_unknown = last_time in changed

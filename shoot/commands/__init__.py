@@ -12,16 +12,4 @@ from .outputs import print_json, solve_and_report
 from .plot import add_plot_command
 from .program import Program
 
-__all__ = [
-    "Program",
-    "add_output_options",
-    "add_plot_command",
-    "add_problem_options",
-    "add_run_options",
-    "ask_prefix",
-    "main",
-    "output_prefix",
-    "print_json",
-    "problem_of",
-    "solve_and_report",
-]
+ON_DEMAND = ("main",)

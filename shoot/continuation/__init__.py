@@ -6,14 +6,4 @@ from .follower import Follower
 from .path import End, Path
 from .steps import StepControl, StepPolicy, secant_prediction
 
-__all__ = [
-    "End",
-    "Follower",
-    "Path",
-    "RootCurve",
-    "StepControl",
-    "StepPolicy",
-    "discrete",
-    "judge",
-    "secant_prediction",
-]
+ON_DEMAND = ("discrete",)

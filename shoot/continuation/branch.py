@@ -66,11 +66,8 @@ class RootCurve:
         sizes = effective_sizes(self._jacobian, self._sizes(np.maximum(abs(start), abs(end))))
         actual, predicted = (end - start) / sizes, predicted / sizes
         fraction = _OF_MODEST_CHANGE if np.abs(actual).max() < _MODEST else _OF_CHANGE
-        return (
-            norm(actual - predicted)
-            <= fraction * max(norm(actual), norm(predicted)) + _OF_SIZE
-            < np.inf
-        )
+        allowed = fraction * max(norm(actual), norm(predicted)) + _OF_SIZE
+        return norm(actual - predicted) <= allowed < np.inf
 
     def _tangent(self, shot: Shot, lam: float, towards: float) -> Array:
         key = lam, shot.z.tobytes()

@@ -85,7 +85,7 @@ class Kernels:
             return dict(zip(inputs, y, strict=False)), y
 
         known, y = on(f.x + f.u + f.q)
-        span = g.make("sub", y[-1], y[-2])
+        span = g.sub(y[-1], y[-2])
         known[f.t] = g.add(y[-2], g.mul(g.input("a"), span))
         rates = [g.mul(span, node) for node in g.substitute([*f.rates, f.running_cost], known)]
         self.point = _kernel(routines, rates + g.substitute(f.path, known), y)

@@ -85,10 +85,8 @@ class SparseProgram:
             return np.where(rows < 0, count - 1 - rows, rows)
 
         terms = np.vstack(built.terms)
-        self.term_rows, self.term_variables = (
-            row_of(terms[:, 0].astype(int)),
-            terms[:, 1].astype(int),
-        )
+        self.term_rows = row_of(terms[:, 0].astype(int))
+        self.term_variables = terms[:, 1].astype(int)
         self.term_factors = terms[:, 2]
         self.rows = [row_of(g.rows) for g in self.groups]
         self.value_rows = np.concatenate([self.term_rows, *(rows.ravel() for rows in self.rows)])

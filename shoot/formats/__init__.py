@@ -14,23 +14,4 @@ from .files import (
 from .inputs import EXTENSIONS, input_files, read_settings
 from .reader import Reader, format_records, parse_real
 
-__all__ = [
-    "EXTENSIONS",
-    "PathLike",
-    "Reader",
-    "beside",
-    "check_writable",
-    "conditions",
-    "find",
-    "format_records",
-    "input_files",
-    "parse_real",
-    "read_lines",
-    "read_settings",
-    "replacing",
-    "split_prefix",
-    "sweep_table",
-    "table",
-    "write_new",
-    "write_text",
-]
+ON_DEMAND = "conditions", "sweep_table", "table"

@@ -9,19 +9,3 @@ from .rhs import Kind, Model, Rhs
 from .simd import Batch
 from .stepper import Outcome
 from .tableaus import tableau
-
-__all__ = [
-    "REASONS",
-    "Batch",
-    "Driver",
-    "Flow",
-    "IntegrationFailed",
-    "Kind",
-    "Law",
-    "Model",
-    "Outcome",
-    "Rhs",
-    "Rows",
-    "enumeration",
-    "tableau",
-]

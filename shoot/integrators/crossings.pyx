@@ -1,7 +1,7 @@
 """Finds where a step crosses a surface at which the dynamics or the cost jump.
 
-The modes that shoot/problem/discontinuities/surfaces.py describes are held during a step, so that the step is
-smooth, and changed at the first point of its dense output where a level leaves its mode.
+The modes that problem/discontinuities/surfaces.py describes are held during a step, so that the
+step is smooth, and changed at the first point of its dense output where a level leaves its mode.
 """
 
 cimport cython

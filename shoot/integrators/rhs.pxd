@@ -39,8 +39,8 @@ cdef enum:  # Kind
     SWITCH
     SWITCH_DOT  # a: the sides
     BOUNDARY
-    # Only where the dynamics or the cost jump; see shoot/problem/discontinuities/surfaces.py. For these three, a is
-    # the sides, a surface's number, whether a control is given, and that control.
+    # Only where the dynamics or the cost jump; see problem/discontinuities/surfaces.py. For these
+    # three, a is the sides, a surface's number, whether a control is given, and that control.
     SURFACES  # out: the levels, then for each whether it is a staircase
     NORMAL  # out: a level's gradient in x; after the first nc, the part of its rate they leave out
     HAMILTONIAN

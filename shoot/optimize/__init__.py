@@ -7,4 +7,4 @@ from .options import METHODS
 # falls back on that object's name to find the module.
 optimize.__name__ = __name__
 
-__all__ = ["METHODS", "describe", "optimize", "run", "statement"]
+ON_DEMAND = "describe", "run", "statement"

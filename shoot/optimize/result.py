@@ -82,8 +82,7 @@ class StatedResult(Result):
         header |= {"bounds": plain(self._bounds), "multipliers": list(self.multipliers)}
         names = numbered("path", self.constraints.shape[1]) + numbered("mu", len(self.multipliers))
         rows = np.column_stack([table.rows, self.constraints, *self.multipliers.values()])
-        whole = replace(
-            table, columns=table.columns + names, rows=rows, header=table.header | header
-        )
+        header, names = table.header | header, table.columns + names
+        whole = replace(table, columns=names, rows=rows, header=header)
         tables = {end: t for end, t in super()._tables().items() if t.kind != "contpath"}
         return tables | {".sol": whole}

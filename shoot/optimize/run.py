@@ -113,11 +113,9 @@ class StatedRun:
             if why := collocator.kernels.why_interpreted:
                 warn_interpreted(why)
             wild = not np.abs(r.x / scales.x).max() < 1 / _NEAR_ZERO
-            found = (
-                None
-                if wild and not r.success
-                else verify(self.user, collocator.form.original, scales, r.t, r.x, r.u, r.q)
-            )
+            if wild and not r.success:
+                return r
+            found = verify(self.user, collocator.form.original, scales, r.t, r.x, r.u, r.q)
             if found is None:
                 return r
             if not self.user.interpret(*found):
@@ -156,9 +154,8 @@ class StatedRun:
 
     def of_extremal(self, e: Extremal) -> StatedResult:
         answer = solution_tables.of_extremal(e)
-        error = np.abs(e.gaps[:, : e.h.ns] * e.gap_costates).sum() + e.shooting.noise * (
-            10 * e.shooting.scales.cost + abs(e.cost)
-        )
+        error = e.shooting.noise * (10 * e.shooting.scales.cost + abs(e.cost))
+        error += np.abs(e.gaps[:, : e.h.ns] * e.gap_costates).sum()
         touches = "".join(f"; a touch at t = {t:.6g}" for t in answer.touch_times[:3])
         arcs = in_words([arc["kind"] for arc in answer.arcs])
         message = f"Converged with the arcs: {arcs}{touches}."
@@ -187,10 +184,8 @@ class StatedRun:
         assert search is not None
         side, none = np.ones(len(a.t)), np.zeros((len(a.t), 0))
         for arc in (arc for arc in a.arcs if arc["kind"] == "singular"):
-            first, stop = (
-                np.searchsorted(a.t, arc["start"], "right"),
-                np.searchsorted(a.t, arc["end"]),
-            )
+            first = np.searchsorted(a.t, arc["start"], "right")
+            stop = np.searchsorted(a.t, arc["end"])
             side[max(first - 1, 0) : stop + 1] = 0
         interpreted = self.user.interpreted or search.collocator.kernels.why_interpreted
         joints = list(pairwise(a.arcs))

@@ -56,58 +56,37 @@ def with_arcs(answer: SolutionArrays, laws: ControlLaws, structure: Structure) -
     for active, group in groupby(lasting, lambda span: span[0].active):
         start = answer.arcs[-1]["end"] if answer.arcs else float(times[0])
         names, end = active_names(laws.h.form, active), float(list(group)[-1][2])
-        answer.arcs.append(
-            {"kind": arc_kind(laws, active), "start": start, "end": end, "active": names}
-        )
+        kind = arc_kind(laws, active)
+        answer.arcs.append({"kind": kind, "start": start, "end": end, "active": names})
     answer.touch_times = [float(subarc.start) for subarc in structure.subarcs if subarc.touches]
     return answer
 
 
 def of_extremal(e: Extremal) -> SolutionArrays:
-    form, laws, subarcs, scales = (
-        e.h.form,
-        e.shooting.conditions.laws,
-        e.structure.subarcs,
-        e.shooting.scales,
-    )
+    form, laws, scales = e.h.form, e.conditions.laws, e.shooting.scales
     rows = np.flatnonzero((np.diff(e.structure.times) > NO_LENGTH * e.length)[e.subarc])
     n, u = e.x.shape[1], e.found["u"]
 
     def multiplier(constraint: Any) -> Array:
-        active = np.array([constraint in subarc.active for subarc in subarcs])[e.subarc]
-        values = (
-            e.found["multipliers"][:, constraint.quantity]
-            * e.found["factors"][:, constraint.quantity]
-        )
+        active = e.structure.is_active(constraint)[e.subarc]
+        values = (e.found["multipliers"] * e.found["factors"])[:, constraint.quantity]
         return np.where(active, values, 0)[rows]
 
     # The times are known to rounding, which must not put rows out of order or beyond a fixed end.
-    pinned = np.where(np.isnan(e.structure.fixed_ends), e.end_values, e.structure.fixed_ends)[
-        e.h.ends.times
-    ]
+    fixed = e.structure.fixed_ends
+    pinned = np.where(np.isnan(fixed), e.end_values, fixed)[e.h.ends.times]
     t = np.r_[pinned[0], np.clip(np.maximum.accumulate(e.t[rows]), *pinned)[1:-1], pinned[1]]
-    answer = SolutionArrays(
-        t,
-        e.x[rows],
-        e.found["p"][rows, :n],
-        form.turned(u, u)[rows],
-        e.running[rows],
-        e.q,
-        e.cost,
-        e.model(rows)["path"],
-        _multipliers(laws, multiplier),
-        e,
-    )
-    answer.jumps = [
-        {
-            "time": e.structure.times[j.junction],
-            "constraint": constraint_name(form, j.constraint),
-            "size": j.size,
-        }
-        for j in e.jumps()
-        if not j.derivative
-        and j.size * scales.quantities[j.constraint.quantity] > _NO_JUMP * scales.cost
-    ]
+    columns = (v[rows] for v in (e.x, e.found["p"][:, :n], form.turned(u, u), e.running))
+    x, p, u, running = columns
+    path, multipliers = e.model(rows)["path"], _multipliers(laws, multiplier)
+    answer = SolutionArrays(t, x, p, u, running, e.q, e.cost, path, multipliers, e)
+    for j, constraint, derivative, size in e.jumps():
+        if (
+            not derivative
+            and size * scales.quantities[constraint.quantity] > _NO_JUMP * scales.cost
+        ):
+            name = constraint_name(form, constraint)
+            answer.jumps.append({"time": e.structure.times[j], "constraint": name, "size": size})
     return with_arcs(answer, laws, e.structure.with_times([t[0], *e.structure.times[1:-1], t[-1]]))
 
 
@@ -133,30 +112,20 @@ def of_collocation(iterate: MeshIterate, laws: ControlLaws) -> SolutionArrays:
     spread = basis(POINTS, NODES)
     t, x = c.t.ravel(), flat(c.x)
     u, running, path = controls(t, x, flat(spread @ c.u))
-    gains = np.pad(
-        running.reshape(count, 4)[:, 1:] @ np.linalg.inv(SLOPES[:, 1:]).T, ((0, 0), (1, 0))
-    )
+    gains = running.reshape(count, 4)[:, 1:] @ np.linalg.inv(SLOPES[:, 1:]).T
+    gains = np.pad(gains, ((0, 0), (1, 0)))
     gains = np.diff(gains, prepend=0) * (c.quadrature[:, :1] / WEIGHTS[0])
     density = flat(np.pad(c.duals / c.quadrature[:, :, None], ((0, 0), (1, 0), (0, 0)), "edge"))
-    rows = np.flatnonzero(
-        (np.arange(len(t)) % 4 > 0) | bool(form.stepwise) | (np.arange(len(t)) == 0)
-    )
+    rows = np.arange(len(t))
+    rows = rows if form.stepwise else rows[(rows % 4 > 0) | (rows == 0)]
 
     def sample(at: Array) -> tuple[Array, Array, Array]:
         states, lifted = c.sample(at)
         return states, c.interpolate(c.p, at), form.turned(controls(at, states, lifted)[0], u)
 
+    multipliers = _multipliers(laws, lambda k: (k.side * density[rows, k.quantity]).clip(0))
+    t, p, gained = np.maximum.accumulate(t[rows]), flat(c.p)[rows], np.cumsum(gains)[rows]
+    shown = form.turned(u, u)[rows]
     return SolutionArrays(
-        np.maximum.accumulate(t[rows]),
-        x[rows],
-        flat(c.p)[rows],
-        form.turned(u, u)[rows],
-        np.cumsum(gains)[rows],
-        c.q,
-        c.cost,
-        path[rows],
-        _multipliers(
-            laws, lambda constraint: (constraint.side * density[rows, constraint.quantity]).clip(0)
-        ),
-        sample,
+        t, x[rows], p, shown, gained, c.q, c.cost, path[rows], multipliers, sample
     )

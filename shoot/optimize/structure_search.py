@@ -70,10 +70,8 @@ class StructureSearch:
 
     def announce(self, iterate: MeshIterate) -> None:
         c = iterate.solution
-        outcome = (
-            f"cost {c.cost:.10g} +- {iterate.cost_error:.1e}" if iterate.solved else "not solved"
-        )
-        self.log.say(f"Collocation on {len(c.mesh)} intervals: {outcome}")
+        outcome = f"cost {c.cost:.10g} +- {iterate.cost_error:.1e}" if iterate.solved else ""
+        self.log.say(f"Collocation on {len(c.mesh)} intervals: {outcome or 'not solved'}")
 
     def _keep(self, iterate: MeshIterate) -> bool:
         self.announce(iterate)
@@ -224,9 +222,8 @@ class StructureSearch:
         knots = np.array(structure.times)
         if 2 < len(knots) <= _MOST_SUBARCS and (np.diff(knots) > 0).all():
             self.log.begin("collocation with moving junctions")
-            iterate = self.collocator.finer(
-                self.iterate, self._phased(knots), knots, self._held_at_bounds(structure)
-            )
+            mesh, bounds = self._phased(knots), self._held_at_bounds(structure)
+            iterate = self.collocator.finer(self.iterate, mesh, knots, bounds)
             lower = iterate.solution.cost <= self.iterate.solution.cost + self.iterate.cost_error
             if iterate.solved and lower and iterate.cost_error < self.iterate.cost_error:
                 self._keep(replace(iterate, task=replace(iterate.task, phase_bounds=None)))

@@ -8,21 +8,4 @@ from .user_errors import describe, is_domain_error, location
 from .verification.branch_coverage import Branches
 from .verification.sample_points import Samples
 
-__all__ = [
-    "Branches",
-    "Needs",
-    "NotCompiled",
-    "Problem",
-    "PythonProblem",
-    "Samples",
-    "backends",
-    "compiled",
-    "describe",
-    "flatten",
-    "fortran",
-    "is_domain_error",
-    "load",
-    "location",
-    "samples",
-    "trace_call",
-]
+ON_DEMAND = "backends", "compiled", "fortran", "load", "samples"

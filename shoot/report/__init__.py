@@ -3,15 +3,4 @@
 from .log import Log, Silent, column, number
 from .progress import Progress
 
-__all__ = [
-    "Log",
-    "Progress",
-    "Silent",
-    "column",
-    "figures",
-    "number",
-    "orbit_plot",
-    "plots",
-    "summary",
-    "sweep_plot",
-]
+ON_DEMAND = "figures", "orbit_plot", "plots", "summary", "sweep_plot"

@@ -15,25 +15,3 @@ from .relative import (
     nudged,
 )
 from .retries import CoarseGrids, Refusal, Shot, find_root
-
-__all__ = [
-    "NOISE_FLOOR",
-    "ORDINARY",
-    "CoarseGrids",
-    "Fit",
-    "Refusal",
-    "Search",
-    "Shot",
-    "Units",
-    "damped_newton",
-    "effective_sizes",
-    "find_root",
-    "gauss_newton",
-    "in_own_units",
-    "is_small",
-    "least_scales",
-    "loading_solver",
-    "missed_by",
-    "nudged",
-    "solve_linear",
-]

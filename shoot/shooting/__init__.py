@@ -2,7 +2,7 @@
 
 from .arcs import Arc, Arcs, Call, Junction, Node, free_time
 from .bang_signs import control_fractions
-from .certify import certify, verify_root, verify_solution
+from .certify import certify, verify_root, verify_solution, with_fault
 from .dense import DenseOutput
 from .ends import Ends, ends_of, initial_point
 from .function import Formulation, Function, Shooting
@@ -14,44 +14,3 @@ from .shooter import Shooter, coarsens, is_long, make_driver, noise_of
 from .system import Evaluator, available_threads
 from .trajectory import Recording, Trajectory, explain_failure, record
 from .units import units_of
-
-__all__ = [
-    "CHANGED",
-    "NOT_KEPT",
-    "Arc",
-    "ArcSystem",
-    "Arcs",
-    "Call",
-    "DenseOutput",
-    "Ends",
-    "Evaluator",
-    "Formulation",
-    "Function",
-    "Junction",
-    "KeptExtremal",
-    "Node",
-    "Recording",
-    "Shooter",
-    "Shooting",
-    "Trajectory",
-    "available_threads",
-    "certify",
-    "coarsens",
-    "control_fractions",
-    "ends_of",
-    "explain_failure",
-    "free_time",
-    "initial_point",
-    "is_long",
-    "is_unchanged",
-    "make_driver",
-    "noise_of",
-    "plain_arcs",
-    "record",
-    "run_sampled",
-    "structured_arcs",
-    "units_of",
-    "verify_root",
-    "verify_solution",
-    "with_segments",
-]

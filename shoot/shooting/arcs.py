@@ -114,9 +114,8 @@ class Arcs:
         for arc, inner, (start, end) in zip(
             self.arcs, fractions, pairwise(self.junctions), strict=True
         ):
-            arcs += [replace(arc, steps=max(1, round(arc.steps / (len(inner) + 1))))] * (
-                len(inner) + 1
-            )
+            count = len(inner) + 1
+            arcs += [replace(arc, steps=max(1, round(arc.steps / count)))] * count
             for fraction in inner:
                 junctions.append(
                     Junction(between(start.time, end.time, fraction), node=Node(size, size))

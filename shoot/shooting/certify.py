@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..arrays import Array
-from ..defs import CONVERGED_NORM
+from ..defs import CONVERGED_NORM, Status
 from ..problem import Problem, Samples
 from ..roots import Shot
 from .accuracy import made_of_error, missed_end, with_error_control
@@ -69,6 +69,15 @@ def verify_solution(
     if problem.backend == "compiled" and not np.isfinite(recording.residual).all():
         problem.verify(z, lam, _onward(samples, problem.settings.times[-1]), 0)
     return problem.verify(z, lam, samples, _STAGES * recording.steps * evaluations)
+
+
+def with_fault(
+    status: Status, message: str, fault: str, root: str = "The root"
+) -> tuple[Status, str]:
+    """The outcome of a run, given what verification found."""
+    if fault and status in (Status.CONVERGED, Status.APPROXIMATE):
+        return Status.FAILED, f"{root} fails verification: {fault}."
+    return status, f"{message} Also, {fault}." if fault and status == Status.FAILED else message
 
 
 def _onward(samples: Samples, end: float) -> Samples:

@@ -52,10 +52,8 @@ class ArcSystem(Evaluator[Shooting]):
             return super().__call__(z, lam)
 
         def part(function: Shooting, span: tuple[int, int]) -> Array:
-            function.first, function.last = (
-                self.chains[span[0]].first,
-                self.chains[span[1] - 1].last,
-            )
+            function.first = self.chains[span[0]].first
+            function.last = self.chains[span[1] - 1].last
             try:
                 return function(z, lam)
             finally:

@@ -2,5 +2,3 @@
 
 from .dispatch import Sweep, sweep
 from .plan import is_model
-
-__all__ = ["Sweep", "is_model", "sweep"]

@@ -97,11 +97,8 @@ class StatedStudy:
 
     def compile(self, source: PythonSource, case: Case) -> None:
         statement = _statement(source, case.values)
-        next(
-            run.StatedRun(
-                statement, self.method, self.intervals, run.StatedLog(False)
-            ).collocators()
-        )
+        quiet = run.StatedLog(False)
+        next(run.StatedRun(statement, self.method, self.intervals, quiet).collocators())
 
     def solve(self, source: Callable[[], PythonSource], case: Case) -> Outcome:
         """If the warm start falls short, the model's own guess is tried too."""

@@ -16,32 +16,4 @@ from .tracing.interceptor import Calls
 from .tracing.mutable_state import cell_contents, is_library, names_in
 from .tracing.tracer import Restart, Tracer
 
-__all__ = [
-    "ELEMENTWISE",
-    "NUMBERS",
-    "Binding",
-    "Calls",
-    "Evaluation",
-    "Graph",
-    "Node",
-    "Restart",
-    "Tracer",
-    "Untraceable",
-    "as_symbolic",
-    "blocks_in",
-    "cell_contents",
-    "choose",
-    "codegen",
-    "external",
-    "forward",
-    "gradient",
-    "has_opaque",
-    "is_library",
-    "names_in",
-    "numeric",
-    "objects",
-    "ops",
-    "reverse",
-    "typed",
-    "waiting",
-]
+ON_DEMAND = "codegen", "gradient", "numeric"

@@ -15,7 +15,7 @@ from shoot.errors import InputError, warn
 from shoot.formats import PathLike
 from shoot.result import Interrupted
 from shoot.run import INTERRUPTED
-from shoot.shooting import verify_solution
+from shoot.shooting import verify_solution, with_fault
 
 from ..search import final_longitude
 from ..search.family import Family, Hold, OrbitExtremal
@@ -160,7 +160,7 @@ def _reported(mission: Mission, family: Missions, best: OrbitExtremal) -> Transf
         message = f"The transfer reaches the target, but is not quite optimal: {'; '.join(notes)}."
     elif notes:
         message += f" As where a path grazes the shadow, {notes[0]}."
-    if fault := verify_solution(family.problem, best.z, 0.0, recording, family.evaluations):
-        status, message = Status.FAILED, f"The root fails verification: {fault}."
+    fault = verify_solution(family.problem, best.z, 0.0, recording, family.evaluations)
+    status, message = with_fault(status, message, fault)
     given = {"status": status, "message": message, "backend": family.problem.backend}
     return from_rows(mission, best, recording.trajectory, recording.residual, **given)

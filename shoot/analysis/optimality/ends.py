@@ -1,4 +1,8 @@
-"""The end conditions to second order: what they forbid, and how they bend the cost."""
+"""The end conditions psi(x0, xf, tf) = 0 to second order, with G = terminal cost + nu . psi.
+
+An admissible variation e = (dx0, dxf, dtf) has psi' e = 0, and adds e . G'' e to the second
+variation of the cost.
+"""
 
 from __future__ import annotations
 

@@ -53,12 +53,9 @@ def pieces_of(arcs: Sequence[SmoothArc]) -> list[list[Piece]]:
     if not all(arc.end > arc.start for arc in arcs):
         raise DoesNotApply("time runs backwards, or an arc has no length")
     for arc in arcs:
-        fractions = np.linspace(
-            0, 1, max(3, math.ceil(_PIECES * (arc.end - arc.start) / whole)) + 1
-        )
-        fractions += (
-            np.sin(2 * np.pi * fractions) / 30
-        )  # equal pieces could each hold whole periods
+        count = max(3, math.ceil(_PIECES * (arc.end - arc.start) / whole))
+        fractions = np.linspace(0, 1, count + 1)
+        fractions += np.sin(2 * np.pi * fractions) / 30  # equal pieces could hold whole periods
         grid = [arc.start, *(arc.start + (arc.end - arc.start) * fractions[1:-1]), arc.end]
         pieces: list[Piece] = []
         for piece in (piece for span in pairwise(grid) for piece in _short(arc, *span)):

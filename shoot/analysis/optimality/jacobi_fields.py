@@ -1,4 +1,13 @@
-"""The times at which a family of Jacobi fields becomes dependent in its states."""
+"""The times at which a family of Jacobi fields becomes dependent in its states.
+
+A Jacobi field (dx, dp) solves the variational equation of the extremal flow y' = F(t, y):
+
+    (dx, dp)' = dF/dy (dx, dp).
+
+With n fields that start from dx = 0, a time at which det(dx_1 ... dx_n) = 0 is conjugate to the
+start (Trélat's survey, section 2.3.2). With fields that start from the linearised transversality
+conditions, it is a focal time.
+"""
 
 from __future__ import annotations
 

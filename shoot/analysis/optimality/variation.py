@@ -1,5 +1,9 @@
 """The second variation as a quadratic form in finitely many variables, and its sign.
 
+    d2J = e . G'' e + integral of (dx . H_xx dx + 2 dx . H_xu du + du . H_uu du) dt,
+
+over the variations with dx' = f_x dx + f_u du whose end values e are admissible (see ends.py).
+
 Over a short piece, the transition matrix is that of one step x+ = A x + G v of a discrete problem
 with the cost x.Q x + v.v. A switching is such a step too, with v the change of its time; so for a
 bang-bang control the form is the Hessian in the switching times. The variations that vanish at

@@ -1,4 +1,9 @@
-"""Whether an extremal is a local minimum, and the conjugate and focal times that show why."""
+"""Whether an extremal is a local minimum, and the conjugate and focal times that show why.
+
+With the strengthened Legendre-Clebsch condition H_uu > 0, an extremal is a local minimum if the
+second variation is positive definite. Between fixed ends, that holds up to the first conjugate
+time and fails beyond it (Trélat's survey, section 2.3.2).
+"""
 
 from __future__ import annotations
 

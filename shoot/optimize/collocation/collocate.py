@@ -40,6 +40,7 @@ _PENALTIES = (1e2, 1e5)  # on missing a condition: the first keeps the cost in p
 _LONGER = 4  # a free final time is tried again at this multiple of its guess
 _FAR = 1e4  # times the cost's scale, which is what the statement's own values could change
 _TIGHT = 1e-4  # a lifted length may exceed the true one by this fraction of its size, on average
+_STATIONARY = NlpStatus.SOLVED, NlpStatus.INFEASIBLE
 
 
 @frozen
@@ -59,10 +60,7 @@ class MeshIterate:
 
     @property
     def looks_infeasible(self) -> bool:
-        return not self.feasible and self.solution.status in (
-            NlpStatus.SOLVED,
-            NlpStatus.INFEASIBLE,
-        )
+        return not self.feasible and self.solution.status in _STATIONARY
 
     @cached_property
     def errors(self) -> Errors:
@@ -105,30 +103,21 @@ class Collocator:
 
     def _starts(self) -> Iterator[tuple[InitialGuess, Scales, bool]]:
         """Each with its scales, and whether the end conditions are to be brought in gradually."""
-        form, kernels, guess, scales, line = (
-            self.form,
-            self.kernels,
-            self.guess,
-            self.scales,
-            self.start,
-        )
+        form, kernels, guess, scales = self.form, self.kernels, self.guess, self.scales
+        line = self.start
         if guess.has_states:
             yield line, scales, False
         flown = integrated(form, kernels, line, scales)
         if not guess.has_states:
-            yield (
-                min(line, flown, key=lambda s: infeasibility(form, kernels, s, scales)),
-                scales,
-                False,
-            )
+            nearer = min(line, flown, key=lambda s: infeasibility(form, kernels, s, scales))
+            yield nearer, scales, False
         yield flown, scales, True
         yield line, scales, True
         if np.ptp(form.bounds.times[1]) > 0:
             scales = scales._replace(time=_LONGER * scales.time)
             later = min(line.t[0] + scales.time, form.bounds.times[1, 1])
-            line = initial_guess(
-                form, kernels, replace(guess, times=np.array([line.t[0], later])), scales
-            )
+            guess = replace(guess, times=np.array([line.t[0], later]))
+            line = initial_guess(form, kernels, guess, scales)
             yield line, scales, False
         yield integrated(form, kernels, shaken(form, line, scales, 0), scales), scales, True
 
@@ -143,11 +132,10 @@ class Collocator:
             mesh = Mesh(np.append((mesh.cuts + 9 * detail)[:-1] / 10, 1))
         for start, scales, gradually in self._starts():
             task, warm = self._task(scales), self.guess.fractions is not None and not tried
-            iterate = (
-                self._approach(task, mesh, start)
-                if gradually
-                else self._solve(task, mesh, start, warm)
-            )
+            if gradually:
+                iterate = self._approach(task, mesh, start)
+            else:
+                iterate = self._solve(task, mesh, start, warm)
             if iterate.solved or iterate.solution.status == NlpStatus.UNBOUNDED:
                 return iterate
             tried.append(iterate)
@@ -169,9 +157,8 @@ class Collocator:
     def _approach(self, task: Task, mesh: Mesh, start: Start) -> MeshIterate:
         """Pay ever more for missing the conditions, and impose them once they are met."""
         for penalty in _PENALTIES:
-            iterate = self._solve(
-                replace(task, penalty=penalty), mesh, start, penalty > _PENALTIES[0]
-            )
+            warm = penalty > _PENALTIES[0]
+            iterate = self._solve(replace(task, penalty=penalty), mesh, start, warm)
             start = iterate.solution
             if start.status != NlpStatus.SOLVED:
                 break
@@ -195,12 +182,8 @@ class Collocator:
     def is_tight(self, iterate: MeshIterate) -> bool:
         """Whether each lifted length is the true one. If not, a larger length lowers the cost."""
         c, scales = iterate.solution, iterate.task.scales
-        gaps = [
-            -c.path[:, :, s.row : s.row + 2].max(axis=2) / scales.u[s.control]
-            for s in self.form.slacks
-        ] + [
-            c.u[:, :, k.length] * (1 - np.sqrt(c.path[:, :, k.row])) / scales.u[k.length]
-            for k in self.form.cones
-            if k.priced
-        ]
+        slacks, cones = self.form.slacks, [k for k in self.form.cones if k.priced]
+        gaps = [-c.path[..., s.row : s.row + 2].max(axis=2) / scales.u[s.control] for s in slacks]
+        for k in cones:
+            gaps.append(c.u[..., k.length] * (1 - np.sqrt(c.path[..., k.row])) / scales.u[k.length])
         return all((gap * c.quadrature).sum() <= _TIGHT * scales.time for gap in gaps)

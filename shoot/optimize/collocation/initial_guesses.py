@@ -48,9 +48,8 @@ def initial_guess(
     fractions = np.linspace(0, 1, _SAMPLES)
     fractions = fractions if guess.fractions is None else np.unique(guess.fractions)
     t = t0 + (tf - t0) * fractions
-    x, u = (
-        np.tile(open_values(*known), (len(t), 1)) for known in ((b.x, scales.x), (b.u, scales.u))
-    )
+    x = np.tile(open_values(b.x, scales.x), (len(t), 1))
+    u = np.tile(open_values(b.u, scales.u), (len(t), 1))
     for block, curves in ((x, guess.x), (u, guess.u)):
         for i, curve in enumerate(curves):
             block[:, i] = block[:, i] if curve is None else curve(t, fractions)

@@ -6,6 +6,7 @@ Every rule here is dimensional, so a change of units changes the scales and noth
 from __future__ import annotations
 
 import bisect
+from functools import partial
 
 import numpy as np
 
@@ -54,9 +55,8 @@ def first_scales(form: Reformulation, kernels: Kernels, guess: Guess) -> Scales:
     scales = Scales(1.0, 1.0, np.ones(n), np.ones(m), np.ones(len(b.q)), np.ones(0), np.ones(0))
     start = initial_guess(form, kernels, guess, scales)
     said = [curve is not None for curve in (*guess.x, *guess.u)] + [False] * (m - len(guess.u))
-    known = np.r_[
-        np.where(said, _largest(np.hstack([start.x, start.u])), np.nan), _largest(guess.q[None])
-    ]
+    known = np.where(said, _largest(np.hstack([start.x, start.u])), np.nan)
+    known = np.r_[known, _largest(guess.q[None])]
     limits = np.vstack([b.x, b.u, b.q])
     bounded = np.where(np.isfinite(limits).all(axis=1), _largest(limits.T), np.nan)
     said_scales = known.copy()
@@ -66,12 +66,10 @@ def first_scales(form: Reformulation, kernels: Kernels, guess: Guess) -> Scales:
         known[n + i] = _path_limit(form, kernels, start, i)
     for _ in range(2):  # the slopes depend on the values that the scales fill in
         values, slopes = _slopes(kernels, start)
-        span = (
-            time if time > 0 else _time_needed(form, values, slopes, np.fmin(known, bounded), start)
-        )
-        natural = _inferred(
-            values, slopes, np.where(known == bounded, said_scales, known), bounded, n, span
-        )
+        least = np.fmin(known, bounded)
+        span = time if time > 0 else _time_needed(form, values, slopes, least, start)
+        unbounded = np.where(known == bounded, said_scales, known)
+        natural = _inferred(values, slopes, unbounded, bounded, n, span)
         loose = LOOSE**2 * natural < known
         found = _inferred(values, slopes, np.where(loose, np.nan, known), bounded, n, span)
         found = np.fmax(found, np.abs(np.clip(0, *limits.T)))
@@ -106,11 +104,8 @@ def _time_needed(
         distances, enough = known[:n], np.any
     else:
         enough = np.all
-    first = bisect.bisect(
-        _POWERS,
-        False,
-        key=lambda t: bool(enough(_reach(values, slopes, scales, n, t) >= distances)),
-    )
+    reach = partial(_reach, values, slopes, scales, n)
+    first = bisect.bisect(_POWERS, False, key=lambda t: bool(enough(reach(t) >= distances)))
     return 2 * _POWERS[first] if first < len(_POWERS) else 1.0
 
 
@@ -144,9 +139,8 @@ def _with_outputs(kernels: Kernels, start: InitialGuess, scales: Scales) -> Scal
     ends = slopes @ np.r_[scales.x, scales.x, scales.q, 0, scales.time]
     cost = ends[0] + scales.time * max(inside[n], values[n])
     path, ends = np.maximum(inside, values)[n + 1 :], ends[1 : 1 + len(kernels.functions.ends)]
-    return scales._replace(
-        cost=cost or 1.0, path=np.where(path > 0, path, 1), ends=np.where(ends > 0, ends, 1)
-    )
+    path, ends = np.where(path > 0, path, 1), np.where(ends > 0, ends, 1)
+    return scales._replace(cost=cost or 1.0, path=path, ends=ends)
 
 
 def scales_of(form: Reformulation, kernels: Kernels, c: Collocation, old: Scales) -> Scales:
@@ -154,11 +148,8 @@ def scales_of(form: Reformulation, kernels: Kernels, c: Collocation, old: Scales
     x, u = (block.reshape(len(t), -1) for block in (c.x[:, 1:], c.u))
     ranges = np.ptp(c.x, axis=(0, 1))
     n, m, path, time = x.shape[1], u.shape[1], InitialGuess(t, x, u, c.q), float(np.ptp(c.knots))
-    seen = np.r_[
-        np.maximum(ranges, _LEAST_FRACTION * np.abs(x).max(axis=0)),
-        np.abs(u).max(axis=0),
-        np.abs(c.q),
-    ]
+    ranges = np.maximum(ranges, _LEAST_FRACTION * np.abs(x).max(axis=0))
+    seen = np.r_[ranges, np.abs(u).max(axis=0), np.abs(c.q)]
     seen[[n + i for i in form.unitless]] = 1
     former = np.r_[old.x, old.u, old.q]
     known = np.where(seen > _NOISE * former, seen, np.nan)

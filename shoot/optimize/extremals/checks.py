@@ -10,7 +10,7 @@ import random
 from collections.abc import Iterator
 from enum import Enum, auto
 from itertools import pairwise
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -41,8 +41,8 @@ class FaultKind(Enum):
 
 
 class Fault(NamedTuple):
-    kind: FaultKind
     text: str
+    kind: FaultKind = FaultKind.OTHER
     constraint: Constraint = Constraint(-1, 0)
     start: float = 0.0
     end: float = 0.0
@@ -52,22 +52,15 @@ class Fault(NamedTuple):
 
 def short_subarcs(times: list[float]) -> Iterator[Fault]:
     lengths = np.diff(times) / abs(times[-1] - times[0])
-    for i in np.argsort(lengths):
+    for i in np.argsort(lengths).tolist():
         if lengths[i] < -NO_LENGTH:
-            yield Fault(
-                FaultKind.SHORT, f"the arc at t = {times[i]:.6g} runs backwards", place=int(i)
-            )
+            yield Fault(f"the arc at t = {times[i]:.6g} runs backwards", FaultKind.SHORT, place=i)
 
 
 def faults_of(e: Extremal) -> list[Fault]:
     """All that the first failing group of checks finds."""
-    groups = (
-        (_inequalities, _jumps, _end_bounds),
-        (_invariants, _branches),
-        (_legendre,),
-        (_minimum,),
-    )
-    for group in groups:
+    groups = (_inequalities, _jumps, _end_bounds), (_invariants, _branches)
+    for group in (*groups, (_legendre,), (_minimum,)):
         if found := [fault for check in group for fault in check(e)]:
             return found
     return []
@@ -77,10 +70,8 @@ def _peaks(t: Array, v: Array) -> Array:
     """The values, with each local maximum raised to that of the parabola through its neighbours."""
     left, right = np.diff(t)[:-1], np.diff(t)[1:]
     rising, falling = np.diff(v)[:-1] / left, np.diff(v)[1:] / right
-    slope, curvature = (
-        (rising * right + falling * left) / (left + right),
-        (falling - rising) / (left + right),
-    )
+    slope = (rising * right + falling * left) / (left + right)
+    curvature = (falling - rising) / (left + right)
     top = (rising > 0) & (falling < 0) & (left > 0) & (right > 0)
     return v + np.pad(np.where(top, -(slope**2) / (4 * curvature), 0), 1)
 
@@ -89,50 +80,34 @@ def _inequalities(e: Extremal) -> Iterator[Fault]:
     scales, form, subarcs = e.scales, e.h.form, e.structure.subarcs
     size = scales.quantities
     lasting = (np.diff(e.structure.times) > NO_LENGTH * e.length)[e.subarc]
-    laws = e.shooting.conditions.laws
+    laws = e.conditions.laws
     for constraint in constraints_of(laws):
         (k, side), name = constraint, constraint_name(form, constraint)
-        active = np.array([constraint in subarc.active for subarc in subarcs])[e.subarc]
-        excess = side * (e.found["quantities"][:, k] - form.limits[k, int(side > 0)]) / size[k]
+        active = e.structure.is_active(constraint)[e.subarc]
+        excess = side * (e.found["quantities"][:, k] - form.bound(k, side)) / size[k]
         if not np.isfinite(excess).all():
-            yield Fault(FaultKind.OTHER, f"{name} is not a number on the way")
+            yield Fault(f"{name} is not a number on the way")
         if np.abs(excess[active]).max(initial=0) > _VIOLATION:
-            yield Fault(FaultKind.OTHER, f"the solution leaves its arc on {name}")
+            yield Fault(f"the solution leaves its arc on {name}")
         for i, subarc in enumerate(subarcs):
             own, more = e.subarc == i, subarc.active | {constraint}
             beside = any(constraint in s.active | s.touches for s in subarcs[max(i - 1, 0) : i + 2])
-            unlisted = (
-                beside and e.h.order(constraint) and more != subarc.active and lasting[own].all()
-            )
-            if (
-                unlisted
-                and np.abs(excess[own]).max() < _ROUNDING
-                and laws[more].singular is not None
-            ):
-                yield Fault(
-                    FaultKind.FOLLOWED,
-                    f"it follows {name} off its arc",
-                    constraint,
-                    subarc.start,
-                    e.structure.times[i + 1],
-                )
+            unlisted = beside and e.h.order(constraint) and constraint not in subarc.active
+            unlisted = unlisted and lasting[own].all() and np.abs(excess[own]).max() < _ROUNDING
+            if unlisted and laws[more].singular is not None:
+                span = subarc.start, e.structure.times[i + 1]
+                yield Fault(f"it follows {name} off its arc", FaultKind.FOLLOWED, constraint, *span)
         excess = np.where(active | ~lasting, 0, _peaks(e.t, excess))
         for start, end, peak in _stretches(e.t, excess, _VIOLATION):
-            yield Fault(
-                FaultKind.VIOLATED,
-                f"it breaks {name} near t = {peak:.6g}",
-                constraint,
-                start,
-                end,
-                value=peak,
-            )
-        pull = -e.found["multipliers"][:, k] * size[k] * scales.time / scales.cost
+            text = f"it breaks {name} near t = {peak:.6g}"
+            yield Fault(text, FaultKind.VIOLATED, constraint, start, end, value=peak)
+        negative = -e.found["multipliers"][:, k] * size[k] * scales.time / scales.cost
         if np.ptp(form.limits[k]) > 0:
             # Beside the largest multiplier on its arc, where that is weak, but never in the noise.
-            least = _WRONG_SIGN * np.clip(np.abs(pull).max(), 1e-3, np.inf)
-            for start, end, peak in _stretches(e.t, np.where(lasting, pull, 0), least):
+            least = _WRONG_SIGN * np.clip(np.abs(negative).max(), 1e-3, np.inf)
+            for start, end, peak in _stretches(e.t, np.where(lasting, negative, 0), least):
                 text = f"the multiplier of {name} has the wrong sign near t = {peak:.6g}"
-                yield Fault(FaultKind.RELEASED, text, constraint, start, end, value=peak)
+                yield Fault(text, FaultKind.RELEASED, constraint, start, end, value=peak)
 
 
 def _stretches(t: Array, values: Array, least: float) -> Iterator[tuple[float, float, float]]:
@@ -148,16 +123,13 @@ def _jumps(e: Extremal) -> Iterator[Fault]:
     scales, size = e.scales, e.scales.quantities
     for jump in e.jumps():
         t, name = e.structure.times[jump.junction], constraint_name(e.h.form, jump.constraint)
-        relative = (
-            jump.size * size[jump.constraint.quantity] / scales.cost / scales.time**jump.derivative
-        )
+        relative = jump.size * size[jump.constraint.quantity] / scales.cost
+        relative /= scales.time**jump.derivative
         if jump.derivative == 0 and not relative > -_WRONG_SIGN:
             text = f"the jump multiplier is negative for {name} at t = {t:.6g}"
-            yield Fault(FaultKind.NEGATIVE_JUMP, text, jump.constraint, t, t, jump.junction)
+            yield Fault(text, FaultKind.NEGATIVE_JUMP, jump.constraint, t, t, jump.junction)
         elif jump.derivative and not abs(relative) < _WRONG_SIGN:
-            yield Fault(
-                FaultKind.OTHER, f"the costate's jump at t = {t:.6g} is not normal to {name}"
-            )
+            yield Fault(f"the costate's jump at t = {t:.6g} is not normal to {name}")
 
 
 def _end_bounds(e: Extremal) -> Iterator[Fault]:
@@ -165,38 +137,29 @@ def _end_bounds(e: Extremal) -> Iterator[Fault]:
     s, h, fixed_ends = e.scales, e.h, e.structure.fixed_ends
     values, scales = e.end_values, h.ends.scales(s)
     for i, (low, high) in enumerate(h.ends.bounds):
-        nearest, pull = np.clip(values[i], low, high), e.sensitivities[i] * scales[i] / s.cost
+        nearest, name = np.clip(values[i], low, high), h.ends.name(i)
+        slope = e.sensitivities[i] * scales[i] / s.cost * (1 if fixed_ends[i] == high else -1)
         if abs(values[i] - nearest) > _VIOLATION * scales[i]:
-            yield Fault(
-                FaultKind.END_BOUND, f"{h.ends.name(i)} is out of bounds", place=i, value=nearest
-            )
-        elif (
-            low < high
-            and fixed_ends[i] in (low, high)
-            and (pull if fixed_ends[i] == high else -pull) > _WRONG_SIGN
-        ):
-            yield Fault(
-                FaultKind.END_BOUND, f"the cost falls if {h.ends.name(i)} leaves its bound", place=i
-            )
+            yield Fault(f"{name} is out of bounds", FaultKind.END_BOUND, place=i, value=nearest)
+        elif low < high and fixed_ends[i] in (low, high) and slope > _WRONG_SIGN:
+            yield Fault(f"the cost falls if {name} leaves its bound", FaultKind.END_BOUND, place=i)
+
+
+def _terms_of_h(e: Extremal, rows: Any, model: dict[str, Array]) -> Array:
+    """|L| + sum |p f|, which is the scale of H's rounding."""
+    p = e.found["p"][rows, : e.x.shape[1]]
+    return np.abs(model["rates"] * p).sum(axis=1) + np.abs(model["cost"][:, 0])
 
 
 def _invariants(e: Extremal) -> Iterator[Fault]:
     """H changes by H_t alone. That fails at a jump of the dynamics, which needs one of p."""
     scales, rows = e.scales, np.arange(len(e.t))
     if np.abs(e.gaps / e.shooting.warm.y_scales).max(initial=0) > _DRIFT:
-        yield Fault(
-            FaultKind.OTHER, "the root does not hold up when it is integrated on other steps"
-        )
+        yield Fault("the root does not hold up when it is integrated on other steps")
     model = e.model(rows)
-    size = np.abs(model["rates"] * e.found["p"][:, : e.x.shape[1]]).sum(axis=1) + np.abs(
-        model["cost"][:, 0]
-    )
+    size = _terms_of_h(e, rows, model)
     steps = np.abs(np.diff(e.found["hamiltonian"][:, 0] - e.drift))
-    pushed = [
-        multiplier.junction
-        for multiplier in e.shooting.conditions.multipliers
-        if multiplier.kind != "hamiltonian"
-    ]
+    pushed = [nu.junction for nu in e.conditions.multipliers if nu.kind != "hamiltonian"]
     pushed += [j for j, (a, b) in enumerate(pairwise(e.structure.subarcs), 1) if a.sides != b.sides]
     excused = np.diff(model["clocks"], axis=0).any(axis=1) | (
         (np.diff(e.subarc) > 0) & np.equal.outer(e.subarc[1:], pushed).any(axis=1)
@@ -206,14 +169,12 @@ def _invariants(e: Extremal) -> Iterator[Fault]:
         text = f"H jumps at t = {e.t[broken.argmax()]:.6g}, where the dynamics or the cost may jump"
         flips = np.diff(e.events < 0, axis=0)
         kind = FaultKind.CROSSING if flips[broken].any(axis=1).all() else FaultKind.OTHER
-        yield Fault(kind, text)
-    for active, law in ((a, e.shooting.conditions.laws[a]) for a in e.shooting.conditions.flows):
+        yield Fault(text, kind)
+    for active, law in ((a, e.conditions.laws[a]) for a in e.conditions.flows):
         count = len(law.singular or ())
         slopes = e.found["switching", active][:, :count] * scales.u[law.singular or []]
         if not np.abs(slopes).max(initial=0) <= _DRIFT * scales.cost / scales.time:
-            yield Fault(
-                FaultKind.OTHER, "the switching function does not vanish on the singular arc"
-            )
+            yield Fault("the switching function does not vanish on the singular arc")
 
 
 def _branches(e: Extremal) -> Iterator[Fault]:
@@ -221,35 +182,31 @@ def _branches(e: Extremal) -> Iterator[Fault]:
     noise = _VIOLATION * np.abs(e.events).max(axis=0)
     for i, subarc in enumerate(e.structure.subarcs):
         if any((side * e.events[e.subarc == i, k]).min() < -noise[k] for k, side in subarc.sides):
-            yield Fault(
-                FaultKind.CROSSING, f"it leaves a model's branch after t = {subarc.start:.6g}"
-            )
+            text = f"it leaves a model's branch after t = {subarc.start:.6g}"
+            yield Fault(text, FaultKind.CROSSING)
     for (row, t), (following, _) in pairwise(e.crossings()):
         if following <= row + 1 and e.subarc[row] == e.subarc[following + 1]:
-            yield Fault(FaultKind.CROSSING, f"it steps over a branch of the model at t = {t:.6g}")
+            yield Fault(f"it steps over a branch of the model at t = {t:.6g}", FaultKind.CROSSING)
     for event, least in zip(e.events.T, noise * _ROUNDING / _VIOLATION, strict=True):
         for values in (event, -event):
             if (unseen := (values < 0) & (_peaks(e.t, values) > least)).any():
-                text = (
-                    f"a model's branch near t = {e.t[unseen.argmax()]:.6g} is too short to follow"
-                )
-                yield Fault(FaultKind.OTHER, text)
+                t = e.t[unseen.argmax()]
+                yield Fault(f"a model's branch near t = {t:.6g} is too short to follow")
 
 
 def _legendre(e: Extremal) -> Iterator[Fault]:
     """The generalised Legendre-Clebsch condition on a singular arc: d(H_u'')/du <= 0."""
     for i, subarc in enumerate(e.structure.subarcs):
-        if singular := e.shooting.conditions.laws[subarc.active].singular:
+        if singular := e.conditions.laws[subarc.active].singular:
             size = e.scales.u[singular]
-            matrices = e.found["curvature", subarc.active][e.subarc == i].reshape(
-                -1, len(size), len(size)
-            )
+            matrices = e.found["curvature", subarc.active][e.subarc == i]
+            matrices = matrices.reshape(-1, len(size), len(size))
             matrices = np.nan_to_num(matrices * np.outer(size, size), nan=1.0)
             values = np.linalg.eigvalsh(matrices + matrices.swapaxes(1, 2))
             if values.max() > _WRONG_SIGN * np.abs(values).max() or not values.any():
                 condition = "the generalised Legendre-Clebsch (Kelley) condition"
                 text = f"the singular arc from t = {subarc.start:.6g} violates {condition}"
-                yield Fault(FaultKind.OTHER, text)
+                yield Fault(text)
 
 
 def _uniform(rows: int, columns: int) -> Array:
@@ -264,12 +221,10 @@ def _minimum(e: Extremal) -> Iterator[Fault]:
     if not m:
         return
     even = np.searchsorted(e.t, np.linspace(e.t[0], e.t[-1], _TIMES)[1:-1])
-    middles = [
-        (first + stop) // 2
-        for first, stop in pairwise(np.searchsorted(e.subarc, range(e.subarc[-1] + 2)))
-    ]
+    firsts = np.searchsorted(e.subarc, range(e.subarc[-1] + 2))
+    middles = (firsts[1:] + firsts[:-1]) // 2
     spread = np.linspace(0, len(e.t) - 1, _TIMES, dtype=int)
-    rows = np.repeat(sorted({*even.tolist(), *middles, *spread.tolist()}), _TRIALS)
+    rows = np.repeat(sorted({*even.tolist(), *middles.tolist(), *spread.tolist()}), _TRIALS)
     u, (low, high) = e.found["u"][rows], form.user_bounds.T
     own = np.abs(e.found["u"]).max(axis=0)
     reach = np.where(np.isfinite(high - low), high - low, 4 * np.where(own > 0, own, scales.u[:m]))
@@ -279,20 +234,13 @@ def _minimum(e: Extremal) -> Iterator[Fault]:
     trial = u + moves.T * reach
     # One in four starts from zero, or from the opposite control.
     trial[::4] = (np.where(moves.T, -u, u) * (signs[:, None] < 0.5) + moves.T * reach / 10)[::4]
-    low, high = (
-        np.where([i in form.angles for i in range(m)], side * np.inf, v)
-        for side, v in ((-1, low), (1, high))
-    )
+    turns = np.isin(range(m), form.angles)
+    low, high = np.where(turns, -np.inf, low), np.where(turns, np.inf, high)
     trial = np.clip(trial, low, high)
     found, other = e.model(rows), e.model(rows, trial)
     admissible = (other["path"] <= np.maximum(found["path"], 0)).all(axis=1)
-    size = np.abs(found["rates"] * e.found["p"][rows, : e.x.shape[1]]).sum(axis=1) + np.abs(
-        found["cost"][:, 0]
-    )
+    size = _terms_of_h(e, rows, found)
     gain = np.where(admissible, np.nan_to_num(found["hamiltonian"] - other["hamiltonian"])[:, 0], 0)
     allowed = 1e-3 * _WRONG_SIGN * size + _WRONG_SIGN * scales.cost / scales.time
     if (gain > allowed).any():
-        yield Fault(
-            FaultKind.OTHER,
-            f"another control lowers H at t = {e.t[rows[(gain - allowed).argmax()]]:.6g}",
-        )
+        yield Fault(f"another control lowers H at t = {e.t[rows[(gain - allowed).argmax()]]:.6g}")

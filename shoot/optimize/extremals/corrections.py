@@ -99,9 +99,7 @@ def _impose(structure: Structure, fault: Fault, laws: ControlLaws) -> Structure:
             return replace(structure, end_touches=structure.end_touches | {(end, constraint)})
         if end is not None:
             fixed_ends = structure.fixed_ends.copy()
-            fixed_ends[h.ends.state(end, constraint.quantity)] = h.form.limits[
-                constraint.quantity, int(constraint.side > 0)
-            ]
+            fixed_ends[h.ends.state(end, constraint.quantity)] = h.form.bound(*constraint)
             return replace(structure, fixed_ends=fixed_ends)
         reach = (fault.end - fault.start) / 4
         touches = [s.start for s in structure.subarcs if constraint in s.touches]
@@ -119,10 +117,7 @@ def _activate(structure: Structure, fault: Fault, laws: ControlLaws) -> Structur
     constraint = fault.constraint
 
     def with_it(active: Active) -> Active:
-        options = [
-            active | {constraint},
-            *(active - {old} | {constraint} for old in sorted(active)),
-        ]
+        options = [active - {old} | {constraint} for old in (None, *sorted(active))]
         return next((option for option in options if laws[option].singular is not None), active)
 
     return _within(structure, fault, {s.active: with_it(s.active) for s in structure.subarcs})
@@ -146,11 +141,9 @@ def _release(structure: Structure, fault: Fault, laws: ControlLaws) -> Structure
 def _distance(laws: ControlLaws, constraint: Constraint, old: Constraint) -> int:
     """A kink lies between a control's bounds, so it is met first."""
     kinds = laws.h.form.origins
-    return (
-        0
-        if kinds[constraint.quantity].kind in ("slack", "length")
-        else 1 + (constraint.quantity != old.quantity)
-    )
+    if kinds[constraint.quantity].kind in ("slack", "length"):
+        return 0
+    return 1 if constraint.quantity == old.quantity else 2
 
 
 def _untouch(structure: Structure, fault: Fault, laws: ControlLaws) -> Structure:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
-from itertools import combinations, filterfalse, groupby
+from itertools import combinations, compress, filterfalse, groupby
 from typing import Any
 
 import numpy as np
@@ -74,9 +74,8 @@ class StructureDetection:
             return flags
         for first, stop in runs_of(~flags):
             inside = first > 0 and stop < len(flags)
-            grazes = slack[first:stop].max() < _GRAZING and (
-                inside or stop - first > _POINTS or stop == len(flags)
-            )
+            is_gap = inside or stop - first > _POINTS or stop == len(flags)
+            grazes = is_gap and slack[first:stop].max() < _GRAZING
             flags[first:stop] = flags.any() and (grazes or (inside and stop - first <= _POINTS))
         for first, stop in runs_of(flags):
             idle = strength[first:stop].clip(0).sum() < _IDLE_DUAL
@@ -91,16 +90,11 @@ class StructureDetection:
         """A state that rests on its bound, because a control rests on its own, makes no arc."""
         for constraint in filter(self.h.is_state, self.flags):
             for first, stop in runs_of(self.flags[constraint]):
-                resting = sum(
-                    len(run)
-                    for run in self._runs()
-                    if first <= run.first < stop
-                    and self.laws[run.active].singular is None
-                    and self.laws[
-                        frozenset(filterfalse(self.h.is_state, run.active)) | {constraint}
-                    ].singular
-                    is None
-                )
+                resting = 0
+                for run in (run for run in self._runs() if first <= run.first < stop):
+                    alone = frozenset(filterfalse(self.h.is_state, run.active)) | {constraint}
+                    if self.laws[run.active].singular is None and self.laws[alone].singular is None:
+                        resting += len(run)
                 if (
                     2 * resting <= stop - first
                     or stop - first <= _BLUR
@@ -110,7 +104,7 @@ class StructureDetection:
                 self.flags[constraint][first:stop] = False
                 k, side = constraint
                 if stop == len(self.t) and k < len(self.scales.x):
-                    self.fixed_ends[self.h.ends.state(END, k)] = self.form.limits[k, int(side > 0)]
+                    self.fixed_ends[self.h.ends.state(END, k)] = self.form.bound(k, side)
                 elif stop == len(self.t):
                     self.end_touches.add((END, constraint))
                 elif first > 0:
@@ -133,9 +127,7 @@ class StructureDetection:
         runs, first = [], 0
         for _, group in groupby(table, bytes):
             stop = first + len(list(group))
-            active = frozenset(
-                constraint for constraint, on in zip(limits, table[first], strict=True) if on
-            )
+            active = frozenset(compress(limits, table[first]))
             runs.append(_Span(active, first, stop, self.edges[first]))
             first = stop
         return runs
@@ -150,20 +142,12 @@ class StructureDetection:
         else:
             fraction, before, after = 0.5, runs[i - 1], runs[i]
             controls = self.values[:, len(self.scales.x) + np.array(self.form.stepwise, int)]
-            gap = (controls[before.stop - 1] - controls[after.first]) / self.scales.u[
-                self.form.stepwise
-            ]
+            controls = controls / self.scales.u[self.form.stepwise]
+            gap = controls[before.stop - 1] - controls[after.first]
             widths = np.diff(self.edges[run.first : run.stop + 1])
             if gap @ gap > _GRAZING:
                 mean = widths @ controls[run.first : run.stop] / widths.sum()
-                fraction = np.clip(
-                    (mean - controls[after.first])
-                    / self.scales.u[self.form.stepwise]
-                    @ gap
-                    / (gap @ gap),
-                    0,
-                    1,
-                )
+                fraction = np.clip((mean - controls[after.first]) @ gap / (gap @ gap), 0, 1)
             after.start = run.start + fraction * widths.sum()
             before.stop = after.first = (run.first + run.stop) // 2
             if before.active == after.active:
@@ -186,18 +170,10 @@ class StructureDetection:
             """A control that is found inside its bounds overshoots to one for an interval."""
             sides = [runs[k].active for k in (i - 1, i + 1) if 0 <= k < len(runs)]
             inner = [laws[s].singular or any(map(self.h.is_state, s)) for s in sides]
-            extra = all(
-                runs[i].active - s - {v for v in runs[i].active if self.h.is_state(v)}
-                for s in sides
-            )
+            of_controls = set(filterfalse(self.h.is_state, runs[i].active))
+            extra = all(of_controls - s for s in sides) and bool(self.form.stepwise)
             alike = len(sides) == 2 and sides[0] == sides[1]
-            return (
-                len(runs[i]) <= _POINTS
-                and alike
-                and all(inner)
-                and extra
-                and bool(self.form.stepwise)
-            )
+            return len(runs[i]) <= _POINTS and alike and all(inner) and extra
 
         def blurred(i: int) -> bool:
             time = self.edges[runs[i].stop] - self.edges[runs[i].first]
@@ -220,9 +196,8 @@ class StructureDetection:
         t = np.linspace(self.edges[0], self.edges[-1], _CLOCK_SAMPLES)
         inputs = {"t": [t], "a": np.zeros(h.a_size), "c": h.constants(self.scales, self.fixed_ends)}
         found = Evaluation(h.graph, [h.events[k] for k in clocks])(inputs)
-        events = {
-            k: found[h.events[k]] for k in clocks if np.ptp(1 * (found[h.events[k]][1:-1] < 0))
-        }
+        events = {k: found[h.events[k]] for k in clocks}
+        events = {k: v for k, v in events.items() if np.diff(v[1:-1] < 0).any()}
         flips = {
             t[i] + (t[i + 1] - t[i]) * v[i] / (v[i] - v[i + 1])
             for v in events.values()

@@ -41,12 +41,13 @@ class Extremal:
     def __init__(self, shooting: MultipleShooting, root: Fit) -> None:
         z = self.z = root.z
         self.shooting, self.norm, self.h = shooting, root.norm, shooting.h
+        self.conditions = shooting.conditions
         self.structure = shooting.structure.with_times(shooting.times(z))
         self.length = self.structure.end - self.structure.times[0]
         self.t, self.y, self.w, self.subarc, gains = self._integrate()
         self.running, self.drift = np.cumsum(gains, axis=0).T  # integrals of the cost and of H_t
         self.found = self.look(self.t, self.y, self.w, self.subarc)
-        call = shooting.conditions.ends
+        call = self.conditions.ends
         point = np.r_[self.y[-1], z[list(call.reads)]]
         terminal, *sensitivities = shooting.rhs.value(call.routine, self.t[-1], point, self.w[-1])
         sensitivities[self.h.ends.t0] = -self.found["hamiltonian"][0, 0]
@@ -87,10 +88,8 @@ class Extremal:
                 subarcs += [subarc] * len(block)
                 state = block[-1, 1 : 1 + ny]
             ends.append(len(subarcs) - 1)
-        rows, numbers = (
-            Trajectory.from_rows(np.vstack(blocks), shooting.model, False),
-            np.array(subarcs),
-        )
+        rows = Trajectory.from_rows(np.vstack(blocks), shooting.model, False)
+        numbers = np.array(subarcs)
         y, gains = np.hstack([rows.x, rows.p]), np.diff(rows.objectives, axis=0, prepend=0)
         gains[firsts] = 0
         # These steps are not those of the solve, so the gaps at the nodes measure its error.
@@ -103,10 +102,8 @@ class Extremal:
     def look(self, t: Array, y: Array, w: Array, subarc: Any) -> dict[Any, Array]:
         """What the probes find at these rows; zero where a law has no such value."""
         found: dict[Any, Array] = {}
-        for active, probe in self.shooting.conditions.probes.of_law.items():
-            rows = np.flatnonzero(
-                np.array([s.active == active for s in self.structure.subarcs])[subarc]
-            )
+        for active, probe in self.conditions.probes.of_law.items():
+            rows = np.array([s.active == active for s in self.structure.subarcs])[subarc]
             for name, values in probe(self.shooting.rhs, t[rows], y[rows], w[rows]).items():
                 key = (name, active) if name in ("switching", "curvature") else name
                 found.setdefault(key, np.zeros((len(t), values.shape[1])))[rows] = values
@@ -117,7 +114,7 @@ class Extremal:
         y = np.hstack([self.y[rows, : self.h.ns], self.found["p"][rows]])
         u = self.found["u"][rows] if u is None else u
         a = np.pad(u, ((0, 0), (0, self.h.a_size - u.shape[1])))
-        return self.shooting.conditions.probes.of_model(self.shooting.rhs, self.t[rows], y, a)
+        return self.conditions.probes.of_model(self.shooting.rhs, self.t[rows], y, a)
 
     @cached_property
     def events(self) -> Array:
@@ -135,20 +132,12 @@ class Extremal:
 
     def jumps(self) -> list[Jump]:
         """Those that the problem determines. At an end, one that is pinned there is not."""
-        h, structure, multipliers, found = (
-            self.h,
-            self.structure,
-            self.shooting.conditions.multipliers,
-            [],
-        )
+        h, structure, multipliers, found = self.h, self.structure, self.conditions.multipliers, []
         last = len(structure.subarcs)
         for j in range(last + 1):
             near = [s.active for s in structure.subarcs[max(j - 1, 0) : j + 1]]
-            touches = {
-                e.constraint
-                for e in multipliers
-                if e.kind == "touch" and e.junction == j and e.constraint
-            }
+            here = [nu for nu in multipliers if nu.junction == j]
+            touches = {nu.constraint for nu in here if nu.kind == "touch" and nu.constraint}
             for constraint in sorted(touches.union(*near)):
                 for k, node in enumerate(h.chain(constraint)[: 1 if constraint in touches else -1]):
                     if j in (0, last) and is_fixed_by_ends(h, structure, node, int(j > 0)):
@@ -163,7 +152,7 @@ class Extremal:
 
     def flow(self, driver: Driver, row: int) -> Flow:
         """The one that leads on from a row."""
-        return Flow(driver, self.shooting.conditions.arcs.arcs[self.subarc[row]].law, self.w[row])
+        return Flow(driver, self.conditions.arcs.arcs[self.subarc[row]].law, self.w[row])
 
     def sample(self, t: Array) -> tuple[Array, Array, Array]:
         """(x, p, u) at times between the rows."""

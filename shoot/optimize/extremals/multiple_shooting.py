@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 from itertools import pairwise
 
 import numpy as np
@@ -49,15 +50,9 @@ class MultipleShooting:
         self.noise = noise = _DIFFERENCED_TOLERANCE if self.differenced else _TOLERANCE
         constants = self.h.constants(self.scales, structure.fixed_ends)
         self.model = conditions.routines.link(constants, h.ns, h.a_size, 2)
-        self.integration = Integration(
-            integrator=Integrator.DOP853,
-            atol=noise,
-            rtol=noise,
-            scales=tuple(
-                1 / np.r_[warm.y_scales, self.scales.cost, self.scales.cost / self.scales.time]
-            ),
-            step_limit=_STEP_LIMIT,
-        )
+        weights = 1 / np.r_[warm.y_scales, self.scales.cost, self.scales.cost / self.scales.time]
+        accuracy = Integration(integrator=Integrator.DOP853, atol=noise, rtol=noise)
+        self.integration = replace(accuracy, scales=tuple(weights), step_limit=_STEP_LIMIT)
         self.rhs = self.driver().rhs
         self.guess, self.z_scales = self._cut()
         ends = Ends(1 / warm.y_scales, unknown=tuple(range(self.ny)))
@@ -76,16 +71,11 @@ class MultipleShooting:
         fractions = np.r_[0, inner[(inner > 0) & (inner < 1)], 1]
         t = start + (end - start) * (fractions[1:] + fractions[:-1]) / 2
         flow, unit = self.conditions.arcs.arcs[subarc].law, np.eye(self.ny)
-        matrices = [
-            self.rhs.tangent(flow, time, y, self.warm.starts(subarc, time), unit)
-            for time, y in zip(
-                t, self.warm.nodes(self.conditions, self.rhs, subarc, t), strict=True
-            )
-        ]
+        nodes = zip(t, self.warm.nodes(self.conditions, self.rhs, subarc, t), strict=True)
+        starts = partial(self.warm.starts, subarc)
+        matrices = [self.rhs.tangent(flow, time, y, starts(time), unit) for time, y in nodes]
         values = np.linalg.eigvals(np.nan_to_num(matrices, posinf=0, neginf=0))
-        rates = np.maximum(np.abs(values.real) / _GROWTH, np.abs(values.imag) / _TURNING).max(
-            axis=1
-        )
+        rates = np.maximum(abs(values.real) / _GROWTH, abs(values.imag) / _TURNING).max(axis=1)
         # A spike, where a control turns quickly or a guess is poor, needs no more than a few nodes.
         near = np.pad(rates, 2, "reflect")[np.add.outer(np.arange(len(t)), np.arange(5))]
         rates = np.minimum(rates, _SPIKE * np.sort(near)[:, 2])

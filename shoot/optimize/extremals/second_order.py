@@ -47,14 +47,14 @@ def verdict_of(e: Extremal | None) -> Verdict:
         return Verdict.none("it is unclear whether the control minimises H")
     if verdict.locally_optimal is False and (barred := next(_reached(e), "")):
         return Verdict.none(barred)
-    differenced = e.shooting.conditions.routines.why_interpreted or has_opaque(e.h.graph.nodes)
+    differenced = e.conditions.routines.why_interpreted or has_opaque(e.h.graph.nodes)
     if differenced and abs(verdict.least) < _DIFFERENCED:
         return Verdict("No verdict: the second variation is within the noise of its differences.")
     return verdict
 
 
 def _refuse_structure(e: Extremal) -> None:
-    subarcs, conditions = e.structure.subarcs, e.shooting.conditions
+    subarcs, conditions = e.structure.subarcs, e.conditions
     if any(e.h.is_state(constraint) for subarc in subarcs for constraint in subarc.active):
         raise DoesNotApply("the solution has a boundary arc")
     if any(conditions.laws[subarc.active].singular for subarc in subarcs):
@@ -103,12 +103,10 @@ def _units(e: Extremal) -> Array:
 
     An extremal may cost nothing, so that unit is at least what moving the states would cost.
     """
-    ns, law = e.h.ns, e.shooting.conditions.arcs.arcs[0].law
+    ns, law = e.h.ns, e.conditions.arcs.arcs[0].law
     x = e.shooting.warm.y_scales[:ns]
-    curvature = (
-        e.shooting.rhs.tangent(law, e.t[0], e.y[0], e.w[0], np.eye(2 * ns, ns) * x)[ns:]
-        * x[:, None]
-    )
+    moves = np.eye(2 * ns, ns) * x
+    curvature = e.shooting.rhs.tangent(law, e.t[0], e.y[0], e.w[0], moves)[ns:] * x[:, None]
     return np.r_[x, np.fmax(e.shooting.scales.cost, np.abs(curvature).max() * e.length) / x]
 
 
@@ -120,7 +118,7 @@ class _Linearised:
         self.start, self.end = e.structure.times[subarc : subarc + 2]
         t, y, self.w = (rows[e.subarc == subarc] for rows in (e.t, e.y, e.w))
         self.dense = DenseOutput(t, y, lambda row: Flow(plain, self.law, self.w[row]))
-        self.law = e.shooting.conditions.arcs.arcs[subarc].law
+        self.law = e.conditions.arcs.arcs[subarc].law
 
     def at(self, t: float) -> Array:
         return self.dense.state(t) / self.units
@@ -134,9 +132,8 @@ class _Linearised:
             return np.full_like(fields, np.nan)
 
     def _flow(self, t: float, y: Array) -> Array:
-        return self.shooting.rhs.value(
-            self.law, t, y * self.units, self.w[self.dense.row_before(t)]
-        )
+        w = self.w[self.dense.row_before(t)]
+        return self.shooting.rhs.value(self.law, t, y * self.units, w)
 
     def rate(self, t: float, y: Array) -> Array:
         return self._flow(t, y)[: len(y)] / self.units
@@ -152,7 +149,7 @@ def _ends(e: Extremal) -> EndConditions:
     dJ/dq at the end; then the user's `ends`. The curvature in a fixed value is irrelevant.
     """
     ns, ends, is_free = e.h.ns, e.h.ends, np.isnan(e.structure.fixed_ends)
-    (call,) = e.shooting.conditions.arcs.junctions[-1].arriving
+    (call,) = e.conditions.arcs.junctions[-1].arriving
     point = np.r_[e.y[-1], e.z[list(call.reads)]]  # y(tf), y(t0), t0 and the multipliers
     units = _units(e)
     scales = np.r_[units[:ns], units[:ns], 1]
@@ -182,11 +179,8 @@ def _weakly_active(e: Extremal) -> Iterator[str]:
     for i in np.flatnonzero(bounded & weak & ~np.isnan(e.structure.fixed_ends)):
         yield f"{e.h.ends.name(int(i))} is at a bound whose multiplier is zero"
     scales = s.quantities * s.time / s.cost
-    for constraint in constraints_of(e.shooting.conditions.laws):
-        k, active = (
-            constraint.quantity,
-            np.array([constraint in v.active for v in e.structure.subarcs]),
-        )
+    for constraint in constraints_of(e.conditions.laws):
+        k, active = constraint.quantity, e.structure.is_active(constraint)
         mu = e.found["multipliers"][:, k] * scales[k]
         rows = active[e.subarc] & _away_from(e, np.array(e.structure.times[1:-1])[np.diff(active)])
         low = rows & ~(mu > _SMALL * mu[rows].max(initial=_BESIDE))
@@ -204,12 +198,9 @@ def _reached(e: Extremal) -> Iterator[str]:
     ):
         yield f"{e.h.ends.name(int(i))} is at a bound whose multiplier is zero"
     scales, inside = s.quantities, _away_from(e, np.array(e.structure.times))
-    for constraint in constraints_of(e.shooting.conditions.laws):
-        (k, side), active = (
-            constraint,
-            np.array([constraint in v.active for v in e.structure.subarcs]),
-        )
-        gaps = np.abs(e.found["quantities"][:, k] - form.limits[k, int(side > 0)])
+    for constraint in constraints_of(e.conditions.laws):
+        (k, side), active = constraint, e.structure.is_active(constraint)
+        gaps = np.abs(e.found["quantities"][:, k] - form.bound(k, side))
         low = inside & ~active[e.subarc] & (gaps <= _SMALL * scales[k])
         if np.ptp(form.limits[k]) > 0 and low.any():
             name, t = constraint_name(form, constraint), e.t[low][0]

@@ -20,12 +20,8 @@ _SMEAR = 2  # intervals, over which a collocation spreads a jump
 
 class WarmStart:
     def __init__(self, iterate: MeshIterate, h: Hamiltonian, structure: Structure) -> None:
-        self.c, self.scales, self.h, self.structure = (
-            iterate.solution,
-            iterate.task.scales,
-            h,
-            structure,
-        )
+        self.c, self.scales = iterate.solution, iterate.task.scales
+        self.h, self.structure = h, structure
         c, s = self.c, self.scales
         # A corrected structure may have moved the two ends.
         self.stretch = np.ptp(c.knots) / (structure.end - structure.times[0])
@@ -65,25 +61,21 @@ class WarmStart:
         duals, ahead = self._measure(constraint, first, last), self.t - t[:, None]
         weights = duals * (whole | (ahead > 0))
         orders = range(self.h.order(constraint))
-        return np.column_stack(
-            [(weights * ahead**k).sum(axis=1) / math.factorial(k) for k in orders]
-        )
+        return np.transpose([(weights * ahead**k).sum(axis=1) / math.factorial(k) for k in orders])
 
     def starts(self, subarc: int, t: float) -> tuple[float, ...]:
         """w, from the collocation point that is nearest to t within the subarc."""
         low, high = sorted(self._when(np.array(self.structure.times[subarc : subarc + 2])))
         inside = np.flatnonzero((self.t > low) & (self.t < high))
-        inside = (
-            inside[1:-1] if len(inside) > 2 else inside if len(inside) else np.arange(len(self.t))
-        )
+        inside = inside[1:-1] if len(inside) > 2 else inside
+        inside = inside if len(inside) else np.arange(len(self.t))
         k = inside[np.abs(self.t[inside] - self._when(t)).argmin()]
         w = np.r_[self.c.u[k // 3, k % 3], np.zeros(len(self.size))]
         for cone in self.h.form.cones:
             w[cone.directions] /= np.linalg.norm(w[cone.directions]) or 1
         for constraint in self.structure.subarcs[subarc].active:
-            density = (
-                constraint.side * self.duals[k, constraint.quantity] / self.c.quadrature.flat[k]
-            )
+            dual = constraint.side * self.duals[k, constraint.quantity]
+            density = dual / self.c.quadrature.flat[k]
             if self.h.order(constraint):
                 density = self._moments(constraint, subarc, self.t[k : k + 1])[0, -1]
             w[self.h.m + constraint.quantity] = density
@@ -123,17 +115,14 @@ class WarmStart:
         c, s, (kind, j, constraint, index) = self.c, self.scales, multiplier
         if kind == "crossing":
             return 0.0, np.nan  # its size comes from the surface's gradient
+        if kind == "hamiltonian":
+            return 0.0, s.cost / s.time
         if constraint is None:
-            return (
-                (0.0, s.cost / s.time)
-                if kind == "hamiltonian"
-                else (c.end_multipliers[index], s.cost / s.ends[index])
-            )
+            return c.end_multipliers[index], s.cost / s.ends[index]
         k, size = constraint.quantity, s.cost * s.time**index / self.size[constraint.quantity]
         if kind == "jump":
-            value = self._moments(
-                constraint, j, self._when(np.array(self.structure.times[j : j + 1])), True
-            )[0, index]
+            t = self._when(np.array(self.structure.times[j : j + 1]))
+            value = self._moments(constraint, j, t, True)[0, index]
         elif 0 < j < len(self.structure.subarcs):
             value = self._measure(constraint, j, j).sum()
         else:

@@ -24,9 +24,8 @@ def affine_steps(
 ) -> dict[int, float]:
     """The controls in which f is jointly affine, each with a step from u; 0 if f ignores it."""
     random = np.random.default_rng(0)
-    reach = np.where(
-        np.isfinite(np.ptp(bounds, axis=1)), np.ptp(bounds, axis=1), 4 * (np.abs(u) + 1)
-    )
+    widths = np.ptp(bounds, axis=1)
+    reach = np.where(np.isfinite(widths), widths, 4 * (np.abs(u) + 1))
     steps = np.where(u + reach / 4 <= bounds[:, 1], reach / 4, -reach / 4)
 
     def changes(group: list[int]) -> list[Array] | None:
@@ -72,18 +71,15 @@ def called_back(
             whole[others] = rest
             return f(time, state, whole, parameters)
 
-        return trace_call(
-            calls, external(with_fixed), name, t, [x, [u[i] for i in others], q], size
-        )
+        arguments = [x, [u[i] for i in others], q]
+        return trace_call(calls, external(with_fixed), name, t, arguments, size)
 
     origin = origin if steps else np.zeros(len(u))
     total = start = at(origin)
     for i, step in steps.items():
         if step:
-            fraction = g.make("div", g.make("sub", u[i], g.const(float(origin[i]))), g.const(step))
+            fraction = g.div(g.sub(u[i], g.const(float(origin[i]))), g.const(step))
             moved = at(origin + step * np.eye(len(u))[i])
-            changes = (
-                g.mul(fraction, g.make("sub", a, b)) for a, b in zip(moved, start, strict=True)
-            )
+            changes = (g.mul(fraction, g.sub(a, b)) for a, b in zip(moved, start, strict=True))
             total = list(map(g.add, total, changes))
     return total

@@ -48,9 +48,8 @@ def open_values(bounds: Array, scales: Array) -> Array:
     """A value for each variable of which only the bounds are known."""
     low, high = bounds.T
     nudge = _OFF_CENTRE * scales
-    inside = np.where(
-        low >= 0, low + nudge, np.where(high <= nudge, np.minimum(high, 0) - nudge, nudge)
-    )
+    below = np.where(high <= nudge, np.minimum(high, 0) - nudge, nudge)
+    inside = np.where(low >= 0, low + nudge, below)
     between = middles(bounds) + _OFF_CENTRE / 2 * (high - low)
     return np.where(high - low <= LOOSE * scales, between, inside)
 

@@ -63,11 +63,11 @@ def as_lengths(g: Graph, output: int, variables: list[int]) -> int:
         test, a, b = g.operands(new[node])
         kind, *sides = g.nodes[test]
         if kind in ops.ORDERINGS:
-            e, gap = g.make("sub", *sides), g.make("sub", a, b)
+            e, gap = g.make("sub", *sides), g.sub(a, b)
             ratio = _ratio(g, gap, e, variables)
             if math.isfinite(ratio):
                 kink = g.mul(g.const(ratio), g.make("fabs", e))
-                new[node] = g.mul(g.const(0.5), g.make("sub", g.add(a, b), kink))
+                new[node] = g.mul(g.const(0.5), g.sub(g.add(a, b), kink))
     return new[output]
 
 

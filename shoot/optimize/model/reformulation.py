@@ -80,6 +80,9 @@ class Reformulation:
     def limits(self) -> Array:
         return np.vstack([self.bounds.x, self.bounds.u, self.bounds.path])
 
+    def bound(self, quantity: int, side: int) -> float:
+        return float(self.limits[quantity, 1 if side > 0 else 0])
+
     @property
     def unitless(self) -> list[int]:
         """The controls whose size is 1."""
@@ -95,14 +98,9 @@ def reformulate(original: Functions, s: Statement, lifted: bool) -> Reformulatio
     original = replace(original, graph=g)
     path = np.tile(_AT_MOST_ZERO, (len(original.path), 1))
     counts = {"x": len(s.x), "u": len(s.u), "path": len(path)}
-    form = Reformulation(
-        original,
-        original,
-        Bounds(s.times, s.x0, s.xf, s.x, s.u.copy(), s.q, path),
-        list(original.u),
-        s.u,
-        [Origin(kind, i, g.one) for kind, count in counts.items() for i in range(count)],
-    )
+    bounds = Bounds(s.times, s.x0, s.xf, s.x, s.u.copy(), s.q, path)
+    origins = [Origin(kind, i, g.one) for kind, count in counts.items() for i in range(count)]
+    form = Reformulation(original, original, bounds, list(original.u), s.u, origins)
     if lifted:
         f, parameters = original, original.u + original.q
         cost, *rates = without_nan_tests(g, [f.running_cost, *f.rates], parameters)
@@ -176,12 +174,12 @@ def _make_cone(
     for row in form.functions.path:  # the same ball, written another way
         other_rest, others = squares(g, row, user)
         if others.keys() == weights.keys():
-            ratios = {g.make("div", others[i], weights[i]) for i in group}
+            ratios = {g.div(others[i], weights[i]) for i in group}
             if len(ratios) == 1:
                 known.setdefault(row, g.add(other_rest, g.mul(ratios.pop(), g.mul(s, s))))
     products, size = [g.mul(s, user[i]) for i in group], g.zero
     for i, product in zip(group, products, strict=True):
-        known[user[i]] = form.controls[i] = g.make("div", product, g.make("sqrt", weights[i]))
+        known[user[i]] = form.controls[i] = g.div(product, g.make("sqrt", weights[i]))
         size = g.add(size, g.mul(user[i], user[i]))
     _change(form, known)
     row = _add_row(form, size, (-math.inf, 1.0), Origin("direction", group[0], g.one))
@@ -206,8 +204,8 @@ def _lift_scalars(form: Reformulation) -> None:
                 control = _add_control(form, -math.inf, origin)
                 s = form.functions.u[control]
                 _change(form, {node: s})
-                row = _add_row(form, g.make("sub", e, s), _AT_MOST_ZERO, origin)
-                _add_row(form, g.make("neg", g.add(e, s)), _AT_MOST_ZERO, origin)
+                row = _add_row(form, g.sub(e, s), _AT_MOST_ZERO, origin)
+                _add_row(form, g.neg(g.add(e, s)), _AT_MOST_ZERO, origin)
                 form.slacks.append(Slack(control, row))
                 break
         else:
@@ -223,15 +221,15 @@ def _split_rows(form: Reformulation) -> None:
         rest, weights = squares(g, row, f.u)
         if len(weights) == 1 and not lengths & weights.keys():
             ((i, weight),) = weights.items()
-            reach = g.make("sqrt", g.make("div", g.make("neg", rest), weight))
+            reach = g.make("sqrt", g.div(g.neg(rest), weight))
             if not f.reads(row, [f.t, *f.x]) and g.values.get(weight, 1) > 0:
-                sides = [g.make("sub", v, reach) for v in (f.u[i], g.make("neg", f.u[i]))]
-                factor = g.make("div", g.const(0.5), g.mul(weight, reach))
+                sides = [g.sub(v, reach) for v in (f.u[i], g.neg(f.u[i]))]
+                factor = g.div(g.const(0.5), g.mul(weight, reach))
         for node in g.needed([row]):
             is_length = g.nodes[node][0] == "fabs" and f.reads(node, f.u)
             if is_length and g.values.get(slope(g, row, node), 0) > 0:
                 e = g.nodes[node][1]
-                sides = [g.substitute([row], {node: v})[0] for v in (e, g.make("neg", e))]
+                sides = [g.substitute([row], {node: v})[0] for v in (e, g.neg(e))]
         if sides:
             form.functions = replace(f, path=[*f.path[:k], sides[0], *f.path[k + 1 :]])
             form.origins[form.first_row + k] = Origin("path", k, factor)

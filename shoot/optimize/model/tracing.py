@@ -112,19 +112,7 @@ def trace(user: UserFunctions, guess: Guess) -> Functions:
             outputs[name] = g.substitute(nodes, {})
             for place in g.inlined:
                 if np.ptp(s.q[place - 1]) > 0:
-                    raise s.error(
-                        f"{name} uses the free q[{place - 1}] as an index or a count", name
-                    )
-    return Functions(
-        Graph(g.nodes),
-        t,
-        x,
-        u,
-        parameters,
-        x0,
-        outputs["dynamics"],
-        outputs["running_cost"][0],
-        outputs["path"],
-        outputs["terminal_cost"][0],
-        outputs["ends"],
-    )
+                    cause = f"{name} uses the free q[{place - 1}] as an index or a count"
+                    raise s.error(cause, name)
+    rates, (running,), (terminal,), path, ends = (outputs[name] for name in SIGNATURES)
+    return Functions(Graph(g.nodes), t, x, u, parameters, x0, rates, running, path, terminal, ends)

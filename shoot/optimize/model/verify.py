@@ -28,10 +28,8 @@ def verify(
     examples = Branches(f.graph).survey(constants, samples).examples()
     inside = samples.at(np.union1d(examples, np.linspace(0, len(t) - 1, _SPREAD + 2)[1:-1].round()))
     outside = t[-1:], samples.y[-1:]
-    at_point, at_ends = (
-        (f.x + f.u, np.r_[scales.x, scales.u[:m]]),
-        (f.x0 + f.x, np.r_[scales.x, scales.x]),
-    )
+    at_point = f.x + f.u, np.r_[scales.x, scales.u[:m]]
+    at_ends = f.x0 + f.x, np.r_[scales.x, scales.x]
     for name, outputs, of_outputs, (times, points), (variables, units) in (
         ("dynamics", f.rates, scales.x / scales.time, inside, at_point),
         ("running_cost", [f.running_cost], np.array([scales.cost / scales.time]), inside, at_point),
@@ -55,15 +53,11 @@ def verify(
 
             wanted, scaled = own(point / units), point / units
             judge = Differences(lambda v, own=own, w=weights: float(own(v) @ w), scaled)  # type: ignore[misc]
-            allowed = _AGREEMENT * (
-                np.abs(wanted) + of_outputs * (1 + np.abs(slopes * point).sum())
-            )
-            has_values = (np.abs(values - wanted) <= allowed).all()
+            terms = np.abs(wanted) + of_outputs * (1 + np.abs(slopes * point).sum())
+            has_values = (np.abs(values - wanted) <= _AGREEMENT * terms).all()
             if not has_values or judge.refute(slopes * units):
                 wrong = "derivatives" if has_values else "values"
-                cause = (
-                    f"{name} has other {wrong} at t = {point[-1]:.6g} than those that were traced"
-                )
+                cause = f"{name} has other {wrong} at t = {point[-1]:.6g} than its trace"
                 return name, located(cause, *location(user.statement.functions[name]))
     return None
 
@@ -77,9 +71,7 @@ def _traced(
     for output, weight in zip(outputs, weights.tolist(), strict=True):
         total = g.add(total, g.mul(g.const(weight), output))
     groups = variables, outputs, reverse(g, total, variables)
-    values, count = (
-        Evaluation(g, [i for group in groups for i in group])(inputs),
-        inputs["t"].shape[1],
-    )
+    values = Evaluation(g, [i for group in groups for i in group])(inputs)
+    count = inputs["t"].shape[1]
     tables = (np.array([np.broadcast_to(values[i], count) for i in group]).T for group in groups)
     return zip(*tables, strict=True)

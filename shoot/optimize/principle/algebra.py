@@ -58,7 +58,7 @@ def _solve_linear(g: Graph, matrix: list[list[int]], right: list[int], descend: 
     rows = [[*row, value] for row, value in zip(matrix, right, strict=True)]
 
     def less(a: int, b: int, c: int) -> int:
-        return g.make("sub", a, g.mul(b, c))
+        return g.sub(a, g.mul(b, c))
 
     for k in range(len(rows)):
         for i in () if descend else range(k + 1, len(rows)):
@@ -71,13 +71,13 @@ def _solve_linear(g: Graph, matrix: list[list[int]], right: list[int], descend: 
         if descend:
             rows[k][k] = g.make("fabs", rows[k][k])
         for i in range(k + 1, len(rows)):
-            factor = g.make("div", rows[i][k], rows[k][k])
+            factor = g.div(rows[i][k], rows[k][k])
             rows[i] = [less(a, factor, b) for a, b in zip(rows[i], rows[k], strict=True)]
     solution = [g.zero] * len(rows)
     for k in reversed(range(len(rows))):
         for j in range(k + 1, len(rows)):
             rows[k][-1] = less(rows[k][-1], rows[k][j], solution[j])
-        solution[k] = g.make("div", rows[k][-1], rows[k][k])
+        solution[k] = g.div(rows[k][-1], rows[k][k])
     return solution
 
 
@@ -110,7 +110,7 @@ def solve(
         matrix = [list(row) for row in zip(*columns, strict=True)]
         if set(group).isdisjoint(g.needed([entry for row in matrix for entry in row])):
             at_zero = g.substitute(block, dict.fromkeys(group, g.zero))
-            values = _solve_linear(g, matrix, [g.make("neg", v) for v in at_zero], False)
+            values = _solve_linear(g, matrix, [g.neg(v) for v in at_zero], False)
         else:
             iterated += group
             values = [unknowns[unknown].start for unknown in group]
@@ -123,14 +123,12 @@ def solve(
                 if descend and len(group) == 1 and unknowns[group[0]].is_angle:
                     # This lands on the minimum of a sinusoid from anywhere, its maximum included.
                     steps, fraction = [g.make("atan2", residual[0], matrix[0][0])], g.one
-                values = [
-                    g.make("sub", v, g.mul(fraction, d)) for v, d in zip(values, steps, strict=True)
-                ]
+                values = [g.sub(v, g.mul(fraction, d)) for v, d in zip(values, steps, strict=True)]
         known |= zip(group, values, strict=True)
     return known, iterated
 
 
 def _step_fraction(g: Graph, steps: list[int], unknowns: list[Unknown]) -> int:
-    relative = [g.make("div", d, u.size) for d, u in zip(steps, unknowns, strict=True) if u.size]
+    relative = [g.div(d, u.size) for d, u in zip(steps, unknowns, strict=True) if u.size]
     length, most = g.make("frozen", _largest(g, relative)), g.const(_LONGEST_STEP)
-    return g.select(g.make("lt", most, length), g.make("div", most, length), g.one)
+    return g.select(g.make("lt", most, length), g.div(most, length), g.one)

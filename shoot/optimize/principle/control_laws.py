@@ -62,7 +62,7 @@ class ControlLaw:
             pull = reverse(g, self.value, h.own(cone.products))
             length = g.make("sqrt", h.dot(pull, pull))
             for i, part in zip(cone.directions, pull, strict=True):
-                equations[i] = g.add(h.u[i], g.make("div", part, length))
+                equations[i] = g.add(h.u[i], g.div(part, length))
         return equations
 
     def _singular(self) -> list[int] | None:
@@ -86,7 +86,7 @@ class ControlLaw:
     @cached_property
     def _open_flow(self) -> list[int]:
         h = self.h
-        return h.rates + [h.graph.make("neg", v) for v in h.gradient(self.value)]
+        return h.rates + [h.graph.neg(v) for v in h.gradient(self.value)]
 
     def solved(self, order: int = 1) -> Solved:
         """With derivatives that are exact up to this order."""
@@ -110,9 +110,8 @@ class ControlLaw:
             return Solved(values, iterated, [], [])
         # H_u and its rate hold no singular control, though the graph cannot see that it cancels.
         starts, rates = {v: unknown.start for v, unknown in open_.items()}, self.flow(values)
-        slopes = g.substitute(
-            g.substitute([self.stationarity[i] for i in singular], values), starts
-        )
+        slopes = g.substitute([self.stationarity[i] for i in singular], values)
+        slopes = g.substitute(slopes, starts)
         turning = g.substitute(h.along(slopes, rates), starts)
         bending = h.along(turning, rates)
         curvature = [v for control in open_ for v in forward(g, bending, {control: g.one})]
@@ -126,9 +125,7 @@ class ControlLaw:
     @property
     def is_higher_order(self) -> bool:
         """Whether it is singular, and two derivatives of H_u do not give the control."""
-        return bool(self.singular) and not any(
-            v != self.h.graph.zero for v in self.solved().curvature
-        )
+        return bool(self.singular) and set(self.solved().curvature) <= {self.h.graph.zero}
 
     def at(self, nodes: list[int], order: int = 1) -> list[int]:
         """These nodes under the law. An inactive constraint has no multiplier."""
@@ -145,7 +142,7 @@ class ControlLaw:
             for v, a in zip(self.h.w, self.h.starts, strict=True)
         ]
         moves = [
-            g.make("div", g.make("sub", solved.values[v], unknown.start), unknown.size)
+            g.div(g.sub(solved.values[v], unknown.start), unknown.size)
             for v, unknown in self.unknowns.items()
             if v in solved.iterated and unknown.size
         ]

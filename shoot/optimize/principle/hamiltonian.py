@@ -74,7 +74,7 @@ class Hamiltonian:
         self.events: list[int] = []  # negative where the test holds
         for test, side in zip(self.surfaces, self.sides, strict=True):
             low, high = self.own(g.operands(test))
-            self.events.append(g.make("sub", low, high))
+            self.events.append(g.sub(low, high))
             own = g.make(g.nodes[test][0], low, high)
             self.renamed[test] = g.select(g.truth(side), g.make("lt", side, g.zero), own)
         self.a_size = len(self.w) + len(self.sides)
@@ -128,8 +128,8 @@ class Hamiltonian:
     def _chain(self, constraint: Constraint) -> list[int]:
         """The constraint c <= 0, and its time derivatives up to the first that holds a control."""
         g, (k, side) = self.graph, constraint
-        excess = g.make("sub", self.quantities[k], self.bounds[2 * k + (side > 0)])
-        chain = [excess if side > 0 else g.make("neg", excess)]
+        excess = g.sub(self.quantities[k], self.bounds[2 * k + (side > 0)])
+        chain = [excess if side > 0 else g.neg(excess)]
         while not self.has_control(chain[-1]) and len(chain) <= MOST_ORDER:
             chain += self.along(chain[-1:], self.rates)
         return chain

@@ -23,6 +23,7 @@ a singular arc that reaches an end. The equations are solved in the least-square
 from __future__ import annotations
 
 from collections.abc import Callable
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -63,9 +64,8 @@ class Conditions:
         self.flows: dict[Active, int] = {}
         for active in sorted({subarc.active for subarc in structure.subarcs}, key=sorted):
             self.flows[active] = self._flow(self.laws[active])
-        self.probes = Probes(
-            h, self.routines, {a: (self.laws[a], self.solvers[self.laws[a]]) for a in self.flows}
-        )
+        with_solvers = {a: (self.laws[a], self.solvers[self.laws[a]]) for a in self.flows}
+        self.probes = Probes(h, self.routines, with_solvers)
         inner = [self._junction(j) for j in range(1, len(structure.subarcs))]
         junctions = (self._first(), *inner, self._last())
         arcs = tuple(Arc(self.flows[subarc.active]) for subarc in structure.subarcs)
@@ -103,61 +103,54 @@ class Conditions:
         if subarc >= 0:
             law = self.laws[self.structure.subarcs[subarc].active]
             nodes, solver, a = law.at(nodes), self.solvers[law], self.starts(subarc, t)
-        routine = Routine(
-            tuple(nodes), self.ny + len(reads), len(a), len(nodes) if tangents else 0, solver=solver
-        )
+        count = len(nodes) if tangents else 0
+        routine = Routine(tuple(nodes), self.ny + len(reads), len(a), count, solver=solver)
         self.rows += len(nodes) if is_residual else 0
         return Call(self.routines.add(routine), self.rows - len(nodes), a, tuple(reads))
+
+    def _entry_surfaces(self, j: int, entering: list[Constraint]) -> dict[Multiplier, int]:
+        """Each constraint, and its derivatives below its order."""
+        chains = ((c, self.h.chain(c)[:-1]) for c in entering)
+        return {Multiplier("jump", j, c, k): v for c, chain in chains for k, v in enumerate(chain)}
 
     def _junction(self, j: int) -> Junction:
         h, g, t = self.h, self.h.graph, self.times[j]
         subarc, before = self.structure.subarcs[j], self.structure.subarcs[j - 1].active
         old, new = self.laws[before], self.laws[subarc.active]
         entering, gone = sorted(subarc.active - before), sorted(before - subarc.active)
-        surfaces = {
-            Multiplier("jump", j, constraint, k): node
-            for constraint in entering
-            for k, node in enumerate(h.chain(constraint)[:-1])
-        } | {
-            Multiplier("touch", j, constraint): h.chain(constraint)[0]
-            for constraint in sorted(subarc.touches)
-        }
+        touches = sorted(subarc.touches)
+        surfaces = self._entry_surfaces(j, entering)
+        surfaces |= {Multiplier("touch", j, c): h.chain(c)[0] for c in touches}
         crossed = sorted(subarc.sides - self.structure.subarcs[j - 1].sides)[:1]
         clocks = [h.events[k] for k, _ in crossed if h.is_clock(k)]
-        surfaces |= {
-            Multiplier("crossing", j, None, k): h.events[k] for k, _ in crossed if not clocks
-        }
+        if not clocks:
+            surfaces |= {Multiplier("crossing", j, None, k): h.events[k] for k, _ in crossed}
         reads = [self._unknown(multiplier) for multiplier in surfaces]
         nu = dict(zip(surfaces, self._read(len(reads)), strict=True))
         adjoined = h.dot(nu.values(), surfaces.values())
-        grazing = (
-            [h.chain(constraint)[1] for constraint in sorted(subarc.touches)]
-            if before == subarc.active
-            else []
-        )
+        grazing = [h.chain(c)[1] for c in touches] if before == subarc.active else []
         arriving: list[int] = [*surfaces.values(), *grazing, *clocks]
         leaving: list[int] = []
         # A linear control that is singular on both sides may have another number on each.
         change = len(new.singular or ()) - len(old.singular or ())
         fresh = [k for k, i in enumerate(new.singular or ()) if i not in (old.singular or ())]
         if fresh:
-            leaving += [
-                new.solved().switching[k + d] for k in fresh for d in (0, len(new.singular or ()))
-            ]
+            count = len(new.singular or ())
+            leaving += [new.solved().switching[k + d] for k in fresh for d in (0, count)]
         elif change < 0 or clocks:
             pass  # the two conditions at a singular arc's entry fix its exit too
         elif crossed or (entering and gone):
             # The control jumps, and H does not, but for the motion of a surface.
             reads.append(self._unknown(Multiplier("hamiltonian", j)))
             hamiltonian = self._read(len(reads))[-1]
-            arriving.append(g.make("sub", g.add(h.value, h.in_time(adjoined)), hamiltonian))
-            leaving.append(g.make("sub", h.value, hamiltonian))
+            arriving.append(g.sub(g.add(h.value, h.in_time(adjoined)), hamiltonian))
+            leaving.append(g.sub(h.value, hamiltonian))
         else:
             arriving += map(h.multiplier, gone)
             for constraint in entering:
                 last = nu.get(Multiplier("jump", j, constraint, h.order(constraint) - 1), g.zero)
-                leaving.append(g.make("sub", h.multiplier(constraint), last))
-        jump = [g.zero] * h.ns + [g.make("neg", v) for v in h.gradient(adjoined)]
+                leaving.append(g.sub(h.multiplier(constraint), last))
+        jump = [g.zero] * h.ns + [g.neg(v) for v in h.gradient(adjoined)]
         calls = [
             (self._call(arriving, reads, j - 1, t),) if arriving else (),
             (self._call(jump, reads, j - 1, t, is_residual=False),) if surfaces else (),
@@ -170,24 +163,16 @@ class Conditions:
     def _end_condition(self, place: int, value: int, sensitivity: int) -> int:
         """An end value is at its bound if it is fixed. If it is free, dJ/d(value) vanishes."""
         h, g = self.h, self.h.graph
-        miss = g.make("sub", value, h.fixed_at[place])
+        miss = g.sub(value, h.fixed_at[place])
         return g.select(g.truth(h.is_fixed[place]), miss, sensitivity)
 
     def _end_surfaces(self) -> dict[Multiplier, int]:
         """The state constraints that hold at an end, unless the fixed end values decide them."""
         h, s, last = self.h, self.structure, len(self.times) - 1
-        found = {
-            Multiplier("touch", end * last, constraint): h.chain(constraint)[0]
-            for end, constraint in sorted(s.end_touches)
-        }
-        for constraint in sorted(s.subarcs[0].active):
-            found |= {
-                Multiplier("jump", 0, constraint, k): v
-                for k, v in enumerate(h.chain(constraint)[:-1])
-            }
-        return {
-            e: v for e, v in found.items() if not is_fixed_by_ends(h, s, v, int(e.junction > 0))
-        }
+        touches = sorted(s.end_touches)
+        found = {Multiplier("touch", end * last, c): h.chain(c)[0] for end, c in touches}
+        found |= self._entry_surfaces(0, sorted(s.subarcs[0].active))
+        return {nu: v for nu, v in found.items() if not is_fixed_by_ends(h, s, v, nu.junction > 0)}
 
     def _first(self) -> Junction:
         """H vanishes at a free t0. A singular arc that starts there has its two conditions too."""
@@ -203,30 +188,21 @@ class Conditions:
         known = self._read(len(reads))
         x0, p0, (t0, *weights) = known[: h.ns], known[h.ns : self.ny], known[self.ny :]
         at_start = dict(zip([*h.x, h.t], [*x0, t0], strict=True))
-        terminal, *ends = g.substitute(
-            [f.terminal_cost, *f.ends], h.renamed | dict(zip(f.x0, x0, strict=False))
-        )
+        at_ends = h.renamed | dict(zip(f.x0, x0, strict=False))
+        terminal, *ends = g.substitute([f.terminal_cost, *f.ends], at_ends)
         ends += [v if e.junction else g.substitute([v], at_start)[0] for e, v in surfaces.items()]
         total = g.add(terminal, h.dot(weights, ends))
         slopes = reverse(g, total, [*x0, *h.x, h.t])
         # dJ/d(end value). That of t0 needs H(t0), and is stated at the first junction.
         sensitivities = [g.add(p, v) for p, v in zip(p0, slopes, strict=False)]
-        finals = [g.make("sub", v, p) for p, v in zip(h.p, slopes[h.ns :], strict=False)]
+        finals = [g.sub(v, p) for p, v in zip(h.p, slopes[h.ns :], strict=False)]
         sensitivities += [*finals[:n], g.zero, g.add(h.value, slopes[-1])]
         values = [*x0, *h.x[:n], t0, h.t]
         places = (place for place in range(h.ends.size) if place != h.ends.t0)
-        nodes = [
-            self._end_condition(place, values[place], sensitivities[place]) for place in places
-        ]
-        self.ends = self._call(
-            [terminal, *sensitivities],
-            reads,
-            last - 1,
-            self.times[-1],
-            is_residual=False,
-            tangents=False,
-        )
-        call = self._call(nodes + finals[n:] + ends, reads, last - 1, self.times[-1])
+        nodes = [self._end_condition(i, values[i], sensitivities[i]) for i in places]
+        at_tf = partial(self._call, reads=reads, subarc=last - 1, t=self.times[-1])
+        self.ends = at_tf([terminal, *sensitivities], is_residual=False, tangents=False)
+        call = at_tf(nodes + finals[n:] + ends)
         return Junction(free_time(self.ny + last), (call,))
 
 

@@ -16,26 +16,17 @@ def constraint_name(form: Reformulation, constraint: Constraint) -> str:
         return f"path{index + 1}"
     if kind in ("length", "slack"):
         group = next((c.directions for c in form.cones if index in c.directions), [index])
-        return (
-            f"|{', '.join(f'u{i + 1}' for i in group)}| = 0"
-            if kind == "length"
-            else f"kink of u{index + 1}"
-        )
+        controls = ", ".join(f"u{i + 1}" for i in group)
+        return f"|{controls}| = 0" if kind == "length" else f"kink of u{index + 1}"
     low, high = form.limits[constraint.quantity]
     relation = "=" if low == high else "<=" if constraint.side > 0 else ">="
-    return f"{kind}{index + 1} {relation} {high if constraint.side > 0 else low:.10g}"
+    return f"{kind}{index + 1} {relation} {form.bound(*constraint):.10g}"
 
 
 def active_names(form: Reformulation, active: Active) -> list[str]:
     """One side of a kink is no constraint to the user, but both together are a rest on it."""
-    kinks = [
-        constraint for constraint in active if form.origins[constraint.quantity].kind == "slack"
-    ]
-    names = [
-        constraint_name(form, constraint)
-        for constraint in sorted(active)
-        if constraint not in kinks
-    ]
+    kinks = [c for c in active if form.origins[c.quantity].kind == "slack"]
+    names = [constraint_name(form, c) for c in sorted(active) if c not in kinks]
     twice = [constraint_name(form, constraint) for constraint in kinks]
     return list(dict.fromkeys(names + sorted(name for name in twice if twice.count(name) > 1)))
 
@@ -49,9 +40,8 @@ def arc_kind(laws: ControlLaws, active: Active) -> str:
     shown, limited = active_names(form, active), set()
     for constraint in active:
         if constraint_name(form, constraint) in shown:
-            limited.update(
-                form.functions.reads(form.quantities[constraint.quantity], form.functions.u)
-            )
+            node = form.quantities[constraint.quantity]
+            limited.update(form.functions.reads(node, form.functions.u))
     limited.update(i for cone in form.cones if cone.length in limited for i in cone.directions)
     controls = range(len(form.controls))
     return "bang" if controls and limited.issuperset(controls) else "free"

@@ -61,7 +61,7 @@ def _of_law(h: Hamiltonian, law: ControlLaw) -> dict[Any, list[int]]:
         for k, node in reversed(list(enumerate(h.chain(constraint)[:-1]))):
             groups[constraint, k] = [m]
             p = [g.add(v, g.mul(m, slope)) for v, slope in zip(p, h.gradient(node), strict=True)]
-            m = g.make("neg", h.along([m], rates)[0])
+            m = g.neg(h.along([m], rates)[0])
         multipliers[constraint.quantity] = m
     solved = law.solved(order)
     return groups | {

@@ -7,6 +7,7 @@ from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ...arrays import Array
 from ...records import frozen
@@ -26,9 +27,8 @@ class Structure:
     subarcs: tuple[Subarc, ...]
     end: float
     fixed_ends: Array  # each end value of boundary.py, or NaN where it is free
-    end_touches: frozenset[tuple[int, Constraint]] = (
-        frozenset()
-    )  # path constraints, at t0 (0) or tf (1)
+    # The path constraints that are active at START or END alone.
+    end_touches: frozenset[tuple[int, Constraint]] = frozenset()
 
     @property
     def times(self) -> list[float]:
@@ -38,6 +38,10 @@ class Structure:
     def key(self) -> tuple[object, ...]:
         """Equal for two structures that differ in their times alone."""
         return *(subarc[1:] for subarc in self.subarcs), self.fixed_ends.tobytes(), self.end_touches
+
+    def is_active(self, constraint: Constraint) -> NDArray[np.bool_]:
+        """For each subarc."""
+        return np.array([constraint in subarc.active for subarc in self.subarcs])
 
     def with_times(self, times: list[float]) -> Structure:
         subarcs = (s._replace(start=t) for s, t in zip(self.subarcs, times, strict=False))
@@ -60,19 +64,15 @@ class Structure:
         inside = [s for s in self.subarcs if s.start < t]
         if not inside or t >= self.end or t in self.times:
             return list(self.subarcs)
-        return [
-            *inside,
-            inside[-1]._replace(start=t, touches=frozenset()),
-            *self.subarcs[len(inside) :],
-        ]
+        new = inside[-1]._replace(start=t, touches=frozenset())
+        return [*inside, new, *self.subarcs[len(inside) :]]
 
     def holding(self, t: Array, events: dict[int, Array]) -> Structure:
         """With each of these surfaces held, on each subarc, on the side that its middle is on."""
 
         def sides(middle: float) -> frozenset[tuple[int, int]]:
-            return frozenset(
-                (k, -1 if np.interp(middle, t, v) < 0 else 1) for k, v in events.items()
-            )
+            below = {k: np.interp(middle, t, v) < 0 for k, v in events.items()}
+            return frozenset((k, -1 if below[k] else 1) for k in events)
 
         spans = zip(self.subarcs, self.times[1:], strict=True)
         return self.with_subarcs(s._replace(sides=sides((s.start + end) / 2)) for s, end in spans)

@@ -59,10 +59,8 @@ class TracedProblem(Routines):
     def model(self, new_model: Callable[..., Model], prepare: Callable[..., Array]) -> Model:
         """`new_model` takes a number of constants, and the routine that gives them."""
         library, size, complete = self._load(prepare)
-        model, address = (
-            new_model(size, complete),
-            functools.partial(compiler_cache.address, library),
-        )
+        model = new_model(size, complete)
+        address = functools.partial(compiler_cache.address, library)
         self._install(model, library)
         model.sides_matter = ctypes.c_int.in_dll(library, "sides_matter").value
         if Kind.SURFACES in self.routines:

@@ -115,7 +115,7 @@ class Surfaces:
 
     def _below(self, a: int, b: int) -> int:
         g = self.graph
-        return g.make("lt", self._mode(g.make("sub", a, b), False), g.zero)
+        return g.make("lt", self._mode(g.sub(a, b), False), g.zero)
 
     def _held(self, op: str, a: int, b: int) -> int:
         g, half = self.graph, self.graph.const(0.5)
@@ -128,23 +128,23 @@ class Surfaces:
                 return g.make("not", g.make("or", self._below(a, b), self._below(b, a)))
             case "fabs" | "copysign":
                 size = a if op == "fabs" else g.make("fabs", a)
-                return g.select(self._below(b, g.zero), g.make("neg", size), size)
+                return g.select(self._below(b, g.zero), g.neg(size), size)
             case "atan2":
-                turns = g.make("sub", g.make("lt", a, g.zero), self._below(a, g.zero))
+                turns = g.sub(g.make("lt", a, g.zero), self._below(a, g.zero))
                 turns = g.mul(turns, g.make("lt", b, g.zero))
                 return g.add(g.make(op, a, b), g.mul(g.const(math.tau), turns))
             case "floor":
                 return self._mode(a, True)
             case "ceil":
-                return g.make("neg", self._mode(g.make("neg", a), True))
+                return g.neg(self._mode(g.neg(a), True))
             case "trunc":
                 down, up = (self._held(name, a, a) for name in ("floor", "ceil"))
                 return g.select(g.make("lt", down, g.zero), up, down)
             case "rint":  # the two differ only at a tie
                 down = self._held("floor", g.add(a, half), a)
-                up = self._held("ceil", g.make("sub", a, half), a)
+                up = self._held("ceil", g.sub(a, half), a)
                 return g.make(op, g.mul(half, g.add(down, up)))
-        return g.make("sub", a, g.mul(b, self._held("trunc", g.make("div", a, b), a)))
+        return g.sub(a, g.mul(b, self._held("trunc", g.div(a, b), a)))
 
     def levels(self) -> list[int]:
         """The outputs of Kind.SURFACES."""

@@ -117,9 +117,8 @@ class SourceFile:
             if (match := re.fullmatch(r"module\s+(\w+)", s.text))
         }
         self.uses = {match[1] for s in self.statements if (match := _USE.match(s.text))}
-        self.procedures: dict[
-            str, tuple[list[str], SourceStatement]
-        ] = {}  # name: arguments, header
+        # By name: the arguments, and the header.
+        self.procedures: dict[str, tuple[list[str], SourceStatement]] = {}
         self._ends: dict[str, SourceStatement] = {}
         self.block_data: list[range] = []  # the lines of each
         self.bare: list[SourceStatement] = []  # headers of the procedures outside any module

@@ -85,10 +85,8 @@ class Branches:
                 break
             places = survey.places
             cuts = np.linspace(places[crowded], places[crowded + 1], _CUTS + 1)[1:-1].T.ravel()
-            before, more = (
-                np.repeat(crowded + 1, _CUTS - 1),
-                self.answers(constants, *samples.at(cuts)),
-            )
+            before = np.repeat(crowded + 1, _CUTS - 1)
+            more = self.answers(constants, *samples.at(cuts))
             answers = np.insert(survey.answers, before, more, axis=1)
             survey = Survey(samples, np.insert(places, before, cuts), answers)
         return survey

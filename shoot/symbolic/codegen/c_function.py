@@ -182,11 +182,8 @@ class Body:
     def _block(self, index: int) -> str:
         """In vectors, it runs once for each lane."""
         op, *args = self.graph.nodes[index]
-        numbers = [
-            self.name(a) + ("[i]" if a in self.vectors else "")
-            for a in args
-            if not self.is_block(a)
-        ]
+        scalars = (a for a in args if not self.is_block(a))
+        numbers = [f"{self.name(a)}[i]" if a in self.vectors else self.name(a) for a in scalars]
         blocks = [
             f"(const double *){self.name(a)} + i, LANES"
             if a in self.vectors

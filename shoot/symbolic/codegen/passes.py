@@ -100,7 +100,7 @@ def lower(g: Graph, outputs: list[int]) -> list[int]:
         elif type(op) is not str:
             new[index] = op.lowered(g, args)
         elif op == "div" and index not in exact and (divisors[old[1]] > 1 or old[1] not in varying):
-            new[index] = g.mul(args[0], g.make("div", g.one, args[1]))
+            new[index] = g.mul(args[0], g.div(g.one, args[1]))
         elif op in ("sin", "cos"):
             new[index] = g.intern((f".{op}", g.intern(("on_circle", args[0]))))
         else:

@@ -33,13 +33,13 @@ def _partial(g: Graph, index: int, position: int) -> int:
         return g.one
 
     def inverse(x: int) -> int:
-        return g.make("div", g.one, x)
+        return g.div(g.one, x)
 
     def times(factor: float, x: int) -> int:
-        return g.make("neg", x) if factor == -1 else g.mul(g.const(factor), x)
+        return g.neg(x) if factor == -1 else g.mul(g.const(factor), x)
 
     def sign(x: int) -> int:
-        return g.make("sub", g.make("lt", g.zero, x), g.make("lt", x, g.zero))
+        return g.sub(g.make("lt", g.zero, x), g.make("lt", x, g.zero))
 
     def one_plus(factor: float, x: int) -> int:
         return g.add(g.one, times(factor, g.mul(x, x)))
@@ -94,11 +94,11 @@ def _partial(g: Graph, index: int, position: int) -> int:
             square = g.add(g.mul(a, a), g.mul(b, b))
             return g.mul(times(-1, a) if position else b, edge(square, inverse(square)))
         case "fmod":
-            return times(-1, g.make("trunc", g.make("div", a, b))) if position else g.one
+            return times(-1, g.make("trunc", g.div(a, b))) if position else g.one
         case "pow" if position:
             return edge(a, g.mul(index, g.make("log", a)))
         case "pow":
-            slope = g.mul(b, g.make("pow", a, g.make("sub", b, g.one)))
+            slope = g.mul(b, g.make("pow", a, g.sub(b, g.one)))
             return g.select(g.make("lt", b, g.one), edge(a, slope), slope)
     raise AssertionError(f"no derivative for {op}")
 
@@ -106,7 +106,7 @@ def _partial(g: Graph, index: int, position: int) -> int:
 def _chain(g: Graph, index: int, position: int, change: int) -> int:
     op = g.nodes[index][0]
     if op in ("neg", "sub"):
-        return change if op == "sub" and position == 0 else g.make("neg", change)
+        return change if op == "sub" and position == 0 else g.neg(change)
     return g.mul(_partial(g, index, position), change)
 
 
@@ -127,8 +127,8 @@ def forward(g: Graph, outputs: list[int], seeds: dict[int, int]) -> list[int]:
             total = g.select(args[0], changes.get(args[1], g.zero), changes.get(args[2], g.zero))
         elif op == "div":
             total = changes.get(args[0], g.zero)
-            total = g.make("sub", total, g.mul(index, changes.get(args[1], g.zero)))
-            total = g.mul(total, g.make("div", g.one, args[1]))
+            total = g.sub(total, g.mul(index, changes.get(args[1], g.zero)))
+            total = g.mul(total, g.div(g.one, args[1]))
         else:
             total = g.zero
             for position, arg in enumerate(args):
@@ -160,7 +160,7 @@ def _through_zero(g: Graph, index: int, weight: int, term: int) -> int:
     (limit,) = forward(g, [weight], {index: g.one})
     if limit == g.zero:
         return term
-    gap = g.make("sub", limit, limit)
+    gap = g.sub(limit, limit)
     smooth = g.make("and", g.make("eq", weight, g.zero), g.make("eq", gap, gap))
     at_zero = g.select(smooth, g.mul(limit, a if op == "fabs" else g.const(0.5)), g.zero)
     return g.select(g.make("eq", a, g.zero), at_zero, term)

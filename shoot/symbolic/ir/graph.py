@@ -61,7 +61,7 @@ class Graph:
         if op in ("sub", "div") and last == (self.zero if op == "sub" else self.one):
             return first
         if op in ("sub", "div") and first == self.zero:
-            return self.make("neg", last) if op == "sub" else first
+            return self.neg(last) if op == "sub" else first
         if op in ("neg", "not") and self.nodes[first][0] == op:
             return self.nodes[first][1]
         if op == "pow" and last in values:
@@ -76,6 +76,15 @@ class Graph:
         if b in self.values and a in self.values:
             return self.const(self.values[a] + self.values[b])
         return self.intern(("add", a, b))
+
+    def sub(self, a: int, b: int) -> int:
+        return self.make("sub", a, b)
+
+    def div(self, a: int, b: int) -> int:
+        return self.make("div", a, b)
+
+    def neg(self, a: int) -> int:
+        return self.make("neg", a)
 
     def mul(self, a: int, b: int) -> int:
         if a > b:
@@ -113,7 +122,7 @@ class Graph:
         for bit in reversed(f"{int(size):b}"):
             result = self.mul(result, base) if bit == "1" else result
             base = self.mul(base, base)
-        return self.make("div", self.one, result) if self.values[exponent] < 0 else result
+        return self.div(self.one, result) if self.values[exponent] < 0 else result
 
     def needed(self, outputs: Iterable[int], first: int = 0) -> list[int]:
         """The nodes from `first` on that the outputs depend on, in evaluation order."""

@@ -37,7 +37,7 @@ class _Solve(Block):
         x, right = self.items(g, operands), list(changes[-self.size :])
         for position, change in enumerate(changes[: -self.size]):
             i, j = self._entry(position)
-            right[i] = g.make("sub", right[i], g.mul(change, x[j]))
+            right[i] = g.sub(right[i], g.mul(change, x[j]))
         return self._with(g, operands, right)
 
     def pullback(
@@ -50,7 +50,7 @@ class _Solve(Block):
             if position >= entries:
                 return adjoint[position - entries]
             i, j = self._entry(position)
-            return g.mul(g.make("neg", adjoint[i]), x[j])
+            return g.mul(g.neg(adjoint[i]), x[j])
 
         return [weight(position) for position in wanted]
 

@@ -236,7 +236,7 @@ class ScalarGraph(Graph):
         if all(i in self.values for i in args):
             return self.const(fold(op, *(self.values[i] for i in args)))
         if not self.sparse and self._may_be_undefined(max(args)):
-            gap = self.make("sub", max(args), max(args))
+            gap = self.sub(max(args), max(args))
             return self.select(self.make("eq", gap, gap), self.zero, self.const(math.nan))
         return self.zero
 
