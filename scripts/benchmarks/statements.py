@@ -15,6 +15,7 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
+from shoot.optimize.collocation.first import first_collocation
 from shoot.optimize.log import StatedLog
 from shoot.optimize.run import StatedRun
 from shoot.optimize.statement import read
@@ -106,7 +107,7 @@ def size(bench: Bench) -> Iterator[Row]:
         collocator = next(
             StatedRun(statement, "collocation", intervals, StatedLog(False)).collocators()
         )
-        return seconds(lambda: collocator.first(intervals)) / collocator.iterations
+        return seconds(lambda: first_collocation(collocator, intervals)) / collocator.iterations
 
     few, many = bench.median(lambda: iteration(100), lambda: iteration(1000))
     detail = f"{1e3 * many:.1f} ms against {1e3 * few:.1f} ms"

@@ -3,7 +3,8 @@
 from .kernels import Kernels
 from .nlp import NlpStatus, require_solver
 from .ocp import Bounds, Functions, Scales
-from .radau import NODES, POINTS, SLOPES, WEIGHTS, Mesh, basis
+from .projection import admissible
+from .radau import NODES, POINTS, SLOPES, WEIGHTS, Mesh, basis, with_cuts
 from .refinement import Errors, estimate, graded, jump_of_hamiltonian, pieces_for
 from .solution import Collocation, Start
 from .transcription import Task, Transcription, tighter

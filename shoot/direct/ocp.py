@@ -43,6 +43,7 @@ class Bounds(NamedTuple):
     u: Array
     q: Array
     path: Array
+    ends: Array
 
 
 class Scales(NamedTuple):

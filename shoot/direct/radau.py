@@ -12,6 +12,7 @@ from ..records import frozen
 POINTS = np.array([(4 - 6**0.5) / 10, (4 + 6**0.5) / 10, 1.0])
 WEIGHTS = np.array([(16 - 6**0.5) / 36, (16 + 6**0.5) / 36, 1 / 9])
 NODES = np.array([0.0, *POINTS])  # of the states: an interval's start, then its points
+_SHORTEST = 1e-7  # interval, as a fraction of its phase; a shorter one is lost in the tolerances
 
 
 def basis(nodes: Array, at: Array, slope: bool = False) -> Array:
@@ -58,3 +59,11 @@ class Mesh:
         """Each interval in its number of equal pieces."""
         ends = np.concatenate([[0], np.cumsum(pieces)])
         return Mesh(np.interp(np.arange(ends[-1] + 1), ends, self.cuts))
+
+
+def with_cuts(cuts: Array, more: Array) -> Array:
+    """The rising cuts, and those of the others that lie clear of them and of each other."""
+    more = np.sort(more[(more > cuts[0]) & (more < cuts[-1])])
+    after = np.searchsorted(cuts, more)
+    is_clear = np.minimum(more - cuts[after - 1], cuts[after] - more) > _SHORTEST
+    return np.union1d(cuts, more[is_clear & (np.diff(more, prepend=-np.inf) > _SHORTEST)])

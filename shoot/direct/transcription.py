@@ -27,7 +27,7 @@ class Task:
     stepwise: list[int]  # the controls that keep one value on each interval
     # If not 0, the end and path conditions may be missed, at this price beside that of the cost.
     penalty: float = 0.0
-    phase_bounds: Array | None = None  # of the controls, for each phase
+    u_bounds: Array | None = None  # for each interval, in place of those of `bounds`
 
 
 def tighter(a: Array, b: Array) -> Array:
@@ -57,7 +57,7 @@ class Transcription:
         states = add(x, x_bounds, (x.min(axis=0) + x.max(axis=0)) / 2, scales.x)
         self.x = states[3 * np.arange(count)[:, None] + np.arange(4)]
         u = u.reshape(count, 3, len(b.u))
-        u_bounds = b.u[None] if task.phase_bounds is None else task.phase_bounds[mesh.phases]
+        u_bounds = b.u[None] if task.u_bounds is None else task.u_bounds
         self.u = np.zeros(u.shape, int)
         for i in range(len(b.u)):
             values = (u[:, :, i] @ WEIGHTS)[:, None] if i in task.stepwise else u[:, :, i]
@@ -105,7 +105,7 @@ class Transcription:
     def _add_ends(self) -> None:
         task, built = self.task, self.built
         of_state, scales = task.kernels.of_state, task.scales
-        self.ends = built.add_rows((len(scales.ends),), (0, 0), scales.ends)
+        self.ends = built.add_rows((len(scales.ends),), task.bounds.ends, scales.ends)
         self.first_path = built.add_rows(
             (len(of_state),), task.bounds.path[of_state], scales.path[of_state]
         )

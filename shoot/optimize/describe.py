@@ -17,7 +17,8 @@ from .collocation.collocate import Collocator
 from .diagnostics import refuse_undefined_guess, refuse_unused_controls
 from .extremals.detection import constraints_of
 from .model.guess import read_guess
-from .model.reformulation import Reformulation, reformulate
+from .model.reformulate import reformulations
+from .model.reformulation import Reformulation
 from .model.tracing import UserFunctions, trace
 from .principle.control_laws import ControlLaws
 from .principle.hamiltonian import MOST_ORDER, Constraint, Hamiltonian
@@ -64,7 +65,8 @@ def _controls(form: Reformulation) -> Iterator[str]:
     def names(places: Iterable[int]) -> str:
         return listing(f"u{i + 1}" for i in places)
 
-    kinked = sorted({form.origins[len(form.original.x) + k.control].component for k in form.slacks})
+    origins = (form.origins[len(form.original.x) + k.control] for k in form.slacks)
+    kinked = sorted({origin.component for origin in origins if origin.of == "u"})
     if linear := [i for i in form.linear if i < len(form.controls) and i not in kinked]:
         yield f"Linear, so at a limit or singular: {names(linear)}"
     if kinked:
@@ -96,7 +98,7 @@ def _at_guess(user: UserFunctions, collocator: Collocator) -> Iterator[str]:
     t = (start.t[1:] + start.t[:-1]) / 2
     x, u = start.sample(t)
     rates, running, path = collocator.kernels.evaluate(t, x, u, start.q)
-    ends = start.t[-1], start.x[0], start.x[-1], start.q
+    ends = start.t[-1], start.x[0], start.x[-1], start.q[: len(form.original.q)]
     cost = running @ np.diff(start.t) + user("terminal_cost", *ends)[0]
     yield f"At the guess, from t = {start.t[0]:.6g} to {start.t[-1]:.6g}:"
     yield f"  cost: {cost:.6g}"
@@ -134,8 +136,8 @@ def describe(s: Statement) -> Iterator[str]:
     guess, user = read_guess(s), UserFunctions(s)
     functions = trace(user, guess)
     yield from _stated(s, user.sizes)
-    refuse_unused_controls(s, functions)
-    form = reformulate(functions, s, True)
+    refuse_unused_controls(user, functions)
+    form = next(v for v in reformulations(functions, s, user.near) if not v.is_trial)
     collocator = Collocator(form, guess, lambda: None)
     refuse_undefined_guess(user, collocator)
     if why := collocator.kernels.why_interpreted:

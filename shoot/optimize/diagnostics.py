@@ -5,13 +5,16 @@ from __future__ import annotations
 import numpy as np
 
 from ..arrays import Array
-from ..direct import Functions, NlpStatus
-from .collocation.collocate import Collocator, MeshIterate
+from ..direct import Functions
+from ..errors import counted
+from .collocation.collocate import Collocator
+from .collocation.first import Finding, First
+from .model.reformulation import Reformulation
 from .model.tracing import UserFunctions
-from .statement import Statement
 
 
-def refuse_unused_controls(s: Statement, f: Functions) -> None:
+def refuse_unused_controls(user: UserFunctions, f: Functions) -> None:
+    s = user.statement
     used = {i for node in [*f.rates, f.running_cost, *f.path] for i in f.reads(node, f.u)}
     for i in sorted(set(range(len(s.u))) - used):
         pair = len(s.u) == 2 and not np.ptp(s.u, axis=1).any()
@@ -30,7 +33,7 @@ def refuse_undefined_guess(user: UserFunctions, collocator: Collocator) -> None:
         room = np.minimum(1e-2 * scales, np.ptp(bounds, axis=1) / 2)
         return np.clip(values, bounds[:, 0] + room, bounds[:, 1] - room)
 
-    scales, times = collocator.scales, (start.t[1:] + start.t[:-1]) / 2
+    scales, times = collocator.scales, np.append((start.t[1:] + start.t[:-1]) / 2, start.t[-1])
     x, u = start.sample(times)
     x, u = inside(x, form.bounds.x, scales.x), inside(u, form.bounds.u, scales.u)
     rates, cost, path = collocator.kernels.evaluate(times, x, u, start.q)
@@ -44,6 +47,8 @@ def refuse_undefined_guess(user: UserFunctions, collocator: Collocator) -> None:
         ("ends", ends[:, 1 : 1 + len(form.original.ends)], start.t[-1:]),
     ):
         for row, i in np.argwhere(~np.isfinite(values))[:1]:
+            if t is times:  # the function's own error, such as an index out of range, says more
+                user(name, t[row], x[row], u[row, : len(s.u)], start.q[: len(s.q)])
             component = "" if name.endswith("cost") else f" in its component {i}"
             state = ", ".join(f"{v:.6g}" for v in (x[row] if t is times else start.x[-1]))
             raise s.error(
@@ -53,26 +58,28 @@ def refuse_undefined_guess(user: UserFunctions, collocator: Collocator) -> None:
             )
 
 
-def why_unsolved(iterate: MeshIterate) -> str:
-    c = iterate.solution
-    if c.status == NlpStatus.UNBOUNDED:
+def why_unsolved(first: First, form: Reformulation) -> str:
+    c, tried = first.iterate.solution, counted(first.starts, "start")
+    if first.finding == Finding.UNBOUNDED:
         return (
-            "The problem looks unbounded: the cost or the solution grows without limit; add "
-            "bounds, or check the sign of the cost."
+            "The problem looks unbounded: within ever wider artificial bounds, the cost falls by "
+            f"ever more, to {c.cost:.3g}. Add bounds, or check the sign of the cost."
         )
     kind, i, t, amount = c.worst
+    origin = form.origins[form.first_row + i] if kind == "path" else None
     what = {
         "xf": f"the end condition xf[{i}]",
         "ends": f"the end condition ends[{i}]",
-        "path": f"the constraint path[{i}], at t = {t:.6g}",
+        "path": origin and f"the constraint {origin.of}[{origin.component}], at t = {t:.6g}",
         "dynamics": f"dynamics[{i}], at t = {t:.6g}",
     }[kind]
     furthest = f"furthest from holding is {what}, which misses by {abs(amount):.3g}"
-    if c.status == NlpStatus.STUCK and iterate.feasible:
+    if first.finding == Finding.INFEASIBLE:
         return (
-            "The solver found feasible points but no minimum among them: the problem may be "
-            "unbounded, or not smooth. Add bounds, or give a GUESS."
+            f"The problem looks infeasible, from {tried} and on up to {len(c.mesh)} intervals: "
+            f"{furthest}. If it is not, give a GUESS."
         )
-    if c.status == NlpStatus.STUCK:
-        return f"The solver found no feasible point: {furthest}. Give a GUESS, or check the bounds."
-    return f"The problem looks infeasible: {furthest}. If it is not, give a GUESS."
+    stalled = f"The collocation on {len(c.mesh)} intervals was not solved from {tried}"
+    if first.iterate.feasible:
+        return f"{stalled}: it reached feasible points, but no minimum among them. Give a GUESS."
+    return f"{stalled}: {furthest}. Give a GUESS or more intervals, or check the bounds."

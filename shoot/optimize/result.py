@@ -40,7 +40,10 @@ class _Kept:
             raise InputError(NOT_KEPT)
         if not is_unchanged(self._values(self.times), self.witness):
             raise InputError(CHANGED)
-        return self.sample(t)
+        found = self.sample(t)
+        for time in t[~np.isfinite(np.hstack(found)).all(axis=1)][:1]:
+            raise InputError(f"the solution cannot be integrated to t = {time:g}")
+        return found
 
     def __deepcopy__(self, memo: dict[int, Any]) -> _Kept:
         return self

@@ -17,20 +17,23 @@ from ..errors import InputError, warn_interpreted
 from ..result import Interrupted
 from ..shooting import Trajectory
 from . import solution_tables
-from .collocation.collocate import Collocator, MeshIterate
+from .collocation.collocate import Collocator
+from .collocation.first import Finding, First, first_collocation, steadier
 from .diagnostics import refuse_undefined_guess, refuse_unused_controls, why_unsolved
-from .extremals.extremal import Extremal
+from .evidence import explanation
 from .log import StatedLog
 from .model.guess import read_guess
-from .model.reformulation import reformulate
+from .model.reformulate import reformulations
+from .model.trace_check import wrong_trace
 from .model.tracing import UserFunctions, trace
-from .model.verify import verify
 from .options import METHODS
 from .principle.names import in_words
+from .refinement import Refinement
 from .result import StatedResult
 from .solution_tables import SolutionArrays
 from .statement import Statement
-from .structure_search import StructureSearch
+from .structure_search import StructureSearch, Verified
+from .verifier import FIXED_MESH, UserProblem
 
 INTERRUPTED = "Interrupted: this is the last collocation, from which a new run can start."
 _MOST_INTERVALS = 100_000  # more is taken for a typing mistake
@@ -69,7 +72,7 @@ def solve_statement(
                 if result.locally_optimal is False:
                     result.message += " This extremal is not a local minimum."
         except KeyboardInterrupt:
-            if run.search is None:
+            if run.meshes is None:
                 raise
             result = run.of_collocation(Status.STOPPED, INTERRUPTED)
         finally:
@@ -90,86 +93,100 @@ class StatedRun:
     ) -> None:
         self.statement, self.method, self.intervals, self.log = statement, method, intervals, log
         self.guess, self.user = read_guess(statement), UserFunctions(statement)
-        self.search: StructureSearch | None = None
+        self.meshes: Refinement | None = None
+        self.evaluations = 0
 
     def collocators(self) -> Iterator[Collocator]:
-        """With the kinks in the controls lifted; and as it stands, if that is another problem."""
+        """One for each reformulation, from that with the most kinks lifted to the plain one."""
         functions = trace(self.user, self.guess)
-        refuse_unused_controls(self.statement, functions)
-        for lifted in (True, False):
-            form = reformulate(functions, self.statement, lifted)
+        refuse_unused_controls(self.user, functions)
+        for form in reformulations(functions, self.statement, self.user.near):
             collocator = Collocator(form, self.guess, self.log.tick)
             refuse_undefined_guess(self.user, collocator)
             yield collocator
-            if not form.cones and not form.slacks:
-                return
 
     def verified(self) -> StatedResult:
         """The solve starts again, with that function interpreted, if a trace proves wrong."""
         while True:
             r = self.solve()
-            assert self.search is not None
-            collocator, scales = self.search.collocator, self.search.iterate.task.scales
+            assert self.meshes is not None
+            collocator, scales = self.meshes.collocator, self.meshes.iterate.task.scales
             if why := collocator.kernels.why_interpreted:
                 warn_interpreted(why)
             wild = not np.abs(r.x / scales.x).max() < 1 / _NEAR_ZERO
             if wild and not r.success:
                 return r
-            found = verify(self.user, collocator.form.original, scales, r.t, r.x, r.u, r.q)
+            found = wrong_trace(self.user, collocator.form.original, scales, r.t, r.x, r.u, r.q)
             if found is None:
                 return r
             if not self.user.interpret(*found):
                 r.status, r.message = Status.FAILED, f"The solution fails verification: {found[1]}."
                 return r
 
-    def solve(self) -> StatedResult:
-        self.search = None
-        self.log.begin("compiling")
+    def _first(self) -> tuple[Collocator, First]:
+        """In the first reformulation that proves exact."""
+        may_refine = self.method == "auto" or self.intervals is None
         for collocator in self.collocators():
             self.log.begin("collocation")
-            iterate = collocator.first(self.intervals)
-            if not iterate.solved and not iterate.looks_infeasible:
-                iterate = collocator.steadier(self.intervals) or iterate
-            usable = iterate.solved and collocator.is_tight(iterate)
-            if usable or self.search is None or self.search.iterate.solved:
-                self.search = StructureSearch(collocator, iterate, self.log)
-            if usable or iterate.looks_infeasible:
+            first = first_collocation(collocator, self.intervals, may_refine)
+            if collocator.form.is_trial and not first.iterate.solved:
+                continue
+            if first.finding == Finding.STALLED and (again := steadier(collocator, self.intervals)):
+                first = First(again, Finding.SOLVED)
+            is_exact = first.finding == Finding.SOLVED and collocator.is_tight(first.iterate)
+            if is_exact or first.finding == Finding.INFEASIBLE:
                 break
-        search = self.search
-        assert search is not None
-        search.announce(search.iterate)
-        if not search.iterate.solved:
-            return self.of_collocation(Status.FAILED, why_unsolved(search.iterate))
+        return collocator, first
+
+    def solve(self) -> StatedResult:
+        self.meshes = None
+        self.log.begin("compiling")
+        collocator, first = self._first()
+        problem = UserProblem(self.user, collocator.form.original)
+        meshes = self.meshes = Refinement(collocator, first.iterate, problem, self.log)
+        if first.finding != Finding.SOLVED:
+            return self.of_collocation(Status.FAILED, why_unsolved(first, collocator.form))
+        search, is_fixed = StructureSearch(meshes), self.intervals is not None
         found = search.extremal() if self.method == "auto" else ""
-        if isinstance(found, Extremal):
+        self.evaluations += search.evaluations
+        if isinstance(found, Verified):
             return self.of_extremal(found)
-        if self.method == "auto" or self.intervals is None:
-            search.polish()
+        if is_fixed and self.method != "auto":
+            meshes.tolerances = FIXED_MESH
+        else:
+            meshes.polish()
+        if (fault := meshes.report().fault) and search.dearer:
+            return self.of_extremal(search.dearer)
+        if fault:
+            count = len(meshes.iterate.solution.mesh)
+            return self.of_collocation(Status.FAILED, self._why_refused(fault, count, found))
         message = "This is the collocation that was asked for; shooting has not confirmed it."
         if self.method == "auto":
-            message = f"This is a collocation, which shooting did not confirm: {found}."
-        if not search.resolved:
-            message += " Its mesh is too coarse to follow the dynamics, so do not rely on it."
+            message = f"This is a collocation, which shooting did not confirm: {found}. "
+            message = f"{message}{explanation(meshes)}".strip()
         return self.of_collocation(Status.APPROXIMATE, message)
 
-    def of_extremal(self, e: Extremal) -> StatedResult:
-        answer = solution_tables.of_extremal(e)
-        error = e.shooting.noise * (10 * e.shooting.scales.cost + abs(e.cost))
-        error += np.abs(e.gaps[:, : e.h.ns] * e.gap_costates).sum()
+    def _why_refused(self, fault: str, intervals: int, of_shooting: str) -> str:
+        message = f"The collocation on {intervals} intervals fails verification: {fault}."
+        if of_shooting:
+            return f"{message} No extremal was found either: {of_shooting}."
+        return f"{message} Try more intervals, or the method auto."
+
+    def of_extremal(self, found: Verified) -> StatedResult:
+        e, answer, error = found
         touches = "".join(f"; a touch at t = {t:.6g}" for t in answer.touch_times[:3])
         arcs = in_words([arc["kind"] for arc in answer.arcs])
         message = f"Converged with the arcs: {arcs}{touches}."
         return self._result(answer, Status.CONVERGED, message, "shooting", error, e.norm)
 
     def of_collocation(self, status: Status, message: str) -> StatedResult:
-        search = self.search
-        assert search is not None
-        iterate: MeshIterate = search.iterate
-        answer = solution_tables.of_collocation(iterate, search.laws)
-        if iterate.solved:
-            solution_tables.with_arcs(answer, search.laws, search.structure())
-        error = search.error() if iterate.solved else np.nan
-        return self._result(answer, status, message, "collocation", error, iterate.solution.miss)
+        meshes, error = self.meshes, np.nan
+        assert meshes is not None
+        answer, miss = meshes.arrays(), meshes.iterate.solution.miss
+        if status != Status.FAILED and meshes.iterate.solved:
+            solution_tables.with_arcs(answer, meshes.laws, meshes.structure())
+            error = max(meshes.error(), meshes.report().error if status != Status.STOPPED else 0)
+        return self._result(answer, status, message, "collocation", error, miss)
 
     def _result(
         self,
@@ -180,14 +197,14 @@ class StatedRun:
         error: float,
         norm: float,
     ) -> StatedResult:
-        s, search = self.statement, self.search
-        assert search is not None
+        s, meshes = self.statement, self.meshes
+        assert meshes is not None
         side, none = np.ones(len(a.t)), np.zeros((len(a.t), 0))
         for arc in (arc for arc in a.arcs if arc["kind"] == "singular"):
             first = np.searchsorted(a.t, arc["start"], "right")
             stop = np.searchsorted(a.t, arc["end"])
             side[max(first - 1, 0) : stop + 1] = 0
-        interpreted = self.user.interpreted or search.collocator.kernels.why_interpreted
+        interpreted = self.user.interpreted or meshes.collocator.kernels.why_interpreted
         joints = list(pairwise(a.arcs))
         result = StatedResult(
             status=status,
@@ -201,10 +218,10 @@ class StatedRun:
                 old["end"] for old, new in joints if old["kind"] == new["kind"] == "bang"
             ],
             junction_times=[old["end"] for old, _ in joints],
-            evaluations=search.evaluations,
+            evaluations=self.evaluations,
             backend="interpreted" if interpreted else "compiled",
             trajectory=Trajectory(a.t, a.x, a.p, a.u, none, none, a.running[:, None], side),
-            iterations=search.collocator.iterations,
+            iterations=meshes.collocator.iterations,
             turning_points=[],
             path=np.zeros((0, 3 + len(s.x) + len(s.q))),
             steps=len(a.t) - 1,
@@ -212,7 +229,7 @@ class StatedRun:
             tf=float(a.t[-1]),
             q=a.q,
             method=method,
-            error=float(error / max(abs(a.cost), _NEAR_ZERO * search.iterate.task.scales.cost)),
+            error=float(error / max(abs(a.cost), _NEAR_ZERO * meshes.iterate.task.scales.cost)),
             arcs=a.arcs,
             touch_times=a.touch_times,
             jumps=a.jumps,

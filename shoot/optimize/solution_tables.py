@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from ..arrays import Array
-from ..direct import NODES, POINTS, SLOPES, WEIGHTS, basis
+from ..direct import NODES, POINTS, SLOPES, WEIGHTS, admissible, basis
 from ..symbolic import Evaluation
 from .collocation.collocate import MeshIterate
 from .extremals.detection import constraints_of
@@ -18,6 +18,7 @@ from .extremals.extremal import NO_LENGTH, Extremal
 from .principle.control_laws import ControlLaws
 from .principle.names import active_names, arc_kind, constraint_name
 from .principle.structure import Structure
+from .verifier import Returned
 
 _NO_JUMP = 1e-8  # relative to the cost, for a change of the constraint by its size
 
@@ -37,6 +38,11 @@ class SolutionArrays:
     arcs: list[dict[str, Any]] = field(default_factory=list)
     touch_times: list[float] = field(default_factory=list)
     jumps: list[dict[str, Any]] = field(default_factory=list)
+
+    @property
+    def returned(self) -> Returned:
+        at = self.source.sample if isinstance(self.source, Extremal) else self.source
+        return Returned(self.t, self.x, self.p, self.u, self.q, self.cost, at)
 
 
 def _multipliers(laws: ControlLaws, of_constraint: Callable[[Any], Array]) -> dict[str, Array]:
@@ -79,7 +85,9 @@ def of_extremal(e: Extremal) -> SolutionArrays:
     columns = (v[rows] for v in (e.x, e.found["p"][:, :n], form.turned(u, u), e.running))
     x, p, u, running = columns
     path, multipliers = e.model(rows)["path"], _multipliers(laws, multiplier)
-    answer = SolutionArrays(t, x, p, u, running, e.q, e.cost, path, multipliers, e)
+    answer = SolutionArrays(
+        t, x, p, u, running, e.q[: len(form.original.q)], e.cost, path, multipliers, e
+    )
     for j, constraint, derivative, size in e.jumps():
         if (
             not derivative
@@ -91,41 +99,39 @@ def of_extremal(e: Extremal) -> SolutionArrays:
 
 
 def of_collocation(iterate: MeshIterate, laws: ControlLaws) -> SolutionArrays:
-    """The end of an interval has two rows where a held control may jump."""
+    """The end of an interval has two rows where a stepwise control may jump."""
     c, form, kernels = iterate.solution, laws.h.form, iterate.task.kernels
-    m, count = len(form.controls), len(c.mesh)
+    count, q = len(c.mesh), c.q[: len(form.original.q)]
 
-    def controls(t: Array, x: Array, u: Array) -> tuple[Array, Array, Array]:
-        """The user's, with the running cost and the user's path constraints."""
-        u = np.clip(u, *form.bounds.u.T)
-        _, running, path = kernels.evaluate(t, x, u, c.q)
-        for cone in form.cones:
-            u[:, cone.directions] = path[:, cone.row + 1 : cone.row + 1 + len(cone.directions)]
+    def of_user(nodes: list[int], t: Array, x: Array, u: Array) -> Array:
         values = {"t": t[None], "y": np.vstack([x.T, x.T, u.T]), "c": np.append(0, c.q)}
-        found = Evaluation(form.original.graph, form.original.path)(values)
-        path = np.array([np.broadcast_to(found[i], len(t)) for i in form.original.path])
-        return u[:, :m], running, path.reshape(-1, len(t)).T
+        found = Evaluation(form.original.graph, nodes)(values)
+        return np.array([np.broadcast_to(found[i], len(t)) for i in nodes]).reshape(-1, len(t)).T
 
     def flat(values: Array) -> Array:
         return values.reshape(4 * count, values.shape[2])
 
     spread = basis(POINTS, NODES)
     t, x = c.t.ravel(), flat(c.x)
-    u, running, path = controls(t, x, flat(spread @ c.u))
+    lifted = admissible(iterate.task, t, x, flat(spread @ c.u), c.q)
+    u, running = of_user(form.controls, t, x, lifted), kernels.evaluate(t, x, lifted, c.q)[1]
+    path = of_user(form.original.path, t, x, u)
     gains = running.reshape(count, 4)[:, 1:] @ np.linalg.inv(SLOPES[:, 1:]).T
     gains = np.pad(gains, ((0, 0), (1, 0)))
     gains = np.diff(gains, prepend=0) * (c.quadrature[:, :1] / WEIGHTS[0])
     density = flat(np.pad(c.duals / c.quadrature[:, :, None], ((0, 0), (1, 0), (0, 0)), "edge"))
+    density *= of_user([origin.factor for origin in form.origins], t, x, lifted)
     rows = np.arange(len(t))
     rows = rows if form.stepwise else rows[(rows % 4 > 0) | (rows == 0)]
 
     def sample(at: Array) -> tuple[Array, Array, Array]:
         states, lifted = c.sample(at)
-        return states, c.interpolate(c.p, at), form.turned(controls(at, states, lifted)[0], u)
+        controls = of_user(
+            form.controls, at, states, admissible(iterate.task, at, states, lifted, c.q)
+        )
+        return states, c.interpolate(c.p, at), form.turned(controls, u)
 
     multipliers = _multipliers(laws, lambda k: (k.side * density[rows, k.quantity]).clip(0))
     t, p, gained = np.maximum.accumulate(t[rows]), flat(c.p)[rows], np.cumsum(gains)[rows]
     shown = form.turned(u, u)[rows]
-    return SolutionArrays(
-        t, x[rows], p, shown, gained, c.q, c.cost, path[rows], multipliers, sample
-    )
+    return SolutionArrays(t, x[rows], p, shown, gained, q, c.cost, path[rows], multipliers, sample)

@@ -86,11 +86,15 @@ def unknown_name(name: object, choices: Iterable[str], what: str) -> str:
 
 
 def is_number(value: Any) -> bool:
-    return isinstance(value, numbers.Real) or (isinstance(value, np.ndarray) and value.ndim == 0)
+    return isinstance(value, numbers.Real) or (
+        isinstance(value, np.ndarray) and value.ndim == 0 and value.dtype.kind in "fiub"
+    )
 
 
 def is_sequence(value: Any) -> bool:
-    return isinstance(value, list | tuple | range | np.ndarray) and not is_number(value)
+    return isinstance(value, list | tuple | range) or (
+        isinstance(value, np.ndarray) and value.ndim > 0
+    )
 
 
 def _members(model: Any) -> dict[str, Any]:
@@ -159,7 +163,7 @@ def read(model: Any, keywords: Mapping[str, Any], guess: Any = None) -> Statemen
         entries,
         **_bounds(entries, refuse),
         guess=members.get("GUESS") if guess is None else guess,
-        labels=dict(members.get("LABELS") or {}),
+        labels=_labels(members.get("LABELS") or {}, file),
         file=file,
     )
     for name, function in functions.items():
@@ -172,6 +176,18 @@ def read(model: Any, keywords: Mapping[str, Any], guess: Any = None) -> Statemen
         except ValueError:
             pass  # a compiled function may have no signature to check
     return statement
+
+
+def _labels(given: Mapping[Any, Any], file: str | None) -> dict[str, Any]:
+    """As a result's files can hold them."""
+    for key, value in given.items():
+        items = list(value) if is_sequence(value) else [value]
+        if not isinstance(key, str) or not all(
+            v is None or isinstance(v, str) or is_number(v) for v in items
+        ):
+            cause = f"LABELS[{key!r}] must be a text or a number, or a list of them, not {value!r}"
+            raise _error(cause, file, f"LABELS.{key}")
+    return {key: list(value) if is_sequence(value) else value for key, value in given.items()}
 
 
 def _bounds(entries: dict[str, Any], refuse: Callable[[str, str], InputError]) -> dict[str, Array]:

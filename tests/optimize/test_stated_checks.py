@@ -150,6 +150,6 @@ def test_at_raises_where_the_kept_extremal_cannot_be_integrated():
         u=[None],
     )
     assert result.at(0.123)[0] == approx([0.123])
-    result._sample.extremal.y[:] = np.inf
+    result._sample.extremal.polynomials[:] = np.inf
     with pytest.raises(shoot.InputError, match="cannot be integrated"):
         result.at(0.123)

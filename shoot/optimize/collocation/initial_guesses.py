@@ -44,7 +44,7 @@ def initial_guess(
     if np.isnan(t0):
         t0 = np.clip(0 if np.isnan(tf) else tf - scales.time, *b.times[0])
     if np.isnan(tf):
-        tf = np.clip(max(t0, b.times[1, 0]) + scales.time, *b.times[1])
+        tf = np.clip(t0 + scales.time, *b.times[1])
     fractions = np.linspace(0, 1, _SAMPLES)
     fractions = fractions if guess.fractions is None else np.unique(guess.fractions)
     t = t0 + (tf - t0) * fractions
@@ -54,7 +54,8 @@ def initial_guess(
         for i, curve in enumerate(curves):
             block[:, i] = block[:, i] if curve is None else curve(t, fractions)
     u[:, form.angles] = np.unwrap(u[:, form.angles], axis=0)
-    q = np.where(np.isnan(guess.q), open_values(b.q, scales.q), guess.q)
+    q = open_values(b.q, scales.q)
+    q[: len(guess.q)] = np.where(np.isnan(guess.q), q[: len(guess.q)], guess.q)
     x, u = np.clip(x, *b.x.T), np.clip(u, *b.u.T)
     for cone in form.cones:
         given, e = u[:, cone.directions], u[:, cone.directions] / np.sqrt(len(cone.directions))
@@ -69,6 +70,10 @@ def initial_guess(
     for slack in form.slacks:
         u[:, slack.control] = 0
         u[:, slack.control] = np.abs(kernels.evaluate(t, x, u, q)[2][:, slack.row])
+    for a, row in form.end_slacks:
+        q[a : a + 2] = 0
+        e = kernels.ends.values(np.r_[x[0], x[-1], q, t0, tf][None], np.zeros(1))[0, 1 + row]
+        q[a : a + 2] = max(e, 0), max(-e, 0)
     return InitialGuess(t, x, u, q)
 
 

@@ -6,6 +6,7 @@ Every rule here is dimensional, so a change of units changes the scales and noth
 from __future__ import annotations
 
 import bisect
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -56,7 +57,7 @@ def first_scales(form: Reformulation, kernels: Kernels, guess: Guess) -> Scales:
     start = initial_guess(form, kernels, guess, scales)
     said = [curve is not None for curve in (*guess.x, *guess.u)] + [False] * (m - len(guess.u))
     known = np.where(said, _largest(np.hstack([start.x, start.u])), np.nan)
-    known = np.r_[known, _largest(guess.q[None])]
+    known = np.r_[known, _largest(guess.q[None]), np.full(len(b.q) - len(guess.q), np.nan)]
     limits = np.vstack([b.x, b.u, b.q])
     bounded = np.where(np.isfinite(limits).all(axis=1), _largest(limits.T), np.nan)
     said_scales = known.copy()
@@ -68,6 +69,9 @@ def first_scales(form: Reformulation, kernels: Kernels, guess: Guess) -> Scales:
         values, slopes = _slopes(kernels, start)
         least = np.fmin(known, bounded)
         span = time if time > 0 else _time_needed(form, values, slopes, least, start)
+        # A lower bound on the time is where it starts to be free; an upper one is only a limit.
+        shortest, longest = b.times[1] - b.times[0, ::-1]
+        span = time if time > 0 else min(max(shortest, 0) + span, longest)
         unbounded = np.where(known == bounded, said_scales, known)
         natural = _inferred(values, slopes, unbounded, bounded, n, span)
         loose = LOOSE**2 * natural < known
@@ -79,7 +83,10 @@ def first_scales(form: Reformulation, kernels: Kernels, guess: Guess) -> Scales:
         slopes = _slopes(kernels, start)[1][n + 1 + slack.row]
         slopes[n + slack.control] = 0
         scales.u[slack.control] = slopes @ np.r_[scales.x, scales.u, scales.q] or 1
-    return _with_outputs(kernels, start, scales)
+    # The cost may be flat at the guess, as a product of final states is where one of them is zero.
+    beside = replace(start, x=np.clip(start.x + scales.x / 10, *b.x.T))
+    scales, other = (_with_outputs(form, kernels, v, scales) for v in (start, beside))
+    return scales._replace(cost=max(scales.cost, other.cost / 10))
 
 
 def _path_limit(form: Reformulation, kernels: Kernels, start: InitialGuess, control: int) -> float:
@@ -129,13 +136,20 @@ def _inferred(
     return scales
 
 
-def _with_outputs(kernels: Kernels, start: InitialGuess, scales: Scales) -> Scales:
+def _with_outputs(
+    form: Reformulation, kernels: Kernels, start: InitialGuess, scales: Scales
+) -> Scales:
     """The cost and the constraints are as large as the change that the other scales make."""
     n = len(scales.x)
     values, slopes = _slopes(kernels, start)
     inside = slopes @ np.r_[scales.x, scales.u, scales.q]
     y = np.r_[start.x[0], start.x[-1], start.q, start.knots][None]
     slopes = np.nan_to_num(np.abs(kernels.ends.jacobians(y, np.zeros(1))[0]), posinf=0)
+    for a, row in form.end_slacks:
+        scales.q[a : a + 2] = 0
+        scales.q[a : a + 2] = (
+            slopes[1 + row] @ np.r_[scales.x, scales.x, scales.q, 0, scales.time] or 1
+        )
     ends = slopes @ np.r_[scales.x, scales.x, scales.q, 0, scales.time]
     cost = ends[0] + scales.time * max(inside[n], values[n])
     path, ends = np.maximum(inside, values)[n + 1 :], ends[1 : 1 + len(kernels.functions.ends)]
@@ -156,12 +170,12 @@ def scales_of(form: Reformulation, kernels: Kernels, c: Collocation, old: Scales
     found = np.fmax(seen, _inferred(*_slopes(kernels, path), known, former, n, time))
     found = np.where(found > _NOISE**2 * former, found, np.fmin(former, 1))
     scales = old._replace(time=time, x=found[:n], u=found[n : n + m], q=found[n + m :])
-    scales = _with_outputs(kernels, path, scales)
+    scales = _with_outputs(form, kernels, path, scales)
     running = np.abs(kernels.evaluate(t, x, u, c.q)[1]) @ c.quadrature.ravel()
     # The costates weigh each state's motion. Their mean leaves out peaks at the constraints.
     moved = np.abs(c.p[:, 1:] * np.diff(c.x, axis=1)).sum(axis=(0, 1)).max()
     cost = float(max(running, moved))
     if cost <= _NO_COST * scales.cost:  # the solution is at rest, so the size is that of leaving it
         beside = InitialGuess(t, x + scales.x / 10, u + scales.u / 10, c.q)
-        cost = _with_outputs(kernels, beside, scales).cost
+        cost = _with_outputs(form, kernels, beside, scales).cost
     return scales._replace(cost=cost)

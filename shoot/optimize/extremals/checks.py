@@ -1,7 +1,9 @@
-"""The conditions of the minimum principle that are inequalities, checked apart from the solve.
+"""The conditions of the minimum principle that are inequalities, on the rows of an extremal.
 
 c <= 0 off its arcs,    mu >= 0 on them,    nu >= 0 at a jump,    dH/dt = H_t,
 d(H_u'')/du <= 0 on a singular arc,    H(u) <= H(v) for each admissible control v.
+
+They show how to mend the structure. Whether the trajectory is the user's is left to the verifier.
 """
 
 from __future__ import annotations
@@ -15,6 +17,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ...arrays import Array, runs_of
+from ..model.guess import LOOSE
 from ..principle.hamiltonian import Constraint
 from ..principle.names import constraint_name
 from .detection import constraints_of
@@ -59,21 +62,11 @@ def short_subarcs(times: list[float]) -> Iterator[Fault]:
 
 def faults_of(e: Extremal) -> list[Fault]:
     """All that the first failing group of checks finds."""
-    groups = (_inequalities, _jumps, _end_bounds), (_invariants, _branches)
+    groups = (_inequalities, _jumps, _end_bounds), (_invariants, _branches, _subgradients)
     for group in (*groups, (_legendre,), (_minimum,)):
         if found := [fault for check in group for fault in check(e)]:
             return found
     return []
-
-
-def _peaks(t: Array, v: Array) -> Array:
-    """The values, with each local maximum raised to that of the parabola through its neighbours."""
-    left, right = np.diff(t)[:-1], np.diff(t)[1:]
-    rising, falling = np.diff(v)[:-1] / left, np.diff(v)[1:] / right
-    slope = (rising * right + falling * left) / (left + right)
-    curvature = (falling - rising) / (left + right)
-    top = (rising > 0) & (falling < 0) & (left > 0) & (right > 0)
-    return v + np.pad(np.where(top, -(slope**2) / (4 * curvature), 0), 1)
 
 
 def _inequalities(e: Extremal) -> Iterator[Fault]:
@@ -85,10 +78,6 @@ def _inequalities(e: Extremal) -> Iterator[Fault]:
         (k, side), name = constraint, constraint_name(form, constraint)
         active = e.structure.is_active(constraint)[e.subarc]
         excess = side * (e.found["quantities"][:, k] - form.bound(k, side)) / size[k]
-        if not np.isfinite(excess).all():
-            yield Fault(f"{name} is not a number on the way")
-        if np.abs(excess[active]).max(initial=0) > _VIOLATION:
-            yield Fault(f"the solution leaves its arc on {name}")
         for i, subarc in enumerate(subarcs):
             own, more = e.subarc == i, subarc.active | {constraint}
             beside = any(constraint in s.active | s.touches for s in subarcs[max(i - 1, 0) : i + 2])
@@ -97,7 +86,7 @@ def _inequalities(e: Extremal) -> Iterator[Fault]:
             if unlisted and laws[more].singular is not None:
                 span = subarc.start, e.structure.times[i + 1]
                 yield Fault(f"it follows {name} off its arc", FaultKind.FOLLOWED, constraint, *span)
-        excess = np.where(active | ~lasting, 0, _peaks(e.t, excess))
+        excess = np.where(active | ~lasting, 0, excess)
         for start, end, peak in _stretches(e.t, excess, _VIOLATION):
             text = f"it breaks {name} near t = {peak:.6g}"
             yield Fault(text, FaultKind.VIOLATED, constraint, start, end, value=peak)
@@ -154,8 +143,8 @@ def _terms_of_h(e: Extremal, rows: Any, model: dict[str, Array]) -> Array:
 def _invariants(e: Extremal) -> Iterator[Fault]:
     """H changes by H_t alone. That fails at a jump of the dynamics, which needs one of p."""
     scales, rows = e.scales, np.arange(len(e.t))
-    if np.abs(e.gaps / e.shooting.warm.y_scales).max(initial=0) > _DRIFT:
-        yield Fault("the root does not hold up when it is integrated on other steps")
+    if np.abs(e.gaps / e.shooting.y_scales)[:, e.h.ns :].max(initial=0) > _DRIFT:
+        yield Fault("the costate does not hold up when it is integrated on other steps")
     model = e.model(rows)
     size = _terms_of_h(e, rows, model)
     steps = np.abs(np.diff(e.found["hamiltonian"][:, 0] - e.drift))
@@ -187,11 +176,18 @@ def _branches(e: Extremal) -> Iterator[Fault]:
     for (row, t), (following, _) in pairwise(e.crossings()):
         if following <= row + 1 and e.subarc[row] == e.subarc[following + 1]:
             yield Fault(f"it steps over a branch of the model at t = {t:.6g}", FaultKind.CROSSING)
-    for event, least in zip(e.events.T, noise * _ROUNDING / _VIOLATION, strict=True):
-        for values in (event, -event):
-            if (unseen := (values < 0) & (_peaks(e.t, values) > least)).any():
-                t = e.t[unseen.argmax()]
-                yield Fault(f"a model's branch near t = {t:.6g} is too short to follow")
+
+
+def _subgradients(e: Extremal) -> Iterator[Fault]:
+    """On a kink of the state, d|e|/de lies between -1 and 1, and the costate does not jump."""
+    scales, mu = e.scales, e.found["multipliers"]
+    for k, (above, _) in e.h.form.kinks.items():
+        noise = _WRONG_SIGN * scales.cost / scales.quantities[k]
+        jumps = [abs(jump.size) for jump in e.jumps() if jump.constraint.quantity == k]
+        outside = np.maximum(-mu[:, k], mu[:, k] - 2 * mu[:, above]).max() * scales.time
+        if not max([outside, *jumps]) <= noise:
+            name = constraint_name(e.h.form, Constraint(k, -1))
+            yield Fault(f"it would leave the {name}, on which it rests")
 
 
 def _legendre(e: Extremal) -> Iterator[Fault]:
@@ -227,7 +223,8 @@ def _minimum(e: Extremal) -> Iterator[Fault]:
     rows = np.repeat(sorted({*even.tolist(), *middles.tolist(), *spread.tolist()}), _TRIALS)
     u, (low, high) = e.found["u"][rows], form.user_bounds.T
     own = np.abs(e.found["u"]).max(axis=0)
-    reach = np.where(np.isfinite(high - low), high - low, 4 * np.where(own > 0, own, scales.u[:m]))
+    reach = 4 * np.maximum(own, scales.u[:m])
+    reach = np.where(high - low < LOOSE * reach, high - low, reach)
     reach[form.angles] = np.pi
     ways, chances, (lengths, fractions, signs) = np.split(_uniform(2 * m + 3, len(u)), [m, 2 * m])
     moves = (2 * ways - 1) * 10 ** (3.6 * lengths - 3) * (chances < np.maximum(fractions, 1 / m))

@@ -46,13 +46,15 @@ class StructureDetection:
         self.edges = c.knots[0] + np.append(0, np.cumsum(c.quadrature))
         self.values = np.concatenate([c.x[:, 1:], c.u, c.path], axis=2).reshape(len(self.t), -1)
         self.duals = c.duals.reshape(len(self.t), -1)
-        self.size = self.scales.quantities
+        b = iterate.task.bounds  # in which a constraint that is not needed may be wider
+        self.size, self.limits = self.scales.quantities, np.vstack([b.x, b.u, b.path])
         self.unit = len(c.mesh) / self.scales.cost
         self.fixed_ends = self._end_bounds()
         self.touches: list[tuple[Constraint, float]] = []
         self.end_touches: set[tuple[int, Constraint]] = set()
         self.flags = {constraint: self._activity(constraint) for constraint in constraints_of(laws)}
         self._drop_resting_states()
+        self._rest_on_kinks()
 
     def _end_bounds(self) -> Array:
         c, ends = self.c, self.h.ends
@@ -66,7 +68,7 @@ class StructureDetection:
 
     def _activity(self, constraint: Constraint) -> Any:
         k, side = constraint
-        low, high = self.form.limits[k]
+        low, high = self.limits[k]
         slack = np.abs((high if side > 0 else low) - self.values[:, k]) / self.size[k]
         strength = side * self.duals[:, k] * self.size[k] * self.unit
         flags = (strength > _ACTIVE_RATIO * slack) | (low == high)
@@ -109,6 +111,18 @@ class StructureDetection:
                     self.end_touches.add((END, constraint))
                 elif first > 0:
                     self.touches.append((constraint, self.edges[[first, stop]].mean()))
+
+    def _rest_on_kinks(self) -> None:
+        """Where both sides of a kink of the state are active for long, the arc rests on it."""
+        for k, sides in self.form.kinks.items():
+            above, below = (self.flags[Constraint(side, 1)] for side in sides)
+            resting = above & below
+            for first, stop in runs_of(resting):
+                if stop - first <= _POINTS:
+                    resting[first:stop] = False
+                    above[first:stop] = self.values[first:stop, k] > 0
+            below &= ~above
+            self.flags[Constraint(k, -1)] = resting
 
     def _at_point(self, constraint: Constraint, first: int, stop: int) -> bool:
         """Note a contact at one time, if that is what these points show."""
@@ -228,7 +242,7 @@ class StructureDetection:
 def constraints_of(laws: ControlLaws) -> list[Constraint]:
     """All that an arc may have. A direction's length is always 1, and a fixed control has one."""
     form = laws.h.form
-    units = {form.first_row + cone.row for cone in form.cones}
+    units = {form.first_row + cone.row for cone in form.cones} | form.kinks.keys()
     return [
         Constraint(k, side)
         for k, (low, high) in enumerate(form.limits)
@@ -246,6 +260,7 @@ def one_event_each(structure: Structure, laws: ControlLaws, gap: float) -> Struc
         steps = (frozenset(part) for size in (1, 2) for part in combinations(changes, size))
         between = (before ^ part for part in steps if len(part) < len(changes))
         regular = laws.is_regular(before) and laws.is_regular(subarc.active)
+        regular = regular and not any(c.quantity in laws.h.form.kinks for c in changes)
         if regular and (middle := next(filter(laws.is_regular, between), None)) is not None:
             subarcs.append(Subarc(subarc.start, middle))
             pending[-1] = subarc._replace(start=subarc.start + gap / 10)

@@ -3,16 +3,16 @@
 from __future__ import annotations
 
 import math
-from functools import cached_property, partial
+from functools import cached_property
 from itertools import pairwise
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from ...arrays import Array
-from ...integrators import Driver, Flow, IntegrationFailed
+from ...integrators import Flow, IntegrationFailed
 from ...roots import Fit
-from ...shooting import DenseOutput, Trajectory
+from ...shooting import Trajectory, quintics
 from ..principle.hamiltonian import Constraint
 from ..principle.junction_conditions import Multiplier, is_fixed_by_ends
 from .multiple_shooting import MultipleShooting
@@ -60,6 +60,9 @@ class Extremal:
         self.scales = shooting.scales._replace(cost=min(shooting.scales.cost, _ROOM * own))
         self.q = self.h.form.bounds.q[:, 0].copy()
         self.q[self.h.free] = z[self.x.shape[1] : self.h.ns]
+        # That of the cost: from the integrator and the gaps at the nodes.
+        self.error = shooting.noise * (10 * shooting.scales.cost + abs(self.cost))
+        self.error += np.abs(self.gaps[:, : self.h.ns] * self.gap_costates).sum()
         self.end_values = self.h.ends.join(self.x[0], self.q, self.x[-1], self.t[[0, -1]])
 
     def _integrate(self) -> tuple[Array, Array, Array, Any, Array]:
@@ -150,14 +153,24 @@ class Extremal:
                     found.append(Jump(j, constraint, k, float(size)))
         return found
 
-    def flow(self, driver: Driver, row: int) -> Flow:
-        """The one that leads on from a row."""
-        return Flow(driver, self.conditions.arcs.arcs[self.subarc[row]].law, self.w[row])
+    @cached_property
+    def polynomials(self) -> Array:
+        """Of y, in each gap between two rows."""
+        laws = np.array([arc.law for arc in self.conditions.arcs.arcs])[self.subarc[:-1]]
+        groups = [(law, np.flatnonzero(laws == law)) for law in set(laws.tolist())]
+
+        def rates(t: Array, y: Array) -> Array:
+            found = np.empty_like(y)
+            for law, k in groups:
+                found[k] = self.shooting.rhs.values(law, t[k], y[k], self.w[k])[:, : y.shape[1]]
+            return found
+
+        return quintics(rates, self.t, self.y)
 
     def sample(self, t: Array) -> tuple[Array, Array, Array]:
         """(x, p, u) at times between the rows."""
-        dense = DenseOutput(self.t, self.y, partial(self.flow, self.shooting.driver()))
-        rows, n = np.array([dense.row_before(time) for time in t]), self.x.shape[1]
-        y = dense.rows(t)[:, : self.shooting.ny]
+        rows, n = np.searchsorted(np.maximum.accumulate(self.t[1:-1]), t, "right"), self.x.shape[1]
+        s = np.nan_to_num(2 * (t - self.t[rows]) / (self.t[rows + 1] - self.t[rows]) - 1)
+        y = np.einsum("ki,ikj->kj", np.vander(s.clip(-1, 1), 6, True), self.polynomials[:, rows])
         found = self.look(t, y, self.w[rows], self.subarc[rows])
         return y[:, :n], found["p"][:, :n], self.h.form.turned(found["u"], self.found["u"])

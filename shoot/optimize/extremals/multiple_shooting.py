@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import partial
 from itertools import pairwise
@@ -12,11 +12,13 @@ import numpy as np
 
 from ...arrays import Array
 from ...defs import Integration, Integrator
+from ...direct import with_cuts
 from ...integrators import Driver
 from ...roots import Fit, gauss_newton
 from ...shooting import Arc, ArcSystem, Ends
 from ...symbolic import has_opaque
 from ..collocation.collocate import MeshIterate
+from ..principle.boundary import END, START
 from ..principle.hamiltonian import Hamiltonian
 from ..principle.junction_conditions import Conditions
 from ..principle.structure import Structure
@@ -31,6 +33,10 @@ _TURNING = 12.0  # and an oscillation may turn by this many radians
 _LEAST_SEGMENTS = 6  # so that the collocation's states steer even a stable flow
 _SPIKE = 8  # times the median rate of five neighbours
 _MOST_UNKNOWNS = 60_000  # beyond these, the factors outgrow memory and patience
+_DECAYED = 1e-5  # of its scale; the cost that a residual hides grows with the square of this ratio
+_LEAST_FACTOR = 1e-16  # a costate that is smaller beside its scale is rounding
+_RESCALINGS = 4  # each of which may find a state 1e16 times as large
+_MOVED = 1e-5  # of a state's scale; a smaller move costs its square
 _DENSE_SIZE = 400  # up to here, dense algebra takes less time than importing the sparse one
 
 
@@ -40,8 +46,15 @@ class TooUnstable(Exception):
 
 class MultipleShooting:
     def __init__(
-        self, iterate: MeshIterate, h: Hamiltonian, structure: Structure, tick: Callable[[], None]
+        self,
+        iterate: MeshIterate,
+        h: Hamiltonian,
+        structure: Structure,
+        tick: Callable[[], None],
+        landmarks: Sequence[float] | Array = (),
     ) -> None:
+        """`landmarks` are times that get a node, so that no step passes over what is there."""
+        self.landmarks = np.array(landmarks)
         self.structure, self.scales = structure, iterate.task.scales
         self.warm = warm = WarmStart(iterate, h, structure)
         self.conditions = conditions = Conditions(h.form, structure, warm.starts)
@@ -55,6 +68,7 @@ class MultipleShooting:
         self.integration = replace(accuracy, scales=tuple(weights), step_limit=_STEP_LIMIT)
         self.rhs = self.driver().rhs
         self.guess, self.z_scales = self._cut()
+        self.y_scales = warm.y_scales
         ends = Ends(1 / warm.y_scales, unknown=tuple(range(self.ny)))
         self.system = ArcSystem(ends, self.arcs, self.driver, True, noise, tick=tick)
         self.system.sparse, self.system.sizes = self.arcs.size > _DENSE_SIZE, self.z_scales
@@ -84,7 +98,8 @@ class MultipleShooting:
         if work[-1] * self.ny > _MOST_UNKNOWNS:
             raise TooUnstable
         count = max(1, math.ceil(work[-1] - 1e-6))
-        return np.interp(np.arange(1, count) * work[-1] / count, work, fractions)
+        cuts = np.interp(np.arange(1, count) * work[-1] / count, work, fractions)
+        return with_cuts(np.r_[0, cuts, 1], (self.landmarks - start) / (end - start))[1:-1]
 
     def _cut(self) -> tuple[Array, Array]:
         """Settle the segments. Returns the guess, and the size of each unknown."""
@@ -123,7 +138,30 @@ class MultipleShooting:
         return z, scales
 
     def solve(self) -> Fit:
-        return gauss_newton(self.system, self.guess, self.z_scales, self.noise)
+        """A costate that has decayed to 1e-13 is not zero, if its state may still grow by 1e13.
+
+        So a root with such a costate at a free end is found again with each node in scales of its
+        own: |p| for a costate, and for its state the change that costs as much as the whole.
+        """
+        fit = gauss_newton(self.system, self.guess, self.z_scales, self.noise)
+        ns, ends, is_free = self.h.ns, self.h.ends, np.isnan(self.structure.fixed_ends)
+        nodes = [0, *(junction.node.place for junction in self.arcs.junctions if junction.node)]
+        x = np.add.outer(nodes, np.arange(ends.n))
+        free = [is_free[[ends.state(end, i) for i in range(ends.n)]] for end in (START, END)]
+        for _ in range(_RESCALINGS):
+            p = np.abs(fit.z[x + ns]) / self.z_scales[x + ns]
+            near = np.maximum(p, np.vstack([p[1:], p[-2:][:1]]))  # no zero crossing is a decay
+            decayed = (near[[0, -1]] < _DECAYED) & free & (p.max(axis=0) > _DECAYED)
+            if not fit.norm <= ROOT or not decayed.any():
+                break
+            scales, factors = self.z_scales.copy(), near.clip(_LEAST_FACTOR, 1)
+            scales[x + ns] *= factors
+            scales[x] /= factors
+            again = gauss_newton(self.system, fit.z, scales, self.noise)
+            if not (np.abs(again.z - fit.z)[x] > _MOVED * self.z_scales[x]).any():
+                break
+            fit = again
+        return fit
 
     def times(self, z: Array) -> list[float]:
         """Of the structure's junctions."""

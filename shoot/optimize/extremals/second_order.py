@@ -74,6 +74,9 @@ def _refuse_structure(e: Extremal) -> None:
 def _refuse_kinks(e: Extremal) -> None:
     """The Jacobi fields would miss what a kink or a jump adds to the second variation."""
     h, g = e.h, e.h.graph
+    if h.form.end_slacks or h.form.apexes or h.form.kinks:
+        raise DoesNotApply("the cost has a kink in the states")
+    _refuse_kinks_at_ends(e)
     active = {constraint.quantity for subarc in e.structure.subarcs for constraint in subarc.active}
     needed = g.needed([h.value, *(h.quantities[k] for k in sorted(active))])
     moving = g.depending(needed, ("y", "w"))
@@ -96,6 +99,23 @@ def _refuse_kinks(e: Extremal) -> None:
         if met.any():
             t = e.t[1 + met.argmax()]
             raise DoesNotApply(f"the model has a kink or a branch near t = {t:.6g}")
+
+
+def _refuse_kinks_at_ends(e: Extremal) -> None:
+    """The end values must be clear of each kink of the terminal cost and the end conditions."""
+    f, g = e.h.form.original, e.h.form.original.graph
+    needed = g.needed([f.terminal_cost, *f.ends])
+    sides = [g.sub(*g.operands(i)) for i in needed if g.nodes[i][0] in ops.ORDERINGS]
+    sides += [g.operands(i)[-1] for i in needed if g.nodes[i][0] in ("fabs", "copysign", "sqrt")]
+    s, free = e.shooting.scales, np.isnan(e.structure.fixed_ends)
+    moves = np.diag(_SMALL * e.h.ends.scales(s))[free]
+    values = (e.end_values + np.vstack([0 * free, moves, -moves])).T
+    n, q = e.h.ends.n, np.tile(e.q[:, None], values.shape[1])
+    q[e.h.free] = values[n : e.h.ns]
+    inputs = {"t": values[-1:], "y": [*values[e.h.ns : -2], *values[:n]], "c": [0, *q]}
+    found = Evaluation(g, sides)(inputs)
+    if any(np.ptp(found[i]) > np.abs(found[i]).min() for i in sides):
+        raise DoesNotApply("the terminal cost or an end condition has a kink at the solution")
 
 
 def _units(e: Extremal) -> Array:

@@ -15,6 +15,7 @@ from ..principle.junction_conditions import Conditions, Multiplier
 from ..principle.structure import Structure
 
 _LEAST_COSTATE = 1e-2  # in units of the cost over its state's size
+_RESTING = 1e-4  # on a kink, both sides have at least this part of the multiplier
 _SMEAR = 2  # intervals, over which a collocation spreads a jump
 
 
@@ -27,7 +28,11 @@ class WarmStart:
         self.stretch = np.ptp(c.knots) / (structure.end - structure.times[0])
         self.t = c.t[:, 1:].ravel()
         self.duals = c.duals.reshape(len(self.t), -1)
-        self.size = s.quantities
+        self.size, self.duals = s.quantities, self.duals.copy()
+        for k, (above, below) in h.form.kinks.items():
+            shared = np.minimum(self.duals[:, above], self.duals[:, below])
+            resting = np.where(shared > _RESTING * self.duals[:, below], self.duals[:, below], 0)
+            self.duals[:, k], self.duals[:, above] = -2 * resting, self.duals[:, above] + resting
         x = np.r_[s.x, s.q[h.free]]
         p = np.pad(np.abs(c.p).max(axis=(0, 1)), (0, len(h.free)))
         least = np.r_[np.full(len(s.x), _LEAST_COSTATE), np.ones(len(h.free))]

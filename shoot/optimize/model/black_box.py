@@ -15,23 +15,23 @@ from ...arrays import Array
 from ...problem import trace_call
 from ...symbolic import Calls, external
 
-_PROBES = 6  # random points, at all of which a function must be affine
+_PROBES = 48  # random points all over the interval, since a control may act on a part of it alone
 _ROUNDING = 1e-12  # relative; a larger gap is curvature
 
 
 def affine_steps(
-    f: Callable[..., Array], t: float, x: Array, u: Array, q: Array, bounds: Array
+    f: Callable[..., Array], span: Array, x: Array, u: Array, q: Array, bounds: Array
 ) -> dict[int, float]:
     """The controls in which f is jointly affine, each with a step from u; 0 if f ignores it."""
     random = np.random.default_rng(0)
     widths = np.ptp(bounds, axis=1)
-    reach = np.where(np.isfinite(widths), widths, 4 * (np.abs(u) + 1))
+    reach = np.minimum(widths, 4 * (np.abs(u) + 1))
     steps = np.where(u + reach / 4 <= bounds[:, 1], reach / 4, -reach / 4)
 
     def changes(group: list[int]) -> list[Array] | None:
         """Those that the steps make at several points, or None where they do not add up."""
         found = []
-        for _ in range(_PROBES):
+        for t in span[0] + np.ptp(span) * (np.arange(_PROBES) + random.random(_PROBES)) / _PROBES:
             state = x + (np.abs(x) / 10 + 0.1) * random.random(len(x))
             trial = np.clip(u + reach * random.uniform(-1, 1, len(u)), *bounds.T)
             base = np.where(np.isin(np.arange(len(u)), group), u, trial)

@@ -22,6 +22,7 @@ _KEYS = ("t0", "tf", "x", "u", "q")
 # What is left open starts this fraction of its size away from zero, or from the middle of its
 # bounds, since derivatives often vanish there.
 _OFF_CENTRE = 0.1
+_NARROW = 20  # bounds of one sign with up to this ratio are a hint; others are only limits
 LOOSE = 100  # bounds that are this many scales apart stand for none
 
 Curve = Callable[[Array, Array], Array]  # of the times, and of the fractions of the interval
@@ -44,6 +45,12 @@ def middles(bounds: Array) -> Array:
     return np.where(np.isfinite(bounds).all(axis=1), np.nan_to_num(bounds / 2).sum(axis=1), np.nan)
 
 
+def narrow_middles(bounds: Array) -> Array:
+    """NaN too where the bounds leave even the order of magnitude open."""
+    nearest = np.abs(np.clip(0, *bounds.T))
+    return np.where(np.abs(bounds).max(axis=1) <= _NARROW * nearest, middles(bounds), np.nan)
+
+
 def open_values(bounds: Array, scales: Array) -> Array:
     """A value for each variable of which only the bounds are known."""
     low, high = bounds.T
@@ -61,13 +68,16 @@ def _line(start: float, end: float) -> Curve:
 def read_guess(s: Statement) -> Guess:
     given = s.guess or {}
     guess = _from_dict(s, given) if isinstance(given, Mapping) else _from_solution(s, given)
-    ends = np.column_stack([middles(tighter(s.x, end)) for end in (s.x0, s.xf)])
-    for i, (pair, stated) in enumerate(zip(ends, zip(s.x0, s.xf, strict=True), strict=True)):
-        known = [v for v, end in zip(pair, stated, strict=True) if np.isfinite([v, *end]).all()]
-        if guess.x[i] is None and known:
-            guess.x[i] = _line(known[0], known[-1])
-    for values, bounds in ((guess.times, s.times), (guess.q, s.q)):
-        values[:] = np.clip(np.where(np.isnan(values), middles(bounds), values), *bounds.T)
+    for i, stated in enumerate(zip(tighter(s.x, s.x0), tighter(s.x, s.xf), strict=True)):
+        values = narrow_middles(np.array(stated))
+        if guess.x[i] is None and np.isfinite(values).any():
+            # A wide end is a limit, so the line goes no further into it than it must.
+            values = np.clip(np.nan_to_num(values, nan=np.nanmax(values)), *np.transpose(stated))
+            guess.x[i] = _line(*values)
+    origin = np.nan_to_num(s.times[0, 0], neginf=0)
+    hints = narrow_middles(s.times - origin) + origin, narrow_middles(s.q)
+    for values, hint, bounds in zip((guess.times, guess.q), hints, (s.times, s.q), strict=True):
+        values[:] = np.clip(np.where(np.isnan(values), hint, values), *bounds.T)
     if guess.times[1] <= guess.times[0]:
         if isinstance(given, Mapping) and given.get("tf") is not None:
             raise s.error(f"the guess of tf must come after t0 = {guess.times[0]:g}", "GUESS.tf")

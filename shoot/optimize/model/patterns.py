@@ -1,12 +1,26 @@
-"""What the shape of a graph says of the way in which it depends on the controls."""
+"""What the shape of a graph says of the way in which it depends on its variables."""
 
 from __future__ import annotations
 
 import math
 
 from ...symbolic import Graph, forward, ops
+from .reformulation import Reformulation
 
-_NEVER_NAN = ("const", "add", "sub", "mul", "neg")
+_NEVER_NAN = (
+    "const",
+    "add",
+    "sub",
+    "mul",
+    "neg",
+    "input",
+    "fabs",
+    "sin",
+    "cos",
+    "exp",
+    "select",
+    *ops.TESTS,
+)
 
 
 def slope(g: Graph, node: int, variable: int) -> int:
@@ -21,8 +35,9 @@ def is_affine(g: Graph, nodes: list[int], variables: list[int]) -> bool:
     return set(variables).isdisjoint(g.needed(slopes + tests))
 
 
-def squares(g: Graph, node: int, variables: list[int]) -> tuple[int, dict[int, int]]:
-    """The node as a rest plus weighted squares of some variables; no weights if it is not."""
+def squares(form: Reformulation, node: int, variables: list[int]) -> tuple[int, dict[int, int]]:
+    """The node as a rest plus squares of some variables with positive weights; or no weights."""
+    g = form.functions.graph
     needed, origin = set(g.needed([node])), dict.fromkeys(variables, g.zero)
     weights = {}
     for i, variable in enumerate(variables):
@@ -34,27 +49,30 @@ def squares(g: Graph, node: int, variables: list[int]) -> tuple[int, dict[int, i
                 not others.isdisjoint(g.needed([first]))
                 or not set(variables).isdisjoint(g.needed([second]))
                 or g.substitute([first], origin) != [g.zero]
-                or not g.values.get(second, 1) > 0
+                or not form.value(second) > 0
             ):
                 return node, {}
             weights[i] = g.mul(g.const(0.5), second)
     return g.substitute([node], origin)[0], weights
 
 
-def without_nan_tests(g: Graph, outputs: list[int], variables: list[int]) -> list[int]:
-    """What numpy's functions do with NaN hides their shape, and does not apply to a control."""
+def without_nan_tests(g: Graph, outputs: list[int]) -> list[int]:
+    """What numpy's functions do with NaN hides their shape, and applies to no plain formula."""
     known: dict[int, int] = {}
     for node in g.needed(outputs):
         op, *args = g.nodes[node]
         if op == "eq" and args[0] == args[1]:
-            sources = {i for i in g.needed(args) if g.nodes[i][0] not in _NEVER_NAN}
-            known |= {node: g.one} if sources <= set(variables) else {}
+            is_plain = all(g.nodes[i][0] in _NEVER_NAN or i in known for i in g.needed(args))
+            known |= {node: g.one} if is_plain else {}
     return g.substitute(outputs, known)
 
 
-def as_lengths(g: Graph, output: int, variables: list[int]) -> int:
-    """The output with each plain kink in these variables, such as max(u, 0), written with abs."""
-    new: dict[int, int] = {}
+def as_lengths(form: Reformulation, output: int) -> int:
+    """The output with each plain kink, such as max(u, 0), written with abs.
+
+    Where a test e < 0 chooses a over b, and a - b = r e, the result is b + r (e - |e|) / 2.
+    """
+    g, new = form.functions.graph, dict[int, int]()
     for node in g.needed([output]):
         op, args = g.nodes[node][0], [new[arg] for arg in g.operands(node)]
         new[node] = g.make(op, *args) if args else node
@@ -62,23 +80,40 @@ def as_lengths(g: Graph, output: int, variables: list[int]) -> int:
             continue
         test, a, b = g.operands(new[node])
         kind, *sides = g.nodes[test]
-        if kind in ops.ORDERINGS:
-            e, gap = g.make("sub", *sides), g.sub(a, b)
-            ratio = _ratio(g, gap, e, variables)
-            if math.isfinite(ratio):
-                kink = g.mul(g.const(ratio), g.make("fabs", e))
-                new[node] = g.mul(g.const(0.5), g.sub(g.add(a, b), kink))
+        if kind in ops.ORDERINGS and g.depending(g.needed(sides), ("y",)):
+            e = g.sub(*sides)
+            ratio = {(a, b): g.one, (b, a): g.const(-1.0)}.get((sides[0], sides[1]))
+            if (ratio := _ratio(form, g.sub(a, b), e) if ratio is None else ratio) is not None:
+                kink = g.mul(g.const(0.5), g.sub(e, g.make("fabs", e)))
+                new[node] = g.add(b, g.mul(ratio, kink))
     return new[output]
 
 
-def _ratio(g: Graph, a: int, b: int, variables: list[int]) -> float:
-    """The constant a / b, if both are affine in these variables and read nothing else; or NaN."""
-    inputs = [i for i in g.needed([a, b]) if g.nodes[i][0] == "input"]
-    if not inputs or not set(inputs) <= set(variables) or not is_affine(g, [a, b], inputs):
-        return math.nan
-    terms = [g.substitute([a, b], dict.fromkeys(inputs, g.zero))]
-    terms += [forward(g, [a, b], {i: g.one}) for i in inputs]
-    pairs = [(g.values[top], g.values[bottom]) for top, bottom in terms]
-    top, bottom = max(pairs, key=lambda pair: abs(pair[1]))
+def _ratio(form: Reformulation, a: int, b: int) -> int | None:
+    """The node a / b, if both are affine in the variables, and that ratio is a fixed number."""
+    g = form.functions.graph
+    inputs = [i for i in g.needed([a, b]) if g.nodes[i][:2] in (("input", "y"), ("input", "t"))]
+    if not is_affine(g, [a, b], inputs):
+        return None
+    terms = [forward(g, [a, b], {i: g.one}) for i in inputs]
+    terms.append(g.substitute([a, b], dict.fromkeys(inputs, g.zero)))
+    pairs = [[form.value(node, fixed=True) for node in term] for term in terms]
+    k = max(range(len(inputs)), key=lambda k: abs(pairs[k][1]))
+    top, bottom = pairs[k]
     alike = bottom and all(math.isclose(v * bottom, w * top) for v, w in pairs)
-    return top / bottom if alike else math.nan
+    return g.div(*terms[k]) if alike else None
+
+
+def terms_of_norm(form: Reformulation, node: int) -> list[int]:
+    """The terms whose squares add up to the node, or none if it is no such sum."""
+    g = form.functions.graph
+    op, *args = g.nodes[node]
+    if op == "add":
+        left, right = (terms_of_norm(form, arg) for arg in args)
+        return left + right if left and right else []
+    if op == "mul" and args[0] == args[1]:
+        return args[:1]
+    for weight, rest in (args, args[::-1]) if op == "mul" else ():
+        if form.value(weight, fixed=True) > 0:
+            return [g.mul(g.make("sqrt", weight), term) for term in terms_of_norm(form, rest)]
+    return []

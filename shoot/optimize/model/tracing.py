@@ -29,6 +29,7 @@ class UserFunctions:
         self.sizes |= {name: 0 for name in ("path", "ends") if name not in statement.functions}
         # Those that compiled code calls back and differences, and whether their shape is probed.
         self.interpreted: dict[str, bool] = {}
+        self.near: dict[str, Array] = {}  # the inputs of the trace at a point near the guess
 
     def interpret(self, name: str, why: object) -> bool:
         """Trust less of a function's trace. Returns False if none of it was trusted."""
@@ -88,6 +89,8 @@ def trace(user: UserFunctions, guess: Guess) -> Functions:
     s, n = user.statement, len(user.statement.x)
     q = np.where(np.isnan(guess.q), open_values(s.q, np.ones(len(s.q))), guess.q)
     t_near, x_near, u_near = _try_out(user, guess, q)
+    user.near = {"t": np.array([t_near]), "y": np.r_[x_near, x_near, u_near], "c": np.append(0, q)}
+    span = guess.times if np.isfinite(guess.times).all() else t_near * np.array([0.0, 2])
     g = Tracer([0.0, *q.tolist()])
     calls, t = Calls(g), g.input("t")
     inputs = [g.input("y", i) for i in range(2 * n + len(s.u))]
@@ -107,7 +110,7 @@ def trace(user: UserFunctions, guess: Guess) -> Functions:
             if name in user.interpreted:
                 function = functools.partial(user, name)
                 probed = user.interpreted[name] and vectors[1] is u
-                steps = affine_steps(function, t_near, x_near, u_near, q, s.u) if probed else {}
+                steps = affine_steps(function, span, x_near, u_near, q, s.u) if probed else {}
                 nodes = called_back(calls, function, name, t, vectors, size, u_near, steps)
             outputs[name] = g.substitute(nodes, {})
             for place in g.inlined:

@@ -118,6 +118,11 @@ class Conditions:
         subarc, before = self.structure.subarcs[j], self.structure.subarcs[j - 1].active
         old, new = self.laws[before], self.laws[subarc.active]
         entering, gone = sorted(subarc.active - before), sorted(before - subarc.active)
+        # To come to rest on a kink, or to leave it, is one event on whichever side it happens.
+        sides = [k for c in entering + gone for k in h.form.kinks.get(c.quantity, ())]
+        entering, gone = (
+            [c for c in group if c.quantity not in sides] for group in (entering, gone)
+        )
         touches = sorted(subarc.touches)
         surfaces = self._entry_surfaces(j, entering)
         surfaces |= {Multiplier("touch", j, c): h.chain(c)[0] for c in touches}

@@ -11,13 +11,13 @@ _MOST_LISTED = 12
 
 
 def constraint_name(form: Reformulation, constraint: Constraint) -> str:
-    kind, index, _ = form.origins[constraint.quantity]
+    kind, index, _, of = form.origins[constraint.quantity]
     if kind == "path":
         return f"path{index + 1}"
     if kind in ("length", "slack"):
         group = next((c.directions for c in form.cones if index in c.directions), [index])
         controls = ", ".join(f"u{i + 1}" for i in group)
-        return f"|{controls}| = 0" if kind == "length" else f"kink of u{index + 1}"
+        return f"|{controls}| = 0" if kind == "length" else f"kink of {of}{index + 1}"
     low, high = form.limits[constraint.quantity]
     relation = "=" if low == high else "<=" if constraint.side > 0 else ">="
     return f"{kind}{index + 1} {relation} {form.bound(*constraint):.10g}"

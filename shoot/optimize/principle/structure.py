@@ -7,9 +7,8 @@ from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
-from ...arrays import Array
+from ...arrays import Array, Mask
 from ...records import frozen
 from .control_laws import Active
 from .hamiltonian import Constraint
@@ -39,7 +38,7 @@ class Structure:
         """Equal for two structures that differ in their times alone."""
         return *(subarc[1:] for subarc in self.subarcs), self.fixed_ends.tobytes(), self.end_touches
 
-    def is_active(self, constraint: Constraint) -> NDArray[np.bool_]:
+    def is_active(self, constraint: Constraint) -> Mask:
         """For each subarc."""
         return np.array([constraint in subarc.active for subarc in self.subarcs])
 

@@ -46,6 +46,7 @@ class Block:
     continuous = False  # it is a search, and nothing jumps when its answer changes
     rows = 0  # if its operand picks a row of a table, how many there are
     knots: Any = None  # if it is a position among knots, those
+    breaks: Any = None  # the values of its operand at which it has a kink or a step
     opaque = False  # they may jump where no test of the graph shows it
 
     def resources(self) -> Iterable[Resource]:

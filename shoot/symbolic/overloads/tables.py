@@ -82,6 +82,10 @@ class _Count(_Reader):
 
     flat = continuous = True
 
+    @property
+    def breaks(self) -> Array:
+        return self.table.data[1:-1]
+
     def evaluate(self, *operands: Any) -> Any:
         return np.array([np.searchsorted(self.table.data[1:-1], operands[0], "right")], float)
 
@@ -98,6 +102,8 @@ class _Position(_Reader):
     @property
     def knots(self) -> Array:
         return self.table.data[2:-2]
+
+    breaks = knots
 
     def evaluate(self, *operands: Any) -> Any:
         (x,), knots = operands, self.table.data[1:-1]

@@ -18,7 +18,7 @@ _AGREEMENT = 1e-9  # relative; the same formula in another order of rounding is 
 _SPREAD = 6  # points that are spread evenly, beside one for each pattern of branches
 
 
-def verify(
+def wrong_trace(
     user: UserFunctions, f: Functions, scales: Scales, t: Array, x: Array, u: Array, q: Array
 ) -> tuple[str, str] | None:
     """A function whose traced values or derivatives are not its own, and how they differ."""
@@ -35,11 +35,14 @@ def verify(
         ("running_cost", [f.running_cost], np.array([scales.cost / scales.time]), inside, at_point),
         ("path", f.path, scales.path[: len(f.path)], inside, at_point),
         ("terminal_cost", [f.terminal_cost], np.array([scales.cost]), outside, at_ends),
-        ("ends", f.ends, scales.ends, outside, at_ends),
+        ("ends", f.ends, scales.ends[: len(f.ends)], outside, at_ends),
     ):
         if name not in user.statement.functions or not outputs:
             continue
-        weights, units = uneven(len(outputs)) / of_outputs, np.r_[units, scales.q, scales.time]
+        weights, units = (
+            uneven(len(outputs)) / of_outputs,
+            np.r_[units, scales.q[: len(q)], scales.time],
+        )
         chosen = {"t": times[None], "y": points.T, "c": constants}
         for point, values, slopes in _traced(
             f.graph, outputs, weights, [*variables, *f.q, f.t], chosen
