@@ -3,8 +3,6 @@
 from __future__ import annotations
 
 import functools
-import signal
-import threading
 from collections.abc import Callable
 from enum import Enum, auto
 from typing import Any, NamedTuple, Protocol
@@ -13,6 +11,7 @@ import numpy as np
 
 from ..arrays import Array
 from ..errors import InputError
+from .signals import exceptions_kept, interrupts_restored
 
 # In units of the problem's own scales, nothing that is bounded gets this far.
 _UNBOUNDED = 1e10
@@ -99,21 +98,6 @@ def solve(
     errors: list[BaseException] = []
     values, derivatives = _last_value(program.values), _last_value(program.derivatives)
 
-    handler = signal.getsignal(signal.SIGINT)
-    listens = callable(handler) and threading.current_thread() is threading.main_thread()
-
-    def on_interrupt(number: int, frame: Any) -> None:
-        try:
-            handler(number, frame)  # type: ignore[misc, operator]
-        except BaseException as error:
-            errors.append(error)
-
-    @functools.cache
-    def hear_interrupts() -> None:
-        """In place of Uno's own handler, which loses a Ctrl-C in the last iteration."""
-        if listens:
-            signal.signal(signal.SIGINT, on_interrupt)
-
     def guarded(function: Callable[..., Any], fills: bool = True) -> Callable[..., Any]:
         """Uno would swallow an exception, so it is kept, and ends the solve."""
 
@@ -175,11 +159,10 @@ def solve(
     for name, value in (options | (_WARM if warm else _COLD)).items():
         solver.set_option(name, value)
     solver.set_termination_callback(must_stop)
-    try:
+    with exceptions_kept(errors), interrupts_restored() as restore:
+        # At the first callback: Uno's own handler loses a Ctrl-C in the last iteration.
+        hear_interrupts = functools.cache(restore)
         result = solver.optimize(model)
-    finally:
-        if listens:
-            signal.signal(signal.SIGINT, handler)
     if errors:
         raise errors[0]
     if result.optimization_status.name == "USER_INTERRUPTION":

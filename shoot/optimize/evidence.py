@@ -52,7 +52,7 @@ def _has_order_two(law: ControlLaw) -> bool:
 def _reversals(iterate: MeshIterate) -> int:
     c: Collocation = iterate.solution
     counts = [0]
-    for changes in np.diff(c.u.reshape(-1, c.u.shape[2]) / iterate.task.scales.u, axis=0).T:
+    for changes in np.diff(c.u.reshape(3 * len(c.mesh), -1) / iterate.task.scales.u, axis=0).T:
         counts.append(int(np.diff(changes[np.abs(changes) > _SWING] > 0).sum()))
     return max(counts)
 

@@ -26,6 +26,7 @@ _MOST_TO_VERIFY = 4  # times that, where the choice is between a finer mesh and 
 _RESOLVED = 1e-5  # a drift between the points that is no longer worth a finer mesh
 _POLISHED = 5e-8  # the relative error in the cost that a collocation aims for
 _JUNCTION_PIECES = 3  # each new mesh places a junction this many times as sharply
+_RELAXED = 3e-8  # of a scale: the NLP solver widens each bound by a third of this anyway
 _WIDER = 1e-3  # of a state's scale: enough for the NLP solver to tell that a bound is not met
 
 
@@ -105,7 +106,7 @@ class Refinement:
             middles = (report.edges[1:] + report.edges[:-1]) / 2
             gaps = np.bincount(c.locate(middles)[0], report.gaps.clip(0, 1), len(c.mesh))
             pieces = pieces_for(
-                1.0 * gaps, min(report.drift, self.tolerances.drift) / 4 / len(gaps), 3
+                gaps.astype(float), min(report.drift, self.tolerances.drift) / 4 / len(gaps), 3
             )
         # A constraint's overshoot falls with the square of the interval, or faster.
         at_places = c.locate(report.places)[0]
@@ -137,7 +138,7 @@ class Refinement:
             found = self.collocator.finer(
                 MeshIterate(task, iterate.solution), iterate.solution.mesh
             )
-            needed = chosen & ((found.extremes - limits) / room > _WIDER)
+            needed = chosen & ((found.extremes - limits) / room > _RELAXED / _WIDER)
             if found.solved and not needed.any():
                 self.log.say("Some constraints on the state are touched, but not needed")
                 return self._keep(found)

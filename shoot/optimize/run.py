@@ -205,6 +205,8 @@ class StatedRun:
             stop = np.searchsorted(a.t, arc["end"])
             side[max(first - 1, 0) : stop + 1] = 0
         interpreted = self.user.interpreted or meshes.collocator.kernels.why_interpreted
+        scale = meshes.iterate.task.scales.cost
+        size = scale if abs(a.cost) <= error else max(abs(a.cost), _NEAR_ZERO * scale)
         joints = list(pairwise(a.arcs))
         result = StatedResult(
             status=status,
@@ -229,7 +231,7 @@ class StatedRun:
             tf=float(a.t[-1]),
             q=a.q,
             method=method,
-            error=float(error / max(abs(a.cost), _NEAR_ZERO * meshes.iterate.task.scales.cost)),
+            error=float(error / size),
             arcs=a.arcs,
             touch_times=a.touch_times,
             jumps=a.jumps,

@@ -18,7 +18,7 @@ from .extremals.extremal import NO_LENGTH, Extremal
 from .principle.control_laws import ControlLaws
 from .principle.names import active_names, arc_kind, constraint_name
 from .principle.structure import Structure
-from .verifier import Returned
+from .verifier import Returned, tabulated
 
 _NO_JUMP = 1e-8  # relative to the cost, for a change of the constraint by its size
 
@@ -41,8 +41,11 @@ class SolutionArrays:
 
     @property
     def returned(self) -> Returned:
-        at = self.source.sample if isinstance(self.source, Extremal) else self.source
-        return Returned(self.t, self.x, self.p, self.u, self.q, self.cost, at)
+        source, rows = self.source, (self.t, self.x, self.p, self.u, self.q, self.cost)
+        if not isinstance(source, Extremal):
+            return Returned(*rows, source)
+        found = Returned(*rows, source.sample)
+        return tabulated(found) if source.shooting.differenced else found
 
 
 def _multipliers(laws: ControlLaws, of_constraint: Callable[[Any], Array]) -> dict[str, Array]:

@@ -10,7 +10,8 @@ import numpy as np
 from ..integrators import IntegrationFailed
 from . import solution_tables
 from .extremals.checks import Fault, FaultKind, faults_of, short_subarcs
-from .extremals.corrections import corrected, with_crossings
+from .extremals.corrections import corrected, with_crossings, with_idle_controls_kept
+from .extremals.detection import StructureDetection
 from .extremals.extremal import Extremal
 from .extremals.multiple_shooting import ROOT, MultipleShooting, TooUnstable
 from .principle.hamiltonian import MOST_ORDER
@@ -23,6 +24,7 @@ from .verifier import EXTREMAL, verify
 _DETECTIONS = 5  # on ever finer meshes; by then the structure no longer changes
 _CORRECTIONS = 10  # of one detected structure; more are dearer than a finer mesh
 _AGREEMENT = 10  # times the estimate of a collocation's error, which is no bound
+_WEAK = 1e-3  # a scaled multiplier that the barrier alone gives to a bound 1e-6 away
 _STEP = 1e-5  # the most that one more Newton step may move a root, relative to the scales
 _FLAT = 1e-10  # unless it is along a family of roots: then its product with the residual is this
 
@@ -70,12 +72,24 @@ class StructureSearch:
                 if isinstance(found, Verified):
                     break
                 self.log.say(f"  {found}")
+                if other := self._without_idle_arcs():
+                    return other
                 if detections == 1 and meshes.without_idle_bounds():
                     hopeless = 0
                     continue
             if detections >= _DETECTIONS or hopeless == 2 or not meshes.refine(resolved):
                 break
         return found
+
+    def _without_idle_arcs(self) -> Verified | None:
+        """From a structure without the arcs that only the NLP solver's barrier has made."""
+        detected = self.meshes.structure()
+        strong = StructureDetection(self.meshes.iterate, self.laws, _WEAK).structure()
+        if (other := with_idle_controls_kept(strong, self.laws)).key != detected.key:
+            with contextlib.suppress(Hopeless):
+                if isinstance(found := self._from(other), Verified):
+                    return found
+        return None
 
     def _refuse(self, structure: Structure) -> None:
         if len(structure.subarcs) > MOST_SUBARCS:
@@ -120,7 +134,7 @@ class StructureSearch:
             if extremal and faults[0].kind == FaultKind.CROSSING:
                 structure = with_crossings(extremal)
             else:
-                structure = corrected(structure, faults, self.laws)
+                structure = corrected(structure, faults, self.laws, self.meshes.landmarks)
         return outcome
 
     def _attempt(self, structure: Structure) -> Attempt:
@@ -153,8 +167,10 @@ class StructureSearch:
             report = verify(self.meshes.problem, arrays.returned, EXTREMAL)
             if not (why := report.fault or why):
                 return Attempt(e.structure, e, [], Verified(e, arrays, report.error + e.error))
-            if len(report.places):
-                self.meshes.landmarks = report.places
+            # What the second integration has met, and the first has not, shows in its short steps.
+            places = report.places if len(report.places) or not report.fault else e.short_steps()
+            if not np.isin(places, self.meshes.landmarks).all():
+                self.meshes.landmarks = np.union1d(places, self.meshes.landmarks)
         return Attempt(e.structure, e, faults, f"shooting found a root, but {why}")
 
     def _against_collocation(self, found: Verified) -> Verified | str:

@@ -63,12 +63,14 @@ _S, _POWERS = np.array([[-1.0], [0], [1]]), np.arange(6)
 _QUINTIC = np.linalg.inv(np.vstack([_S**_POWERS, _POWERS * _S ** np.maximum(_POWERS - 1, 0)]))
 
 
-def quintics(rates: Callable[[Array, Array], Array], t: Array, y: Array) -> Array:
+def quintics(
+    rates: Callable[[Array, Array], Array], t: Array, y: Array, integrator: Integrator
+) -> Array:
     """For many times at once: a polynomial in each gap, whose rows are a fraction of a step apart.
 
-    `rates` takes a time and a state for each gap. One step of DOP853 gives the middles.
+    `rates` takes a time and a state for each gap. One step of the integrator gives the middles.
     """
-    method, half = tableau(Integrator.DOP853), np.diff(t)[:, None] / 2
+    method, half = tableau(integrator), np.diff(t)[:, None] / 2
     slopes = np.zeros((method.stages + 1, *y[1:].shape))
     for i, (c, *weights) in enumerate(method.square()):
         middle = y[:-1] + half * np.tensordot(weights, slopes[:-1], 1)

@@ -8,17 +8,20 @@ import pytest
 from pytest import approx
 
 import shoot
+from shoot.optimize.collocation.first import first_collocation
 from shoot.optimize.extremals.checks import faults_of
 from shoot.optimize.extremals.detection import StructureDetection
 from shoot.optimize.extremals.extremal import Extremal
 from shoot.optimize.extremals.multiple_shooting import MultipleShooting
 from shoot.optimize.log import StatedLog
-from shoot.optimize.model.verify import verify
+from shoot.optimize.model.trace_check import wrong_trace
 from shoot.optimize.principle.hamiltonian import Constraint
 from shoot.optimize.principle.structure import Subarc
+from shoot.optimize.refinement import Refinement
 from shoot.optimize.run import StatedRun
 from shoot.optimize.statement import read
 from shoot.optimize.structure_search import StructureSearch
+from shoot.optimize.verifier import UserProblem
 
 pytestmark = pytest.mark.filterwarnings("ignore::RuntimeWarning")
 NONE = frozenset()
@@ -30,14 +33,18 @@ def start(**statement):
         read({}, statement, statement.pop("guess", None)), "auto", None, StatedLog(False)
     )
     collocator = next(run.collocators())
-    search = StructureSearch(collocator, collocator.first(None), run.log)
+    first, problem = (
+        first_collocation(collocator, None),
+        UserProblem(run.user, collocator.form.original),
+    )
+    search = StructureSearch(Refinement(collocator, first.iterate, problem, run.log))
     search.user = run.user
-    return search, StructureDetection(search.iterate, search.laws).structure()
+    return search, StructureDetection(search.meshes.iterate, search.laws).structure()
 
 
 def root(search, structure, *subarcs):
     structure = replace(structure, subarcs=subarcs or structure.subarcs)
-    shooting = MultipleShooting(search.iterate, search.laws.h, structure, lambda: None)
+    shooting = MultipleShooting(search.meshes.iterate, search.laws.h, structure, lambda: None)
     fit = shooting.solve()
     assert fit.norm < 1e-10
     return Extremal(shooting, fit)
@@ -59,7 +66,7 @@ def bryson_denham(constraint, **changes):
 def test_a_violated_constraint_adds_a_touch_and_then_an_arc():
     search, structure = bryson_denham(1 / 9)
     assert "breaks x1 <= 0.111" in complaints(root(search, structure, Subarc(0, NONE)))
-    found = search._from(replace(structure, subarcs=(Subarc(0, NONE),)))
+    found = search._from(replace(structure, subarcs=(Subarc(0, NONE),))).extremal
     assert (found.cost, found.structure.times) == (approx(4), approx([0, 1 / 3, 2 / 3, 1]))
 
 
@@ -67,13 +74,13 @@ def test_a_jump_of_the_wrong_sign_drops_its_touch():
     search, structure = bryson_denham(0.3)
     subarcs = Subarc(0, NONE), Subarc(0.5, NONE, frozenset([Constraint(0, 1)]))
     assert "jump multiplier is negative" in complaints(root(search, structure, *subarcs))
-    assert search._from(replace(structure, subarcs=subarcs)).cost == approx(2)
+    assert search._from(replace(structure, subarcs=subarcs)).extremal.cost == approx(2)
 
 
 def test_an_arc_that_runs_backwards_becomes_a_touch():
     search, structure = bryson_denham(0.2)
     subarcs = Subarc(0, NONE), Subarc(0.45, frozenset([Constraint(0, 1)])), Subarc(0.55, NONE)
-    found = search._from(replace(structure, subarcs=subarcs))
+    found = search._from(replace(structure, subarcs=subarcs)).extremal
     assert (found.cost, found.structure.times) == (approx(2.24), approx([0, 0.5, 1]))
 
 
@@ -91,7 +98,7 @@ def test_a_switching_function_on_the_wrong_side_adds_an_arc():
     search, structure = scalar(lambda t, x, u, q: (t - 1) * u[0], tf=2, x0=[0], u=[(-1, 1)])
     high = Subarc(0, frozenset([Constraint(1, 1)]))
     assert "multiplier of u1 <= 1 has the wrong sign" in complaints(root(search, structure, high))
-    assert search._from(replace(structure, subarcs=(high,))).cost == approx(-1)
+    assert search._from(replace(structure, subarcs=(high,))).extremal.cost == approx(-1)
 
 
 def test_a_singular_arc_that_maximises():
@@ -108,9 +115,9 @@ def test_a_control_that_is_only_a_local_minimum_of_h():
 
 def test_a_cost_that_the_collocation_does_not_confirm():
     search, structure = bryson_denham(0.3)
-    assert search._from(structure).cost == approx(2)
-    search.iterates = [
-        replace(search.iterate, solution=replace(search.iterate.solution, cost=1.999))
+    assert search._from(structure).extremal.cost == approx(2)
+    search.meshes.iterates = [
+        replace(search.meshes.iterate, solution=replace(search.meshes.iterate.solution, cost=1.999))
     ]
     assert "another extremal" in search._from(structure)
 
@@ -128,10 +135,17 @@ def test_arcs_that_have_no_root_are_not_accepted():
 def test_a_recording_that_is_not_the_users_function(change, what):
     search, _ = scalar(lambda t, x, u, q: u[0] ** 2, tf=1, x0=[0], xf=[1], u=[None])
     t, half = np.linspace(0, 1, 9), np.full((9, 1), 0.5)
-    point = search.collocator.form.original, search.iterate.task.scales, t, half, half, np.zeros(0)
-    assert verify(search.user, *point) is None
+    point = (
+        search.meshes.collocator.form.original,
+        search.meshes.iterate.task.scales,
+        t,
+        half,
+        half,
+        np.zeros(0),
+    )
+    assert wrong_trace(search.user, *point) is None
     search.user.statement.functions["dynamics"] = lambda t, x, u, q: u[0] + change(x[0])
-    assert f"dynamics has other {what}" in verify(search.user, *point)[1]
+    assert f"dynamics has other {what}" in wrong_trace(search.user, *point)[1]
 
 
 def test_a_missing_solver_is_named(monkeypatch):

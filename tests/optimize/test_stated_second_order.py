@@ -236,7 +236,7 @@ def verdicts(stated, values):
     run = StatedRun(read(dynamics, stated, guess), "collocation", 16, StatedLog(False))
     with np.errstate(all="ignore"):
         run.solve()
-        iterate, laws = run.search.iterate, run.search.laws
+        iterate, laws = run.meshes.iterate, run.meshes.laws
         structure = StructureDetection(iterate, laws).structure()
         for value in values:
             laws.h.form.bounds.q[0] = value

@@ -20,6 +20,7 @@ from ...symbolic import has_opaque
 from ..model.guess import middles
 from .collocate import Collocator, MeshIterate
 from .initial_guesses import InitialGuess, infeasibility, initial_guess, integrated, shaken
+from .scaling import outgrown
 
 INTERVALS = 32  # of the first mesh: enough for a handful of arcs, and solved in a blink
 _TURN = 1.5  # radians on an interval; Radau's method then damps an oscillation by 0.1 % on each
@@ -169,6 +170,11 @@ def _from_each_start(c: Collocator, mesh: Mesh, tried: list[MeshIterate]) -> Fir
     for start, scales, gradually in _starts(c):
         task, warm = c.task(scales), c.guess.fractions is not None and not tried
         found = _elastic(c, task, mesh, start) if gradually else c.solve(task, mesh, start, warm)
+        # The guess may lie where the dynamics sleep, as a reaction does that it saturates.
+        is_first = not found.solved and not tried and found.solution.status != NlpStatus.UNBOUNDED
+        if is_first and (larger := outgrown(c.form, c.kernels, found.solution, scales)):
+            again = c.solve(c.task(larger), mesh, start, warm)
+            found = again if again.solved else found
         if found.solved and found.is_degenerate and not gradually:
             again = _elastic(c, task, mesh, found.solution)
             found = again if again.solved else found

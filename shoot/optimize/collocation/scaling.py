@@ -21,7 +21,9 @@ _POWERS = 10.0 ** np.arange(-9, 12.1, 0.25)  # that are tried where nothing give
 _LEAST_FRACTION = 1e-2  # a state that hardly moves is still measured by this fraction of its value
 _SPREAD = 10  # a state that swings to and fro may be this much larger than its net effect shows
 _NO_BOUND = 1e6  # where nothing else gives a size, a larger bound is taken to mean none
-_NO_COST = 1e-9  # the fraction of its own slopes' effect below which a cost is rounding
+_NO_COST = (
+    1e-9  # the fraction of what leaving the solution would cost, below which a cost is rounding
+)
 _NOISE = 1e-6  # of its former scale: a smaller quantity is zero, and is scaled by the others
 
 
@@ -175,7 +177,19 @@ def scales_of(form: Reformulation, kernels: Kernels, c: Collocation, old: Scales
     # The costates weigh each state's motion. Their mean leaves out peaks at the constraints.
     moved = np.abs(c.p[:, 1:] * np.diff(c.x, axis=1)).sum(axis=(0, 1)).max()
     cost = float(max(running, moved))
-    if cost <= _NO_COST * scales.cost:  # the solution is at rest, so the size is that of leaving it
-        beside = InitialGuess(t, x + scales.x / 10, u + scales.u / 10, c.q)
-        cost = _with_outputs(form, kernels, beside, scales).cost
-    return scales._replace(cost=cost)
+    # A solution at rest, or a fit with no residual, costs nothing: the scale is that of leaving it.
+    beside = InitialGuess(t, x + scales.x / 10, u + scales.u / 10, c.q)
+    leaving = _with_outputs(form, kernels, beside, scales).cost
+    return scales._replace(cost=leaving if cost <= _NO_COST * leaving else cost)
+
+
+def outgrown(form: Reformulation, kernels: Kernels, c: Collocation, old: Scales) -> Scales | None:
+    """Larger scales, if an unsolved collocation has left those of the guess far behind."""
+    seen = np.ptp(c.x, axis=(0, 1))
+    if not np.isfinite(c.x).all() or not (is_outgrown := seen > LOOSE * old.x).any():
+        return None
+    t = c.t[:, 1:].ravel()
+    path = InitialGuess(t, c.x[:, 1:].reshape(len(t), -1), c.u.reshape(len(t), -1), c.q)
+    rates = np.nan_to_num(_largest(kernels.evaluate(t, path.x, path.u, c.q)[0]))
+    x = np.where(is_outgrown, np.maximum(seen, old.time * rates), old.x)
+    return _with_outputs(form, kernels, path, old._replace(x=x))

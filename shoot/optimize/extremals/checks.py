@@ -220,7 +220,8 @@ def _minimum(e: Extremal) -> Iterator[Fault]:
     firsts = np.searchsorted(e.subarc, range(e.subarc[-1] + 2))
     middles = (firsts[1:] + firsts[:-1]) // 2
     spread = np.linspace(0, len(e.t) - 1, _TIMES, dtype=int)
-    rows = np.repeat(sorted({*even.tolist(), *middles.tolist(), *spread.tolist()}), _TRIALS)
+    # At a junction, the user's functions may take the other side of a branch.
+    rows = np.setdiff1d(np.r_[even, middles, spread], np.r_[firsts, firsts - 1]).repeat(_TRIALS)
     u, (low, high) = e.found["u"][rows], form.user_bounds.T
     own = np.abs(e.found["u"]).max(axis=0)
     reach = 4 * np.maximum(own, scales.u[:m])

@@ -2,10 +2,14 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
+from itertools import pairwise
 
 import numpy as np
 
+from ...arrays import Array
 from ..principle.boundary import END, START
 from ..principle.control_laws import Active, ControlLaws
 from ..principle.hamiltonian import Constraint
@@ -17,15 +21,17 @@ from .extremal import NO_LENGTH, Extremal
 _NEW_LENGTH = 1e-4  # of an arc that two events open between them, as a fraction of the interval
 
 
-def corrected(structure: Structure, faults: list[Fault], laws: ControlLaws) -> Structure | None:
+def corrected(
+    structure: Structure, faults: list[Fault], laws: ControlLaws, landmarks: Array
+) -> Structure | None:
     """`structure` has the times of the extremal. Only the first kind of fault is mended at once."""
     kind = min((fault.kind for fault in faults), key=lambda kind: kind.value)
     if kind in (FaultKind.CROSSING, FaultKind.OTHER):
         return None
     if kind == FaultKind.SHORT:
         return without_subarc(structure, faults[0].place, laws)
-    mend = {
-        FaultKind.VIOLATED: _impose,
+    mend: dict[FaultKind, Callable[..., Structure]] = {
+        FaultKind.VIOLATED: partial(_impose, landmarks=landmarks),
         FaultKind.FOLLOWED: _activate,
         FaultKind.RELEASED: _release,
         FaultKind.NEGATIVE_JUMP: _untouch,
@@ -45,6 +51,18 @@ def with_crossings(e: Extremal) -> Structure:
             structure = replace(structure, subarcs=tuple(structure.split(t)))
     crossed = np.flatnonzero(np.diff(events < 0, axis=0).any(axis=0)).tolist()
     return structure.holding(e.t, {k: events[:, k] for k in crossed})
+
+
+def with_idle_controls_kept(structure: Structure, laws: ControlLaws) -> Structure:
+    """A control that has no effect on one branch of the model may stay on its neighbour's bound."""
+    subarcs = list(structure.subarcs)
+    for i, k in [*pairwise(range(len(subarcs))), *pairwise(reversed(range(len(subarcs))))]:
+        known, other = subarcs[i], subarcs[k]
+        singular = laws[other.active].singular if known.sides != other.sides else None
+        columns = [len(laws.h.form.bounds.x) + j for j in singular or ()]
+        kept = {constraint for constraint in known.active if constraint.quantity in columns}
+        subarcs[k] = other._replace(active=other.active | kept)
+    return structure.with_subarcs(subarcs)
 
 
 def without_subarc(structure: Structure, i: int, laws: ControlLaws) -> Structure | None:
@@ -91,7 +109,7 @@ def _within(structure: Structure, fault: Fault, change: dict[Active, Active]) ->
     )
 
 
-def _impose(structure: Structure, fault: Fault, laws: ControlLaws) -> Structure:
+def _impose(structure: Structure, fault: Fault, laws: ControlLaws, landmarks: Array) -> Structure:
     h, constraint, times = laws.h, fault.constraint, structure.times
     if h.is_state(constraint):
         end = {times[0]: START, times[-1]: END}.get(fault.value)
@@ -106,6 +124,10 @@ def _impose(structure: Structure, fault: Fault, laws: ControlLaws) -> Structure:
         beside = [t for t in touches if fault.start - reach <= t <= fault.end + reach]
         if h.order(constraint) > 2 or (h.order(constraint) == 2 and not beside):
             return structure.touching(constraint, fault.value)
+        # One of order 1 has a touch point only at a corner, such as the knot of a table.
+        corners = landmarks[np.abs(landmarks - fault.value) < NO_LENGTH * (times[-1] - times[0])]
+        if len(corners) and not beside:
+            return structure.touching(constraint, corners[0])
         # A touch point that the solution crosses on both sides is a boundary arc.
         for t in beside:
             fault = fault._replace(start=min(t, fault.value), end=max(t, fault.value))

@@ -38,7 +38,9 @@ class _Span:
 
 
 class StructureDetection:
-    def __init__(self, iterate: MeshIterate, laws: ControlLaws) -> None:
+    def __init__(self, iterate: MeshIterate, laws: ControlLaws, least: float = 0.0) -> None:
+        """A control's constraint is active only on arcs where its multiplier passes `least`."""
+        self.least = least
         self.c, self.laws, self.h, self.form = iterate.solution, laws, laws.h, laws.h.form
         c, self.scales = self.c, iterate.task.scales
         self.t = c.t[:, 1:].ravel()
@@ -73,6 +75,8 @@ class StructureDetection:
         strength = side * self.duals[:, k] * self.size[k] * self.unit
         flags = (strength > _ACTIVE_RATIO * slack) | (low == high)
         if not self.h.is_state(constraint):
+            for first, stop in runs_of(flags):
+                flags[first:stop] = low == high or strength[first:stop].max() > self.least
             return flags
         for first, stop in runs_of(~flags):
             inside = first > 0 and stop < len(flags)

@@ -9,7 +9,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ...arrays import Array
+from ...arrays import Array, runs_of
+from ...defs import Integrator
 from ...integrators import Flow, IntegrationFailed
 from ...roots import Fit
 from ...shooting import Trajectory, quintics
@@ -20,6 +21,7 @@ from .multiple_shooting import MultipleShooting
 _PIECES = 100  # of the interval, which no step spans, so that no feature falls between rows
 _ROOM = 10  # the cost's scale may be this much larger than the extremal's own measure of it
 _LEAST_COST = 1e-6  # where that measure is zero, it keeps this fraction of the collocation's
+_SLOWED = 1e-2  # of a piece: rows this close show a feature that a long step may miss
 NO_LENGTH = 1e-9  # a subarc with this fraction of the interval is two events at one time
 
 
@@ -124,6 +126,13 @@ class Extremal:
         """Of each surface; negative where its test holds."""
         return self.model(np.arange(len(self.t)))["events"]
 
+    def short_steps(self) -> Array:
+        """The time of the shortest in each stretch on which the integrator has slowed down."""
+        h = np.diff(self.t)
+        h = np.where(h > 0, h, np.inf)
+        runs = runs_of(h < _SLOWED * self.length / _PIECES)
+        return np.array([self.t[first + h[first:stop].argmin()] for first, stop in runs])
+
     def crossings(self) -> list[tuple[int, float]]:
         """The row before each, and its time. Surfaces that are crossed together count once."""
         rows, surfaces = np.nonzero(np.diff(self.events < 0, axis=0))
@@ -165,7 +174,9 @@ class Extremal:
                 found[k] = self.shooting.rhs.values(law, t[k], y[k], self.w[k])[:, : y.shape[1]]
             return found
 
-        return quintics(rates, self.t, self.y)
+        # Differences leave ten digits, for which the cheaper method is enough.
+        method = Integrator.DOPRI5 if self.shooting.differenced else Integrator.DOP853
+        return quintics(rates, self.t, self.y, method)
 
     def sample(self, t: Array) -> tuple[Array, Array, Array]:
         """(x, p, u) at times between the rows."""

@@ -26,6 +26,7 @@ from .warm_start import WarmStart
 
 _TOLERANCE = 1e-12  # the integrator's, which leaves ten digits in the cost
 _DIFFERENCED_TOLERANCE = 1e-10  # for derivatives from differences, which are noisy
+_ROUGH_DRIFT = 100  # times that for the integral of H_t, which only serves a check at 1e-6
 ROOT = 1e-9  # the largest scaled residual of a root
 _STEP_LIMIT = 4000  # on a segment; a trial that needs more has left the solution
 _GROWTH = 4.0  # on a segment, an error may grow by e to this power, which costs under two digits
@@ -63,7 +64,8 @@ class MultipleShooting:
         self.noise = noise = _DIFFERENCED_TOLERANCE if self.differenced else _TOLERANCE
         constants = self.h.constants(self.scales, structure.fixed_ends)
         self.model = conditions.routines.link(constants, h.ns, h.a_size, 2)
-        weights = 1 / np.r_[warm.y_scales, self.scales.cost, self.scales.cost / self.scales.time]
+        of_drift = self.scales.cost / self.scales.time * (_ROUGH_DRIFT if self.differenced else 1)
+        weights = 1 / np.r_[warm.y_scales, self.scales.cost, of_drift]
         accuracy = Integration(integrator=Integrator.DOP853, atol=noise, rtol=noise)
         self.integration = replace(accuracy, scales=tuple(weights), step_limit=_STEP_LIMIT)
         self.rhs = self.driver().rhs

@@ -17,6 +17,8 @@ from ...symbolic import Calls, external
 
 _PROBES = 48  # random points all over the interval, since a control may act on a part of it alone
 _ROUNDING = 1e-12  # relative; a larger gap is curvature
+_TIMES = 513  # at which jumps in time are looked for; a shorter pulse is left to the integrator
+_LEAST_JUMP = 1e-6  # of a value's range; a smaller one may be the noise of an inner solver
 
 
 def affine_steps(
@@ -51,6 +53,34 @@ def affine_steps(
     return {i: float(steps[i]) if effects[:, k].any() else 0.0 for k, i in enumerate(group)}
 
 
+def jumps_in_time(
+    f: Callable[..., Array], span: Array, x: Array, u: Array, q: Array
+) -> list[float]:
+    """The last time before each jump of f that stays where it is when the state moves."""
+    t = np.linspace(span[0], span[1], _TIMES)
+    values = np.nan_to_num([f(time, x, u, q) for time in t])
+    changes = np.diff(values, axis=0) / (np.ptp(values, axis=0) + np.finfo(float).tiny)
+    near = np.pad(changes, ((1, 1), (0, 0)), "reflect")
+    spikes = np.minimum(np.abs(changes - near[2:]), np.abs(changes - near[:-2]))
+    is_spike = spikes > np.maximum(np.abs(changes) / 2, _LEAST_JUMP)
+    found = []
+    for k in np.flatnonzero(is_spike.any(axis=1)):
+        i = np.where(is_spike[k], spikes[k], 0).argmax()
+        low, high, before, after = t[k], t[k + 1], values[k, i], values[k + 1, i]
+        while low < (middle := (low + high) / 2) < high and high - low > _ROUNDING**2 * np.ptp(
+            span
+        ):
+            if abs((value := f(middle, x, u, q)[i]) - before) < abs(after - value):
+                low, before = middle, value
+            else:
+                high, after = middle, value
+        other = x + np.abs(x) / 10 + 0.1
+        is_jump = abs(after - before) > abs(values[k + 1, i] - values[k, i]) / 4
+        if is_jump and (gap := f(high, other, u, q)[i] - f(low, other, u, q)[i]):
+            found += [float(low)] if abs(gap) > _LEAST_JUMP * abs(after - before) else []
+    return found
+
+
 def called_back(
     calls: Calls,
     f: Callable[..., Array],
@@ -60,18 +90,26 @@ def called_back(
     size: int,
     origin: Array,
     steps: dict[int, float],
+    jumps: list[float],
 ) -> list[int]:
-    """The nodes of f(t, *vectors). The second vector holds the controls that `steps` names."""
+    """The nodes of f(t, *vectors). The second vector holds the controls that `steps` names.
+
+    Each piece between the jumps in time is continued beyond them, so that no difference sees one.
+    """
     g, (x, u, q) = calls.tracer, vectors
     others = [i for i in range(len(u)) if i not in steps]
+    firsts, lasts = [-np.inf, *np.nextafter(jumps, np.inf)], [*jumps, np.inf]
+    piece = g.zero
+    for number, last in enumerate(jumps):
+        piece = g.select(g.make("le", t, g.const(last)), piece, g.const(number + 1.0))
 
     def at(fixed: Array) -> list[int]:
-        def with_fixed(time: float, state: Any, rest: Any, parameters: Any) -> Array:
-            whole = fixed.copy()
+        def with_fixed(time: float, state: Any, rest: Any, parameters: Any, k: Any) -> Array:
+            whole, k = fixed.copy(), min(max(int(k[0]), 0), len(jumps))
             whole[others] = rest
-            return f(time, state, whole, parameters)
+            return f(min(max(time, firsts[k]), lasts[k]), state, whole, parameters)
 
-        arguments = [x, [u[i] for i in others], q]
+        arguments = [x, [u[i] for i in others], q, [piece]]
         return trace_call(calls, external(with_fixed), name, t, arguments, size)
 
     origin = origin if steps else np.zeros(len(u))

@@ -15,6 +15,8 @@ from ...symbolic.numeric.derivative_check import Differences, uneven
 from .tracing import UserFunctions
 
 _AGREEMENT = 1e-9  # relative; the same formula in another order of rounding is far nearer
+_OFF_GRID = 2**-0.5  # irrational, so that no point lies on a round time, as knots do
+_CROWDED = 1e-6  # of the interval: rows this close are at a kink, where differences say little
 _SPREAD = 6  # points that are spread evenly, beside one for each pattern of branches
 
 
@@ -26,7 +28,9 @@ def wrong_trace(
     samples = Samples(t, np.hstack([x, np.tile(x[0], (len(t), 1)), u]), u)
     constants = np.append(0, q)
     examples = Branches(f.graph).survey(constants, samples).examples()
-    inside = samples.at(np.union1d(examples, np.linspace(0, len(t) - 1, _SPREAD + 2)[1:-1].round()))
+    even = t[0] + np.ptp(t) * (np.arange(_SPREAD) + _OFF_GRID) / _SPREAD
+    inside = samples.at(np.union1d(examples, np.interp(even, t, np.arange(len(t)))))
+    crowded = t[1:][np.diff(t) < _CROWDED * np.ptp(t)]
     outside = t[-1:], samples.y[-1:]
     at_point = f.x + f.u, np.r_[scales.x, scales.u[:m]]
     at_ends = f.x0 + f.x, np.r_[scales.x, scales.x]
@@ -58,7 +62,8 @@ def wrong_trace(
             judge = Differences(lambda v, own=own, w=weights: float(own(v) @ w), scaled)  # type: ignore[misc]
             terms = np.abs(wanted) + of_outputs * (1 + np.abs(slopes * point).sum())
             has_values = (np.abs(values - wanted) <= _AGREEMENT * terms).all()
-            if not has_values or judge.refute(slopes * units):
+            is_clear = np.abs(crowded - point[-1]).min(initial=np.inf) > _CROWDED * np.ptp(t)
+            if not has_values or (is_clear and judge.refute(slopes * units)):
                 wrong = "derivatives" if has_values else "values"
                 cause = f"{name} has other {wrong} at t = {point[-1]:.6g} than its trace"
                 return name, located(cause, *location(user.statement.functions[name]))

@@ -14,7 +14,7 @@ from ...errors import warn_interpreted
 from ...problem import NotCompiled, describe, flatten, is_domain_error, trace_call
 from ...symbolic import Calls, Graph, Tracer
 from ..statement import SIGNATURES, Statement
-from .black_box import affine_steps, called_back
+from .black_box import affine_steps, called_back, jumps_in_time
 from .guess import Guess, open_values
 
 _COUNTED = "dynamics", "running_cost", "terminal_cost"
@@ -90,7 +90,8 @@ def trace(user: UserFunctions, guess: Guess) -> Functions:
     q = np.where(np.isnan(guess.q), open_values(s.q, np.ones(len(s.q))), guess.q)
     t_near, x_near, u_near = _try_out(user, guess, q)
     user.near = {"t": np.array([t_near]), "y": np.r_[x_near, x_near, u_near], "c": np.append(0, q)}
-    span = guess.times if np.isfinite(guess.times).all() else t_near * np.array([0.0, 2])
+    span = guess.times if np.isfinite(guess.times).all() else t_near + np.array([-1.0, 1])
+    span = np.clip(span, s.times.min(), s.times.max())
     g = Tracer([0.0, *q.tolist()])
     calls, t = Calls(g), g.input("t")
     inputs = [g.input("y", i) for i in range(2 * n + len(s.u))]
@@ -111,7 +112,8 @@ def trace(user: UserFunctions, guess: Guess) -> Functions:
                 function = functools.partial(user, name)
                 probed = user.interpreted[name] and vectors[1] is u
                 steps = affine_steps(function, span, x_near, u_near, q, s.u) if probed else {}
-                nodes = called_back(calls, function, name, t, vectors, size, u_near, steps)
+                jumps = jumps_in_time(function, span, x_near, u_near, q) if probed else []
+                nodes = called_back(calls, function, name, t, vectors, size, u_near, steps, jumps)
             outputs[name] = g.substitute(nodes, {})
             for place in g.inlined:
                 if np.ptp(s.q[place - 1]) > 0:

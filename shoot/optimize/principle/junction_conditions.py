@@ -133,7 +133,10 @@ class Conditions:
         reads = [self._unknown(multiplier) for multiplier in surfaces]
         nu = dict(zip(surfaces, self._read(len(reads)), strict=True))
         adjoined = h.dot(nu.values(), surfaces.values())
-        grazing = [h.chain(c)[1] for c in touches] if before == subarc.active else []
+        # A touch is tangent. At a corner of a constraint of order 1, it is at the corner's time.
+        at_corner = g.sub(h.t, g.const(float(t))) if 1 in map(h.order, touches) else g.zero
+        grazing = [h.chain(c)[1] if h.order(c) > 1 else at_corner for c in touches]
+        grazing = grazing if before == subarc.active else []
         arriving: list[int] = [*surfaces.values(), *grazing, *clocks]
         leaving: list[int] = []
         # A linear control that is singular on both sides may have another number on each.

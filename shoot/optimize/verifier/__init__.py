@@ -4,15 +4,4 @@ It shares no reformulation, scale, mesh or machine code with the solve.
 """
 
 from .judge import COLLOCATION, EXTREMAL, FIXED_MESH, Report, Tolerances, verify
-from .problem import Returned, UserProblem
-
-__all__ = [
-    "COLLOCATION",
-    "EXTREMAL",
-    "FIXED_MESH",
-    "Report",
-    "Returned",
-    "Tolerances",
-    "UserProblem",
-    "verify",
-]
+from .problem import Returned, UserProblem, tabulated

@@ -23,6 +23,7 @@ _PROBE = 1e-6  # of each scale: the step of the differences that give a constrai
 _ACTIVE = 1e-4  # an interior-point method leaves an active constraint up to this much slack
 _OF_WORST = 0.1  # a gap that is this large beside the worst is a place to refine too
 _MOST_PLACES = 50  # that are reported; more call for a finer mesh everywhere
+_ONE_PLACE = 1e-8  # of the interval
 _OF_DRIFT = 1e-4  # the error of a step of the flight, so that thousands stay below the tolerance
 
 
@@ -74,25 +75,24 @@ def _name(problem: UserProblem, column: int) -> str:
 
 def _violations(
     problem: UserProblem, grid: Grid, scales: Array, tolerances: Tolerances
-) -> tuple[str, float, list[float]]:
-    """The fault; the largest violation; and the times of the worst, where each begins and ends."""
+) -> tuple[str, float, Array]:
+    """The fault; the largest violation; and the times of those that are too large."""
     t, excess, rows = grid.t, grid.excess, np.flatnonzero(grid.is_row)
     for k, column in np.argwhere(np.isnan(excess))[:1]:
-        return f"{_name(problem, column)} is not a number at t = {t[k]:.6g}", np.inf, []
+        return f"{_name(problem, column)} is not a number at t = {t[k]:.6g}", np.inf, t[:0]
     runs = [
-        (first + excess[first:stop, column].argmax(), column, first, stop)
+        (first + excess[first:stop, column].argmax(), column)
         for column in np.flatnonzero((excess > 0).any(axis=0))
         for first, stop in runs_of(excess[:, column] > 0)
     ]
     if not runs:
-        return "", 0.0, []
-    peaks, columns, firsts, stops = np.array(runs).T
+        return "", 0.0, t[:0]
+    peaks, columns = np.array(runs).T
 
     def at_peaks(points: Array) -> Array:
         return excess_of(problem, np.resize(t[peaks], len(points)), points)
 
     slopes = _slopes(at_peaks, grid.points[peaks], scales)[np.arange(len(runs)), columns]
-    # A wide bound is rounded too coarsely for differences, but is never broken by rounding.
     distances = excess[peaks, columns] / np.maximum(slopes, np.finfo(float).tiny)
     after = np.searchsorted(rows, peaks).clip(1, len(rows) - 1)
     flanks = np.maximum(excess[rows[after - 1], columns], excess[rows[after], columns])
@@ -100,10 +100,9 @@ def _violations(
     ratios = distances / np.where(is_between, tolerances.overshoot, tolerances.violation)
     order = np.argsort(-ratios)[:_MOST_PLACES]
     worst, bad = order[0], order[ratios[order] > 1]
-    places = t[np.r_[peaks[bad], firsts[bad], stops[bad] - 1]].tolist()
     name, amount = _name(problem, columns[worst]), excess[peaks[worst], columns[worst]]
     fault = f"it breaks {name} by {amount:.2g} at t = {t[peaks[worst]]:.6g}"
-    return fault if len(bad) else "", float(distances.max()), places
+    return fault if len(bad) else "", float(distances.max()), t[peaks[bad]]
 
 
 def _missed_end(problem: UserProblem, r: Returned, scales: Array, allowed: float) -> str:
@@ -129,7 +128,7 @@ def verify(problem: UserProblem, r: Returned, tolerances: Tolerances) -> Report:
             "it is no trajectory over time", np.nan, np.inf, np.inf, np.inf, r.t, none, none, none
         )
     (scales, of_cost), grid = scales_of(problem, r), survey(problem, r)
-    broken, violation, places = _violations(problem, grid, scales, tolerances)
+    broken, violation, peaks = _violations(problem, grid, scales, tolerances)
 
     # For an opaque function, each point of the grid starts a segment, so that its pulses are met.
     edges = np.flatnonzero(grid.is_row | grid.is_landmark | problem.has_opaque_rates)
@@ -146,7 +145,7 @@ def verify(problem: UserProblem, r: Returned, tolerances: Tolerances) -> Report:
     error = abs(cost + (grid.p[edges[1:]] * d).sum() - r.cost)
     error += np.abs(misses * r.p[[0, -1]].ravel()).sum()
 
-    drift, worst, flown = float(gaps.sum()), int(gaps.argmax()), ""
+    drift, worst, flown, missed = float(gaps.sum()), int(gaps.argmax()), "", none
     if not drift <= tolerances.drift:
         size = f"{100 * drift:.2g} % of their range" if drift < np.inf else "an unknown amount"
         flown = f"its control does not give its states: they drift by {size}, most near t = "
@@ -158,8 +157,12 @@ def verify(problem: UserProblem, r: Returned, tolerances: Tolerances) -> Report:
         large = (gaps >= _OF_WORST * gaps[worst]) | (drift <= tolerances.drift)
         suspects = (np.append(large, False) | np.append(False, large)) & ~grid.is_row[edges]
         suspects = suspects if suspects.any() else grid.is_landmark[edges]
-        places += t[suspects][:: 1 + suspects.sum() // _MOST_PLACES].tolist()
+        # Of the points around a jump, the first is taken.
+        suspects[1:] &= ~(suspects[:-1] & (np.diff(t) < _ONE_PLACE * (t[-1] - t[0])))
+        missed = t[suspects][:: 1 + suspects.sum() // _MOST_PLACES]
     fault = flown or broken or _missed_end(problem, r, scales, tolerances.violation)
-    features = np.intersect1d(np.array(places), grid.t[grid.is_landmark])
+    features = np.union1d(missed, np.intersect1d(peaks, grid.t[grid.is_landmark]))
     error = float(np.nan_to_num(error, nan=np.inf, posinf=np.inf))
-    return Report(fault, cost, error, drift, violation, t, gaps, np.unique(places), features)
+    return Report(
+        fault, cost, error, drift, violation, t, gaps, np.union1d(peaks, missed), features
+    )

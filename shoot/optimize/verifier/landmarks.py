@@ -171,8 +171,9 @@ def survey(problem: UserProblem, r: Returned) -> Grid:
             times.append(_extrema(t, values, usable, role, special))
             if role != Role.CONSTRAINT:
                 crossed = _crossings(t, values, usable, role, special)
-                times += [crossed - beside, crossed + beside]
+                times += [crossed - beside, crossed, crossed + beside]
         new = np.unique(np.concatenate(times).clip(t[0] + beside, t[-1] - beside))
         after = np.searchsorted(t, new).clip(1, len(t) - 1)
         new = new[np.minimum(new - t[after - 1], t[after] - new) > beside / 2]
+        new = new[np.diff(new, prepend=-np.inf) > beside / 2]
     return grid

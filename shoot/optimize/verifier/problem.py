@@ -8,9 +8,11 @@ from typing import NamedTuple
 import numpy as np
 
 from ...arrays import Array
-from ...direct import Functions, tighter
+from ...direct import Functions, basis, tighter
 from ...symbolic import Evaluation, Graph, has_opaque
 from ..model.tracing import UserFunctions
+
+_CHEBYSHEV = (1 - np.cos(np.pi * (np.arange(5) + 0.5) / 5)) / 2
 
 
 class Returned(NamedTuple):
@@ -96,3 +98,20 @@ def points_of(x: Array, u: Array, q: Array) -> Array:
 
 def end_values(r: Returned) -> Array:
     return np.concatenate([r.x[0], r.x[-1], r.q, r.t[[0, -1]]])
+
+
+def tabulated(r: Returned) -> Returned:
+    """With `at` as a quartic between each two rows, for a trajectory that is dear to evaluate."""
+    lasting = np.flatnonzero(np.diff(r.t) > 0)
+    starts, widths = r.t[lasting], np.diff(r.t)[lasting]
+    values = np.hstack(r.at((starts[:, None] + np.outer(widths, _CHEBYSHEV)).ravel()))
+    values = values.reshape(len(starts), len(_CHEBYSHEV), -1)
+
+    def at(t: Array) -> tuple[Array, Array, Array]:
+        k = np.searchsorted(starts[1:], t, "right")
+        weights = basis(_CHEBYSHEV, (t - starts[k]) / widths[k])
+        x, p, u = np.split(np.einsum("kj,kji->ki", weights, values[k]), [n, 2 * n], axis=1)
+        return x, p, u
+
+    n = r.x.shape[1]
+    return r._replace(at=at)

@@ -12,11 +12,12 @@ import functools
 import hashlib
 import os
 import platform
+import re
 import shlex
 import shutil
 import subprocess
 import tempfile
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable
 from pathlib import Path
 
 import platformdirs
@@ -28,6 +29,8 @@ NATIVE = "-mcpu=native" if platform.machine() in ("arm64", "aarch64") else "-mar
 _C_FLAGS = ["-O2", "-shared", "-fPIC", "-fno-math-errno", "-fno-trapping-math", "-w"]
 # Tried in turn, then none. Intel's own tuning parks doubles in integer registers, slowly.
 _TUNINGS = [[NATIVE, "-mtune=generic"], [NATIVE]] if platform.machine() == "x86_64" else [[NATIVE]]
+_MOST_BYTES = 256 * 2**20  # of the cache: some thousands of libraries
+_LIBRARY = re.compile(r"[0-9a-f]{40}\.so")  # no other file in the cache's folder is ours to delete
 
 
 class BuildError(Exception):
@@ -81,28 +84,20 @@ def _processor() -> str:
 
 
 def _cache_folder() -> Path | None:
-    """The cache, unless it cannot be made or others could put code in it."""
+    """The cache, unless it cannot be made, cannot run code, or others could put code in it."""
     folder = Path(
         os.environ.get("SHOOT_CACHE_DIR") or platformdirs.user_cache_path("indirect-shooting")
     )
     try:
         folder.mkdir(mode=0o700, parents=True, exist_ok=True)
         status = folder.stat()
+        if os.statvfs(folder).f_flag & getattr(os, "ST_NOEXEC", 0):
+            return None
     except OSError:
         return None
     return (
         folder.absolute() if status.st_uid == os.getuid() and not status.st_mode & 0o022 else None
     )
-
-
-@contextlib.contextmanager
-def _workplace(cache: Path | None) -> Iterator[Path]:
-    try:
-        folder = tempfile.TemporaryDirectory(dir=cache)
-    except OSError:
-        folder = tempfile.TemporaryDirectory()
-    with folder as name:
-        yield Path(name)
 
 
 def _is_whole(path: Path) -> bool:
@@ -126,19 +121,41 @@ def load(compiler: list[str], inputs: Iterable[bytes], make: Callable[[Path], Pa
     cache = _cache_folder()
     if cache is not None and _is_whole(cache / name):
         with contextlib.suppress(OSError):
-            return ctypes.CDLL(str(cache / name))
-    try:
-        with _workplace(cache) as folder, waiting("compiling the problem"):
-            built = make(folder).rename(folder / name)
-            data = built.read_bytes()
-            built.write_bytes(data + hashlib.sha256(data).digest())
-            library = ctypes.CDLL(str(built))
-            if cache is not None:
-                with contextlib.suppress(OSError):
-                    built.replace(cache / name)  # atomic, so concurrent runs are safe
+            library = ctypes.CDLL(str(cache / name))
+            with contextlib.suppress(OSError):
+                os.utime(cache / name)
             return library
+    if cache is not None:
+        with contextlib.suppress(OSError):  # as when a policy bars code there, or the disk is full
+            return _build(make, name, cache)
+    try:
+        return _build(make, name, None)
     except OSError as error:
         raise BuildError(f"the library cannot be built or loaded: {error}") from None
+
+
+def _build(make: Callable[[Path], Path], name: str, cache: Path | None) -> ctypes.CDLL:
+    """In the cache, or else in the temporary folder."""
+    with tempfile.TemporaryDirectory(dir=cache) as folder, waiting("compiling the problem"):
+        built = make(Path(folder)).rename(Path(folder, name))
+        data = built.read_bytes()
+        built.write_bytes(data + hashlib.sha256(data).digest())
+        library = ctypes.CDLL(str(built))
+        if cache is not None:
+            with contextlib.suppress(OSError):
+                built.replace(cache / name)  # atomic, so concurrent runs are safe
+                _trim(cache)
+        return library
+
+
+def _trim(cache: Path) -> None:
+    """Delete the libraries that were used longest ago, beyond the cache's size."""
+    files = [(file.stat(), file) for file in cache.iterdir() if _LIBRARY.fullmatch(file.name)]
+    total = 0
+    for status, file in sorted(files, key=lambda pair: -pair[0].st_mtime):
+        if total > _MOST_BYTES:
+            file.unlink(missing_ok=True)
+        total += status.st_size
 
 
 def load_c(key: bytes, source: Callable[[], str]) -> ctypes.CDLL:

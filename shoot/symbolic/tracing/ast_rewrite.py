@@ -7,6 +7,7 @@ The function itself is left as it is.
 from __future__ import annotations
 
 import ast
+import copy
 import functools
 import linecache
 from collections.abc import Iterator
@@ -233,17 +234,41 @@ def _definition(source: str, line: int) -> ast.FunctionDef:
     )
 
 
+@functools.lru_cache(maxsize=16)
+def _lambdas(source: str) -> list[ast.Lambda]:
+    """The inner ones first."""
+    return [node for node in ast.walk(ast.parse(source)) if isinstance(node, ast.Lambda)][::-1]
+
+
+def _lambda(source: str, code: CodeType) -> ast.FunctionDef | None:
+    """As a function. A line may hold several, so it is known by the places of its instructions."""
+    spans = {((a, c), (b, d)) for a, b, c, d in code.co_positions() if c is not None and (c or d)}
+    for node in _lambdas(source):
+        start = node.body.lineno, node.body.col_offset
+        end = node.body.end_lineno, node.body.end_col_offset
+        if node.lineno == code.co_firstlineno and (start, end) in spans:
+            if not all((node.lineno, node.col_offset) <= a and b <= end for a, b in spans):
+                continue
+            (function,) = parsed("def _routine_(): return 0", node)
+            function.args, function.body[0].value = copy.deepcopy((node.args, node.body))
+            return function
+    return None
+
+
 @functools.lru_cache(maxsize=512)
 def rewritten(code: CodeType, file: str) -> CodeType | None:
     """The rewritten code, or None if the source is unknown or is not what is running."""
     linecache.checkcache(file)
     source = "".join(linecache.getlines(file))
     try:
-        if code.co_name == "<lambda>" or _essence(code) not in _compiled(source, file):
+        if _essence(code) not in _compiled(source, file):
             return None
     except (SyntaxError, ValueError):
         return None
-    node = _definition(source, code.co_firstlineno)
+    is_lambda = code.co_name == "<lambda>"
+    node = _lambda(source, code) if is_lambda else _definition(source, code.co_firstlineno)
+    if node is None:
+        return None
     node.name, node.decorator_list = "_routine_", []
     node.args.defaults, node.args.kw_defaults = [], [None] * len(node.args.kwonlyargs)
     _Rewriter(file).generic_visit(node)
