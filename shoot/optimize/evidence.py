@@ -83,8 +83,8 @@ def explanation(meshes: Refinement) -> str:
                 found = "The control chatters: it switches ever faster as it nears a singular arc "
                 found += f"of order 2, at {junction}."
             continue
-        for control in (k for k in law.singular or () if k < len(h.form.controls)):
-            if _is_indifferent(meshes, start, end, control):
+        for control in law.singular or () if law.is_higher_order else ():
+            if control < len(h.form.controls) and _is_indifferent(meshes, start, end, control):
                 where = f"between t = {start:.6g} and {end:.6g}"
                 return (
                     f"Many controls are as good: u{control + 1} can be changed {where} at no cost."

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -73,7 +74,7 @@ class Refinement:
             self.iterates.append(iterate)
         return iterate.solved
 
-    def refine(self, at_junctions: bool) -> bool:
+    def refine(self, at_junctions: bool, suspects: Sequence[float] = ()) -> bool:
         """By the collocation's own estimates. Returns whether a finer one was found."""
         iterate, mesh = self.iterate, self.iterate.solution.mesh
         pieces = pieces_for(iterate.errors.state, _RESOLVED, 4)
@@ -82,6 +83,7 @@ class Refinement:
             pieces = np.maximum(pieces, pieces_for(iterate.errors.cost, wanted, 3))
         if at_junctions:
             marks = StructureDetection(iterate, self.laws).junction_intervals()
+            marks[iterate.solution.locate(np.array(suspects))[0]] = True
             pieces = np.maximum(pieces, np.where(marks, _JUNCTION_PIECES, 1))
         return self._split(pieces, self._most)
 

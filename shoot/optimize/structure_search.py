@@ -52,6 +52,7 @@ class StructureSearch:
     def __init__(self, meshes: Refinement) -> None:
         self.meshes, self.laws, self.log = meshes, meshes.laws, meshes.log
         self.evaluations = 0
+        self.suspects: list[float] = []  # times at which a root on this mesh had a fault
         self.dearer: Verified | None = None  # an extremal that a collocation undercuts
 
     def extremal(self) -> Verified | str:
@@ -77,8 +78,13 @@ class StructureSearch:
                 if detections == 1 and meshes.without_idle_bounds():
                     hopeless = 0
                     continue
-            if detections >= _DETECTIONS or hopeless == 2 or not meshes.refine(resolved):
+            if (
+                detections >= _DETECTIONS
+                or hopeless == 2
+                or not meshes.refine(resolved, self.suspects)
+            ):
                 break
+            self.suspects = []
         return found
 
     def _without_idle_arcs(self) -> Verified | None:
@@ -131,6 +137,9 @@ class StructureSearch:
                 return self._against_collocation(outcome)
             if not faults:
                 break
+            self.suspects += [
+                t for fault in faults for t in (fault.start, fault.end) if fault.end > fault.start
+            ]
             if extremal and faults[0].kind == FaultKind.CROSSING:
                 structure = with_crossings(extremal)
             else:

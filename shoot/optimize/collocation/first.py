@@ -183,12 +183,14 @@ def _from_each_start(c: Collocator, mesh: Mesh, tried: list[MeshIterate]) -> Fir
         tried.append(found)
         status, is_far = found.solution.status, found.solution.cost < -_FAR * scales.cost
         runs_away = status == NlpStatus.UNBOUNDED or (status == NlpStatus.STUCK and is_far)
-        if (runs_away or found.feasible) and not is_boxed:
+        if runs_away and not is_boxed:
             is_boxed = True
             if first := _in_boxes(c, task, mesh, start):
                 return first
         if c.form.is_trial:
-            break
+            return None
+    if not is_boxed and any(found.feasible for found in tried):
+        return _in_boxes(c, c.task(c.scales), mesh, c.start)
     return None
 
 

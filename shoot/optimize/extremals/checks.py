@@ -94,7 +94,7 @@ def _inequalities(e: Extremal) -> Iterator[Fault]:
         if np.ptp(form.limits[k]) > 0:
             # Beside the largest multiplier on its arc, where that is weak, but never in the noise.
             least = _WRONG_SIGN * np.clip(np.abs(negative).max(), 1e-3, np.inf)
-            for start, end, peak in _stretches(e.t, np.where(lasting, negative, 0), least):
+            for start, end, peak in _stretches(e.t, np.where(lasting & active, negative, 0), least):
                 text = f"the multiplier of {name} has the wrong sign near t = {peak:.6g}"
                 yield Fault(text, FaultKind.RELEASED, constraint, start, end, value=peak)
 
@@ -118,7 +118,15 @@ def _jumps(e: Extremal) -> Iterator[Fault]:
             text = f"the jump multiplier is negative for {name} at t = {t:.6g}"
             yield Fault(text, FaultKind.NEGATIVE_JUMP, jump.constraint, t, t, jump.junction)
         elif jump.derivative and not abs(relative) < _WRONG_SIGN:
-            yield Fault(f"the costate's jump at t = {t:.6g} is not normal to {name}")
+            text = f"the costate's jump at t = {t:.6g} is not normal to {name}"
+            if jump.junction < len(e.structure.subarcs):
+                yield Fault(text)
+                continue
+            # A boundary arc that reaches tf should end where this part of the jump would vanish.
+            rows = e.subarc == e.subarc[-1]
+            sizes = e.found[jump.constraint, jump.derivative][rows, 0]
+            start = e.t[rows][sizes * jump.size < 0].max(initial=e.t[rows].mean())
+            yield Fault(text, FaultKind.RELEASED, jump.constraint, start, t)
 
 
 def _end_bounds(e: Extremal) -> Iterator[Fault]:

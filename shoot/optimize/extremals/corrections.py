@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from bisect import bisect
 from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
@@ -131,6 +132,14 @@ def _impose(structure: Structure, fault: Fault, laws: ControlLaws, landmarks: Ar
         # A touch point that the solution crosses on both sides is a boundary arc.
         for t in beside:
             fault = fault._replace(start=min(t, fault.value), end=max(t, fault.value))
+    elif laws[
+        structure.subarcs[bisect(times[1:-1], (fault.start + fault.end) / 2)].active
+    ].singular:
+        # A singular control that saturates must do so early and stay late, to regain its arc.
+        more = (fault.end - fault.start) / 2
+        fault = fault._replace(
+            start=max(fault.start - more, times[0]), end=min(fault.end + more, times[-1])
+        )
     return _activate(structure, fault, laws)
 
 
@@ -157,7 +166,12 @@ def _release(structure: Structure, fault: Fault, laws: ControlLaws) -> Structure
         wanted = laws[active].singular
         return next((rest | {v} for v in others if laws[rest | {v}].singular == wanted), rest)
 
-    return _within(structure, fault, {s.active: without_it(s.active) for s in structure.subarcs})
+    new = _within(structure, fault, {s.active: without_it(s.active) for s in structure.subarcs})
+    if new.key == structure.key and laws.h.order(fault.constraint) == 2:
+        # The arc only grows shorter, which the next root would undo. It sheds a touch point there.
+        moved = np.flatnonzero(np.subtract(new.times, structure.times))
+        return new.touching(fault.constraint, structure.times[moved[0]]) if len(moved) else new
+    return new
 
 
 def _distance(laws: ControlLaws, constraint: Constraint, old: Constraint) -> int:

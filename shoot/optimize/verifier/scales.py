@@ -74,4 +74,5 @@ def scales_of(problem: UserProblem, r: Returned) -> tuple[Array, float]:
             scales[:n][unread] = np.maximum(scales[:n][unread], 1)
             break
         unread = stays
-    return np.where(scales > 0, scales, 1), cost or 1.0
+    scales = np.where(scales > 0, scales, 1)
+    return scales, max(cost, _OF_EFFECT * effects(np.diag(scales))[:, n].max()) or 1.0
