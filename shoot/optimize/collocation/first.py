@@ -27,6 +27,7 @@ _TURN = 1.5  # radians on an interval; Radau's method then damps an oscillation 
 _MOST_INTERVALS = 2000  # that an oscillation is given; a collocation then takes many seconds
 _PENALTIES = (1e2, 1e5)  # on missing a condition: the first keeps the cost in play
 _MET = 1e-4  # a miss in elastic mode from which the conditions can be imposed
+_ROUNDING = 1e-8  # a miss that the NLP solver itself leaves
 _LONGER = 4  # a free final time is tried again at this multiple of its guess
 _FINER = 4  # a miss that the mesh causes falls a thousandfold on one this much finer
 _FAR = 1e4  # times the cost's scale, which is what the statement's own values could change
@@ -96,17 +97,30 @@ def _first_mesh(c: Collocator, intervals: int | None) -> Mesh:
 
 def _elastic(c: Collocator, task: Task, mesh: Mesh, start: Start) -> MeshIterate:
     """With an increasing l1 penalty on the conditions, which are imposed once they are met."""
+    met: list[MeshIterate] = []
     for penalty in _PENALTIES:
         iterate = c.solve(replace(task, penalty=penalty), mesh, start, penalty > _PENALTIES[0])
         start = iterate.solution
         if start.status != NlpStatus.SOLVED:
             break
         if start.miss <= _MET:
-            exact = c.solve(task, mesh, start, True)
-            if exact.solved and not exact.is_degenerate:
-                return exact
-            return _without_repeats(c, task, iterate) or exact
+            met, iterate = [*met, iterate], c.solve(task, mesh, start, True)
+            if iterate.solved and not iterate.is_degenerate:
+                return iterate
+            if len(met) == 1 and (fewer := _without_repeats(c, task, met[0])):
+                return fewer
+            if iterate.solved:
+                break
     return iterate
+
+
+def _holds_by_itself(c: Collocator, found: MeshIterate) -> bool:
+    """Whether what was dropped is missed only by the mesh's error, which a finer mesh cuts."""
+    if not _ROUNDING < (miss := c.miss_at_ends(found)) <= _MET:
+        return miss <= _ROUNDING
+    mesh = found.solution.mesh
+    finer = c.finer(found, mesh.split(np.full(len(mesh), 2)))
+    return finer.solved and c.miss_at_ends(finer) <= max(miss / 4, _ROUNDING)
 
 
 def _without_repeats(c: Collocator, task: Task, elastic: MeshIterate) -> MeshIterate | None:
@@ -127,7 +141,7 @@ def _without_repeats(c: Collocator, task: Task, elastic: MeshIterate) -> MeshIte
             task, bounds=b._replace(xf=conditions[:n].copy(), ends=conditions[n:].copy())
         )
         found = c.solve(fewer, start.mesh, start, True)
-        if found.solved and c.miss_at_ends(found) > _MET:
+        if found.solved and not _holds_by_itself(c, found):
             conditions[i] = np.vstack([b.xf, b.ends])[i]
         elif found.solved and not found.is_degenerate:
             return found
@@ -165,6 +179,25 @@ def _in_boxes(c: Collocator, task: Task, mesh: Mesh, line: InitialGuess) -> Firs
     return None
 
 
+def _at_fixed_times(c: Collocator, mesh: Mesh, tried: list[MeshIterate]) -> First | None:
+    """With tf held at first: left free, it may settle where the target is near but out of reach."""
+    b, (t0, tf) = c.form.bounds, c.start.knots
+    ends = np.clip(t0 + (tf - t0) * _LONGER ** np.arange(1.0, 4), *b.times[1])
+    for end in dict.fromkeys(ends.tolist()) if np.ptp(b.times[1]) > 0 else ():
+        scales = c.scales._replace(time=end - t0)
+        start = initial_guess(
+            c.form, c.kernels, replace(c.guess, times=np.array([t0, end])), scales
+        )
+        task, held = c.task(scales), b._replace(times=np.array([b.times[0], [end, end]]))
+        found = _elastic(c, replace(task, bounds=held), mesh, start)
+        if found.solved:
+            found = c.solve(replace(task, scales=found.task.scales), mesh, found.solution, True)
+            if found.solved:
+                return First(found, Finding.SOLVED)
+            tried.append(found)
+    return None
+
+
 def _from_each_start(c: Collocator, mesh: Mesh, tried: list[MeshIterate]) -> First | None:
     is_boxed = False
     for start, scales, gradually in _starts(c):
@@ -189,6 +222,8 @@ def _from_each_start(c: Collocator, mesh: Mesh, tried: list[MeshIterate]) -> Fir
                 return first
         if c.form.is_trial:
             return None
+    if first := _at_fixed_times(c, mesh, tried):
+        return first
     if not is_boxed and any(found.feasible for found in tried):
         return _in_boxes(c, c.task(c.scales), mesh, c.start)
     return None

@@ -55,11 +55,16 @@ def with_crossings(e: Extremal) -> Structure:
 
 
 def with_idle_controls_kept(structure: Structure, laws: ControlLaws) -> Structure:
-    """A control that has no effect on one branch of the model may stay on its neighbour's bound."""
+    """A control that seems singular may stay on its neighbour's bound, if it has no effect there.
+
+    That is so on a branch of the model that ignores it, and nearly so just before a free end.
+    """
     subarcs = list(structure.subarcs)
     for i, k in [*pairwise(range(len(subarcs))), *pairwise(reversed(range(len(subarcs))))]:
         known, other = subarcs[i], subarcs[k]
-        singular = laws[other.active].singular if known.sides != other.sides else None
+        law = laws[other.active]
+        fades = k == len(subarcs) - 1 and not law.is_higher_order
+        singular = law.singular if known.sides != other.sides or fades else None
         columns = [len(laws.h.form.bounds.x) + j for j in singular or ()]
         kept = {constraint for constraint in known.active if constraint.quantity in columns}
         subarcs[k] = other._replace(active=other.active | kept)

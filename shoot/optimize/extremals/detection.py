@@ -21,6 +21,7 @@ _ACTIVE_RATIO = 1e-2  # so an active constraint has a multiplier above this time
 _IDLE_DUAL = 1e-3  # and one whose multiplier is below this is only weakly active
 _GRAZING = 1e-4  # the barrier keeps a state this far from a bound that it rests on without force
 _CLOCK_SAMPLES = 4001  # of a test on the time; cheap, and finer than any mesh
+_LEAST_PULSE = 1e-2  # of the way to a bound; the barrier alone moves a control by less
 _POINTS = 3  # in an interval
 _BLUR = 2 * _POINTS  # a junction disturbs the control at up to this many points
 _BLUR_TIME = 2e-3  # on a fine mesh, the barrier spreads a switching over this fraction of the time
@@ -171,6 +172,29 @@ class StructureDetection:
             if before.active == after.active:
                 before.stop = runs.pop(i).stop
 
+    def _as_pulse(self, runs: list[_Span], i: int) -> bool:
+        """A bang shorter than an interval shows as a small rise of a stepwise control."""
+        run, sides = runs[i], [runs[k] for k in (i - 1, i + 1) if 0 <= k < len(runs)]
+        if sides[0].active != sides[-1].active or not self.laws.is_regular(sides[0].active):
+            return False
+        widths = np.diff(self.edges[run.first : run.stop + 1])
+        for j in self.laws[run.active].singular or ():
+            k, beside = len(self.scales.x) + j, run.first - 1 if i else run.stop
+            rise = (
+                widths @ self.values[run.first : run.stop, k] / widths.sum()
+                - self.values[beside, k]
+            )
+            bound = Constraint(k, 1 if rise > 0 else -1)
+            fraction = rise / (self.form.bound(*bound) - self.values[beside, k])
+            if _LEAST_PULSE < fraction <= 1 and self.laws.is_regular(run.active | {bound}):
+                length, spare = fraction * widths.sum(), (1 - fraction) * widths.sum()
+                run.active |= {bound}
+                run.start += spare / len(sides) if i else 0
+                for later in runs[i + 1 : i + 2]:
+                    later.start = run.start + length
+                return True
+        return False
+
     def structure(self) -> Structure:
         laws = self.laws
         # A state nears a bound of order 2 so flatly that it seems to be on it while the control
@@ -200,7 +224,9 @@ class StructureDetection:
 
         for is_spurious in (rings, blurred):
             while len(runs) > 1 and (found := list(filter(is_spurious, range(len(runs))))):
-                self._remove(runs, min(found, key=lambda i: len(runs[i])))
+                i = min(found, key=lambda i: len(runs[i]))
+                if not self._as_pulse(runs, i):
+                    self._remove(runs, i)
         subarcs = tuple(Subarc(run.start, run.active) for run in runs)
         structure = Structure(subarcs, self.edges[-1], self.fixed_ends, frozenset(self.end_touches))
         structure = one_event_each(structure.with_subarcs(subarcs), laws, np.diff(self.edges).min())
