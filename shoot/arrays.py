@@ -17,6 +17,12 @@ def norm(values: Array) -> float:
     return math.inf if math.isnan(size) else size
 
 
-def runs_of(flags: NDArray[np.bool_]) -> list[list[int]]:
+def runs_of(flags: Mask) -> list[list[int]]:
     """The first index and the stop of each run of true values."""
     return np.flatnonzero(np.diff(np.pad(flags, 1))).reshape(-1, 2).tolist()
+
+
+def union(*groups: Array) -> Array:
+    """Rising and distinct. numpy's own imports its masked arrays, which takes 10 ms."""
+    values = np.sort(np.concatenate(groups))
+    return values[np.diff(values, prepend=-np.inf) > 0]

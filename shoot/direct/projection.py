@@ -14,7 +14,8 @@ _ROUNDING = 1e-12  # of a constraint's scale
 def admissible(task: Task, t: Array, x: Array, u: Array, q: Array) -> Array:
     """The nearest controls that keep their bounds, and the path constraints that hold a control."""
     kernels, b, scales, n = task.kernels, task.bounds, task.scales, x.shape[1]
-    rows = np.setdiff1d(np.flatnonzero(np.isfinite(b.path).any(axis=1)), kernels.of_state)
+    rows = np.flatnonzero(np.isfinite(b.path).any(axis=1))
+    rows = np.array([i for i in rows if i not in kernels.of_state], int)
     u, k = np.clip(u, *b.u.T), np.arange(len(t))
     for _ in range(_STEPS if len(rows) else 0):
         values = kernels.evaluate(t[k], x[k], u[k], q)[2][:, rows]

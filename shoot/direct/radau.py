@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from ..arrays import Array
+from ..arrays import Array, union
 from ..records import frozen
 
 POINTS = np.array([(4 - 6**0.5) / 10, (4 + 6**0.5) / 10, 1.0])
@@ -66,4 +66,4 @@ def with_cuts(cuts: Array, more: Array) -> Array:
     more = np.sort(more[(more > cuts[0]) & (more < cuts[-1])])
     after = np.searchsorted(cuts, more)
     is_clear = np.minimum(more - cuts[after - 1], cuts[after] - more) > _SHORTEST
-    return np.union1d(cuts, more[is_clear & (np.diff(more, prepend=-np.inf) > _SHORTEST)])
+    return union(cuts, more[is_clear & (np.diff(more, prepend=-np.inf) > _SHORTEST)])

@@ -20,7 +20,6 @@ from . import solution_tables
 from .collocation.collocate import Collocator
 from .collocation.first import Finding, First, first_collocation, steadier
 from .diagnostics import refuse_undefined_guess, refuse_unused_controls, why_unsolved
-from .evidence import explanation
 from .log import StatedLog
 from .model.guess import read_guess
 from .model.reformulate import reformulations
@@ -162,6 +161,8 @@ class StatedRun:
             return self.of_collocation(Status.FAILED, self._why_refused(fault, count, found))
         message = "This is the collocation that was asked for; shooting has not confirmed it."
         if self.method == "auto":
+            from .evidence import explanation
+
             message = f"This is a collocation, which shooting did not confirm: {found}. "
             message = f"{message}{explanation(meshes)}".strip()
         return self.of_collocation(Status.APPROXIMATE, message)

@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..arrays import union
 from ..integrators import IntegrationFailed
 from . import solution_tables
 from .extremals.checks import Fault, FaultKind, faults_of, short_subarcs
@@ -179,7 +180,7 @@ class StructureSearch:
             # What the second integration has met, and the first has not, shows in its short steps.
             places = report.places if len(report.places) or not report.fault else e.short_steps()
             if not np.isin(places, self.meshes.landmarks).all():
-                self.meshes.landmarks = np.union1d(places, self.meshes.landmarks)
+                self.meshes.landmarks = union(places, self.meshes.landmarks)
         return Attempt(e.structure, e, faults, f"shooting found a root, but {why}")
 
     def _against_collocation(self, found: Verified) -> Verified | str:

@@ -229,7 +229,8 @@ def _minimum(e: Extremal) -> Iterator[Fault]:
     middles = (firsts[1:] + firsts[:-1]) // 2
     spread = np.linspace(0, len(e.t) - 1, _TIMES, dtype=int)
     # At a junction, the user's functions may take the other side of a branch.
-    rows = np.setdiff1d(np.r_[even, middles, spread], np.r_[firsts, firsts - 1]).repeat(_TRIALS)
+    chosen = {*np.r_[even, middles, spread].tolist()} - {*np.r_[firsts, firsts - 1].tolist()}
+    rows = np.repeat(sorted(chosen), _TRIALS)
     u, (low, high) = e.found["u"][rows], form.user_bounds.T
     own = np.abs(e.found["u"]).max(axis=0)
     reach = 4 * np.maximum(own, scales.u[:m])
@@ -240,7 +241,7 @@ def _minimum(e: Extremal) -> Iterator[Fault]:
     trial = u + moves.T * reach
     # One in four starts from zero, or from the opposite control.
     trial[::4] = (np.where(moves.T, -u, u) * (signs[:, None] < 0.5) + moves.T * reach / 10)[::4]
-    turns = np.isin(range(m), form.angles)
+    turns = np.array([i in form.angles for i in range(m)])
     low, high = np.where(turns, -np.inf, low), np.where(turns, np.inf, high)
     trial = np.clip(trial, low, high)
     found, other = e.model(rows), e.model(rows, trial)

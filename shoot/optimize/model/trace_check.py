@@ -6,7 +6,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ...arrays import Array
+from ...arrays import Array, union
 from ...direct import Functions, Scales
 from ...errors import located
 from ...problem import Branches, Samples, location
@@ -29,7 +29,7 @@ def wrong_trace(
     constants = np.append(0, q)
     examples = Branches(f.graph).survey(constants, samples).examples()
     even = t[0] + np.ptp(t) * (np.arange(_SPREAD) + _OFF_GRID) / _SPREAD
-    inside = samples.at(np.union1d(examples, np.interp(even, t, np.arange(len(t)))))
+    inside = samples.at(union(examples, np.interp(even, t, np.arange(len(t)))))
     crowded = t[1:][np.diff(t) < _CROWDED * np.ptp(t)]
     outside = t[-1:], samples.y[-1:]
     at_point = f.x + f.u, np.r_[scales.x, scales.u[:m]]

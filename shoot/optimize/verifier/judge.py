@@ -13,7 +13,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...arrays import Array, runs_of
+from ...arrays import Array, runs_of, union
 from .flight import Flight
 from .landmarks import Grid, excess_of, survey
 from .problem import Returned, UserProblem, end_values
@@ -161,8 +161,6 @@ def verify(problem: UserProblem, r: Returned, tolerances: Tolerances) -> Report:
         suspects[1:] &= ~(suspects[:-1] & (np.diff(t) < _ONE_PLACE * (t[-1] - t[0])))
         missed = t[suspects][:: 1 + suspects.sum() // _MOST_PLACES]
     fault = flown or broken or _missed_end(problem, r, scales, tolerances.violation)
-    features = np.union1d(missed, np.intersect1d(peaks, grid.t[grid.is_landmark]))
+    features = union(missed, peaks[grid.is_landmark[np.searchsorted(grid.t, peaks)]])
     error = float(np.nan_to_num(error, nan=np.inf, posinf=np.inf))
-    return Report(
-        fault, cost, error, drift, violation, t, gaps, np.union1d(peaks, missed), features
-    )
+    return Report(fault, cost, error, drift, violation, t, gaps, union(peaks, missed), features)

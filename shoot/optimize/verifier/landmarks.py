@@ -16,7 +16,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ...arrays import Array, Mask
+from ...arrays import Array, Mask, union
 from ...symbolic import ops
 from .problem import Returned, UserProblem, points_of
 
@@ -172,7 +172,7 @@ def survey(problem: UserProblem, r: Returned) -> Grid:
             if role != Role.CONSTRAINT:
                 crossed = _crossings(t, values, usable, role, special)
                 times += [crossed - beside, crossed, crossed + beside]
-        new = np.unique(np.concatenate(times).clip(t[0] + beside, t[-1] - beside))
+        new = union(np.concatenate(times).clip(t[0] + beside, t[-1] - beside))
         after = np.searchsorted(t, new).clip(1, len(t) - 1)
         new = new[np.minimum(new - t[after - 1], t[after] - new) > beside / 2]
         new = new[np.diff(new, prepend=-np.inf) > beside / 2]
