@@ -99,15 +99,18 @@ def solve(
     values, derivatives = _last_value(program.values), _last_value(program.derivatives)
 
     def guarded(function: Callable[..., Any], fills: bool = True) -> Callable[..., Any]:
-        """Uno would swallow an exception, so it is kept, and ends the solve."""
+        """Uno would swallow an exception, so it is kept, and ends the solve.
+
+        Until then the values are zeros, on which its iteration ends sooner than on NaN.
+        """
 
         def callback(*args: Any) -> Any:
             hear_interrupts()
             try:
-                result = np.nan if errors else function(*args[: len(args) - fills])
+                result = 0.0 if errors else function(*args[: len(args) - fills])
             except BaseException as error:
                 errors.append(error)
-                result = np.nan
+                result = 0.0
             if not fills:
                 return result
             args[-1][:] = result

@@ -62,8 +62,8 @@ def why_unsolved(first: First, form: Reformulation) -> str:
     c, tried = first.iterate.solution, counted(first.starts, "start")
     if first.finding == Finding.UNBOUNDED:
         return (
-            "The problem looks unbounded: within ever wider artificial bounds, the cost falls by "
-            f"ever more, to {c.cost:.3g}. Add bounds, or check the sign of the cost."
+            "The problem looks unbounded: within ever wider artificial bounds, the cost keeps "
+            f"falling, to {c.cost:.3g}. Add bounds, or check the sign of the cost."
         )
     kind, i, t, amount = c.worst
     origin = form.origins[form.first_row + i] if kind == "path" else None

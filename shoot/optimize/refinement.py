@@ -7,7 +7,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..arrays import Array
+from ..arrays import Array, union
 from ..direct import Mesh, graded, jump_of_hamiltonian, pieces_for, with_cuts
 from . import solution_tables
 from .collocation.collocate import Collocator, MeshIterate
@@ -40,6 +40,7 @@ class Refinement:
         self.laws = ControlLaws(Hamiltonian(collocator.form))
         self.phases: Structure | None = None  # of the last collocation, if its junctions could move
         self.landmarks = np.zeros(0)  # times at which the verifier found what a solve had missed
+        self.has_open_end = False  # shooting found an end where a small residual may hide any cost
         self._reports: dict[int, tuple[MeshIterate, Report]] = {}
         self._most = max(_MOST_INTERVALS, 2 * len(iterate.solution.mesh))
         self.announce(iterate)
@@ -105,15 +106,14 @@ class Refinement:
         report, c = self.report(), self.iterate.solution
         pieces = np.ones(len(c.mesh), int)
         if report.drift > self.tolerances.drift or not len(report.places):
-            middles = (report.edges[1:] + report.edges[:-1]) / 2
-            gaps = np.bincount(c.locate(middles)[0], report.gaps.clip(0, 1), len(c.mesh))
+            gaps = np.bincount(c.locate(report.middles)[0], report.gaps.clip(0, 1), len(c.mesh))
             pieces = pieces_for(
                 gaps.astype(float), min(report.drift, self.tolerances.drift) / 4 / len(gaps), 3
             )
         # A constraint's overshoot falls with the square of the interval, or faster.
         at_places = c.locate(report.places)[0]
         pieces[at_places] = np.maximum(pieces[at_places], _JUNCTION_PIECES)
-        self.landmarks = report.features
+        self.landmarks = union(self.landmarks, report.features)
         if report.violation > self.tolerances.violation:
             task = self.collocator.with_stated_limits(self.iterate.task)
             self.iterates[-1] = replace(self.iterate, task=task)
@@ -149,6 +149,8 @@ class Refinement:
 
     def error(self) -> float:
         """Of the last collocation's cost: its own estimate, or what the last finer mesh changed."""
+        if self.has_open_end:
+            return self.iterate.task.scales.cost
         costs = [iterate.solution.cost for iterate in self.iterates[-2:]]
         # The change is the error of the mesh before, which refinement cuts several times over.
         return max(self.iterate.cost_error + self._unseen_jumps(), float(np.ptp(costs)) / 3)
@@ -169,6 +171,8 @@ class Refinement:
                 break
             if not self.refine_as_verified():
                 break
+        if len(self.landmarks) and self.report().path.max(initial=0) > 0:
+            self._back_off()
         structure, old = self.structure(), self.iterate
         knots = np.array(structure.times)
         if not (2 < len(knots) <= MOST_SUBARCS and (np.diff(knots) > 0).all()):
@@ -179,10 +183,22 @@ class Refinement:
         is_lower = new.solution.cost <= old.solution.cost + old.cost_error
         if new.solved and is_lower and new.cost_error < old.cost_error:
             self._keep(replace(new, task=replace(new.task, u_bounds=None)))
-            if self.report().fault:
+            if self.report().fault or (
+                len(self.landmarks) and self.report().path.max(initial=0) > 0
+            ):
                 self.iterates.pop()
             else:
                 self.phases = structure.with_times(new.solution.knots.tolist())
+
+    def _back_off(self) -> None:
+        """Tighten each path constraint by its overshoot: a narrow one may be no deeper."""
+        old, excess = self.iterate, self.report().path.clip(0)
+        path = old.task.bounds.path.copy()
+        path[: len(excess), 1] -= 2 * excess
+        task = replace(old.task, bounds=old.task.bounds._replace(path=path))
+        new = self.collocator.finer(replace(old, task=task), old.solution.mesh)
+        if self._keep(new) and self.report().fault:
+            self.iterates.pop()
 
     def _phased(self, knots: Array) -> Mesh:
         """The present mesh, with a phase between each two knots."""

@@ -18,7 +18,7 @@ from ..result import Interrupted
 from ..shooting import Trajectory
 from . import solution_tables
 from .collocation.collocate import Collocator
-from .collocation.first import Finding, First, first_collocation, steadier
+from .collocation.first import Finding, First, first_collocation, steadier, unbounded_beyond
 from .diagnostics import refuse_undefined_guess, refuse_unused_controls, why_unsolved
 from .log import StatedLog
 from .model.guess import read_guess
@@ -97,7 +97,7 @@ class StatedRun:
 
     def collocators(self) -> Iterator[Collocator]:
         """One for each reformulation, from that with the most kinks lifted to the plain one."""
-        functions = trace(self.user, self.guess)
+        functions = self.functions = trace(self.user, self.guess)
         refuse_unused_controls(self.user, functions)
         for form in reformulations(functions, self.statement, self.user.near):
             collocator = Collocator(form, self.guess, self.log.tick)
@@ -115,7 +115,7 @@ class StatedRun:
             wild = not np.abs(r.x / scales.x).max() < 1 / _NEAR_ZERO
             if wild and not r.success:
                 return r
-            found = wrong_trace(self.user, collocator.form.original, scales, r.t, r.x, r.u, r.q)
+            found = wrong_trace(self.user, self.functions, scales, r.t, r.x, r.u, r.q)
             if found is None:
                 return r
             if not self.user.interpret(*found):
@@ -141,7 +141,7 @@ class StatedRun:
         self.meshes = None
         self.log.begin("compiling")
         collocator, first = self._first()
-        problem = UserProblem(self.user, collocator.form.original)
+        problem = UserProblem(self.user, self.functions)
         meshes = self.meshes = Refinement(collocator, first.iterate, problem, self.log)
         if first.finding != Finding.SOLVED:
             return self.of_collocation(Status.FAILED, why_unsolved(first, collocator.form))
@@ -150,6 +150,8 @@ class StatedRun:
         self.evaluations += search.evaluations
         if isinstance(found, Verified):
             return self.of_extremal(found)
+        if self.method == "auto" and (falling := unbounded_beyond(collocator, meshes.iterate)):
+            return self.of_collocation(Status.FAILED, why_unsolved(falling, collocator.form))
         if is_fixed and self.method != "auto":
             meshes.tolerances = FIXED_MESH
         else:

@@ -132,7 +132,9 @@ class StructureSearch:
             known = self.meshes.landmarks
             attempt = self._attempt(structure)
             if self.meshes.landmarks is not known:
-                attempt = self._attempt(structure)
+                again = self._attempt(structure)
+                is_worse = isinstance(attempt.outcome, Verified) and isinstance(again.outcome, str)
+                attempt = attempt if is_worse else again
             structure, extremal, faults, outcome = attempt
             if isinstance(outcome, Verified):
                 return self._against_collocation(outcome)
@@ -155,6 +157,7 @@ class StructureSearch:
             raise Hopeless("the flow is too stiff or unstable for shooting") from None
         fit = shooting.solve()
         self.evaluations += shooting.system.evaluations
+        self.meshes.has_open_end |= shooting.has_open_end
         times = shooting.times(fit.z)
         reason = f"shooting stalls at the residual {fit.norm:.2g} for the detected arc structure"
         if fit.norm == np.inf:
@@ -175,12 +178,12 @@ class StructureSearch:
         if all(fault.kind == FaultKind.OTHER for fault in faults):
             arrays = solution_tables.of_extremal(e)
             report = verify(self.meshes.problem, arrays.returned, EXTREMAL)
-            if not (why := report.fault or why):
-                return Attempt(e.structure, e, [], Verified(e, arrays, report.error + e.error))
             # What the second integration has met, and the first has not, shows in its short steps.
             places = report.places if len(report.places) or not report.fault else e.short_steps()
-            if not np.isin(places, self.meshes.landmarks).all():
-                self.meshes.landmarks = union(places, self.meshes.landmarks)
+            if len(more := union(places, self.meshes.landmarks)) > len(self.meshes.landmarks):
+                self.meshes.landmarks = more
+            if not (why := report.fault or why):
+                return Attempt(e.structure, e, [], Verified(e, arrays, report.error + e.error))
         return Attempt(e.structure, e, faults, f"shooting found a root, but {why}")
 
     def _against_collocation(self, found: Verified) -> Verified | str:

@@ -30,6 +30,7 @@ class Fit(NamedTuple):
     z: Array
     norm: float  # the largest residual, in units of the change that the unknowns' sizes make
     step: float  # the largest part of one more step, in units of the sizes
+    free: Array | None = None  # a direction in those units that changes no residual, or zero
 
 
 def _factorise(matrix: Any, damping: float) -> Callable[[Array], Array]:
@@ -98,6 +99,8 @@ def gauss_newton(system: System, z: Array, sizes: Array, noise: float) -> Fit:
             if size > _FAST * before:
                 break
         fit = Fit(z, float(np.abs(weights * values).max()), float(np.abs(step).max()))
+        probe = np.cos(np.arange(len(z)) ** 2)  # with a part along every direction
+        fit = fit._replace(free=probe - solve(matrix @ probe))
         marks.append(size)
         if size <= _ROUNDING or (
             fit.norm <= _NOISE and (size > _SLOW * first or fit.step <= _NOISE)

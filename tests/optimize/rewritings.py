@@ -7,7 +7,19 @@ control. It is convex, or linear with least time, so its optimal cost is unique.
 import numpy as np
 from scipy.integrate import solve_ivp
 
-FAMILIES = ("box", "free", "limit", "wall", "mixed", "fuel", "time", "ball", "singular", "miss")
+FAMILIES = (
+    "box",
+    "free",
+    "limit",
+    "wall",
+    "mixed",
+    "fuel",
+    "time",
+    "ball",
+    "singular",
+    "miss",
+    "haste",
+)
 OPEN = (None, None)
 
 
@@ -146,7 +158,7 @@ def with_a_repeated_end(s, random):
 
 def with_an_idle_state(s, random):
     n, decay = len(s["x0"]), random.choice([0.0, 1.0])
-    return with_state(s, lambda t, x, u, q: -decay * x[n] * (1 + x[0] ** 2), (0, None)), 1
+    return with_state(s, lambda t, x, u, q: -decay * x[n] / (1 + x[0] ** 2), (0, None)), 1
 
 
 def with_bounds_as_path(s, random):

@@ -113,13 +113,15 @@ def test_a_control_that_is_only_a_local_minimum_of_h():
     assert "another control lowers H" in complaints(root(search, structure))
 
 
-def test_a_cost_that_the_collocation_does_not_confirm():
+def test_a_collocation_undercuts_an_extremal_only_if_it_can_be_flown():
     search, structure = bryson_denham(0.3)
-    assert search._from(structure).extremal.cost == approx(2)
-    search.meshes.iterates = [
-        replace(search.meshes.iterate, solution=replace(search.meshes.iterate.solution, cost=1.999))
-    ]
-    assert "another extremal" in search._from(structure)
+    meshes, iterate = search.meshes, search.meshes.iterate
+    touching = Subarc(0, NONE), Subarc(0.5, NONE, frozenset([Constraint(0, 1)]))
+    found = search._from(structure)
+    dearer = found._replace(extremal=root(search, structure, *touching))
+    assert "another extremal" in search._against_collocation(dearer)
+    meshes.iterates = [replace(iterate, solution=replace(iterate.solution, cost=1.99))]
+    assert search._against_collocation(found) is found
 
 
 def test_arcs_that_have_no_root_are_not_accepted():

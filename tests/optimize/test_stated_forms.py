@@ -200,16 +200,13 @@ def test_a_control_that_could_cheat_the_collocation():
 @pytest.mark.parametrize(
     "window", [lambda t: 0.5003 < t < 0.5004, lambda t: (t - 0.5003) ** 2 < 1e-9]
 )
-def test_a_pulse_between_the_steps_is_followed_or_refused(window):
+def test_a_pulse_between_the_steps_is_followed(window):
     result = shoot.optimize(
         lambda t, x, u, q: u[0] + (5000 if window(t) else 0),
         running_cost=effort, tf=1, x0=[0], xf=[1], u=[None],
     )  # fmt: skip
-    if window(0.5003):
-        assert result.status == "approximate"
-        assert "too short" in result.message
-    else:
-        assert cost(result) == approx(0.5**2 / 2, rel=1e-9)
+    length = 2 * math.sqrt(1e-9) if window(0.5003) else 1e-4
+    assert cost(result) == approx((1 - 5000 * length) ** 2 / 2, rel=1e-8)
 
 
 def test_huge_bounds_are_as_good_as_none():

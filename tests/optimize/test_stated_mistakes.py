@@ -34,6 +34,11 @@ STATEMENT = dict(
         ({"u": [(1, -1)]}, "u[0] has its low bound 1 above its high bound -1"),
         ({"u": ["free"]}, "u[0] must be a number, None or (low, high)"),
         ({"x0": (np.nan, 0)}, "x0[0] must be a number"),
+        ({"x0": [np.array(1 + 1j), 0]}, "x0[0] must be a number"),
+        (
+            {"dynamics": lambda t, x, u, q: (x[1], -x[0]), "running_cost": None},
+            "no function uses u[0]",
+        ),
         ({"x": [(0.5, 2), None]}, "x0[0] = 0 is outside the bounds of x[0]"),
         ({"tf": -1}, "tf must come after t0"),
         ({"runing_cost": None}, "did you mean running_cost?"),
@@ -62,6 +67,12 @@ def test_a_mistake_is_named(change, cause):
         ("STATEMENT", "Statement", 5, "a misspelling of STATEMENT"),
         ("xf=", "x_f=", 7, "did you mean xf?"),
         ("(-9, 9)", "(9, -9)", 7, "low bound"),
+        (
+            "STATEMENT =",
+            'LABELS = {\n"x": {"a", "b"}}\nSTATEMENT =',
+            6,
+            "LABELS['x'] must be a text",
+        ),
         ("u[0] ** 2", "v ** 2", 4, "NameError"),
     ],
 )

@@ -1,5 +1,6 @@
 """Python problem files as machine code."""
 
+import ctypes
 import math
 import os
 import re
@@ -152,6 +153,32 @@ def test_the_cache_is_optional(tmp_path, monkeypatch):
     (tmp_path / "file").touch()
     monkeypatch.setenv("SHOOT_CACHE_DIR", str(tmp_path / "file" / "cache"))
     assert shoot.solve(SETTINGS, write(tmp_path, "9 * u[0]")).backend == "compiled"
+
+
+def test_a_cache_that_cannot_run_code(tmp_path, monkeypatch):
+    """As on a file system that is mounted noexec."""
+    monkeypatch.setenv("SHOOT_CACHE_DIR", str(cache := tmp_path / "cache"))
+    load = ctypes.CDLL
+
+    def refusing(name, *args, **options):
+        if str(cache) in str(name):
+            raise OSError(f"{name}: failed to map segment from shared object")
+        return load(name, *args, **options)
+
+    monkeypatch.setattr(ctypes, "CDLL", refusing)
+    assert shoot.solve(SETTINGS, write(tmp_path, "11 * u[0]")).backend == "compiled"
+
+
+def test_the_cache_drops_its_oldest_libraries_and_nothing_else(tmp_path, monkeypatch):
+    monkeypatch.setenv("SHOOT_CACHE_DIR", str(cache := tmp_path / "cache"))
+    cache.mkdir(0o700)
+    names = ["notes.so", *(f"{age:040x}.so" for age in range(5))]
+    for age, name in enumerate(names):
+        with (cache / name).open("wb") as file:
+            file.truncate(100 * 2**20)  # sparse
+        os.utime(cache / name, (0, 1000 - age if age else 0))
+    assert shoot.solve(SETTINGS, write(tmp_path, "13 * u[0]")).backend == "compiled"
+    assert [(cache / name).exists() for name in names] == [True] * 4 + [False] * 2
 
 
 @pytest.mark.parametrize(

@@ -153,3 +153,10 @@ def test_derivatives_in_two_dimensions(compiled):
         if X[0] <= x[0] <= X[-1] and W[0] <= x[1] <= W[-1]:
             _, slopes, _, hessian = compiled("surface", x)
             assert_close([*slopes[:2], *hessian[0, :2]], [SURFACE.ev(*x[:2], *n) for n in orders])
+
+
+def test_each_lambda_of_a_line_is_traced_as_itself():
+    first, second = (lambda x, c: [5.0, 7.0][int(x[0])]), (lambda k: lambda x, c: k[int(x[0])])
+    for function, wanted in ((first, 7), (second([1.0, 2.0]), 2)):
+        graph, (node, *_) = trace(function)
+        assert Evaluation(graph, [node])({"y": [1.5]})[node] == wanted

@@ -35,6 +35,7 @@ _FIRST_ITERATIONS = 120  # the first gives up sooner, as other starts are waitin
 _SOLVER_ERROR = 3e-8  # it widens each bound by 1e-8, and its barrier leaves a gap of its own
 _FEASIBLE = 1e-6  # a scaled violation that the NLP solver leaves only if it has failed
 _UNRESOLVED = 3e-2  # a drift between the points, relative to the scales, that hides the arcs
+_SHRUNK = 1e-4  # if the cost's scale proves this much smaller, the solve's tolerance meant little
 _HUGE = 1e5  # times its scale: a multiplier that only dependent conditions have
 _TIGHT = 1e-4  # a lifted length may exceed the true one by this fraction of its size, on average
 _STATIONARY = NlpStatus.SOLVED, NlpStatus.INFEASIBLE
@@ -117,6 +118,8 @@ class Collocator:
         s = task.scales
         prices = np.abs(np.r_[c.p[-1, -1] * np.ptp(c.x, axis=(0, 1)), c.end_multipliers * s.ends])
         task = replace(task, scales=scales_of(self.form, self.kernels, c, s))
+        if task.scales.cost < _SHRUNK * s.cost:
+            return self.solve(task, mesh, c, True, c.knots)
         return MeshIterate(task, c, prices.max() > _HUGE * max(s.cost, abs(c.cost)))
 
     def task(self, scales: Scales) -> Task:

@@ -29,8 +29,10 @@ _PENALTIES = (1e2, 1e5)  # on missing a condition: the first keeps the cost in p
 _MET = 1e-4  # a miss in elastic mode from which the conditions can be imposed
 _ROUNDING = 1e-8  # a miss that the NLP solver itself leaves
 _LONGER = 4  # a free final time is tried again at this multiple of its guess
+_HELD = np.array([0.25, 2, 4, 8, 16, 64])  # and then held at these
 _FINER = 4  # a miss that the mesh causes falls a thousandfold on one this much finer
 _FAR = 1e4  # times the cost's scale, which is what the statement's own values could change
+_RESCALINGS = 3  # of the first start, each by a hundredfold or more
 _BOXES = 1e1, 1e2, 1e3, 1e4  # times the scales; three falls of the cost show its trend
 
 
@@ -169,7 +171,7 @@ def _in_boxes(c: Collocator, task: Task, mesh: Mesh, line: InitialGuess) -> Firs
         task, start = replace(task, scales=found.task.scales), found.solution
         if not found.touches(b, boxed):
             free = c.solve(task, mesh, start, True)
-            return First(free, Finding.SOLVED) if free.solved else None
+            return First(free if free.solved else replace(found, task=task), Finding.SOLVED)
         if found.is_resolved:
             costs, last = [*costs, start.cost], found
     falls = -np.diff(costs)
@@ -182,7 +184,7 @@ def _in_boxes(c: Collocator, task: Task, mesh: Mesh, line: InitialGuess) -> Firs
 def _at_fixed_times(c: Collocator, mesh: Mesh, tried: list[MeshIterate]) -> First | None:
     """With tf held at first: left free, it may settle where the target is near but out of reach."""
     b, (t0, tf) = c.form.bounds, c.start.knots
-    ends = np.clip(t0 + (tf - t0) * _LONGER ** np.arange(1.0, 4), *b.times[1])
+    ends = np.clip(t0 + (tf - t0) * _HELD, *b.times[1])
     for end in dict.fromkeys(ends.tolist()) if np.ptp(b.times[1]) > 0 else ():
         scales = c.scales._replace(time=end - t0)
         start = initial_guess(
@@ -195,6 +197,8 @@ def _at_fixed_times(c: Collocator, mesh: Mesh, tried: list[MeshIterate]) -> Firs
             if found.solved:
                 return First(found, Finding.SOLVED)
             tried.append(found)
+        elif (found := _elastic(c, task, mesh, found.solution)).solved:
+            return First(found, Finding.SOLVED)
     return None
 
 
@@ -204,10 +208,14 @@ def _from_each_start(c: Collocator, mesh: Mesh, tried: list[MeshIterate]) -> Fir
         task, warm = c.task(scales), c.guess.fractions is not None and not tried
         found = _elastic(c, task, mesh, start) if gradually else c.solve(task, mesh, start, warm)
         # The guess may lie where the dynamics sleep, as a reaction does that it saturates.
-        is_first = not found.solved and not tried and found.solution.status != NlpStatus.UNBOUNDED
-        if is_first and (larger := outgrown(c.form, c.kernels, found.solution, scales)):
+        again = found
+        for _ in range(0 if tried else _RESCALINGS):
+            if again.solved or not (
+                larger := outgrown(c.form, c.kernels, again.solution, again.task.scales)
+            ):
+                break
             again = c.solve(c.task(larger), mesh, start, warm)
-            found = again if again.solved else found
+        found = again if again.solved else found
         if found.solved and found.is_degenerate and not gradually:
             again = _elastic(c, task, mesh, found.solution)
             found = again if again.solved else found
@@ -259,6 +267,14 @@ def first_collocation(c: Collocator, intervals: int | None, may_refine: bool = T
             return First(finer, Finding.INFEASIBLE, starts)
         best, stationary = finer, [*stationary, finer]
     return First(best, Finding.STALLED, starts)
+
+
+def unbounded_beyond(c: Collocator, iterate: MeshIterate) -> First | None:
+    """A cost like -log x has a slope that fades, so the NLP solver stops on the way to infinity."""
+    if not (iterate.task.scales.x > _FAR * _BOXES[-1] * c.scales.x).any():
+        return None
+    first = _in_boxes(c, c.task(c.scales), _first_mesh(c, None), c.start)
+    return first if first and first.finding == Finding.UNBOUNDED else None
 
 
 def steadier(c: Collocator, intervals: int | None) -> MeshIterate | None:

@@ -65,8 +65,10 @@ def first_scales(form: Reformulation, kernels: Kernels, guess: Guess) -> Scales:
     said_scales = known.copy()
     known[n:] = np.fmax(known, bounded)[n:]
     known[[n + i for i in form.unitless]] = 1
-    for i in np.flatnonzero(np.isnan(known[n : n + m])).tolist():
-        known[n + i] = _path_limit(form, kernels, start, i)
+    for i in range(m):
+        limit = _control_limit(form, kernels, start, i, is_free=not time > 0)
+        if i not in form.unitless and limit > 0:
+            known[n + i] = np.fmax(np.fmin(limit, bounded[n + i]), said_scales[n + i])
     for _ in range(2):  # the slopes depend on the values that the scales fill in
         values, slopes = _slopes(kernels, start)
         least = np.fmin(known, bounded)
@@ -91,13 +93,18 @@ def first_scales(form: Reformulation, kernels: Kernels, guess: Guess) -> Scales:
     return scales._replace(cost=max(scales.cost, other.cost / 10))
 
 
-def _path_limit(form: Reformulation, kernels: Kernels, start: InitialGuess, control: int) -> float:
-    """The value at which a control breaks a path constraint, or NaN."""
+def _control_limit(
+    form: Reformulation, kernels: Kernels, start: InitialGuess, control: int, is_free: bool
+) -> float:
+    """Where a control breaks a path constraint or, if tf is free, costs as much as time; or NaN."""
     u = np.zeros((len(_POWERS), start.u.shape[1]))
     u[:, control] = _POWERS
     t, x = np.full(len(u), start.t[0]), np.tile(start.x[0], (len(u), 1))
-    broken = kernels.evaluate(t, x, u, start.q)[2][:, : len(form.original.path)] > 0
+    _, cost, path = kernels.evaluate(t, x, u, start.q)
+    broken = path[:, : len(form.original.path)] > 0
     crossed = (broken & ~broken[0]).any(axis=1)
+    if is_free and control not in form.linear and cost[0] > LOOSE * (cost[1] - cost[0]) >= 0:
+        crossed |= cost > 2 * cost[0]
     return float(_POWERS[crossed.argmax()]) if crossed.any() else np.nan
 
 

@@ -178,14 +178,10 @@ class StructureDetection:
         if sides[0].active != sides[-1].active or not self.laws.is_regular(sides[0].active):
             return False
         widths = np.diff(self.edges[run.first : run.stop + 1])
-        for j in self.laws[run.active].singular or ():
-            k, beside = len(self.scales.x) + j, run.first - 1 if i else run.stop
-            rise = (
-                widths @ self.values[run.first : run.stop, k] / widths.sum()
-                - self.values[beside, k]
-            )
-            bound = Constraint(k, 1 if rise > 0 else -1)
-            fraction = rise / (self.form.bound(*bound) - self.values[beside, k])
+        beside = self.values[run.first - 1 if i else run.stop]
+        rises = widths @ self.values[run.first : run.stop] / widths.sum() - beside
+        for bound in filterfalse(self.h.is_state, sorted(self.flags.keys() - sides[0].active)):
+            fraction = rises[bound.quantity] / (self.form.bound(*bound) - beside[bound.quantity])
             if _LEAST_PULSE < fraction <= 1 and self.laws.is_regular(run.active | {bound}):
                 length, spare = fraction * widths.sum(), (1 - fraction) * widths.sum()
                 run.active |= {bound}

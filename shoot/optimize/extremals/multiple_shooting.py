@@ -35,9 +35,10 @@ _LEAST_SEGMENTS = 6  # so that the collocation's states steer even a stable flow
 _SPIKE = 8  # times the median rate of five neighbours
 _MOST_UNKNOWNS = 60_000  # beyond these, the factors outgrow memory and patience
 _DECAYED = 1e-5  # of its scale; the cost that a residual hides grows with the square of this ratio
-_LEAST_FACTOR = 1e-16  # a costate that is smaller beside its scale is rounding
-_RESCALINGS = 4  # each of which may find a state 1e16 times as large
+_LEAST_FACTOR = 1e-100  # of a scale, so that products of two scales stay finite
+_RESCALINGS = 10  # each finds about ten more decades of the decay
 _MOVED = 1e-5  # of a state's scale; a smaller move costs its square
+_DISCOUNTED = 1e-3  # where the cost's weight falls below this, so does the costates' scale
 _DENSE_SIZE = 400  # up to here, dense algebra takes less time than importing the sparse one
 
 
@@ -56,6 +57,7 @@ class MultipleShooting:
     ) -> None:
         """`landmarks` are times that get a node, so that no step passes over what is there."""
         self.landmarks = np.array(landmarks)
+        self.has_open_end = False  # one whose transversality a residual cannot show; see `solve`
         self.structure, self.scales = structure, iterate.task.scales
         self.warm = warm = WarmStart(iterate, h, structure)
         self.conditions = conditions = Conditions(h.form, structure, warm.starts)
@@ -87,6 +89,7 @@ class MultipleShooting:
         fractions = np.r_[0, inner[(inner > 0) & (inner < 1)], 1]
         t = start + (end - start) * (fractions[1:] + fractions[:-1]) / 2
         flow, unit = self.conditions.arcs.arcs[subarc].law, np.eye(self.ny)
+        t = self.warm.while_known(t)
         nodes = zip(t, self.warm.nodes(self.conditions, self.rhs, subarc, t), strict=True)
         starts = partial(self.warm.starts, subarc)
         matrices = [self.rhs.tangent(flow, time, y, starts(time), unit) for time, y in nodes]
@@ -118,11 +121,14 @@ class MultipleShooting:
             zip(pairwise(times), fractions, strict=True)
         ):
             t = start + (end - start) * np.append(0, inner)
-            for time, y in zip(t, warm.nodes(conditions, self.rhs, subarc, t), strict=True):
+            nodes = warm.nodes(conditions, self.rhs, subarc, warm.while_known(t))
+            for y, weight, known in zip(nodes, warm.weight(t), warm.while_known(t), strict=True):
                 node = arcs.junctions[len(parts)].node
                 where = slice(node.place, node.place + ny) if node else slice(ny)
-                z[where], scales[where] = y, warm.y_scales
-                parts.append(replace(arcs.arcs[len(parts)], a=warm.starts(subarc, time)))
+                of_p = np.repeat([False, True], ny // 2)
+                z[where] = np.where(of_p, weight / warm.weight(known), 1) * y
+                scales[where] = np.where(of_p, min(weight / _DISCOUNTED, 1), 1) * warm.y_scales
+                parts.append(replace(arcs.arcs[len(parts)], a=warm.starts(subarc, known)))
                 self.subarcs.append(subarc)
         self.arcs = replace(arcs, arcs=tuple(parts))
         for multiplier, place in conditions.multipliers.items():
@@ -142,28 +148,33 @@ class MultipleShooting:
     def solve(self) -> Fit:
         """A costate that has decayed to 1e-13 is not zero, if its state may still grow by 1e13.
 
-        So a root with such a costate at a free end is found again with each node in scales of its
-        own: |p| for a costate, and for its state the change that costs as much as the whole.
+        So where the equations leave the state at a free end open, the root is found again with each
+        node in scales of its own: |p| for a costate, and for its state what costs as much as J.
         """
         fit = gauss_newton(self.system, self.guess, self.z_scales, self.noise)
         ns, ends, is_free = self.h.ns, self.h.ends, np.isnan(self.structure.fixed_ends)
         nodes = [0, *(junction.node.place for junction in self.arcs.junctions if junction.node)]
         x = np.add.outer(nodes, np.arange(ends.n))
         free = [is_free[[ends.state(end, i) for i in range(ends.n)]] for end in (START, END)]
+        z, direction = fit.z, fit.free
         for _ in range(_RESCALINGS):
-            p = np.abs(fit.z[x + ns]) / self.z_scales[x + ns]
+            p = np.abs(z[x + ns]) / self.z_scales[x + ns]
             near = np.maximum(p, np.vstack([p[1:], p[-2:][:1]]))  # no zero crossing is a decay
             decayed = (near[[0, -1]] < _DECAYED) & free & (p.max(axis=0) > _DECAYED)
-            if not fit.norm <= ROOT or not decayed.any():
-                break
+            is_hidden = (
+                direction is not None and (abs(direction[x[[0, -1]]])[decayed] > _MOVED).any()
+            )
+            if not fit.norm <= ROOT or not is_hidden:
+                return fit
+            self.has_open_end = True
             scales, factors = self.z_scales.copy(), near.clip(_LEAST_FACTOR, 1)
             scales[x + ns] *= factors
             scales[x] /= factors
-            again = gauss_newton(self.system, fit.z, scales, self.noise)
-            if not (np.abs(again.z - fit.z)[x] > _MOVED * self.z_scales[x]).any():
-                break
-            fit = again
-        return fit
+            again = gauss_newton(self.system, z, scales, self.noise)
+            z, direction = again.z, again.free
+            if (np.abs(z - fit.z)[x] > _MOVED * self.z_scales[x]).any():
+                fit = again
+        return fit._replace(step=math.inf)
 
     def times(self, z: Array) -> list[float]:
         """Of the structure's junctions."""

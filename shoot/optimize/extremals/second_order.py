@@ -74,8 +74,10 @@ def _refuse_structure(e: Extremal) -> None:
 def _refuse_kinks(e: Extremal) -> None:
     """The Jacobi fields would miss what a kink or a jump adds to the second variation."""
     h, g = e.h, e.h.graph
-    if h.form.end_slacks or h.form.apexes or h.form.kinks:
-        raise DoesNotApply("the cost has a kink in the states")
+    sides_of_kinks = {k for pair in h.form.kinks.values() for k in pair}
+    for a, b in pairwise(e.structure.subarcs):
+        if any(constraint.quantity in sides_of_kinks for constraint in a.active ^ b.active):
+            raise DoesNotApply(f"the model has a kink or a branch near t = {b.start:.6g}")
     _refuse_kinks_at_ends(e)
     active = {constraint.quantity for subarc in e.structure.subarcs for constraint in subarc.active}
     needed = g.needed([h.value, *(h.quantities[k] for k in sorted(active))])

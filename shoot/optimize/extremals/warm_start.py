@@ -16,6 +16,7 @@ from ..principle.structure import Structure
 
 _LEAST_COSTATE = 1e-2  # in units of the cost over its state's size
 _RESTING = 1e-4  # on a kink, both sides have at least this part of the multiplier
+_KNOWN = 1e-5  # where the cost's weight is less, the NLP solver's barrier decides the solution
 _SMEAR = 2  # intervals, over which a collocation spreads a jump
 
 
@@ -37,6 +38,33 @@ class WarmStart:
         p = np.pad(np.abs(c.p).max(axis=(0, 1)), (0, len(h.free)))
         least = np.r_[np.full(len(s.x), _LEAST_COSTATE), np.ones(len(h.free))]
         self.y_scales = np.r_[x, np.maximum(p, least * s.cost / x)]
+        self._log_weights = self._discount(iterate)
+
+    def _discount(self, iterate: MeshIterate) -> Array:
+        """At each point, the log of how much is left at stake, beside the most that ever is."""
+        c, kernels, s = self.c, iterate.task.kernels, self.scales
+        x, u, p = (v.reshape(len(self.t), -1) for v in (c.x[:, 1:], c.u, c.p[:, 1:]))
+        stake = np.abs(p) @ s.x
+        if stake[-1] > _KNOWN * stake.max():
+            return np.zeros(len(self.t))
+        # Where the NLP solver sees no cost, x and u are arbitrary. So those of t0 are used.
+        points = kernels.at(self.t, x[:1].repeat(len(x), 0), u[:1].repeat(len(x), 0), c.q)
+        slopes = kernels.point.jacobians(points, np.zeros(len(x)))[
+            :, len(s.x), : len(s.x) + len(s.u)
+        ]
+        weights = np.maximum.accumulate((np.abs(slopes) @ np.r_[s.x, s.u])[::-1])[::-1]
+        logs = np.log(weights / weights[0])
+        return logs if np.isfinite(logs).all() else np.zeros(len(self.t))
+
+    def weight(self, t: Any) -> Any:
+        """Of the cost from t on: 1, unless it is discounted to nothing."""
+        return np.exp(np.interp(self._when(t), self.t, self._log_weights))
+
+    def while_known(self, t: Array) -> Array:
+        """Each time, or the last at which the weight lets the collocation tell the solution."""
+        known = self._log_weights > math.log(_KNOWN)
+        last = self.structure.times[0] + (self.t[known][-1] - self.c.knots[0]) / self.stretch
+        return t if known.all() else np.minimum(t, last)
 
     def _when(self, t: Any) -> Any:
         return self.c.knots[0] + (t - self.structure.times[0]) * self.stretch

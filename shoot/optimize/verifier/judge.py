@@ -9,7 +9,7 @@ misses e of the end conditions, the cost of a true trajectory nearby is, to firs
 from __future__ import annotations
 
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -24,35 +24,38 @@ _ACTIVE = 1e-4  # an interior-point method leaves an active constraint up to thi
 _OF_WORST = 0.1  # a gap that is this large beside the worst is a place to refine too
 _MOST_PLACES = 50  # that are reported; more call for a finer mesh everywhere
 _ONE_PLACE = 1e-8  # of the interval
-_OF_DRIFT = 1e-4  # the error of a step of the flight, so that thousands stay below the tolerance
+_UNNOTICED = 1e-8  # a drift, or an error of the cost, that shows no missed feature
+_NONE = np.zeros(0)
 
 
 class Tolerances(NamedTuple):
     """Relative to the scales. A constraint's violation is a distance: its value over its slope."""
 
-    drift: float  # the sum of the gaps; and the error of the cost
+    step: float  # of the flight, so that thousands of them stay below the others
+    drift: float  # the sum of the gaps
+    cost: float  # a smaller difference from the flown cost only counts in the error
     violation: float
     overshoot: float  # the violation between rows, next to one at which the constraint is active
 
 
-# Shooting is good to 1e-10 on each of its steps, and a violation costs its square or less.
-EXTREMAL = Tolerances(1e-6, 1e-8, 1e-8)
+# Shooting is good to 1e-10 on each of its steps.
+EXTREMAL = Tolerances(step=1e-10, drift=1e-6, cost=1e-4, violation=1e-8, overshoot=1e-8)
 # A collocation's nodes are of lower order than its cost, so its gaps may be far above that error.
-COLLOCATION = Tolerances(3e-3, 1e-5, 1e-5)
-# On a mesh that the user chose, what a plot would show is still refused.
-FIXED_MESH = Tolerances(1e-1, 1e-5, 3e-2)
+COLLOCATION = Tolerances(step=1e-8, drift=3e-3, cost=3e-3, violation=1e-5, overshoot=1e-5)
+# On a mesh that the user chose, what a plot would show at a glance is still refused.
+FIXED_MESH = Tolerances(step=1e-8, drift=1e-1, cost=1e-1, violation=1e-5, overshoot=3e-2)
 
 
 class Report(NamedTuple):
     fault: str  # why this is no solution, or an empty string
-    cost: float  # as flown
-    error: float  # of the returned cost
-    drift: float
-    violation: float
-    edges: Array  # of the segments
-    gaps: Array  # at the end of each, relative to the scales
-    places: Array  # the times of the worst violations, and of the narrow features that were missed
-    features: Array  # those of them that belong to the functions, and not to this trajectory
+    error: float = np.inf  # of the returned cost
+    drift: float = np.inf
+    violation: float = np.inf
+    path: Array = _NONE  # the maximum of each path constraint
+    middles: Array = _NONE  # of the segments
+    gaps: Array = _NONE  # at the end of each, relative to the scales
+    places: Array = _NONE  # the times of the worst violations, and of features that were missed
+    features: Array = _NONE  # those of them that belong to the functions, not to this trajectory
 
 
 def _slopes(f: Callable[[Array], Array], values: Array, scales: Array) -> Array:
@@ -120,47 +123,52 @@ def _missed_end(problem: UserProblem, r: Returned, scales: Array, allowed: float
     return ""
 
 
+def _missed_features(grid: Grid, edges: Any, gaps: Array) -> Array:
+    """The landmarks beside the largest gaps. A feature of the cost shows in none: then all."""
+    t, large = grid.t[edges], (gaps >= _OF_WORST * gaps.max()) & (gaps.sum() > _UNNOTICED)
+    suspects = (np.append(large, False) | np.append(False, large)) & ~grid.is_row[edges]
+    suspects = suspects if suspects.any() else grid.is_landmark[edges]
+    # Of the points around a jump, the first is taken.
+    suspects[1:] &= ~(suspects[:-1] & (np.diff(t) < _ONE_PLACE * (t[-1] - t[0])))
+    return t[suspects][:: 1 + suspects.sum() // _MOST_PLACES]
+
+
 def verify(problem: UserProblem, r: Returned, tolerances: Tolerances) -> Report:
-    n, none = problem.n, np.zeros(0)
+    n, ends = problem.n, end_values(r)
     whole = np.concatenate([r.t, r.x.ravel(), r.u.ravel(), r.q, [r.cost]])
     if not np.isfinite(whole).all() or not r.t[-1] > r.t[0] or (np.diff(r.t) < 0).any():
-        return Report(
-            "it is no trajectory over time", np.nan, np.inf, np.inf, np.inf, r.t, none, none, none
-        )
+        return Report("it is no trajectory over time")
     (scales, of_cost), grid = scales_of(problem, r), survey(problem, r)
     broken, violation, peaks = _violations(problem, grid, scales, tolerances)
 
     # For an opaque function, each point of the grid starts a segment, so that its pulses are met.
-    edges = np.flatnonzero(grid.is_row | grid.is_landmark | problem.has_opaque_rates)
+    edges: Any = np.flatnonzero(grid.is_row | grid.is_landmark | problem.has_opaque_rates)
     t, x = grid.t[edges], grid.points[edges, :n]
-    flight = Flight(
-        problem, r, _OF_DRIFT * min(tolerances.drift, 1e-4) * np.r_[scales[:n], of_cost]
-    )
+    flight = Flight(problem, r, tolerances.step * np.r_[scales[:n], of_cost])
     y = flight.over(t[:-1], t[1:], x[:-1])
-    ends = end_values(r)
-    cost = float(y[:, n].sum() + problem.ends(ends[None])[0, 0])
-    d = y[:, :n] - x[1:]
-    gaps = np.nan_to_num(np.abs(d / scales[:n]).max(axis=1), nan=np.inf)
+    cost, d = float(y[:, n].sum() + problem.ends(ends[None])[0, 0]), y[:, :n] - x[1:]
+    gaps = np.nan_to_num(np.abs(d / scales[:n]).max(axis=1), nan=np.inf, posinf=np.inf)
     misses = (ends - np.clip(ends, *problem.end_bounds.T))[: 2 * n]
     error = abs(cost + (grid.p[edges[1:]] * d).sum() - r.cost)
     error += np.abs(misses * r.p[[0, -1]].ravel()).sum()
 
-    drift, worst, flown, missed = float(gaps.sum()), int(gaps.argmax()), "", none
+    drift, mismatch, flown = float(gaps.sum()), abs(cost - r.cost) / of_cost, ""
     if not drift <= tolerances.drift:
-        size = f"{100 * drift:.2g} % of their range" if drift < np.inf else "an unknown amount"
-        flown = f"its control does not give its states: they drift by {size}, most near t = "
-        flown += f"{t[worst]:.6g}"
-    elif not abs(cost - r.cost) <= tolerances.drift * of_cost:
+        size = f"{100 * drift:.3g} % of their range" if drift < np.inf else "an unknown amount"
+        where = f"most near t = {t[gaps.argmax()]:.6g}"
+        flown = f"its control does not give its states: they drift by {size}, {where}"
+    elif not mismatch <= tolerances.cost:
         flown = f"its cost is {cost:.10g} when it is flown, not {r.cost:.10g}"
-    if flown:
-        # A feature of the cost shows in no gap, so then every landmark is a suspect.
-        large = (gaps >= _OF_WORST * gaps[worst]) | (drift <= tolerances.drift)
-        suspects = (np.append(large, False) | np.append(False, large)) & ~grid.is_row[edges]
-        suspects = suspects if suspects.any() else grid.is_landmark[edges]
-        # Of the points around a jump, the first is taken.
-        suspects[1:] &= ~(suspects[:-1] & (np.diff(t) < _ONE_PLACE * (t[-1] - t[0])))
-        missed = t[suspects][:: 1 + suspects.sum() // _MOST_PLACES]
-    fault = flown or broken or _missed_end(problem, r, scales, tolerances.violation)
-    features = union(missed, peaks[grid.is_landmark[np.searchsorted(grid.t, peaks)]])
-    error = float(np.nan_to_num(error, nan=np.inf, posinf=np.inf))
-    return Report(fault, cost, error, drift, violation, t, gaps, union(peaks, missed), features)
+    is_exact = drift <= _UNNOTICED and mismatch <= _UNNOTICED
+    missed = t[:0] if is_exact else _missed_features(grid, edges, gaps)
+    return Report(
+        flown or broken or _missed_end(problem, r, scales, tolerances.violation),
+        float(error) if error < np.inf else np.inf,
+        drift,
+        violation,
+        grid.excess[:, 2 * len(problem.bounds) :].max(axis=0),
+        (t[1:] + t[:-1]) / 2,
+        gaps,
+        union(peaks, missed),
+        union(missed, peaks[grid.is_landmark[np.searchsorted(grid.t, peaks)]]),
+    )

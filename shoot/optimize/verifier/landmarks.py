@@ -120,7 +120,9 @@ def _extrema(t: Array, z: Array, is_open: Mask, role: Role, special: Array | Non
             found &= (gain > 0) & (beyond > 0)
         else:
             found &= _piece(beyond, special) != _piece(here, special)
-        found &= np.abs(gain) > _ROUNDING * np.ptp(z)
+        steps = np.abs(np.diff(z))
+        found &= np.maximum(steps[:-1], steps[1:]) > _ROUNDING * np.ptp(z)
+        found &= np.abs(gain) > np.finfo(float).eps * np.ptp(z)
     return (t[1:-1] + shift)[found]
 
 

@@ -1,0 +1,192 @@
+"""The verifier, on trajectories in closed form: a right one, and a wrong one of each kind."""
+
+import math
+
+import numpy as np
+import pytest
+from pytest import approx
+
+from shoot.optimize.model.guess import read_guess
+from shoot.optimize.model.tracing import UserFunctions, trace
+from shoot.optimize.statement import read
+from shoot.optimize.verifier import COLLOCATION, EXTREMAL, Returned, UserProblem, verify
+
+# x'' = u from rest to rest with the least integral of u^2 / 2: u = 6 - 12 t, at the cost 6.
+MASS = {
+    "dynamics": lambda t, x, u, q: (x[1], u[0]),
+    "running_cost": lambda t, x, u, q: u[0] ** 2 / 2,
+    "tf": 1,
+    "x0": (0, 0),
+    "xf": (1, 0),
+    "u": [None],
+}
+ROWS = np.linspace(0, 1, 21)
+
+
+def optimal(t):
+    x = np.column_stack([3 * t**2 - 2 * t**3, 6 * t - 6 * t**2])
+    return x, np.column_stack([np.full_like(t, -12), 12 * t - 6]), (6 - 12 * t)[:, None]
+
+
+def report(at=optimal, cost=6.0, t=ROWS, tolerances=EXTREMAL, rows=None, **changes):
+    s = read({}, MASS | changes)
+    user = UserFunctions(s)
+    problem = UserProblem(user, trace(user, read_guess(s)))
+    returned = Returned(t, *(rows or at)(t), np.zeros(0), cost, at)
+    with np.errstate(all="ignore"):
+        return verify(problem, returned, tolerances)
+
+
+def changed(dx=lambda t: 0 * t, du=lambda t: 0 * t):
+    def at(t):
+        x, p, u = optimal(t)
+        return x + np.outer(dx(t), [1, 0]), p, u + du(t)[:, None]
+
+    return at
+
+
+def pulse(t, middle=0.5137, width=1e-6):
+    return np.exp(-(((t - middle) / width) ** 2)) / width / math.sqrt(math.pi)
+
+
+def test_a_right_trajectory_passes_with_no_error():
+    found = report()
+    assert (found.fault, found.places.size) == ("", 0)
+    assert found.error < 1e-12
+
+
+def test_a_constraint_that_is_touched_between_the_rows_is_kept():
+    assert report(x=[None, (None, 1.5)], t=np.linspace(0, 1, 20)).fault == ""
+
+
+@pytest.mark.parametrize(
+    ("wrong", "words"),
+    [
+        ({"at": changed(du=lambda t: 1e-4 + 0 * t)}, "does not give its states"),
+        ({"at": changed(du=lambda t: np.sin(20 * np.pi * t) ** 2)}, "does not give its states"),
+        ({"at": changed(dx=lambda t: 1e-4 * (np.abs(t - 0.5) < 0.12))}, "does not give its states"),
+        ({"cost": 5.99}, "its cost is 6 when it is flown, not 5.99"),
+        ({"terminal_cost": lambda tf, x0, xf, q: xf[0]}, "its cost is 7"),
+        ({"xf": (1 + 1e-6, 0)}, "misses the condition on x1(tf) by 1e-06"),
+        ({"x0": (0, (1e-6, 1))}, "misses the condition on x2(t0)"),
+        ({"tf": (1.001, 2)}, "misses the condition on tf"),
+        ({"ends": lambda tf, x0, xf, q: (xf[1], xf[0] ** 2 - 1.00001)}, "misses ends2"),
+        ({"u": [(-5.9999, 6)]}, "breaks u1 >= -5.9999 by 0.0001 at t = 1"),
+        ({"path": lambda t, x, u, q: np.sqrt(0.5 - x[0]) - 9}, "path1 is not a number"),
+        ({"dynamics": lambda t, x, u, q: (x[1], u[0] + 1e-3 / (t - 0.5137))}, "its states"),
+        ({"t": ROWS[::-1]}, "no trajectory"),
+        ({"cost": math.nan}, "no trajectory"),
+    ],
+    ids=[
+        *("control", "control between the rows", "state that jumps", "cost", "terminal cost"),
+        *("final state", "initial state", "final time", "end condition", "bound on the control"),
+        *("undefined constraint", "pole", "time backwards", "no cost"),
+    ],
+)
+def test_a_wrong_trajectory_is_refused(wrong, words):
+    assert words in report(**wrong).fault
+
+
+def test_a_state_that_jumps_at_a_junction():
+    t = np.sort(np.append(ROWS, 0.5))
+
+    def rows(t):
+        x, p, u = optimal(t)
+        x[11:, 0] += 1e-4
+        return x, p, u
+
+    late = changed(dx=lambda t: 1e-4 * (t >= 0.5))
+    assert "its states" in report(late, t=t, rows=rows, xf=None).fault
+
+
+def test_the_maximum_between_the_rows_is_found():
+    found = report(x=[None, (None, 1.5 - 1e-7)], t=np.linspace(0, 1, 20) ** 1.1)
+    assert found.fault == "it breaks x2 <= 1.4999999 by 1e-07 at t = 0.5"
+
+
+KNOTS = [0, 0.75330, 0.75331, 0.75332, 1]
+
+
+@pytest.mark.parametrize(
+    ("path", "excess", "time"),
+    [
+        (lambda t, x, u, q: 1e-10 - (x[0] - 0.15625) ** 2, 1e-10, 0.25),
+        (lambda t, x, u, q: 1e-6 - abs(t - 0.6137), 1e-6, 0.6137),
+        (lambda t, x, u, q: 1e-6 - np.sqrt((t - 0.6137) ** 2 + 1e-14), 9e-7, 0.6137),
+        (lambda t, x, u, q: np.interp(t, KNOTS, [-1, -1, 0.5, -1, -1]), 0.5, 0.75331),
+        (lambda t, x, u, q: [-1.0, 2.0, -1.0][np.searchsorted(KNOTS[1:3], t)], 2, 0.7533),
+        (lambda t, x, u, q: 2 if (x[0] - 0.15625) ** 2 < 1e-12 else -1, 2, 0.25),
+        (lambda t, x, u, q: 2 * np.exp(-(((t - 0.6137) / 1e-6) ** 2)) - 1, 1, 0.6137),
+        (lambda t, x, u, q: 2e-12 / ((t - 0.6137) ** 2 + 1e-12) - 1, 1, 0.6137),
+    ],
+    ids=["disc", "abs", "distance", "table", "steps", "branch", "Gaussian", "Lorentzian"],
+)
+def test_a_narrow_constraint_is_seen(path, excess, time):
+    found = report(path=path, t=np.linspace(0, 1, 24))
+    assert "breaks path1" in found.fault
+    assert found.path == approx([excess], rel=1e-3)
+    assert np.abs(found.places - time).min() < 2e-5
+
+
+@pytest.mark.parametrize(
+    ("change", "words"),
+    [
+        ({"dynamics": lambda t, x, u, q: (x[1], u[0] + pulse(t))}, "its states"),
+        (
+            {"dynamics": lambda t, x, u, q: (x[1], u[0] + 1e4 * (0.5137 < t < 0.51371))},
+            "its states",
+        ),
+        ({"running_cost": lambda t, x, u, q: u[0] ** 2 / 2 + pulse(t)}, "when it is flown, not 6"),
+    ],
+    ids=["smooth", "branch", "in the cost"],
+)
+def test_a_narrow_pulse_is_seen(change, words):
+    found = report(**change)
+    assert words in found.fault
+    assert found.features == approx(0.5137, abs=2e-5)
+
+
+@pytest.mark.filterwarnings("ignore:.*cannot be compiled")
+def test_an_interpreted_constraint_is_sampled():
+    def path(t, x, u, q):
+        return np.interp(float(repr(float(t))), [0, 0.7533, 0.7543, 0.7553], [-1, -1, 0.5, -1])
+
+    assert "breaks path1" in report(path=path).fault
+
+
+def test_the_error_covers_what_a_miss_at_the_end_costs():
+    """The cost is 6 xf^2, so a target that is 1e-6 further costs 1.2e-5 more."""
+    found = report(xf=(1 + 1e-6, 0), tolerances=COLLOCATION)
+    assert (found.fault, found.error) == ("", approx(1.2e-5, rel=1e-3))
+
+
+@pytest.mark.parametrize("gap", [0, 1e-3])
+def test_a_stiff_flow_is_flown(gap):
+    def dynamics(t, x, u, q):
+        return x[1] - 1e7 * (x[0] - 3 * t**2 + 2 * t**3 - gap), u[0]
+
+    assert bool(report(dynamics=dynamics).fault) == bool(gap)
+
+
+@pytest.mark.parametrize("unit", [1e-9, 1, 1e9])
+@pytest.mark.parametrize("error", [0, 1e-4])
+def test_units_do_not_change_the_verdict(unit, error):
+    def at(t):
+        x, p, u = changed(du=lambda t: error + 0 * t)(t)
+        return x * unit, p / unit, u * unit
+
+    def running_cost(t, x, u, q):
+        return (u[0] / unit) ** 2 / 2
+
+    assert bool(report(at, running_cost=running_cost, xf=(unit, 0)).fault) == bool(error)
+
+
+def test_rounding_in_a_state_at_rest_is_no_drift():
+    def at(t):
+        x, p, u = optimal(t)
+        noise = 1e-17 * np.sin(1e3 * t)[:, None]
+        return np.hstack([x, noise]), np.hstack([p, noise]), np.hstack([u, -noise])
+
+    plane = {"dynamics": lambda t, x, u, q: (x[1], u[0], u[1]), "x0": (0, 0, 0), "xf": (1, 0, 0)}
+    plane |= {"running_cost": lambda t, x, u, q: u @ u / 2, "u": [None, None]}
+    assert report(at, **plane).fault == ""
