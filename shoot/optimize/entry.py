@@ -26,7 +26,8 @@ def optimize(
     model's own. In an entry, a number is fixed, None is free, and (low, high) is free between
     bounds. `guess` is a dict like `GUESS`, or an earlier result.
 
-    The status is `converged` only for an extremal that shooting found and every check passed.
+    The status is `converged` only for an extremal that shooting found and every check passed, and
+    `approximate` for a collocation. Either has been flown by an independent verifier.
     `method="collocation"` stops at the collocation, on exactly `intervals` intervals if given.
     `conjugate=True` tests whether the extremal is a local minimum, and fills `verdict`.
     Nothing is written until `save` is called. Bad input raises InputError.

@@ -28,6 +28,7 @@ _RESOLVED = 1e-5  # a drift between the points that is no longer worth a finer m
 _POLISHED = 5e-8  # the relative error in the cost that a collocation aims for
 _JUNCTION_PIECES = 3  # each new mesh places a junction this many times as sharply
 _RELAXED = 3e-8  # of a scale: the NLP solver widens each bound by a third of this anyway
+_ROUGH = 0.1  # with such an error in the cost, the junctions are not where it comes from
 _WIDER = 1e-3  # of a state's scale: enough for the NLP solver to tell that a bound is not met
 
 
@@ -41,6 +42,7 @@ class Refinement:
         self.phases: Structure | None = None  # of the last collocation, if its junctions could move
         self.landmarks = np.zeros(0)  # times at which the verifier found what a solve had missed
         self.has_open_end = False  # shooting found an end where a small residual may hide any cost
+        self._has_retreated = False  # once only, as each unsolved mesh costs hundreds of iterations
         self._reports: dict[int, tuple[MeshIterate, Report]] = {}
         self._most = max(_MOST_INTERVALS, 2 * len(iterate.solution.mesh))
         self.announce(iterate)
@@ -105,8 +107,8 @@ class Refinement:
         """Where the verifier finds the last collocation wrong."""
         report, c = self.report(), self.iterate.solution
         pieces = np.ones(len(c.mesh), int)
+        gaps = np.bincount(c.locate(report.middles)[0], report.gaps.clip(0, 1), len(c.mesh))
         if report.drift > self.tolerances.drift or not len(report.places):
-            gaps = np.bincount(c.locate(report.middles)[0], report.gaps.clip(0, 1), len(c.mesh))
             pieces = pieces_for(
                 gaps.astype(float), min(report.drift, self.tolerances.drift) / 4 / len(gaps), 3
             )
@@ -117,7 +119,14 @@ class Refinement:
         if report.violation > self.tolerances.violation:
             task = self.collocator.with_stated_limits(self.iterate.task)
             self.iterates[-1] = replace(self.iterate, task=task)
-        return self._split(pieces, _MOST_TO_VERIFY * self._most)
+        if self._split(pieces, _MOST_TO_VERIFY * self._most):
+            return True
+        if self._has_retreated:
+            return False
+        self._has_retreated = True
+        # A smaller step from the last mesh is easier on the NLP solver.
+        worst = np.where(gaps >= gaps.max() / 2, 2, 1)
+        return bool((worst < pieces).any()) and self._split(worst, _MOST_TO_VERIFY * self._most)
 
     def without_idle_bounds(self) -> bool:
         """Widen the constraints on the state that the solution touches, but does not need.
@@ -171,8 +180,14 @@ class Refinement:
                 break
             if not self.refine_as_verified():
                 break
+        if self.report().drift > self.tolerances.drift:
+            return
         if len(self.landmarks) and self.report().path.max(initial=0) > 0:
             self._back_off()
+        if self.iterate.cost_error < self.iterate.task.scales.cost * _ROUGH:
+            self._move_junctions()
+
+    def _move_junctions(self) -> None:
         structure, old = self.structure(), self.iterate
         knots = np.array(structure.times)
         if not (2 < len(knots) <= MOST_SUBARCS and (np.diff(knots) > 0).all()):

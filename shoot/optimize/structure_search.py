@@ -26,6 +26,7 @@ _DETECTIONS = 5  # on ever finer meshes; by then the structure no longer changes
 _CORRECTIONS = 10  # of one detected structure; more are dearer than a finer mesh
 _AGREEMENT = 10  # times the estimate of a collocation's error, which is no bound
 _WEAK = 1e-3  # a scaled multiplier that the barrier alone gives to a bound 1e-6 away
+_UNEXPLAINED = 1e3  # times the error that shooting expects: more shows a feature that it missed
 _STEP = 1e-5  # the most that one more Newton step may move a root, relative to the scales
 _FLAT = 1e-10  # unless it is along a family of roots: then its product with the residual is this
 
@@ -180,7 +181,9 @@ class StructureSearch:
             report = verify(self.meshes.problem, arrays.returned, EXTREMAL)
             # What the second integration has met, and the first has not, shows in its short steps.
             places = report.places if len(report.places) or not report.fault else e.short_steps()
-            if len(more := union(places, self.meshes.landmarks)) > len(self.meshes.landmarks):
+            more = union(places, self.meshes.landmarks)
+            is_exact = not (report.fault or why) and report.error <= _UNEXPLAINED * e.error
+            if len(more) > len(self.meshes.landmarks) and not is_exact:
                 self.meshes.landmarks = more
             if not (why := report.fault or why):
                 return Attempt(e.structure, e, [], Verified(e, arrays, report.error + e.error))

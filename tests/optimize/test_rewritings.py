@@ -1,6 +1,6 @@
 """A problem's status and cost do not depend on how it is written.
 
-SHOOT_REWRITINGS=N tries every way on every family with N seeds, which takes about N minutes.
+SHOOT_REWRITINGS=N tries every way on every family with N seeds; interpreted code takes minutes.
 """
 
 import os
