@@ -11,10 +11,16 @@ from ..arrays import union
 from ..integrators import IntegrationFailed
 from . import solution_tables
 from .extremals.checks import Fault, FaultKind, faults_of, short_subarcs
-from .extremals.corrections import corrected, with_crossings, with_idle_controls_kept
+from .extremals.corrections import (
+    corrected,
+    other_ends,
+    with_crossings,
+    with_idle_controls_kept,
+)
 from .extremals.detection import StructureDetection
 from .extremals.extremal import Extremal
 from .extremals.multiple_shooting import ROOT, MultipleShooting, TooUnstable
+from .principle.control_laws import Active
 from .principle.hamiltonian import MOST_ORDER
 from .principle.names import arcs_in_words, constraint_name
 from .principle.structure import Structure
@@ -118,6 +124,7 @@ class StructureSearch:
     def _from(self, structure: Structure | None) -> Verified | str:
         seen: set[object] = set()
         outcome: Verified | str = ""
+        at_end: Active = frozenset()  # what is active on the last subarc of the structure before
         while structure is not None and structure.key not in seen and len(seen) < _CORRECTIONS:
             if outcome:
                 self.log.say(f"  {outcome}")
@@ -136,7 +143,11 @@ class StructureSearch:
                 again = self._attempt(structure)
                 is_worse = isinstance(attempt.outcome, Verified) and isinstance(again.outcome, str)
                 attempt = attempt if is_worse else again
+            for other in other_ends(structure, at_end - structure.subarcs[-1].active, self.laws):
+                if attempt.extremal is None and (again := self._attempt(other)).extremal:
+                    attempt = again
             structure, extremal, faults, outcome = attempt
+            at_end = structure.subarcs[-1].active
             if isinstance(outcome, Verified):
                 return self._against_collocation(outcome)
             if not faults:

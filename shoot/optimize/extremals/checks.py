@@ -109,24 +109,25 @@ def _stretches(t: Array, values: Array, least: float) -> Iterator[tuple[float, f
 
 
 def _jumps(e: Extremal) -> Iterator[Fault]:
-    scales, size = e.scales, e.scales.quantities
-    for jump in e.jumps():
-        t, name = e.structure.times[jump.junction], constraint_name(e.h.form, jump.constraint)
-        relative = jump.size * size[jump.constraint.quantity] / scales.cost
-        relative /= scales.time**jump.derivative
-        if jump.derivative == 0 and not relative > -_WRONG_SIGN:
+    scales, times, subarcs = e.scales, e.structure.times, e.structure.subarcs
+    for j, constraint, derivative, size in e.jumps():
+        t, name = times[j], constraint_name(e.h.form, constraint)
+        relative = size * scales.quantities[constraint.quantity] / scales.cost
+        if derivative == 0 and not relative > -_WRONG_SIGN:
             text = f"the jump multiplier is negative for {name} at t = {t:.6g}"
-            yield Fault(text, FaultKind.NEGATIVE_JUMP, jump.constraint, t, t, jump.junction)
-        elif jump.derivative and not abs(relative) < _WRONG_SIGN:
+        elif derivative and not abs(relative) < _WRONG_SIGN * scales.time**derivative:
             text = f"the costate's jump at t = {t:.6g} is not normal to {name}"
-            if jump.junction < len(e.structure.subarcs):
-                yield Fault(text)
-                continue
+        else:
+            continue
+        if j == len(subarcs) and constraint in subarcs[-1].active:
             # A boundary arc that reaches tf should end where this part of the jump would vanish.
             rows = e.subarc == e.subarc[-1]
-            sizes = e.found[jump.constraint, jump.derivative][rows, 0]
-            start = e.t[rows][sizes * jump.size < 0].max(initial=e.t[rows].mean())
-            yield Fault(text, FaultKind.RELEASED, jump.constraint, start, t)
+            is_opposite = e.found[constraint, derivative][rows, 0] * size < 0
+            start = e.t[rows][is_opposite].max(initial=(times[-2] + t) / 2)
+            yield Fault(text, FaultKind.RELEASED, constraint, start, t)
+        else:
+            kind = FaultKind.OTHER if derivative else FaultKind.NEGATIVE_JUMP
+            yield Fault(text, kind, constraint, t, t, j)
 
 
 def _end_bounds(e: Extremal) -> Iterator[Fault]:

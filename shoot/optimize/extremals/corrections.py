@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from bisect import bisect
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 from functools import partial
 from itertools import pairwise
@@ -11,6 +11,7 @@ from itertools import pairwise
 import numpy as np
 
 from ...arrays import Array
+from ..model.patterns import slope
 from ..principle.boundary import END, START
 from ..principle.control_laws import Active, ControlLaws
 from ..principle.hamiltonian import Constraint
@@ -20,6 +21,7 @@ from .detection import constraints_of, without_implied_ends
 from .extremal import NO_LENGTH, Extremal
 
 _NEW_LENGTH = 1e-4  # of an arc that two events open between them, as a fraction of the interval
+_SHORTER = 1 / 8  # Newton's method bridges about this factor in the length of an arc
 
 
 def corrected(
@@ -167,7 +169,7 @@ def _release(structure: Structure, fault: Fault, laws: ControlLaws) -> Structure
         if rest == active or len(laws[rest].singular or ()) <= len(laws[active].singular or ()):
             return rest
         others = [v for v in constraints_of(laws) if v not in active and not laws.h.is_state(v)]
-        others.sort(key=lambda v: _distance(laws, v, fault.constraint))
+        others.sort(key=lambda v: (_distance(laws, v, fault.constraint), _opposes(laws, v, rest)))
         wanted = laws[active].singular
         return next((rest | {v} for v in others if laws[rest | {v}].singular == wanted), rest)
 
@@ -185,6 +187,31 @@ def _distance(laws: ControlLaws, constraint: Constraint, old: Constraint) -> int
     if kinds[constraint.quantity].kind in ("slack", "length"):
         return 0
     return 1 if constraint.quantity == old.quantity else 2
+
+
+def _opposes(laws: ControlLaws, bound: Constraint, rest: Active) -> bool:
+    """Whether a control's bound lies on the other side of a kink than the one that stays active."""
+    form = laws.h.form
+    g, nodes = form.functions.graph, form.quantities
+    sides = (c for c in rest if form.origins[c.quantity].kind == "slack")
+    return any(
+        bound.side * form.value(slope(g, nodes[c.quantity], nodes[bound.quantity])) < 0
+        for c in sides
+    )
+
+
+def other_ends(structure: Structure, left: Active, laws: ControlLaws) -> Iterator[Structure]:
+    """Further guesses for a last arc on which these constraints on the state have been left.
+
+    The state may leave in a thin layer, which a long guess overshoots, or come back to touch at tf.
+    """
+    *times, last, end = structure.times
+    for constraint in sorted(filter(laws.h.is_state, left))[:1]:
+        for fraction in (_SHORTER, _SHORTER**2):
+            yield structure.with_times([*times, end - (end - last) * fraction, end])
+        if laws.h.order(constraint) == 2:
+            at_tf = Fault("", FaultKind.VIOLATED, constraint, value=end)
+            yield _impose(structure, at_tf, laws, np.zeros(0))
 
 
 def _untouch(structure: Structure, fault: Fault, laws: ControlLaws) -> Structure:
