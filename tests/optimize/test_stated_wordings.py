@@ -253,3 +253,15 @@ def test_a_solution_far_from_the_statements_numbers_is_not_unbounded():
     statement = {"running_cost": lambda t, x, u, q: 1e-8 * u[0] ** 2 / 2, "x0": [1], "xf": None}
     result = solve(LINE | statement, terminal_cost=lambda tf, x0, xf, q: 1 - xf[0])
     assert cost(result) == approx(-5e7, rel=1e-10)
+
+
+def test_a_boundary_arc_that_must_end_just_before_a_free_end():
+    """At tf the control costs without helping, so it falls to zero and x leaves the wall."""
+    statement = {
+        "dynamics": lambda t, x, u, q: (x[1], u[0] - 0.3 * x[0]),
+        "running_cost": lambda t, x, u, q: (x[0] - 1.5) ** 2 + 0.5 * x[1] ** 2 + 1e-4 * u[0] ** 2,
+    }
+    statement = MASS | statement | {"tf": 3, "xf": None, "x": [(None, 1), None], "u": [(-1, 1)]}
+    result, direct = solve(statement), solve(statement, method="collocation")
+    assert cost(result) == approx(direct.objective[0], rel=1e-6)
+    assert [arc["kind"] for arc in result.arcs[-2:]] == ["boundary", "free"]

@@ -132,17 +132,13 @@ def _without_repeats(c: Collocator, task: Task, elastic: MeshIterate) -> MeshIte
     whole miss on those with the largest multipliers. They are dropped, and must hold by themselves.
     """
     b, start, n = task.bounds, elastic.solution, len(task.bounds.x)
-    prices = np.abs(
-        np.r_[start.p[-1, -1] * task.scales.x, start.end_multipliers * task.scales.ends]
-    )
+    prices = np.r_[start.p[-1, -1] * task.scales.x, start.end_multipliers * task.scales.ends]
     conditions = np.vstack([b.xf, b.ends])
     stated = np.flatnonzero(np.ptp(conditions, axis=1) == 0)
-    for i in stated[np.argsort(-prices[stated])][: len(stated) // 2 + 1]:
+    for i in stated[np.argsort(-np.abs(prices[stated]))][: len(stated) // 2 + 1]:
         conditions[i] = -np.inf, np.inf
-        fewer = replace(
-            task, bounds=b._replace(xf=conditions[:n].copy(), ends=conditions[n:].copy())
-        )
-        found = c.solve(fewer, start.mesh, start, True)
+        fewer = b._replace(xf=conditions[:n].copy(), ends=conditions[n:].copy())
+        found = c.solve(replace(task, bounds=fewer), start.mesh, start, True)
         if found.solved and not _holds_by_itself(c, found):
             conditions[i] = np.vstack([b.xf, b.ends])[i]
         elif found.solved and not found.is_degenerate:
@@ -187,9 +183,8 @@ def _at_fixed_times(c: Collocator, mesh: Mesh, tried: list[MeshIterate]) -> Firs
     ends = np.clip(t0 + (tf - t0) * _HELD, *b.times[1])
     for end in dict.fromkeys(ends.tolist()) if np.ptp(b.times[1]) > 0 else ():
         scales = c.scales._replace(time=end - t0)
-        start = initial_guess(
-            c.form, c.kernels, replace(c.guess, times=np.array([t0, end])), scales
-        )
+        guess = replace(c.guess, times=np.array([t0, end]))
+        start = initial_guess(c.form, c.kernels, guess, scales)
         task, held = c.task(scales), b._replace(times=np.array([b.times[0], [end, end]]))
         found = _elastic(c, replace(task, bounds=held), mesh, start)
         if found.solved:
@@ -202,20 +197,23 @@ def _at_fixed_times(c: Collocator, mesh: Mesh, tried: list[MeshIterate]) -> Firs
     return None
 
 
+def _rescaled(c: Collocator, found: MeshIterate, start: Start) -> MeshIterate | None:
+    """The guess may give scales far too small, as where it saturates a reaction to a standstill."""
+    for _ in range(_RESCALINGS):
+        larger = outgrown(c.form, c.kernels, found.solution, found.task.scales)
+        if larger is None:
+            break
+        if (found := c.solve(c.task(larger), found.solution.mesh, start, False)).solved:
+            return found
+    return None
+
+
 def _from_each_start(c: Collocator, mesh: Mesh, tried: list[MeshIterate]) -> First | None:
     is_boxed = False
     for start, scales, gradually in _starts(c):
         task, warm = c.task(scales), c.guess.fractions is not None and not tried
         found = _elastic(c, task, mesh, start) if gradually else c.solve(task, mesh, start, warm)
-        # The guess may lie where the dynamics sleep, as a reaction does that it saturates.
-        again = found
-        for _ in range(0 if tried else _RESCALINGS):
-            if again.solved or not (
-                larger := outgrown(c.form, c.kernels, again.solution, again.task.scales)
-            ):
-                break
-            again = c.solve(c.task(larger), mesh, start, warm)
-        found = again if again.solved else found
+        found = found if tried or found.solved else _rescaled(c, found, start) or found
         if found.solved and found.is_degenerate and not gradually:
             again = _elastic(c, task, mesh, found.solution)
             found = again if again.solved else found
@@ -248,17 +246,13 @@ def first_collocation(c: Collocator, intervals: int | None, may_refine: bool = T
     # The test of infeasibility: the least miss stays on a finer mesh, which resolves the dynamics.
     for _ in range(2 if stationary else 1):
         needed = max(intervals_needed(c, best.solution if stationary else c.start), INTERVALS)
-        count = max(
-            needed, _FINER * len(mesh) if len(mesh) < _MOST_INTERVALS / 16 else 2 * len(mesh)
-        )
+        count = max(needed, 2 * len(mesh), min(_FINER * len(mesh), _MOST_INTERVALS // _FINER))
         if count > _MOST_INTERVALS and needed > len(mesh):
             break
         mesh, task = Mesh.uniform(min(count, 2 * _MOST_INTERVALS)), replace(best.task, penalty=0.0)
         finer = _elastic(c, task, mesh, best.solution if best.looks_infeasible else c.start)
-        if finer.solved:
-            return (
-                First(finer, Finding.SOLVED) if may_refine else First(best, Finding.STALLED, starts)
-            )
+        if finer.solved and may_refine:
+            return First(finer, Finding.SOLVED)
         if not finer.looks_infeasible:
             break
         stays = finer.solution.miss > best.solution.miss / 2 or not finer.task.penalty
