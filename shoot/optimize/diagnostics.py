@@ -26,15 +26,17 @@ def refuse_unused_controls(user: UserFunctions, f: Functions) -> None:
 
 
 def refuse_undefined_guess(user: UserFunctions, collocator: Collocator) -> None:
-    """The collocation evaluates the functions after t0, and inside the bounds."""
+    """The collocation evaluates the functions after t0 and at tf, and inside the bounds."""
     s, start, form = user.statement, collocator.start, collocator.form
 
     def inside(values: Array, bounds: Array, scales: Array) -> Array:
         room = np.minimum(1e-2 * scales, np.ptp(bounds, axis=1) / 2)
         return np.clip(values, bounds[:, 0] + room, bounds[:, 1] - room)
 
-    scales, times = collocator.scales, np.append((start.t[1:] + start.t[:-1]) / 2, start.t[-1])
+    scales, times = collocator.scales, (start.t[1:] + start.t[:-1]) / 2
     x, u = start.sample(times)
+    if np.ptp(s.times[1]) == 0:
+        times[-1] = start.t[-1]
     x, u = inside(x, form.bounds.x, scales.x), inside(u, form.bounds.u, scales.u)
     rates, cost, path = collocator.kernels.evaluate(times, x, u, start.q)
     y = np.r_[start.x[0], start.x[-1], start.q, start.knots][None]

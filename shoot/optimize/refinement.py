@@ -109,9 +109,8 @@ class Refinement:
         pieces = np.ones(len(c.mesh), int)
         gaps = np.bincount(c.locate(report.middles)[0], report.gaps.clip(0, 1), len(c.mesh))
         if report.drift > self.tolerances.drift or not len(report.places):
-            pieces = pieces_for(
-                gaps.astype(float), min(report.drift, self.tolerances.drift) / 4 / len(gaps), 3
-            )
+            wanted = np.clip(report.drift, self.tolerances.step, self.tolerances.drift) / 4
+            pieces = pieces_for(gaps.astype(float), wanted / len(gaps), 3)
         # A constraint's overshoot falls with the square of the interval, or faster.
         at_places = c.locate(report.places)[0]
         pieces[at_places] = np.maximum(pieces[at_places], _JUNCTION_PIECES)
@@ -137,18 +136,14 @@ class Refinement:
         b, n, m = iterate.task.bounds, len(iterate.task.bounds.x), len(iterate.task.bounds.u)
         limits = np.vstack([b.x, b.u, b.path])
         room = _WIDER * iterate.task.scales.quantities[:, None] * [-1, 1]
-        of_state = np.isin(
-            np.arange(len(limits)), [*range(n), *(n + m + np.array(kernels.of_state))]
-        )
+        of_state = np.array([k < n or k - n - m in kernels.of_state for k in range(len(limits))])
         chosen = of_state[:, None] & ((iterate.extremes - limits) / room > -0.5)
         for _ in range(2):
             if not chosen.any():
                 break
             wider = np.where(chosen, limits + room, limits)
             task = replace(iterate.task, bounds=b._replace(x=wider[:n], path=wider[n + m :]))
-            found = self.collocator.finer(
-                MeshIterate(task, iterate.solution), iterate.solution.mesh
-            )
+            found = self.collocator.finer(replace(iterate, task=task), iterate.solution.mesh)
             needed = chosen & ((found.extremes - limits) / room > _RELAXED / _WIDER)
             if found.solved and not needed.any():
                 self.log.say("Some constraints on the state are touched, but not needed")
@@ -176,13 +171,11 @@ class Refinement:
             if self.error() <= enough or not self.refine(False):
                 break
         for _ in range(MESHES):
-            if not self.report().fault:
-                break
-            if not self.refine_as_verified():
+            if not self.report().fault or not self.refine_as_verified():
                 break
         if self.report().drift > self.tolerances.drift:
             return
-        if len(self.landmarks) and self.report().path.max(initial=0) > 0:
+        if self._overshoots():
             self._back_off()
         if self.iterate.cost_error < self.iterate.task.scales.cost * _ROUGH:
             self._move_junctions()
@@ -198,12 +191,14 @@ class Refinement:
         is_lower = new.solution.cost <= old.solution.cost + old.cost_error
         if new.solved and is_lower and new.cost_error < old.cost_error:
             self._keep(replace(new, task=replace(new.task, u_bounds=None)))
-            if self.report().fault or (
-                len(self.landmarks) and self.report().path.max(initial=0) > 0
-            ):
+            if self.report().fault or self._overshoots():
                 self.iterates.pop()
             else:
                 self.phases = structure.with_times(new.solution.knots.tolist())
+
+    def _overshoots(self) -> bool:
+        """Whether a problem with narrow features breaks a path constraint at all."""
+        return len(self.landmarks) > 0 and self.report().path.max(initial=0) > 0
 
     def _back_off(self) -> None:
         """Tighten each path constraint by its overshoot: a narrow one may be no deeper."""

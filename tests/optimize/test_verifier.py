@@ -5,25 +5,18 @@ import math
 import numpy as np
 import pytest
 from pytest import approx
+from statements import MASS
 
 from shoot.optimize.model.guess import read_guess
 from shoot.optimize.model.tracing import UserFunctions, trace
 from shoot.optimize.statement import read
 from shoot.optimize.verifier import COLLOCATION, EXTREMAL, Returned, UserProblem, verify
 
-# x'' = u from rest to rest with the least integral of u^2 / 2: u = 6 - 12 t, at the cost 6.
-MASS = {
-    "dynamics": lambda t, x, u, q: (x[1], u[0]),
-    "running_cost": lambda t, x, u, q: u[0] ** 2 / 2,
-    "tf": 1,
-    "x0": (0, 0),
-    "xf": (1, 0),
-    "u": [None],
-}
 ROWS = np.linspace(0, 1, 21)
 
 
 def optimal(t):
+    """The mass from rest to rest with the least integral of u^2 / 2, which is 6."""
     x = np.column_stack([3 * t**2 - 2 * t**3, 6 * t - 6 * t**2])
     return x, np.column_stack([np.full_like(t, -12), 12 * t - 6]), (6 - 12 * t)[:, None]
 
