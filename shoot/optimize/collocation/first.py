@@ -29,7 +29,7 @@ _PENALTIES = (1e2, 1e5)  # on missing a condition: the first keeps the cost in p
 _MET = 1e-4  # a miss in elastic mode from which the conditions can be imposed
 _ROUNDING = 1e-8  # a miss that the NLP solver itself leaves
 _LONGER = 4  # a free final time is tried again at this multiple of its guess
-_HELD = np.array([0.25, 2, 4, 8, 16, 64])  # and then held at these
+_HELD = np.array([0.25, 0.5, 2, 4, 8, 16, 64])  # and then held at these
 _FINER = 4  # a miss that the mesh causes falls a thousandfold on one this much finer
 _FAR = 1e4  # times the cost's scale, which is what the statement's own values could change
 _RESCALINGS = 3  # of the first start, each by a hundredfold or more
@@ -62,8 +62,9 @@ def _starts(c: Collocator) -> Iterator[tuple[InitialGuess, Scales, bool]]:
     if np.ptp(form.bounds.times[1]) > 0:
         (t0, tf), (_, middle) = line.knots, middles(form.bounds.times)
         later = min(t0 + _LONGER * scales.time, form.bounds.times[1, 1])
-        # Where the estimate of the time is poor, its bounds may be the better hint.
-        for end in dict.fromkeys(t for t in (middle, later)[::-1] if t > t0 and t != tf):
+        # Where the estimate of the time is poor, bounds that are not vast may be the better hint.
+        ends = (later, middle) if middle - t0 < _FAR * scales.time else (later,)
+        for end in dict.fromkeys(t for t in ends if t > t0 and t != tf):
             longer = scales._replace(time=end - t0)
             start = initial_guess(form, kernels, replace(guess, times=np.array([t0, end])), longer)
             yield start, longer, False
