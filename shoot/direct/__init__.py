@@ -1,10 +1,11 @@
 """Collocation, as a sparse nonlinear program."""
 
-from .kernels import Kernels
+from .kernels import Kernels, kernels_of
 from .nlp import NlpStatus, require_solver
-from .ocp import Bounds, Functions, Scales
+from .ocp import Bounds, Functions, Scales, tighter
+from .phase import Task
 from .projection import admissible
 from .radau import NODES, POINTS, SLOPES, WEIGHTS, Mesh, basis, with_cuts
 from .refinement import Errors, estimate, graded, jump_of_hamiltonian, pieces_for
-from .solution import Collocation, Start
-from .transcription import Task, Transcription, tighter
+from .solution import Collocation, Miss, PhaseSolution, Start
+from .transcription import Transcription

@@ -5,6 +5,7 @@ They know no mesh, bound or scale, so one build serves them all.
 
 from __future__ import annotations
 
+from collections.abc import Hashable, Iterable
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -15,6 +16,7 @@ from ..integrators import Rhs
 from ..problem.compiled.link import Routine, Routines
 from ..symbolic import Graph, forward, reverse
 from .ocp import Functions
+from .solution import PhaseSolution
 
 
 @dataclass(eq=False, repr=False)
@@ -47,15 +49,19 @@ class Kernel:
         return dense
 
 
-def _kernel(routines: Routines, outputs: list[int], y: list[int]) -> Kernel:
+def _kernel(routines: Routines, outputs: list[int], y: list[int], held: set[int]) -> Kernel:
     g = routines.graph
     first: dict[tuple[int, int], int] = {}
     second: dict[tuple[int, int], int] = {}
     total = g.zero
     for i, output in enumerate(outputs):
         total = g.add(total, g.mul(g.input("a", 1 + i), output))
-    gradient = reverse(g, total, y)
+    gradient = [
+        g.zero if v in held else slope for v, slope in zip(y, reverse(g, total, y), strict=True)
+    ]
     for j, variable in enumerate(y):
+        if variable in held:
+            continue
         changes = forward(g, outputs + gradient[j:], {variable: g.one})
         first |= {(i, j): v for i, v in enumerate(changes[: len(outputs)]) if v != g.zero}
         second |= {(i, j): v for i, v in enumerate(changes[len(outputs) :], j) if v != g.zero}
@@ -68,11 +74,11 @@ def _kernel(routines: Routines, outputs: list[int], y: list[int]) -> Kernel:
 
 
 class Kernels:
-    """`point` has the variables (x, u, q, start, end) of a phase, and the fraction that is past.
+    """`point` has the variables (x, u, q, start, end) of a span, and the fraction that is past.
 
-    It gives the rates and the running cost, both per phase, and then the path functions.
+    It gives the rates and the running cost, both per span, and then the path functions.
     `ends` has the variables (x0, xf, q, t0, tf). It gives the terminal cost, the end conditions,
-    and at t0 the path functions that have no control.
+    at t0 the path functions that have no control, and the jump.
     """
 
     def __init__(self, f: Functions) -> None:
@@ -88,13 +94,15 @@ class Kernels:
         span = g.sub(y[-1], y[-2])
         known[f.t] = g.add(y[-2], g.mul(g.input("a"), span))
         rates = [g.mul(span, node) for node in g.substitute([*f.rates, f.running_cost], known)]
-        self.point = _kernel(routines, rates + g.substitute(f.path, known), y)
+        held = {known[i] for i in f.numbers}
+        self.point = _kernel(routines, rates + g.substitute(f.path, known), y, held)
 
         known, y = on(f.x0 + f.x + f.q)
         ends = g.substitute([f.terminal_cost, *f.ends], known | {f.t: y[-1]})
+        jump = g.substitute(f.jump, known | {f.t: y[-1]})
         known |= dict(zip(f.x, y, strict=False)) | {f.t: y[-2]}
         start = g.substitute([f.path[i] for i in self.of_state], known)
-        self.ends = _kernel(routines, ends + start, y)
+        self.ends = _kernel(routines, ends + start + jump, y, {known[i] for i in f.numbers})
 
         self.point.rhs = self.ends.rhs = Rhs(routines.link(np.zeros(1)))
         self.point.rhs.set_constants(np.zeros(1), 0.0)
@@ -104,9 +112,36 @@ class Kernels:
         """The variables of `point` that give the rates per unit of time, with the fraction 0."""
         return np.column_stack([x, u, np.tile(q, (len(t), 1)), t, t + 1])
 
+    def at_ends(self, x0: Array, xf: Array, q: Array, knots: Array) -> tuple[float, Array, Array]:
+        """The terminal cost, the end conditions and the jump."""
+        y, f = np.r_[x0, xf, q, knots[[0, -1]]][None], self.functions
+        values = self.ends.values(y, np.zeros(1))[0]
+        return values[0], values[1 : 1 + len(f.ends)], values[len(values) - len(f.jump) :]
+
+    def jump_slopes(self, c: PhaseSolution) -> Array:
+        """The jump's Jacobian in xf."""
+        y, n = np.r_[c.x[0, 0], c.x[-1, -1], c.q, c.knots[[0, -1]]][None], c.x.shape[2]
+        slopes = self.ends.jacobians(y, np.zeros(1))[0]
+        return slopes[len(slopes) - len(self.functions.jump) :, n : 2 * n]
+
     def evaluate(self, t: Array, x: Array, u: Array, q: Array) -> tuple[Array, Array, Array]:
         """The rates, the running cost and the path functions."""
         y, n = self.at(t, x, u, q), x.shape[1]
         values = self.point.values(y, np.zeros(len(t)))
         values[:, : n + 1] /= (y[:, -1] - y[:, -2])[:, None]
         return values[:, :n], values[:, n], values[:, n + 1 :]
+
+
+def kernels_of(phases: Iterable[Functions]) -> list[Kernels]:
+    """Phases with the same functions get the same kernels."""
+    known: dict[Hashable, Kernels] = {}
+    found = []
+    for f in phases:
+        key: tuple[object, ...] = (
+            tuple(f.graph.nodes),
+            *map(tuple, (f.x, f.u, f.q, f.numbers, f.path, f.ends, f.jump)),
+        )
+        key += (*f.rates, f.running_cost, f.terminal_cost)
+        known[key] = known.get(key) or Kernels(f)
+        found.append(known[key])
+    return found

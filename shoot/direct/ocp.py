@@ -1,4 +1,4 @@
-"""An optimal control problem as nodes of a graph, with its bounds."""
+"""A phase of an optimal control problem as nodes of a graph, with its bounds."""
 
 from __future__ import annotations
 
@@ -13,7 +13,7 @@ from ..symbolic import Graph
 
 @frozen
 class Functions:
-    """The inputs, and what is computed from them. At the ends, t is tf and x is xf."""
+    """Of one phase: the inputs, and what they give. At the ends, t is tf and x is xf."""
 
     graph: Graph
     t: int
@@ -26,6 +26,9 @@ class Functions:
     path: list[int]
     terminal_cost: int
     ends: list[int]
+    jump: list[int]  # the state with which the next phase starts; none in the last
+    shared: int  # how many of the parameters, from the first, all phases have in common
+    numbers: list[int]  # the parameters that stand for literals, and need no derivatives
 
     def reads(self, node: int, inputs: list[int]) -> list[int]:
         """The positions of those inputs that a node depends on."""
@@ -44,6 +47,12 @@ class Bounds(NamedTuple):
     q: Array
     path: Array
     ends: Array
+    duration: Array  # one pair
+
+    @property
+    def quantities(self) -> Array:
+        """Those along the path: of x, u and the path constraints."""
+        return np.vstack([self.x, self.u, self.path])
 
 
 class Scales(NamedTuple):
@@ -61,3 +70,7 @@ class Scales(NamedTuple):
     def quantities(self) -> Array:
         """Those of all that may have bounds along the path: x, u and the path constraints."""
         return np.concatenate([self.x, self.u, self.path])
+
+
+def tighter(a: Array, b: Array) -> Array:
+    return np.stack([np.maximum(a[..., 0], b[..., 0]), np.minimum(a[..., 1], b[..., 1])], -1)

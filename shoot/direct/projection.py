@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from ..arrays import Array
-from .transcription import Task
+from .phase import Task
 
 _STEPS = 8  # of Newton's method, each on the constraint that is broken most
 _ROUNDING = 1e-12  # of a constraint's scale

@@ -1,4 +1,4 @@
-"""Radau's collocation of three points, on a mesh whose phases may stretch."""
+"""Radau's collocation of three points, on a mesh whose spans may stretch."""
 
 from __future__ import annotations
 
@@ -12,7 +12,7 @@ from ..records import frozen
 POINTS = np.array([(4 - 6**0.5) / 10, (4 + 6**0.5) / 10, 1.0])
 WEIGHTS = np.array([(16 - 6**0.5) / 36, (16 + 6**0.5) / 36, 1 / 9])
 NODES = np.array([0.0, *POINTS])  # of the states: an interval's start, then its points
-_SHORTEST = 1e-7  # interval, as a fraction of its phase; a shorter one is lost in the tolerances
+_SHORTEST = 1e-7  # interval, as a fraction of its span; a shorter one is lost in the tolerances
 
 
 def basis(nodes: Array, at: Array, slope: bool = False) -> Array:
@@ -27,7 +27,7 @@ SLOPES = basis(NODES, POINTS, slope=True)
 
 @frozen
 class Mesh:
-    """Phase k runs from k to k + 1, between two knots in time."""
+    """Span k runs from k to k + 1, between two knots in time."""
 
     cuts: Array  # the ends of the intervals; the whole numbers are among them
 
@@ -39,7 +39,7 @@ class Mesh:
         return len(self.cuts) - 1
 
     @property
-    def phases(self) -> Any:
+    def spans(self) -> Any:
         """That of each interval."""
         return np.floor(self.cuts[:-1]).astype(int)
 
@@ -48,11 +48,11 @@ class Mesh:
         return np.diff(self.cuts)
 
     def fractions(self, places: Array = NODES) -> Array:
-        """How far these places of each interval are through its phase."""
-        return (self.cuts[:-1] - self.phases)[:, None] + np.outer(self.widths, places)
+        """How far these places of each interval are through its span."""
+        return (self.cuts[:-1] - self.spans)[:, None] + np.outer(self.widths, places)
 
     def times(self, knots: Array, places: Array = NODES) -> Array:
-        start, end = knots[self.phases, None], knots[self.phases + 1, None]
+        start, end = knots[self.spans, None], knots[self.spans + 1, None]
         return start + (end - start) * self.fractions(places)
 
     def split(self, pieces: Array) -> Mesh:

@@ -8,9 +8,9 @@ from ..arrays import Array
 from ..records import frozen
 from ..symbolic import ops
 from .kernels import Kernels
+from .phase import Task
 from .radau import NODES, POINTS, WEIGHTS, Mesh, basis
-from .solution import Collocation
-from .transcription import Task
+from .solution import PhaseSolution
 
 # Gauss's rule of four points, none of which is a collocation point.
 _PLACES = 0.5 + np.array(
@@ -31,7 +31,7 @@ class Errors:
     cost: Array  # the effect on the cost, in the user's units
 
 
-def estimate(task: Task, c: Collocation) -> Errors:
+def estimate(task: Task, c: PhaseSolution) -> Errors:
     """The defects between the points, weighted by the costates, and what a held control forgoes."""
     kernels, scales, b, count = task.kernels, task.scales, task.bounds, len(c.mesh)
     t, widths = c.t, c.t[:, -1] - c.t[:, 0]
@@ -53,7 +53,7 @@ def estimate(task: Task, c: Collocation) -> Errors:
     spans = np.abs(c.p).max(axis=1) @ scales.x
     cost += state**2 * spans * np.minimum(1, np.ptp(c.x, axis=1) @ (1 / scales.x)).clip(1e-2) ** -1
 
-    values, limits = np.concatenate([x, u, path], axis=2), np.vstack([b.x, b.u, b.path])
+    values, limits = np.concatenate([x, u, path], axis=2), b.quantities
     excess = np.abs(values - np.clip(values, *limits.T)).max(axis=1)
     duals = np.abs(c.duals).sum(axis=1)
     near = np.pad(duals, ((1, 1), (0, 0)))
@@ -74,7 +74,7 @@ def estimate(task: Task, c: Collocation) -> Errors:
     return Errors(np.nan_to_num(state, nan=1.0), np.nan_to_num(cost, nan=scales.cost))
 
 
-def jump_of_hamiltonian(kernels: Kernels, c: Collocation) -> float:
+def jump_of_hamiltonian(kernels: Kernels, c: PhaseSolution) -> float:
     """The sum of H's jumps in the state, found by halving each step from one point to the next."""
     f = kernels.functions
     nodes = [f.graph.nodes[i] for i in f.graph.needed([*f.rates, f.running_cost])]

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from functools import cached_property
-from typing import Any, Protocol
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
@@ -14,7 +14,7 @@ from .radau import NODES, POINTS, WEIGHTS, Mesh, basis
 
 
 class Start(Protocol):
-    """What a collocation starts from."""
+    """What a phase of a collocation starts from."""
 
     @property
     def knots(self) -> Array: ...
@@ -26,19 +26,27 @@ class Start(Protocol):
         """The states and the controls, a row for each time."""
 
 
+class Miss(NamedTuple):
+    """The violation of one row."""
+
+    relative: float  # to the row's size
+    kind: str
+    phase: int
+    component: int
+    time: float
+    amount: float
+
+
 @frozen
-class Collocation:
+class PhaseSolution:
     """Arrays run over the intervals, then over their nodes (x and p) or points, then components.
 
     A multiplier is positive at an upper bound. At a point, it is a density times a weight.
     """
 
-    status: NlpStatus
-    iterations: int
     mesh: Mesh
     knots: Array
     q: Array
-    cost: float
     x: Array
     u: Array
     p: Array
@@ -48,8 +56,9 @@ class Collocation:
     time_multipliers: Array
     q_multipliers: Array
     end_multipliers: Array
-    miss: float  # the largest violation, relative to its row's size
-    worst: tuple[str, int, float, float]  # of that violation: its kind, component, time and amount
+    duration_multiplier: float
+    jump_multipliers: Array  # of jump - x0 = 0, with the next phase's x0
+    intervals: int  # of all phases; the NLP's cost is scaled by their number
 
     @cached_property
     def t(self) -> Array:
@@ -76,3 +85,12 @@ class Collocation:
 
     def sample(self, t: Array) -> tuple[Array, Array]:
         return self.interpolate(self.x, t), self.interpolate(self.u, t)
+
+
+@frozen
+class Collocation:
+    status: NlpStatus
+    iterations: int
+    cost: float
+    worst: Miss
+    phases: list[PhaseSolution]

@@ -2,19 +2,17 @@
 
 from __future__ import annotations
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from ..arrays import Array
-from ..records import frozen
 from .kernels import Kernel
 
 OBJECTIVE, UNUSED = -1, -2  # in place of a row
 
 
-@frozen
-class Group:
+class Group(NamedTuple):
     """Each array has a row for each point."""
 
     kernel: Kernel
@@ -28,29 +26,39 @@ class Builder:
     """Variables and rows are stated in the user's units, each with its size."""
 
     def __init__(self) -> None:
-        self.variables = np.zeros((0, 5))  # start, low, high, origin, size
-        self.row_bounds = np.zeros((0, 3))  # low, high, size
+        self.variables: list[Array] = []  # rows of (start, low, high, origin, size)
+        self.row_bounds: list[Array] = []  # rows of (low, high, size)
         self.terms: list[Array] = []  # rows of (row, variable, factor)
-        self.groups: list[Group] = []
+        self.groups: dict[int, list[Group]] = {}  # by their kernel
+        self._variables = self._rows = 0
 
     def add_variables(self, start: Array, bounds: Array, origin: Any, size: Any) -> Any:
         """Their numbers, in the shape of `start`."""
         new = np.stack(np.broadcast_arrays(start, bounds[..., 0], bounds[..., 1], origin, size), -1)
-        numbers = len(self.variables) + np.arange(start.size).reshape(start.shape)
-        self.variables = np.vstack([self.variables, new.reshape(-1, 5)])
-        return numbers
+        self.variables.append(new.reshape(-1, 5))
+        self._variables += start.size
+        return np.arange(self._variables - start.size, self._variables).reshape(start.shape)
 
     def add_rows(self, shape: tuple[int, ...], bounds: Any, size: Any) -> Any:
         low, high = np.transpose(bounds)
         new = np.stack([np.broadcast_to(part, shape) for part in (low, high, size)], -1)
-        numbers = len(self.row_bounds) + np.arange(new.size // 3).reshape(shape)
-        self.row_bounds = np.vstack([self.row_bounds, new.reshape(-1, 3)])
-        return numbers
+        self.row_bounds.append(new.reshape(-1, 3))
+        self._rows += new.size // 3
+        return np.arange(self._rows - new.size // 3, self._rows).reshape(shape)
+
+    def add_group(self, group: Group) -> None:
+        self.groups.setdefault(id(group.kernel), []).append(group)
 
     def add_terms(self, rows: Any, variables: Any, factors: Any) -> None:
         self.terms.append(
             np.stack(np.broadcast_arrays(rows, variables, factors), -1).reshape(-1, 3)
         )
+
+
+def _joined(groups: list[Group]) -> Group:
+    """One call of a kernel serves all the phases that share it."""
+    kernels, *arrays = zip(*groups, strict=True)
+    return Group(kernels[0], *map(np.concatenate, arrays))
 
 
 class _Sum:
@@ -71,15 +79,19 @@ class SparseProgram:
     """What the solver sees: scaled, and without the fixed variables or the rows that they fix."""
 
     def __init__(self, built: Builder, cost_size: float) -> None:
-        start, low, high, self.origin, self.size = built.variables.T
-        self.groups, self.free = built.groups, np.flatnonzero(low < high)
+        every, self.stated_rows = np.vstack(built.variables), np.vstack(built.row_bounds)
+        start, low, high, self.origin, self.size = every.T
+        self.groups, self.free = (
+            list(map(_joined, built.groups.values())),
+            np.flatnonzero(low < high),
+        )
         self.point = np.where(low < high, np.clip(start, low, high), low)
         self.start = ((self.point - self.origin) / self.size)[self.free]
-        self.bounds = ((built.variables[:, 1:3].T - self.origin) / self.size).T[self.free]
+        self.bounds = ((every[:, 1:3].T - self.origin) / self.size).T[self.free]
         # The objective's row is the last but one, and unused outputs go to the last.
-        count = len(built.row_bounds)
-        self.row_scales = np.append(built.row_bounds[:, 2], [cost_size, np.inf])
-        self.all_bounds = built.row_bounds[:, :2]
+        count = len(self.stated_rows)
+        self.row_scales = np.append(self.stated_rows[:, 2], [cost_size, np.inf])
+        self.all_bounds = self.stated_rows[:, :2]
 
         def row_of(rows: Any) -> Any:
             return np.where(rows < 0, count - 1 - rows, rows)

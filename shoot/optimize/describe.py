@@ -13,19 +13,22 @@ import numpy as np
 from ..arrays import Array
 from ..errors import counted, warn, warn_interpreted
 from ..report.summary import listing
+from ..symbolic import Evaluation
 from .collocation.collocate import Collocator
 from .diagnostics import refuse_undefined_guess, refuse_unused_controls
 from .extremals.detection import constraints_of
-from .model.guess import read_guess
+from .model.guess import read_guesses
+from .model.plain import plain_phases
 from .model.reformulate import reformulations
 from .model.reformulation import Reformulation
-from .model.tracing import UserFunctions, trace
+from .model.tracing import Trace, UserFunctions, traces_of, user_functions
 from .principle.control_laws import ControlLaws
 from .principle.hamiltonian import MOST_ORDER, Constraint, Hamiltonian
 from .principle.names import constraint_name
-from .statement import Statement, unknown_name
+from .statement import MODEL_COST, MODEL_ENDS, Phase, Statement, unknown_name
 
 _LABELS = ("t", "x", "p", "u", "path", "limits")
+_MOST_DESCRIBED = 12  # phases
 
 
 def _condition(name: str, low: float, high: float) -> str:
@@ -44,21 +47,70 @@ def _numbers(values: Iterable[float]) -> str:
     return listing(f"{value + 0:.6g}" for value in values)
 
 
-def _stated(s: Statement, sizes: dict[str, int]) -> Iterator[str]:
-    counts = {"state": len(s.x), "control": len(s.u), "parameter": len(s.q)}
+def _sizes(user: UserFunctions, parameters: int) -> str:
+    s, sizes = user.phase, user.sizes
+    counts = {"state": len(s.x), "control": len(s.u), "parameter": parameters}
     counts |= {"path constraint": sizes["path"], "end condition": sizes["ends"]}
-    words = (counted(n, name) for name, n in counts.items() if n)
-    yield f"A stated problem with {listing(words)}"
+    return listing(counted(n, name) for name, n in counts.items() if n)
+
+
+def _limits(user: UserFunctions, name: str, title: str, stem: str) -> Iterator[str]:
+    """Those that an entry has set."""
+    limits = user.phase.limits.get(name)
+    if limits and limits.is_given:
+        yield f"{title}: {_conditions(stem, user.bounds(name))}"
+
+
+def _of_phase(user: UserFunctions) -> Iterator[str]:
+    s = user.phase
     costs = {"running_cost": "the integral of running_cost", "terminal_cost": "terminal_cost"}
     cost = " plus ".join(text for name, text in costs.items() if name in s.functions)
-    yield f"Minimise: {cost or 'nothing, as no cost is given'}"
-    start, end = s.times.tolist()
-    yield f"Time: {_condition('t0', *start)}, {_condition('tf', *end)}"
-    yield f"At t0: {_conditions('x', s.x0)}"
+    if cost or not s.title:
+        yield f"{'Cost' if s.title else 'Minimise'}: {cost or 'nothing, as no cost is given'}"
+    times = list(map(_condition, ("t0", "tf"), *s.times.T.tolist()))
+    if (s.duration != (0, math.inf)).any():
+        times.append(_condition("duration", *s.duration))
+    yield f"Time: {', '.join(times)}"
+    if not s.number:
+        yield f"At t0: {_conditions('x', s.x0)}"
     yield f"At tf: {_conditions('x', s.xf)}"
     yield f"Throughout: {_conditions('x', s.x)}"
     yield f"Controls: {_conditions('u', s.u)}"
+    yield from _limits(user, "path", "Path constraints", "path")
+    yield from _limits(user, "ends", "End conditions", "ends")
+    if s.following:
+        yield f"Then: {'a jump' if 'jump' in s.functions else 'the state is continuous'}"
+
+
+def _stated(s: Statement, users: list[UserFunctions]) -> Iterator[str]:
+    if s.has_phases:
+        yield f"A stated problem with {counted(len(users), 'phase')}"
+        costs = ["the phases' costs"] * any(_has_cost(phase, ()) for phase in s.phases)
+        costs += [MODEL_COST] * (MODEL_COST in s.phases[-1].functions)
+        yield f"Minimise: {' plus '.join(costs) or 'nothing, as no cost is given'}"
+    else:
+        yield f"A stated problem with {_sizes(users[0], len(s.q))}"
+        yield from _of_phase(users[0])
     yield f"Parameters: {_conditions('q', s.q)}"
+    if users[-1].sizes[MODEL_ENDS]:
+        yield f"The model's end conditions: {_conditions('ends', users[-1].bounds(MODEL_ENDS))}"
+    yield from _limits(users[-1], "integrands", "Integrals", "integral")
+
+
+def _has_cost(s: Phase, more: tuple[str, ...] = (MODEL_COST,)) -> bool:
+    return not s.functions.keys().isdisjoint(("running_cost", "terminal_cost", *more))
+
+
+def _tied(form: Reformulation) -> set[int]:
+    """The controls that an equality holds, or that a phase fixes."""
+    f, is_listed = form.functions, bool(form.plain.stated.title)
+    rows = (k for k in range(len(form.quantities)) if form.is_equality(k))
+    return {
+        i
+        for k in rows
+        if is_listed or k >= form.first_row
+        for i in f.reads(form.quantities[k], f.u)
+    }
 
 
 def _controls(form: Reformulation) -> Iterator[str]:
@@ -67,7 +119,8 @@ def _controls(form: Reformulation) -> Iterator[str]:
 
     origins = (form.origins[len(form.original.x) + k.control] for k in form.slacks)
     kinked = sorted({origin.component for origin in origins if origin.of == "u"})
-    if linear := [i for i in form.linear if i < len(form.controls) and i not in kinked]:
+    shown = set(range(len(form.controls))) - {*kinked, *_tied(form)}
+    if linear := [i for i in form.linear if i in shown]:
         yield f"Linear, so at a limit or singular: {names(linear)}"
     if kinked:
         yield f"With a kink, on which the solution may rest: {names(kinked)}"
@@ -94,58 +147,70 @@ def _kind(h: Hamiltonian, constraint: Constraint) -> str:
 
 
 def _at_guess(user: UserFunctions, collocator: Collocator) -> Iterator[str]:
-    start, form = collocator.start, collocator.form
+    k = user.phase.number
+    start, form, kernels = collocator.starts[k], collocator.forms[k], collocator.kernels[k]
     t = (start.t[1:] + start.t[:-1]) / 2
     x, u = start.sample(t)
-    rates, running, path = collocator.kernels.evaluate(t, x, u, start.q)
-    ends = start.t[-1], start.x[0], start.x[-1], start.q[: len(form.original.q)]
-    cost = running @ np.diff(start.t) + user("terminal_cost", *ends)[0]
+    rates, running, _ = kernels.evaluate(t, x, u, start.q)
+    terminal, ends, _ = kernels.at_ends(start.x[0], start.x[-1], start.q, start.t)
     yield f"At the guess, from t = {start.t[0]:.6g} to {start.t[-1]:.6g}:"
-    yield f"  cost: {cost:.6g}"
-    yield f"  dynamics, halfway: {_numbers(rates[len(t) // 2])}"
-    if count := len(form.original.path):
-        rows = [o.component if o.kind == "path" else -1 for o in form.origins[form.first_row :]]
-        largest = (path[:, np.equal(rows, i)].max() for i in range(count))
+    yield f"  cost: {running @ np.diff(start.t) + terminal:.6g}"
+    yield f"  dynamics, halfway: {_numbers(rates[len(t) // 2, : len(user.phase.x)])}"
+    if (f := form.original).path:
+        inputs = {"t": [t], "y": np.vstack([x.T, x.T, u.T]), "c": np.append(0, start.q)}
+        path = f.graph.substitute(f.path, dict(zip(f.u, form.controls, strict=True)))
+        largest = Evaluation(f.graph, path).table(inputs, len(t)).max(axis=0)
         yield f"  path, at its largest: {_numbers(largest)}"
-    if form.original.ends:
-        yield f"  ends: {_numbers(user('ends', *ends))}"
+    if count := len(form.plain.end_names):
+        yield f"  ends: {_numbers(ends[:count])}"
 
 
-def _warnings(s: Statement, form: Reformulation, paths: int) -> Iterator[str]:
-    f = form.original
-    if not {"running_cost", "terminal_cost"} & s.functions.keys():
+def _warnings(s: Statement, traces: list[Trace], forms: list[Reformulation]) -> Iterator[str]:
+    if not any(map(_has_cost, s.phases)):
         yield "there is no running_cost and no terminal_cost, so any feasible trajectory is optimal"
-    every = [*f.rates, f.running_cost, *f.path, f.terminal_cost, *f.ends]
-    used = {i for node in every for i in f.reads(node, f.q)}
+    used = {i for f in traces for i in f.reads(f.outputs, f.q)}
     for i in sorted(set(np.flatnonzero(np.ptp(s.q, axis=1) > 0).tolist()) - used):
         yield f"q{i + 1} is free, but no function uses it"
-    limited = {i for node in form.functions.path for i in f.reads(node, f.u)}
-    for i in form.linear:
-        if i < len(s.u) and i not in limited and np.isinf(s.u[i]).all():
-            yield f"u{i + 1} is linear and has no bound, so the best control may be an impulse"
-    sizes = {"x": len(s.x), "p": len(s.x), "u": len(s.u), "path": paths, "limits": paths}
-    for key, value in s.labels.items():
-        if key not in _LABELS:
-            yield unknown_name(key, _LABELS, "LABELS")
-        elif key in sizes and np.size(value) != sizes[key]:
-            yield f'LABELS["{key}"] has {np.size(value)} entries, not {sizes[key]}'
+    for phase, f, form in zip(s.phases, traces, forms, strict=True):
+        limited = {
+            i for node in form.functions.path for i in form.functions.reads(node, form.functions.u)
+        }
+        for i in (i for i in form.linear if i < len(phase.u) and i not in limited):
+            if np.isinf(form.bounds.u[i]).all():
+                cause = "is linear and has no bound, so the best control may be an impulse"
+                yield phase.named(f"u{i + 1} {cause}")
+        paths = len(f.outputs["path"])
+        sizes = {"x": len(f.x), "p": len(f.x), "u": len(f.u), "path": paths, "limits": paths}
+        for key, value in phase.labels.items():
+            is_inherited = phase.title and value == s.labels.get(key)
+            if key not in _LABELS:
+                yield unknown_name(key, _LABELS, "LABELS")
+            elif key in sizes and np.size(value) != sizes[key] and not is_inherited:
+                yield phase.named(f'LABELS["{key}"] has {np.size(value)} entries, not {sizes[key]}')
 
 
 def describe(s: Statement) -> Iterator[str]:
     """The lines to print. A mistake raises InputError, and anything less is a warning."""
-    guess, user = read_guess(s), UserFunctions(s)
-    functions = trace(user, guess)
-    yield from _stated(s, user.sizes)
-    refuse_unused_controls(user, functions)
-    form = next(v for v in reformulations(functions, s, user.near) if not v.is_trial)
-    collocator = Collocator(form, guess, lambda: None)
-    refuse_undefined_guess(user, collocator)
-    if why := collocator.kernels.why_interpreted:
+    users, guesses = user_functions(s), read_guesses(s)
+    traces = traces_of(users, guesses)
+    yield from _stated(s, users)
+    refuse_unused_controls(s, traces)
+    every = reformulations(plain_phases(users, traces, guesses))
+    forms = next(forms for forms in every if not any(form.is_trial for form in forms))
+    collocator = Collocator(forms, lambda: None)
+    for user in users:
+        refuse_undefined_guess(user, collocator)
+    if why := collocator.why_interpreted:
         warn_interpreted(why)
-    yield from _controls(form)
-    yield from _constraints(form)
-    yield from _at_guess(user, collocator)
-    warnings = list(_warnings(s, form, user.sizes["path"]))
+    for user, form in zip(users[:_MOST_DESCRIBED], forms, strict=False):
+        lines = [*_controls(form), *_constraints(form), *_at_guess(user, collocator)]
+        if s.has_phases:
+            yield f"P{user.phase.title[1:]}, with {_sizes(user, 0)}:"
+            lines = [f"  {line}" for line in (*_of_phase(user), *lines)]
+        yield from lines
+    if len(users) > _MOST_DESCRIBED:
+        yield f"... and {counted(len(users) - _MOST_DESCRIBED, 'more phase')}"
+    warnings = list(dict.fromkeys(_warnings(s, traces, forms)))
     for warning in warnings:
         warn(warning)
     yield "No mistake was found" + (", apart from the warnings." if warnings else ".")

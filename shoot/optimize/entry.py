@@ -23,8 +23,9 @@ def optimize(
     `model` is a file, module or object with `dynamics(t, x, u, q)` and the dict `STATEMENT`, or
     just that function. The keywords `running_cost`, `terminal_cost`, `path` and `ends` give the
     other functions, and `t0`, `tf`, `x0`, `xf`, `x`, `u` and `q` the entries; they override the
-    model's own. In an entry, a number is fixed, None is free, and (low, high) is free between
-    bounds. `guess` is a dict like `GUESS`, or an earlier result.
+    model's own. So do `path_bounds`, `ends_bounds`, `integrands` with `integral_bounds`, and
+    `phases`, a list of dicts. In an entry, a number is fixed, None is free, and (low, high) is
+    free between bounds. `guess` is a dict like `GUESS`, or an earlier result.
 
     The status is `converged` only for an extremal that shooting found and every check passed, and
     `approximate` for a collocation. Either has been flown by an independent verifier.

@@ -6,13 +6,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..direct import Collocation
 from ..symbolic import forward
-from .collocation.collocate import MeshIterate
-from .collocation.initial_guesses import initial_guess, shaken
+from .collocation.iterate import MeshIterate
 from .principle.control_laws import ControlLaw
 from .principle.hamiltonian import MOST_ORDER
 from .principle.names import constraint_name
+from .principle.structure import Structure
 from .refinement import Refinement
 
 _PART = 0.5  # of a singular arc, and of the way to a bound: the rest can then make up for it
@@ -21,21 +20,20 @@ _SWING = 0.1  # of a control's scale: a smaller change of direction is no revers
 _LEAST_REVERSALS = 10  # beyond those of the coarser mesh; ringing at a junction makes fewer
 
 
-def _is_indifferent(meshes: Refinement, start: float, end: float, control: int) -> bool:
+def _is_indifferent(meshes: Refinement, phase: int, start: float, end: float, control: int) -> bool:
     """Whether the cost stays the same when the control is forced elsewhere on part of an arc."""
-    iterate, c = meshes.iterate, meshes.iterate.solution
+    iterate, tasks, c = meshes.iterate, list(meshes.iterate.tasks), meshes.iterate.solutions[phase]
     first, last = start + (end - start) * np.array([1 - _PART, 1 + _PART]) / 2
     inside = (c.t[:, 0] >= first) & (c.t[:, -1] <= last)
     inside[c.locate(np.array([(first + last) / 2]))[0]] = True
-    (low, high), values = iterate.task.bounds.u[control], c.u[inside, :, control].mean(axis=1)
+    (low, high), values = tasks[phase].bounds.u[control], c.u[inside, :, control].mean(axis=1)
     room = np.where(high - values < values - low, high, low) - values
-    size = iterate.task.scales.u[control]
-    bounds = np.tile(iterate.task.bounds.u, (len(c.mesh), 1, 1))
+    size = tasks[phase].scales.u[control]
+    bounds = np.tile(tasks[phase].bounds.u, (len(c.mesh), 1, 1))
     bounds[inside, control] = (values + _PART * room.clip(-size, size))[:, None]
-    forced = meshes.collocator.solve(
-        replace(iterate.task, u_bounds=bounds), c.mesh, c, True, c.knots
-    )
-    return forced.solved and forced.solution.cost <= c.cost + iterate.solver_error
+    tasks[phase] = replace(tasks[phase], u_bounds=bounds)
+    forced = meshes.collocator.solve(tasks, iterate.meshes, iterate.solutions, True)
+    return forced.solved and forced.cost <= iterate.cost + iterate.solver_error
 
 
 def _has_order_two(law: ControlLaw) -> bool:
@@ -50,10 +48,10 @@ def _has_order_two(law: ControlLaw) -> bool:
 
 
 def _reversals(iterate: MeshIterate) -> int:
-    c: Collocation = iterate.solution
     counts = [0]
-    for changes in np.diff(c.u.reshape(3 * len(c.mesh), -1) / iterate.task.scales.u, axis=0).T:
-        counts.append(int(np.diff(changes[np.abs(changes) > _SWING] > 0).sum()))
+    for c, s in zip(iterate.solutions, iterate.scales, strict=True):
+        for changes in np.diff(c.u.reshape(3 * len(c.mesh), -1) / s.u, axis=0).T:
+            counts.append(int(np.diff(changes[np.abs(changes) > _SWING] > 0).sum()))
     return max(counts)
 
 
@@ -61,16 +59,15 @@ def _switches_ever_faster(meshes: Refinement) -> bool:
     """Whether a finer mesh gives many more reversals, and a lower cost, from another start too."""
     fine, coarse, c = meshes.iterate, meshes.iterates[0], meshes.collocator
     least = 2 * _reversals(coarse) + _LEAST_REVERSALS
-    if _reversals(fine) < least or fine.solution.cost > coarse.solution.cost + coarse.cost_error:
+    if _reversals(fine) < least or fine.cost > coarse.cost + coarse.cost_error:
         return False
-    start = shaken(c.form, initial_guess(c.form, c.kernels, c.guess, c.scales), c.scales, 1)
-    other = c.solve(fine.task, fine.solution.mesh, start, False, fine.solution.knots)
+    knots = [own.knots for own in fine.solutions]
+    other = c.solve(fine.tasks, fine.meshes, c.shaken(c.starts, c.scales, 1), False, knots)
     return other.feasible and _reversals(other) >= least / 2
 
 
-def explanation(meshes: Refinement) -> str:
-    """A sentence, or an empty string where no test shows a cause."""
-    structure, laws, h = meshes.structure(), meshes.laws, meshes.laws.h
+def _of_arcs(meshes: Refinement, phase: int, structure: Structure) -> str:
+    laws, h = meshes.laws[phase], meshes.laws[phase].h
     times, found = structure.times, ""
     for i, subarc in enumerate(structure.subarcs):
         law, (start, end) = laws[subarc.active], times[i : i + 2]
@@ -84,7 +81,9 @@ def explanation(meshes: Refinement) -> str:
                 found += f"of order 2, at {junction}."
             continue
         for control in law.singular or () if law.is_higher_order else ():
-            if control < len(h.form.controls) and _is_indifferent(meshes, start, end, control):
+            if control < len(h.form.controls) and _is_indifferent(
+                meshes, phase, start, end, control
+            ):
                 where = f"between t = {start:.6g} and {end:.6g}"
                 return (
                     f"Many controls are as good: u{control + 1} can be changed {where} at no cost."
@@ -94,6 +93,13 @@ def explanation(meshes: Refinement) -> str:
                 name = constraint_name(h.form, constraint)
                 found = f"The solution chatters: it needs {name}, which has the order 3, and "
                 found += f"touches it ever more often as it nears {junction}."
+    return found
+
+
+def explanation(meshes: Refinement) -> str:
+    """A sentence, or an empty string where no test shows a cause."""
+    causes = (_of_arcs(meshes, *phase) for phase in enumerate(meshes.structures()))
+    found = next(filter(None, causes), "")
     if not found and _switches_ever_faster(meshes):
         found = (
             "The control chatters: on finer meshes it switches ever more often, at a lower cost."

@@ -2,11 +2,16 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping, Sequence
+from typing import Any
+
 from ..report import Progress
+
+_MOST_LISTED = 12  # phases
 
 
 class StatedLog:
-    """The bar's fraction is a guess by phase, as nobody knows how many meshes will be needed."""
+    """The bar's fraction is a guess by stage, as nobody knows how many meshes will be needed."""
 
     def __init__(self, shown: bool) -> None:
         self.shown, self.progress = shown, Progress()
@@ -24,6 +29,13 @@ class StatedLog:
     def say(self, text: str) -> None:
         if self.shown:
             self.progress.print(text)
+
+    def list_phases(self, phases: Sequence[Mapping[str, Any]]) -> None:
+        for number, phase in enumerate(phases[:_MOST_LISTED], 1):
+            name = "" if phase["name"] == f"phase {number}" else f" ({phase['name']})"
+            self.say(f"Phase {number}{name}: from t = {phase['start']:.10g} to {phase['end']:.10g}")
+        if len(phases) > _MOST_LISTED:
+            self.say(f"... and {len(phases) - _MOST_LISTED} more, to t = {phases[-1]['end']:.10g}")
 
     def close(self) -> None:
         self.progress.close()

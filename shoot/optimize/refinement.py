@@ -4,24 +4,26 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
 from ..arrays import Array, union
-from ..direct import Mesh, graded, jump_of_hamiltonian, pieces_for, with_cuts
+from ..direct import Mesh, Task, graded, jump_of_hamiltonian, pieces_for, with_cuts
 from . import solution_tables
-from .collocation.collocate import Collocator, MeshIterate
+from .collocation.collocate import Collocator, with_bounds
 from .collocation.first import steadier
+from .collocation.iterate import MeshIterate
 from .extremals.detection import StructureDetection
 from .log import StatedLog
+from .moving_junctions import with_moving_junctions
 from .principle.control_laws import ControlLaws
 from .principle.hamiltonian import Hamiltonian
 from .principle.structure import Structure
 from .solution_tables import SolutionArrays
-from .verifier import COLLOCATION, Report, UserProblem, verify
+from .verifier import COLLOCATION, Report, UserProblem
 
 MESHES = 12  # each cuts its worst intervals up to fivefold, so more would pass rounding
-MOST_SUBARCS = 200  # more are too many to shoot on, or to give a phase each
 _MOST_INTERVALS = 500  # a collocation then takes seconds
 _MOST_TO_VERIFY = 4  # times that, where the choice is between a finer mesh and no solution
 _RESOLVED = 1e-5  # a drift between the points that is no longer worth a finer mesh
@@ -29,47 +31,58 @@ _POLISHED = 5e-8  # the relative error in the cost that a collocation aims for
 _JUNCTION_PIECES = 3  # each new mesh places a junction this many times as sharply
 _RELAXED = 3e-8  # of a scale: the NLP solver widens each bound by a third of this anyway
 _ROUGH = 0.1  # with such an error in the cost, the junctions are not where it comes from
+_HELD_OPEN = 1e-4  # of the whole time: enough for the multipliers to outweigh the barrier
 _WIDER = 1e-3  # of a state's scale: enough for the NLP solver to tell that a bound is not met
 
 
 class Refinement:
+    """Each list, but that of the iterates, has an item for each phase."""
+
     def __init__(
-        self, collocator: Collocator, iterate: MeshIterate, problem: UserProblem, log: StatedLog
+        self,
+        collocator: Collocator,
+        iterate: MeshIterate,
+        problems: list[UserProblem],
+        log: StatedLog,
     ) -> None:
-        self.collocator, self.problem, self.log = collocator, problem, log
+        self.collocator, self.problems, self.log = collocator, problems, log
         self.iterates, self.tolerances = [iterate], COLLOCATION
-        self.laws = ControlLaws(Hamiltonian(collocator.form))
-        self.phases: Structure | None = None  # of the last collocation, if its junctions could move
+        self.laws = [ControlLaws(Hamiltonian(form)) for form in collocator.forms]
+        self.moved: list[Structure] = []  # of the last collocation, if its junctions could move
         self.landmarks = np.zeros(0)  # times at which the verifier found what a solve had missed
         self.has_open_end = False  # shooting found an end where a small residual may hide any cost
         self._has_retreated = False  # once only, as each unsolved mesh costs hundreds of iterations
         self._reports: dict[int, tuple[MeshIterate, Report]] = {}
-        self._most = max(_MOST_INTERVALS, 2 * len(iterate.solution.mesh))
+        self._most = max(_MOST_INTERVALS, (2 if len(problems) == 1 else 6) * iterate.intervals)
         self.announce(iterate)
 
     @property
     def iterate(self) -> MeshIterate:
         return self.iterates[-1]
 
-    def structure(self) -> Structure:
-        """That of the last collocation."""
-        return self.phases or StructureDetection(self.iterate, self.laws).structure()
+    def detections(self, least: float = 0.0) -> list[StructureDetection]:
+        return [
+            StructureDetection(*v, least) for v in zip(self.iterate.phases, self.laws, strict=True)
+        ]
+
+    def structures(self) -> list[Structure]:
+        """Those of the last collocation."""
+        return self.moved or [detection.structure() for detection in self.detections()]
 
     def arrays(self) -> SolutionArrays:
         return solution_tables.of_collocation(self.iterate, self.laws)
 
     def report(self) -> Report:
         if id(self.iterate) not in self._reports:
-            report = verify(self.problem, self.arrays().returned, self.tolerances)
+            report = self.arrays().verified(self.problems, self.tolerances)
             self._reports[id(self.iterate)] = self.iterate, report
             if report.fault:
                 self.log.say(f"  the verifier refuses the collocation: {report.fault}")
         return self._reports[id(self.iterate)][1]
 
     def announce(self, iterate: MeshIterate) -> None:
-        c = iterate.solution
-        outcome = f"cost {c.cost:.10g} +- {iterate.cost_error:.1e}" if iterate.solved else ""
-        self.log.say(f"Collocation on {len(c.mesh)} intervals: {outcome or 'not solved'}")
+        outcome = f"cost {iterate.cost:.10g} +- {iterate.cost_error:.1e}" if iterate.solved else ""
+        self.log.say(f"Collocation on {iterate.intervals} intervals: {outcome or 'not solved'}")
 
     def _keep(self, iterate: MeshIterate) -> bool:
         self.announce(iterate)
@@ -77,26 +90,36 @@ class Refinement:
             self.iterates.append(iterate)
         return iterate.solved
 
+    def _again(self, tasks: list[Task]) -> MeshIterate:
+        return self.collocator.finer(self.iterate, self.iterate.meshes, tasks)
+
+    def _intervals(self, t: Array) -> Any:
+        """Of these times, counted through all phases."""
+        starts = np.concatenate([c.t[:, 0] for c in self.iterate.solutions])
+        return (np.searchsorted(starts, t, "right") - 1).clip(0)
+
     def refine(self, at_junctions: bool, suspects: Sequence[float] = ()) -> bool:
         """By the collocation's own estimates. Returns whether a finer one was found."""
-        iterate, mesh = self.iterate, self.iterate.solution.mesh
+        iterate = self.iterate
         pieces = pieces_for(iterate.errors.state, _RESOLVED, 4)
         if iterate.is_resolved:
-            wanted = _POLISHED / 10 * iterate.task.scales.cost / len(mesh)
+            wanted = _POLISHED / 10 * iterate.cost_scale / iterate.intervals
             pieces = np.maximum(pieces, pieces_for(iterate.errors.cost, wanted, 3))
         if at_junctions:
-            marks = StructureDetection(iterate, self.laws).junction_intervals()
-            marks[iterate.solution.locate(np.array(suspects))[0]] = True
+            marks = np.concatenate([v.junction_intervals() for v in self.detections()])
+            marks[self._intervals(np.array(suspects))] = True
             pieces = np.maximum(pieces, np.where(marks, _JUNCTION_PIECES, 1))
         return self._split(pieces, self._most)
 
     def _split(self, pieces: Array, most: int) -> bool:
-        iterate, c = self.iterate, self.iterate.solution
-        fractions = (self.landmarks - c.knots[0]) / np.ptp(c.knots)
-        finer = Mesh(with_cuts(graded(c.mesh, pieces).cuts, fractions))
-        if not len(c.mesh) < len(finer) <= most:
+        iterate, finer = self.iterate, []
+        parts = np.split(pieces, np.cumsum([len(mesh) for mesh in iterate.meshes])[:-1])
+        for c, own in zip(iterate.solutions, parts, strict=True):
+            fractions = (self.landmarks - c.knots[0]) / np.ptp(c.knots)
+            finer.append(Mesh(with_cuts(graded(c.mesh, own).cuts, fractions)))
+        if not iterate.intervals < (count := sum(map(len, finer))) <= most:
             return False
-        self.log.begin(f"collocation on {len(finer)} intervals")
+        self.log.begin(f"collocation on {count} intervals")
         found = self.collocator.finer(iterate, finer)
         if found.solved or iterate.is_resolved or not (again := steadier(self.collocator, None)):
             return self._keep(found)
@@ -105,19 +128,19 @@ class Refinement:
 
     def refine_as_verified(self) -> bool:
         """Where the verifier finds the last collocation wrong."""
-        report, c = self.report(), self.iterate.solution
-        pieces = np.ones(len(c.mesh), int)
-        gaps = np.bincount(c.locate(report.middles)[0], report.gaps.clip(0, 1), len(c.mesh))
+        report, count = self.report(), self.iterate.intervals
+        pieces = np.ones(count, int)
+        gaps = np.bincount(self._intervals(report.middles), report.gaps.clip(0, 1), count)
         if report.drift > self.tolerances.drift or not len(report.places):
             wanted = np.clip(report.drift, self.tolerances.step, self.tolerances.drift) / 4
             pieces = pieces_for(gaps.astype(float), wanted / len(gaps), 3)
         # A constraint's overshoot falls with the square of the interval, or faster.
-        at_places = c.locate(report.places)[0]
+        at_places = self._intervals(report.places)
         pieces[at_places] = np.maximum(pieces[at_places], _JUNCTION_PIECES)
         self.landmarks = union(self.landmarks, report.features)
         if report.violation > self.tolerances.violation:
-            task = self.collocator.with_stated_limits(self.iterate.task)
-            self.iterates[-1] = replace(self.iterate, task=task)
+            tasks = self.collocator.with_stated(self.iterate.tasks, "x", "path")
+            self.iterates[-1] = replace(self.iterate, tasks=tasks)
         if self._split(pieces, _MOST_TO_VERIFY * self._most):
             return True
         if self._has_retreated:
@@ -127,24 +150,48 @@ class Refinement:
         worst = np.where(gaps >= gaps.max() / 2, 2, 1)
         return bool((worst < pieces).any()) and self._split(worst, _MOST_TO_VERIFY * self._most)
 
+    def hold_open(self) -> None:
+        """Give each phase that has shrunk to nothing a short length, so that its control shows."""
+        iterate, tasks = self.iterate, list(self.iterate.tasks)
+        for k in np.flatnonzero(iterate.empty):
+            longest = tasks[k].bounds.duration[1]
+            duration = np.array([min(_HELD_OPEN * iterate.span, longest / 2), longest])
+            tasks[k] = with_bounds(tasks[k], duration=duration)
+        if any(iterate.empty):
+            self.log.say("A phase has no length; it is held open to read its control")
+            self._keep(self._again(tasks))
+
     def without_idle_bounds(self) -> bool:
         """Widen the constraints on the state that the solution touches, but does not need.
 
         Their multipliers are not unique, so only a solve with wider bounds tells them apart.
         """
-        iterate, kernels = self.iterate, self.collocator.kernels
-        b, n, m = iterate.task.bounds, len(iterate.task.bounds.x), len(iterate.task.bounds.u)
-        limits = np.vstack([b.x, b.u, b.path])
-        room = _WIDER * iterate.task.scales.quantities[:, None] * [-1, 1]
-        of_state = np.array([k < n or k - n - m in kernels.of_state for k in range(len(limits))])
-        chosen = of_state[:, None] & ((iterate.extremes - limits) / room > -0.5)
+        tasks, kinds = self.iterate.tasks, []
+        for task in tasks:
+            b, rows = task.bounds, range(len(task.bounds.path))
+            kinds += (
+                [True] * len(b.x) + [False] * len(b.u) + [k in task.kernels.of_state for k in rows]
+            )
+        limits = np.vstack([task.bounds.quantities for task in tasks])
+        room = (
+            _WIDER * np.concatenate([task.scales.quantities for task in tasks])[:, None] * [-1, 1]
+        )
+        cuts = np.cumsum([len(task.scales.quantities) for task in tasks])[:-1]
+
+        def beyond(iterate: MeshIterate) -> Array:
+            return (np.vstack([phase.extremes for phase in iterate.phases]) - limits) / room
+
+        def widened(task: Task, bounds: Array) -> Task:
+            n, m = len(task.bounds.x), len(task.bounds.u)
+            return with_bounds(task, x=bounds[:n], path=bounds[n + m :])
+
+        chosen = np.array(kinds)[:, None] & (np.diff(limits) > 0) & (beyond(self.iterate) > -0.5)
         for _ in range(2):
             if not chosen.any():
                 break
-            wider = np.where(chosen, limits + room, limits)
-            task = replace(iterate.task, bounds=b._replace(x=wider[:n], path=wider[n + m :]))
-            found = self.collocator.finer(replace(iterate, task=task), iterate.solution.mesh)
-            needed = chosen & ((found.extremes - limits) / room > _RELAXED / _WIDER)
+            wider = np.split(np.where(chosen, limits + room, limits), cuts)
+            found = self._again(list(map(widened, tasks, wider)))
+            needed = chosen & (beyond(found) > _RELAXED / _WIDER)
             if found.solved and not needed.any():
                 self.log.say("Some constraints on the state are touched, but not needed")
                 return self._keep(found)
@@ -154,20 +201,26 @@ class Refinement:
     def error(self) -> float:
         """Of the last collocation's cost: its own estimate, or what the last finer mesh changed."""
         if self.has_open_end:
-            return self.iterate.task.scales.cost
-        costs = [iterate.solution.cost for iterate in self.iterates[-2:]]
+            return self.iterate.cost_scale
+        costs = [iterate.cost for iterate in self.iterates[-2:]]
         # The change is the error of the mesh before, which refinement cuts several times over.
         return max(self.iterate.cost_error + self._unseen_jumps(), float(np.ptp(costs)) / 3)
 
     def _unseen_jumps(self) -> float:
         """NLP gradients do not see a state-dependent discontinuity, so this much may be lost."""
-        c, kernels = self.iterate.solution, self.collocator.kernels
-        return jump_of_hamiltonian(kernels, c) * float(np.ptp(c.knots))
+        pairs = zip(self.collocator.kernels, self.iterate.solutions, strict=True)
+        return sum(jump_of_hamiltonian(kernels, c) for kernels, c in pairs) * self.iterate.span
 
     def polish(self) -> None:
         """Refine the collocation for its own sake, and then let its junction times move."""
+        tasks = self.collocator.with_stated(self.iterate.tasks, "duration")
+        if any(
+            (a.bounds.duration != b.bounds.duration).any()
+            for a, b in zip(tasks, self.iterate.tasks, strict=True)
+        ):
+            self._keep(self._again(tasks))
         for _ in range(MESHES):
-            enough = max(_POLISHED * self.iterate.task.scales.cost, 2 * self._unseen_jumps())
+            enough = max(_POLISHED * self.iterate.cost_scale, 2 * self._unseen_jumps())
             if self.error() <= enough or not self.refine(False):
                 break
         for _ in range(MESHES):
@@ -177,52 +230,36 @@ class Refinement:
             return
         if self._overshoots():
             self._back_off()
-        if self.iterate.cost_error < self.iterate.task.scales.cost * _ROUGH:
+        if self.iterate.cost_error < self.iterate.cost_scale * _ROUGH:
             self._move_junctions()
 
     def _move_junctions(self) -> None:
-        structure, old = self.structure(), self.iterate
-        knots = np.array(structure.times)
-        if not (2 < len(knots) <= MOST_SUBARCS and (np.diff(knots) > 0).all()):
-            return
+        structures, old = self.structures(), self.iterate
         self.log.begin("collocation with moving junctions")
-        mesh = self._phased(knots)
-        new = self.collocator.finer(old, mesh, knots, self._at_bounds(structure)[mesh.phases])
-        is_lower = new.solution.cost <= old.solution.cost + old.cost_error
-        if new.solved and is_lower and new.cost_error < old.cost_error:
-            self._keep(replace(new, task=replace(new.task, u_bounds=None)))
+        new = with_moving_junctions(self.collocator, old, structures)
+        if new and new.cost <= old.cost + old.cost_error and new.cost_error < old.cost_error:
+            self._keep(replace(new, tasks=[replace(task, u_bounds=None) for task in new.tasks]))
             if self.report().fault or self._overshoots():
                 self.iterates.pop()
             else:
-                self.phases = structure.with_times(new.solution.knots.tolist())
+                pairs = zip(structures, new.solutions, strict=True)
+                self.moved = [structure.with_times(c.knots.tolist()) for structure, c in pairs]
+
+    def _excesses(self) -> list[Array]:
+        """By how much each path inequality passes each of its bounds."""
+        pairs = zip(self.report().path, self.problems, strict=False)
+        return [excess.clip(0) * (np.diff(problem.path_bounds) > 0) for excess, problem in pairs]
 
     def _overshoots(self) -> bool:
         """Whether a problem with narrow features breaks a path constraint at all."""
-        return len(self.landmarks) > 0 and self.report().path.max(initial=0) > 0
+        return len(self.landmarks) > 0 and any(excess.any() for excess in self._excesses())
 
     def _back_off(self) -> None:
         """Tighten each path constraint by its overshoot: a narrow one may be no deeper."""
-        old, excess = self.iterate, self.report().path.clip(0)
-        path = old.task.bounds.path.copy()
-        path[: len(excess), 1] -= 2 * excess
-        task = replace(old.task, bounds=old.task.bounds._replace(path=path))
-        new = self.collocator.finer(replace(old, task=task), old.solution.mesh)
-        if self._keep(new) and self.report().fault:
+        tasks = []
+        for task, excess in zip(self.iterate.tasks, self._excesses(), strict=True):
+            path = task.bounds.path.copy()
+            path[: len(excess)] += 2 * excess * [1, -1]
+            tasks.append(with_bounds(task, path=path))
+        if self._keep(self._again(tasks)) and self.report().fault:
             self.iterates.pop()
-
-    def _phased(self, knots: Array) -> Mesh:
-        """The present mesh, with a phase between each two knots."""
-        cuts = np.interp(self.iterate.solution.t[:, 0], knots, np.arange(len(knots)))
-        room = np.gradient(cuts) / 2 if len(cuts) > 1 else 0
-        apart = cuts[np.abs(cuts - np.round(cuts)) > room]
-        return Mesh(np.array(sorted({*apart.tolist(), *map(float, range(len(knots)))})))
-
-    def _at_bounds(self, structure: Structure) -> Array:
-        """The controls' bounds on each subarc, which fix those that are at one."""
-        bounds = self.collocator.form.bounds
-        fixed = np.tile(bounds.u, (len(structure.subarcs), 1, 1))
-        for phase, subarc in zip(fixed, structure.subarcs, strict=True):
-            for k, side in subarc.active:
-                if (i := k - len(bounds.x)) in self.collocator.form.stepwise:
-                    phase[i] = bounds.u[i, int(side > 0)]
-        return fixed

@@ -2,48 +2,85 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
-from ..arrays import Array
+from ..arrays import Array, Mask
 from ..errors import InputError
 from ..formats.table import Table, numbered, plain
+from ..report.summary import listing
 from ..result import Result, unlisted
 from ..shooting import CHANGED, NOT_KEPT, is_unchanged
 from .extremals.extremal import Extremal
+from .solution_tables import Sample
 
 _UNSHOWN = ("z", "lam", "switch_times")
 _WITNESSES = 8
 
-Sample = Callable[[Array], tuple[Array, Array, Array]]
+_IF_ANY = ("integrals", "integral_multipliers", "end_multipliers")  # are in the JSON
+
+
+class PhaseResult(dict[str, Any]):
+    """One phase of a result: a dict, whose items are its attributes too."""
+
+    def __getattr__(self, name: str) -> Any:
+        try:
+            return self[name]
+        except KeyError:
+            raise AttributeError(name) from None
+
+    def __repr__(self) -> str:
+        kinds = listing(arc["kind"] for arc in self.arcs)
+        return (
+            f"<{self.name}: from t = {self.start:.10g} to {self.end:.10g}, with the arcs: {kinds}>"
+        )
 
 
 class _Kept:
-    """The extremal of a solve, or a collocation's polynomials. A pickle goes without them.
+    """What gives the values between the rows, and the extremal. A pickle goes without them.
 
     Interpreted functions may read what has changed since, so the values at a few times are kept.
     """
 
-    def __init__(self, source: Extremal | Sample | None = None, times: Array | None = None) -> None:
-        self.extremal = source if isinstance(source, Extremal) else None
-        self.sample = source.sample if isinstance(source, Extremal) else source
+    def __init__(
+        self,
+        samples: Sequence[Sample] = (),
+        phases: Sequence[PhaseResult] = (),
+        extremal: Extremal | None = None,
+        times: Array | None = None,
+    ) -> None:
+        self.samples, self.phases, self.extremal = samples, phases, extremal
         self.times, self.witness = times, self._values(times)
 
+    def _sample(self, t: Array) -> tuple[tuple[Array, Array, Array], Mask]:
+        """With NaN where a phase has fewer components; and whether each row was found."""
+        which = np.searchsorted([phase.start for phase in self.phases[1:]], t, "right")
+        widths = (max(phase[name].shape[1] for phase in self.phases) for name in "xpu")
+        x, p, u = (np.full((len(t), width), np.nan) for width in widths)
+        is_found = np.ones(len(t), bool)
+        for k in set(which.tolist()):
+            rows = which == k
+            for whole, values, name in zip((x, p, u), self.samples[k](t[rows]), "xpu", strict=True):
+                width = self.phases[k][name].shape[1]
+                whole[rows, :width] = values[:, :width]
+                is_found[rows] &= np.isfinite(values).all(axis=1)
+        return (x, p, u), is_found
+
     def _values(self, times: Array | None) -> Array:
-        return np.hstack(self.sample(times)) if self.sample and times is not None else np.zeros(0)
+        return np.zeros(0) if times is None else np.nan_to_num(np.hstack(self._sample(times)[0]))
 
     def __call__(self, t: Array) -> tuple[Array, Array, Array]:
-        if self.sample is None:
+        if not self.samples:
             raise InputError(NOT_KEPT)
         if not is_unchanged(self._values(self.times), self.witness):
             raise InputError(CHANGED)
-        found = self.sample(t)
-        for time in t[~np.isfinite(np.hstack(found)).all(axis=1)][:1]:
+        values, is_found = self._sample(t)
+        for time in t[~is_found][:1]:
             raise InputError(f"the solution cannot be integrated to t = {time:g}")
-        return found
+        return values
 
     def __deepcopy__(self, memo: dict[int, Any]) -> _Kept:
         return self
@@ -65,18 +102,48 @@ class StatedResult(Result):
     jumps: list[dict[str, Any]]
     constraints: Array = unlisted()  # the values of `path`, a column each
     multipliers: dict[str, Array] = unlisted()  # of each constraint and bound, by its name
+    phases: list[PhaseResult] = unlisted()
+    integrals: Array = unlisted()
+    integral_multipliers: Array = unlisted()
+    end_multipliers: Array = unlisted()
+    _notes: list[dict[str, Any]] = unlisted()  # for the plots, of each phase
     _bounds: dict[str, Array] = unlisted()  # of x and u
     _sample: _Kept = unlisted(default_factory=_Kept)
 
-    def _keep(self, source: Extremal | Sample) -> None:
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        """A pickle from before there were phases has one."""
+        vars(self).update({name: np.zeros(0) for name in _IF_ANY}, _notes=[{}])
+        vars(self).update(state)
+        if "phases" not in state:
+            rows = {name: getattr(self, name) for name in (*"txpu", "arcs", "end_multipliers")}
+            self.phases = [PhaseResult(name="phase 1", start=self.t[0], end=self.tf, **rows)]
+
+    @property
+    def _has_phases(self) -> bool:
+        return "bounds" in self._notes[0]
+
+    def _keep(self, samples: list[Sample], extremal: Extremal | None) -> None:
         middles = (self.t[1:] + self.t[:-1])[:: 1 + len(self.t) // _WITNESSES] / 2
         may_change = self.backend == "interpreted" and self.success
-        self._sample = _Kept(source, middles if may_change else None)
+        self._sample = _Kept(samples, self.phases, extremal, middles if may_change else None)
 
     def _summary(self) -> dict[str, Any]:
         shown = super()._summary() | {"arcs": [arc["kind"] for arc in self.arcs]}
         shown["jumps"] = [jump["size"] for jump in self.jumps]
+        shown |= {
+            "phases": [v.name for v in self.phases if self._has_phases],
+            "integrals": self.integrals,
+        }
         return {name: value for name, value in shown.items() if name not in _UNSHOWN}
+
+    def to_json(self) -> dict[str, Any]:
+        """The object that --json prints."""
+        more = {name: getattr(self, name) for name in _IF_ANY if len(getattr(self, name))}
+        if self._has_phases:
+            more["phases"] = [
+                {key: v[key] for key in ("name", "start", "end")} for v in self.phases
+            ]
+        return super().to_json() | plain(more)
 
     def _tables(self) -> dict[str, Table]:
         table, values = self._solution_table(), self.to_json()
@@ -84,7 +151,20 @@ class StatedResult(Result):
         header = {key: values[key] for key in keys}
         header |= {"bounds": plain(self._bounds), "multipliers": list(self.multipliers)}
         names = numbered("path", self.constraints.shape[1]) + numbered("mu", len(self.multipliers))
-        rows = np.column_stack([table.rows, self.constraints, *self.multipliers.values()])
+        columns = [table.rows, self.constraints, *self.multipliers.values()]
+        header |= {key: values[key] for key in _IF_ANY[:2] if key in values}
+        if self._has_phases:
+            header["phases"] = plain(
+                [a | b for a, b in zip(values["phases"], self._notes, strict=True)]
+            )
+            counts = [len(phase.t) for phase in self.phases]
+            columns, names = (
+                [*columns, np.repeat(1.0 + np.arange(len(counts)), counts)],
+                [*names, "phase"],
+            )
+        else:
+            header |= plain(self._notes[0])
+        rows = np.column_stack(columns)
         header, names = table.header | header, table.columns + names
         whole = replace(table, columns=names, rows=rows, header=header)
         tables = {end: t for end, t in super()._tables().items() if t.kind != "contpath"}

@@ -5,28 +5,28 @@ from __future__ import annotations
 import operator
 import time
 from collections.abc import Iterator
-from itertools import pairwise
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from ..defs import Status
-from ..direct import require_solver
+from ..direct import Scales, require_solver
 from ..errors import InputError, warn_interpreted
 from ..result import Interrupted
-from ..shooting import Trajectory
 from . import solution_tables
+from .assembly import assembled
 from .collocation.collocate import Collocator
 from .collocation.first import Finding, First, first_collocation, steadier, unbounded_beyond
 from .diagnostics import refuse_undefined_guess, refuse_unused_controls, why_unsolved
 from .log import StatedLog
-from .model.guess import read_guess
+from .model.guess import read_guesses
+from .model.plain import plain_phases
 from .model.reformulate import reformulations
 from .model.trace_check import wrong_trace
-from .model.tracing import UserFunctions, trace
+from .model.tracing import UserFunctions, traces_of, user_functions
 from .options import METHODS
-from .principle.names import in_words
+from .principle.names import of_phases
 from .refinement import Refinement
 from .result import StatedResult
 from .solution_tables import SolutionArrays
@@ -80,6 +80,7 @@ def solve_statement(
     result._prefix = statement.file and Path(statement.file).with_suffix("")  # type: ignore[assignment]
     if result.message == INTERRUPTED:
         raise Interrupted(result)
+    run.log.list_phases(result.phases if statement.has_phases else [])
     run.log.say(f"Cost: {result.objective[0]!r}, with a relative error of about {result.error:.0e}")
     if result.verdict:
         run.log.say(result.verdict)
@@ -91,17 +92,19 @@ class StatedRun:
         self, statement: Statement, method: str, intervals: int | None, log: StatedLog
     ) -> None:
         self.statement, self.method, self.intervals, self.log = statement, method, intervals, log
-        self.guess, self.user = read_guess(statement), UserFunctions(statement)
+        self.guesses, self.users = read_guesses(statement), user_functions(statement)
+        self.is_mesh_fixed = method != "auto" and intervals is not None
         self.meshes: Refinement | None = None
         self.evaluations = 0
 
     def collocators(self) -> Iterator[Collocator]:
         """One for each reformulation, from that with the most kinks lifted to the plain one."""
-        functions = self.functions = trace(self.user, self.guess)
-        refuse_unused_controls(self.user, functions)
-        for form in reformulations(functions, self.statement, self.user.near):
-            collocator = Collocator(form, self.guess, self.log.tick)
-            refuse_undefined_guess(self.user, collocator)
+        self.traces = traces_of(self.users, self.guesses)
+        refuse_unused_controls(self.statement, self.traces)
+        for forms in reformulations(plain_phases(self.users, self.traces, self.guesses)):
+            collocator = Collocator(forms, self.log.tick)
+            for user in self.users:
+                refuse_undefined_guess(user, collocator)
             yield collocator
 
     def verified(self) -> StatedResult:
@@ -109,26 +112,34 @@ class StatedRun:
         while True:
             r = self.solve()
             assert self.meshes is not None
-            collocator, scales = self.meshes.collocator, self.meshes.iterate.task.scales
-            if why := collocator.kernels.why_interpreted:
+            if why := self.meshes.collocator.why_interpreted:
                 warn_interpreted(why)
-            wild = not np.abs(r.x / scales.x).max() < 1 / _NEAR_ZERO
-            if wild and not r.success:
+            wrong = list(self._wrong_traces(r, self.meshes.iterate.scales))
+            for user, (name, why) in wrong:
+                if not user.interpret(name, why):
+                    r.status, r.message = Status.FAILED, f"The solution fails verification: {why}."
+                    return r
+            if not wrong:
                 return r
-            found = wrong_trace(self.user, self.functions, scales, r.t, r.x, r.u, r.q)
-            if found is None:
-                return r
-            if not self.user.interpret(*found):
-                r.status, r.message = Status.FAILED, f"The solution fails verification: {found[1]}."
-                return r
+
+    def _wrong_traces(
+        self, r: StatedResult, scales: list[Scales]
+    ) -> Iterator[tuple[UserFunctions, tuple[str, str]]]:
+        first = r.phases[0].x[0]
+        for user, f, phase, s in zip(self.users, self.traces, r.phases, scales, strict=True):
+            if not r.success and not np.abs(phase.x / s.x[: len(f.x)]).max() < 1 / _NEAR_ZERO:
+                return
+            q = np.r_[r.q, first][: len(f.q)]
+            s = s._replace(q=np.r_[s.q[: len(r.q)], scales[0].x][: len(q)])
+            if found := wrong_trace(user, f, s, phase.t, phase.x, phase.u, q):
+                yield user, found
 
     def _first(self) -> tuple[Collocator, First]:
         """In the first reformulation that proves exact."""
-        may_refine = self.method == "auto" or self.intervals is None
         for collocator in self.collocators():
             self.log.begin("collocation")
-            first = first_collocation(collocator, self.intervals, may_refine)
-            if collocator.form.is_trial and not first.iterate.solved:
+            first = first_collocation(collocator, self.intervals, not self.is_mesh_fixed)
+            if collocator.is_trial and not first.iterate.solved:
                 continue
             if first.finding == Finding.STALLED and (again := steadier(collocator, self.intervals)):
                 first = First(again, Finding.SOLVED)
@@ -141,25 +152,25 @@ class StatedRun:
         self.meshes = None
         self.log.begin("compiling")
         collocator, first = self._first()
-        problem = UserProblem(self.user, self.functions)
-        meshes = self.meshes = Refinement(collocator, first.iterate, problem, self.log)
+        problems = list(map(UserProblem, self.users, self.traces))
+        meshes = self.meshes = Refinement(collocator, first.iterate, problems, self.log)
         if first.finding != Finding.SOLVED:
-            return self.of_collocation(Status.FAILED, why_unsolved(first, collocator.form))
-        search, is_fixed = StructureSearch(meshes), self.intervals is not None
+            return self.of_collocation(Status.FAILED, why_unsolved(first, collocator.forms))
+        search = StructureSearch(meshes)
         found = search.extremal() if self.method == "auto" else ""
         self.evaluations += search.evaluations
         if isinstance(found, Verified):
             return self.of_extremal(found)
         if self.method == "auto" and (falling := unbounded_beyond(collocator, meshes.iterate)):
-            return self.of_collocation(Status.FAILED, why_unsolved(falling, collocator.form))
-        if is_fixed and self.method != "auto":
+            return self.of_collocation(Status.FAILED, why_unsolved(falling, collocator.forms))
+        if self.is_mesh_fixed:
             meshes.tolerances = FIXED_MESH
         else:
             meshes.polish()
         if (fault := meshes.report().fault) and search.dearer:
             return self.of_extremal(search.dearer)
         if fault:
-            count = len(meshes.iterate.solution.mesh)
+            count = meshes.iterate.intervals
             return self.of_collocation(Status.FAILED, self._why_refused(fault, count, found))
         message = "This is the collocation that was asked for; shooting has not confirmed it."
         if self.method == "auto":
@@ -177,17 +188,19 @@ class StatedRun:
 
     def of_extremal(self, found: Verified) -> StatedResult:
         e, answer, error = found
-        touches = "".join(f"; a touch at t = {t:.6g}" for t in answer.touch_times[:3])
-        arcs = in_words([arc["kind"] for arc in answer.arcs])
+        times = [t for phase in answer.phases for t in phase.touch_times]
+        touches = "".join(f"; a touch at t = {t:.6g}" for t in times[:3])
+        arcs = of_phases([[arc["kind"] for arc in phase.arcs] for phase in answer.phases])
         message = f"Converged with the arcs: {arcs}{touches}."
         return self._result(answer, Status.CONVERGED, message, "shooting", error, e.norm)
 
     def of_collocation(self, status: Status, message: str) -> StatedResult:
         meshes, error = self.meshes, np.nan
         assert meshes is not None
-        answer, miss = meshes.arrays(), meshes.iterate.solution.miss
+        answer, miss = meshes.arrays(), meshes.iterate.miss
         if status != Status.FAILED and meshes.iterate.solved:
-            solution_tables.with_arcs(answer, meshes.laws, meshes.structure())
+            for phase in zip(answer.phases, meshes.laws, meshes.structures(), strict=True):
+                solution_tables.with_arcs(*phase)
             error = max(meshes.error(), meshes.report().error if status != Status.STOPPED else 0)
         return self._result(answer, status, message, "collocation", error, miss)
 
@@ -200,48 +213,21 @@ class StatedRun:
         error: float,
         norm: float,
     ) -> StatedResult:
-        s, meshes = self.statement, self.meshes
+        meshes = self.meshes
         assert meshes is not None
-        side, none = np.ones(len(a.t)), np.zeros((len(a.t), 0))
-        for arc in (arc for arc in a.arcs if arc["kind"] == "singular"):
-            first = np.searchsorted(a.t, arc["start"], "right")
-            stop = np.searchsorted(a.t, arc["end"])
-            side[max(first - 1, 0) : stop + 1] = 0
-        interpreted = self.user.interpreted or meshes.collocator.kernels.why_interpreted
-        scale = meshes.iterate.task.scales.cost
+        interpreted = any(v.interpreted for v in self.users) or meshes.collocator.why_interpreted
+        scale = meshes.iterate.cost_scale
         size = scale if abs(a.cost) <= error else max(abs(a.cost), _NEAR_ZERO * scale)
-        joints = list(pairwise(a.arcs))
-        result = StatedResult(
+        return assembled(
+            self.users,
+            a,
+            self.statement.labels,
             status=status,
             message=message,
-            z=np.r_[a.p[0], a.t[-1], a.q],
-            lam=1.0,
-            norm=norm,
-            initial=None,
-            objective=[a.cost],
-            switch_times=[
-                old["end"] for old, new in joints if old["kind"] == new["kind"] == "bang"
-            ],
-            junction_times=[old["end"] for old, _ in joints],
-            evaluations=self.evaluations,
-            backend="interpreted" if interpreted else "compiled",
-            trajectory=Trajectory(a.t, a.x, a.p, a.u, none, none, a.running[:, None], side),
-            iterations=meshes.collocator.iterations,
-            turning_points=[],
-            path=np.zeros((0, 3 + len(s.x) + len(s.q))),
-            steps=len(a.t) - 1,
-            rejected_steps=0,
-            tf=float(a.t[-1]),
-            q=a.q,
             method=method,
             error=float(error / size),
-            arcs=a.arcs,
-            touch_times=a.touch_times,
-            jumps=a.jumps,
-            constraints=a.path,
-            multipliers=a.multipliers,
-            _bounds={"x": s.x, "u": s.u},
-            _labels=s.labels,
+            norm=norm,
+            evaluations=self.evaluations,
+            iterations=meshes.collocator.iterations,
+            backend="interpreted" if interpreted else "compiled",
         )
-        result._keep(a.source)
-        return result

@@ -1,4 +1,4 @@
-"""An extremal or a collocation, as the rows and the arcs that the user gets."""
+"""An extremal or a collocation, as the rows and the arcs of each phase."""
 
 from __future__ import annotations
 
@@ -12,40 +12,52 @@ import numpy as np
 from ..arrays import Array
 from ..direct import NODES, POINTS, SLOPES, WEIGHTS, admissible, basis
 from ..symbolic import Evaluation
-from .collocation.collocate import MeshIterate
+from .collocation.iterate import MeshIterate, PhaseIterate
 from .extremals.detection import constraints_of
-from .extremals.extremal import NO_LENGTH, Extremal
+from .extremals.extremal import Extremal
+from .extremals.phase_extremal import NO_LENGTH, PhaseExtremal
 from .principle.control_laws import ControlLaws
 from .principle.names import active_names, arc_kind, constraint_name
 from .principle.structure import Structure
-from .verifier import Returned, tabulated
+from .verifier import Report, Returned, Tolerances, UserProblem, tabulated, verify
 
 _NO_JUMP = 1e-8  # relative to the cost, for a change of the constraint by its size
+Sample = Callable[[Array], tuple[Array, Array, Array]]  # (x, p, u) between the rows
 
 
 @dataclass(eq=False, repr=False)
-class SolutionArrays:
+class PhaseArrays:
+    """The states and the costates are followed by those of the integrals."""
+
     t: Array
     x: Array
     p: Array
     u: Array
     running: Array  # the integral of the running cost
     q: Array
-    cost: float
     path: Array
     multipliers: dict[str, Array]
-    source: Extremal | Callable[[Array], tuple[Array, Array, Array]]  # of values between the rows
+    end_multipliers: Array
+    sample: Sample
+    is_empty: bool
+    is_dear: bool = False  # to sample
     arcs: list[dict[str, Any]] = field(default_factory=list)
     touch_times: list[float] = field(default_factory=list)
     jumps: list[dict[str, Any]] = field(default_factory=list)
 
-    @property
-    def returned(self) -> Returned:
-        source, rows = self.source, (self.t, self.x, self.p, self.u, self.q, self.cost)
-        if not isinstance(source, Extremal):
-            return Returned(*rows, source)
-        found = Returned(*rows, source.sample)
-        return tabulated(found) if source.shooting.differenced else found
+
+@dataclass(eq=False, repr=False)
+class SolutionArrays:
+    phases: list[PhaseArrays]
+    cost: float
+    extremal: Extremal | None = None
+
+    def verified(self, problems: list[UserProblem], tolerances: Tolerances) -> Report:
+        phases = []
+        for a in self.phases:
+            returned = Returned(a.t, a.x, a.p, a.u, a.q, a.sample)
+            phases.append(tabulated(returned) if a.is_dear and not a.is_empty else returned)
+        return verify(problems, phases, self.cost, tolerances)
 
 
 def _multipliers(laws: ControlLaws, of_constraint: Callable[[Any], Array]) -> dict[str, Array]:
@@ -58,7 +70,9 @@ def _multipliers(laws: ControlLaws, of_constraint: Callable[[Any], Array]) -> di
     return found
 
 
-def with_arcs(answer: SolutionArrays, laws: ControlLaws, structure: Structure) -> SolutionArrays:
+def with_arcs(answer: PhaseArrays, laws: ControlLaws, structure: Structure) -> PhaseArrays:
+    if answer.is_empty:
+        return answer
     times = structure.times
     spans = zip(structure.subarcs, times, times[1:], strict=False)
     lasting = (span for span in spans if span[2] - span[1] > NO_LENGTH * (times[-1] - times[0]))
@@ -71,9 +85,15 @@ def with_arcs(answer: SolutionArrays, laws: ControlLaws, structure: Structure) -
     return answer
 
 
-def of_extremal(e: Extremal) -> SolutionArrays:
+def of_extremal(extremal: Extremal) -> SolutionArrays:
+    times = extremal.boundaries()
+    phases = [_of_shooting(e, times[k : k + 2]) for k, e in enumerate(extremal.phases)]
+    return SolutionArrays(phases, extremal.cost, extremal)
+
+
+def _of_shooting(e: PhaseExtremal, pinned: Array) -> PhaseArrays:
     form, laws, scales = e.h.form, e.conditions.laws, e.shooting.scales
-    rows = np.flatnonzero((np.diff(e.structure.times) > NO_LENGTH * e.length)[e.subarc])
+    rows = np.flatnonzero(e.lasting)[[0, -1] if e.is_empty else ...]
     n, u = e.x.shape[1], e.found["u"]
 
     def multiplier(constraint: Any) -> Array:
@@ -82,41 +102,53 @@ def of_extremal(e: Extremal) -> SolutionArrays:
         return np.where(active, values, 0)[rows]
 
     # The times are known to rounding, which must not put rows out of order or beyond a fixed end.
-    fixed = e.structure.fixed_ends
-    pinned = np.where(np.isnan(fixed), e.end_values, fixed)[e.h.ends.times]
     t = np.r_[pinned[0], np.clip(np.maximum.accumulate(e.t[rows]), *pinned)[1:-1], pinned[1]]
     columns = (v[rows] for v in (e.x, e.found["p"][:, :n], form.turned(u, u), e.running))
     x, p, u, running = columns
     path, multipliers = e.model(rows)["path"], _multipliers(laws, multiplier)
-    answer = SolutionArrays(
-        t, x, p, u, running, e.q[: len(form.original.q)], e.cost, path, multipliers, e
-    )
-    for j, constraint, derivative, size in e.jumps():
+    q, of_ends = e.q[: len(form.plain.stated.q)], 0 - e.sensitivities[e.h.ends.conditions]
+    answer = PhaseArrays(t, x, p, u, running, q, path, multipliers, of_ends, e.sample, e.is_empty)
+    answer.is_dear = e.shooting.differenced
+    for j, constraint, derivative, size in e.jumps:
+        strength = abs(size) if form.is_equality(constraint.quantity) else size
         if (
             not derivative
-            and size * scales.quantities[constraint.quantity] > _NO_JUMP * scales.cost
+            and strength * scales.quantities[constraint.quantity] > _NO_JUMP * scales.cost
         ):
             name = constraint_name(form, constraint)
             answer.jumps.append({"time": e.structure.times[j], "constraint": name, "size": size})
     return with_arcs(answer, laws, e.structure.with_times([t[0], *e.structure.times[1:-1], t[-1]]))
 
 
-def of_collocation(iterate: MeshIterate, laws: ControlLaws) -> SolutionArrays:
+def of_collocation(iterate: MeshIterate, laws: list[ControlLaws]) -> SolutionArrays:
+    return SolutionArrays(list(map(_of_mesh, iterate.phases, laws, iterate.empty)), iterate.cost)
+
+
+def _of_mesh(iterate: PhaseIterate, laws: ControlLaws, is_empty: bool) -> PhaseArrays:
     """The end of an interval has two rows where a stepwise control may jump."""
     c, form, kernels = iterate.solution, laws.h.form, iterate.task.kernels
-    count, q = len(c.mesh), c.q[: len(form.original.q)]
+    count, q = len(c.mesh), c.q[: len(form.plain.stated.q)]
 
     def of_user(nodes: list[int], t: Array, x: Array, u: Array) -> Array:
         values = {"t": t[None], "y": np.vstack([x.T, x.T, u.T]), "c": np.append(0, c.q)}
-        found = Evaluation(form.original.graph, nodes)(values)
-        return np.array([np.broadcast_to(found[i], len(t)) for i in nodes]).reshape(-1, len(t)).T
+        return Evaluation(form.original.graph, nodes).table(values, len(t))
+
+    def kept(t: Array, x: Array, u: Array) -> Array:
+        u = admissible(iterate.task, t, x, u, c.q)
+        for cone in form.cones:
+            u = cone.filled(u) if cone.is_hollow else u
+        return u
+
+    def multiplier(constraint: Any) -> Array:
+        signed = constraint.side * density[rows, constraint.quantity]
+        return signed if form.is_equality(constraint.quantity) else signed.clip(0)
 
     def flat(values: Array) -> Array:
         return values.reshape(4 * count, values.shape[2])
 
     spread = basis(POINTS, NODES)
     t, x = c.t.ravel(), flat(c.x)
-    lifted = admissible(iterate.task, t, x, flat(spread @ c.u), c.q)
+    lifted = kept(t, x, flat(spread @ c.u))
     u, running = of_user(form.controls, t, x, lifted), kernels.evaluate(t, x, lifted, c.q)[1]
     path = of_user(form.original.path, t, x, u)
     gains = running.reshape(count, 4)[:, 1:] @ np.linalg.inv(SLOPES[:, 1:]).T
@@ -129,12 +161,23 @@ def of_collocation(iterate: MeshIterate, laws: ControlLaws) -> SolutionArrays:
 
     def sample(at: Array) -> tuple[Array, Array, Array]:
         states, lifted = c.sample(at)
-        controls = of_user(
-            form.controls, at, states, admissible(iterate.task, at, states, lifted, c.q)
-        )
+        controls = of_user(form.controls, at, states, kept(at, states, lifted))
         return states, c.interpolate(c.p, at), form.turned(controls, u)
 
-    multipliers = _multipliers(laws, lambda k: (k.side * density[rows, k.quantity]).clip(0))
+    multipliers = _multipliers(laws, multiplier)
     t, p, gained = np.maximum.accumulate(t[rows]), flat(c.p)[rows], np.cumsum(gains)[rows]
     shown = form.turned(u, u)[rows]
-    return SolutionArrays(t, x[rows], p, shown, gained, q, c.cost, path[rows], multipliers, sample)
+    t = np.append(t[:-1].clip(None, c.knots[-1]), c.knots[-1])
+    return PhaseArrays(
+        t,
+        x[rows],
+        p,
+        shown,
+        gained,
+        q,
+        path[rows],
+        multipliers,
+        c.end_multipliers,
+        sample,
+        is_empty,
+    )

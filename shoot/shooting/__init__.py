@@ -6,7 +6,7 @@ from .certify import certify, verify_root, verify_solution, with_fault
 from .dense import DenseOutput, quintics
 from .ends import Ends, ends_of, initial_point
 from .function import Formulation, Function, Shooting
-from .jacobian import ArcSystem
+from .jacobian import ArcSystem, PhaseSystem, Tie
 from .layouts import plain_arcs, structured_arcs
 from .sampling import CHANGED, NOT_KEPT, KeptExtremal, is_unchanged, run_sampled
 from .segments import with_segments

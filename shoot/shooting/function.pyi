@@ -21,3 +21,8 @@ class Shooting(Formulation):
     first: int
     last: int
     def __init__(self, driver: Driver, ends: Ends, arcs: Arcs) -> None: ...
+
+class Joined(Function):
+    def __init__(
+        self, parts: list[Shooting], rows: list[int], places: list[int], factors: list[float]
+    ) -> None: ...

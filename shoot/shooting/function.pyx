@@ -11,6 +11,9 @@ from ..integrators.memory cimport allocate, fill, keep, keep_integers, numbers_o
 from ..integrators.stepper cimport NOT_FINITE, OK
 from ..integrators.rhs cimport BOUNDARY, all_finite
 
+cdef extern from "Python.h":
+    void* item_of "PyTuple_GET_ITEM"(void* items, Py_ssize_t index) noexcept nogil
+
 
 cdef class Function:
     cdef int compute(self, const double* z, double lam, double* out) except -1 nogil:
@@ -205,4 +208,39 @@ cdef class Shooting(Formulation):
             self.act(arc + 1, JUMPS, end, z, out)
             if self.node_places[arc + 1] >= 0:
                 self.match(z + self.node_places[arc + 1], out + self.node_rows[arc + 1])
+        return OK
+
+
+@cython.final
+cdef class Joined(Function):
+    """The functions of several phases, each on its own part of z and of the residual.
+
+    A phase boundary ties two of them: each tie adds a multiple of an unknown to a row.
+    """
+    cdef list storage
+    cdef tuple parts
+    cdef int count, ties
+    cdef int* rows
+    cdef int* places
+    cdef double* factors
+
+    def __init__(self, parts, rows, places, factors):
+        self.parts, self.count, self.ties = tuple(parts), len(parts), len(rows)
+        self.size, self.storage = sum([(<Function?>part).size for part in parts]), []
+        self.rows = keep_integers(self.storage, rows)
+        self.places = keep_integers(self.storage, places)
+        self.factors = keep(self.storage, factors)
+
+    cdef int compute(self, const double* z, double lam, double* out) except -1 nogil:
+        cdef int k, outcome, first = 0
+        cdef void* part
+        memset(out, 0, self.size * sizeof(double))
+        for k in range(self.count):
+            part = item_of(<void*>self.parts, k)
+            outcome = (<Function>part).compute(z + first, lam, out + first)
+            if outcome != OK:
+                return outcome
+            first += (<Function>part).size
+        for k in range(self.ties):
+            out[self.rows[k]] += self.factors[k] * z[self.places[k]]
         return OK

@@ -3,8 +3,8 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from itertools import pairwise
-from typing import Any
+from itertools import accumulate, pairwise
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -13,7 +13,7 @@ from ..integrators import Driver, IntegrationFailed, Kind
 from .arcs import Arcs
 from .blocks import Block, assemble, chains_of
 from .ends import Ends
-from .function import Shooting
+from .function import Joined, Shooting
 from .system import Evaluator, perturb
 from .variational import Variational
 
@@ -144,3 +144,50 @@ class ArcSystem(Evaluator[Shooting]):
             if not np.array_equal(rhs.set_constants(moved, lam), constants, equal_nan=True):
                 found.append(j)
         return found
+
+
+class Tie(NamedTuple):
+    """A row of one phase's residual gains a multiple of an unknown of any phase."""
+
+    phase: int
+    row: int
+    other: int
+    place: int
+    factor: float
+
+
+class PhaseSystem(Evaluator[Joined]):
+    """The arcs of several phases. Each has its own model, since its state may have its own size."""
+
+    def __init__(
+        self, phases: list[ArcSystem], ties: list[Tie], noise: float, tick: Callable[[], None]
+    ) -> None:
+        firsts = list(accumulate((phase.arcs.size for phase in phases), initial=0))
+        self.phases, self.parts = phases, [slice(*ends) for ends in pairwise(firsts)]
+        self.rows = [firsts[tie.phase] + tie.row for tie in ties]
+        self.places = [firsts[tie.other] + tie.place for tie in ties]
+        self.factors, functions = [tie.factor for tie in ties], [phase.function for phase in phases]
+        super().__init__(
+            lambda: Joined(functions, self.rows, self.places, self.factors), noise, 1, tick
+        )
+
+    @property
+    def evaluations(self) -> int:
+        return super().evaluations + max(phase.evaluations for phase in self.phases)
+
+    def jacobian(self, z: Array, lam: float, values: Array, noise: float | None = None) -> Any:
+        self.tick()
+        own = values.copy()
+        np.subtract.at(own, self.rows, self.factors * z[self.places])
+        pairs = list(zip(self.phases, self.parts, strict=True))
+        blocks = [phase.jacobian(z[part], lam, own[part], noise) for phase, part in pairs]
+        if self.sparse:
+            from scipy.sparse import block_diag, csc_array
+
+            ties = csc_array((self.factors, (self.rows, self.places)), shape=(len(z), len(z)))
+            return block_diag(list(map(csc_array, blocks)), format="csc") + ties
+        matrix = np.zeros((len(z), len(z)))
+        for block, part in zip(blocks, self.parts, strict=True):
+            matrix[part, part] = block
+        np.add.at(matrix, (self.rows, self.places), self.factors)
+        return matrix

@@ -15,16 +15,20 @@ from ..formats import table as tables
 from ..formats.sweep_table import Row
 from ..formats.table import Table, numbered
 from ..optimize import run
+from ..optimize.model.earlier import earlier_of
 from ..optimize.statement import Statement, read
 from ..problem.load import PythonSource
 from .cases import Case, Outcome
 
-_NAME = re.compile(r"t0|tf|(q|x0|xf)([1-9][0-9]{0,8})")
+_NAME = re.compile(r"t0|tf|(q|x0|xf|tf|duration)([1-9][0-9]{0,8})")
 _BEST_FIRST = ("converged", "approximate", "stopped", "failed")
 
 
 def _trajectory(given: Any) -> SimpleNamespace:
     """Only what a guess takes from an earlier solution."""
+    if (earlier := earlier_of(given)) and len(earlier.phases) > 1:
+        phases = [SimpleNamespace(t=t, x=x, u=u) for t, x, u in earlier.phases]
+        return SimpleNamespace(**vars(phases[0]), q=earlier.q, phases=phases)
     if isinstance(given, Table):
         x, u, q = given.block("x"), given.block("u"), given.header.get("q")
         return SimpleNamespace(t=given.column("t"), x=x, u=u, q=q)
@@ -47,7 +51,11 @@ def _statement(source: PythonSource, values: Mapping[str, float], guess: Any = N
     stated, changes = read(model, {}), dict[str, Any]()
     for name, value in values.items():
         match = _NAME.fullmatch(name)
-        if match and match[1]:
+        if match and match[1] in ("tf", "duration"):
+            phases = changes.setdefault("phases", list(stated.entries["phases"]))
+            own = phases[int(match[2]) - 1]
+            phases[int(match[2]) - 1] = {**own, "tf": None, "duration": None, match[1]: value}
+        elif match and match[1]:
             entries = changes.setdefault(match[1], getattr(stated, match[1]).tolist())
             entries[int(match[2]) - 1] = value
         else:
@@ -61,7 +69,7 @@ def _solution_file(table: Path, row: Row) -> Path:
 
 @dataclass(frozen=True)
 class StatedStudy:
-    counts: dict[str, int]  # of the entries in q, x0 and xf
+    counts: dict[str, int]  # of the entries in q, x0 and xf, and of the phases
     method: str
     intervals: int | None
 
@@ -69,17 +77,20 @@ class StatedStudy:
     def of(cls, s: Statement, method: str, intervals: int | None) -> StatedStudy:
         run.check_options(method, intervals)
         run.StatedRun(s, method, intervals, run.StatedLog(False))  # refuses a bad guess
-        return cls({key: len(getattr(s, key)) for key in ("q", "x0", "xf")}, method, intervals)
+        counts = {key: len(getattr(s, key)) for key in ("q", "x0", "xf")}
+        return cls(counts | {"phases": len(s.phases) * s.has_phases}, method, intervals)
 
     def check_name(self, name: str) -> None:
         match = _NAME.fullmatch(name)
         if match is None:
             raise InputError(
                 f"cannot vary {name!r} in a stated problem; write t0, tf, qN, x0N or xfN, as in "
-                "q1=10,5,1. Any other number can be varied once it is one of the parameters q"
+                "q1=10,5,1, or tfN or durationN for phase N. Any other number "
+                "can be varied once it is one of the parameters q"
             )
-        if match[1] and int(match[2]) > (count := self.counts[match[1]]):
-            raise InputError(f"cannot vary {name}: the statement's {match[1]} has {count} entries")
+        key = match[1] if match[1] in self.counts else "phases"
+        if match[1] and int(match[2]) > (count := self.counts[key]):
+            raise InputError(f"cannot vary {name}: the statement's {key} has {count} entries")
 
     @property
     def results(self) -> list[str]:
@@ -104,7 +115,7 @@ class StatedStudy:
         """If the warm start falls short, the model's own guess is tried too."""
         wanted, results = "converged" if self.method == "auto" else "approximate", []
         for guess in [None] if case.warm is None else [case.warm, None]:
-            statement = _statement(source(), case.values, guess and _trajectory(guess))
+            statement = _statement(source(), case.values, guess)
             try:
                 results.append(run.solve_statement(statement, self.method, self.intervals))
             except InputError:  # the functions may be undefined along the neighbour's trajectory

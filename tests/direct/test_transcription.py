@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from hypothesis import given, settings
@@ -5,7 +7,7 @@ from hypothesis import strategies as st
 from pytest import approx
 
 import shoot
-from shoot.direct import Mesh, Task, Transcription
+from shoot.direct import Mesh, Transcription
 from shoot.optimize.log import StatedLog
 from shoot.optimize.run import StatedRun
 from shoot.optimize.statement import read
@@ -22,22 +24,26 @@ def collocator():
         "ends": lambda tf, x0, xf, q: np.sin(xf[1] * x0[1]) - q[0] * tf,
         "t0": (-1, 1), "tf": (2, 3), "x0": (1, None), "u": [(-1, 1), None], "q": [None, 2],
     }  # fmt: skip
+    first = {"terminal_cost": statement["terminal_cost"], "duration": (0.5, 2)}
+    first["jump"] = lambda t, x, q: (x[0] * x[1] + t**2, np.sin(q[0] * x[0]))
     with np.errstate(all="ignore"):
-        return next(StatedRun(read({}, statement), "auto", None, StatedLog(False)).collocators())
+        stated = read({}, statement | {"phases": [first, {}]})
+        return next(StatedRun(stated, "auto", None, StatedLog(False)).collocators())
 
 
 @settings(max_examples=15)
 @given(
     seed=st.integers(0, 10**6),
-    phases=st.integers(1, 3),
+    spans=st.integers(1, 3),
     held=st.booleans(),
     penalty=st.sampled_from([0, 10]),
 )
-def test_derivatives_match_differences(collocator, seed, phases, held, penalty):
-    random, start = np.random.default_rng(seed), collocator.start
-    mesh = Mesh(np.union1d(np.arange(phases + 1), random.uniform(0, phases, 3)))
-    task = Task(collocator.kernels, collocator.form.bounds, collocator.scales, [0] * held, penalty)
-    program = Transcription(task, mesh, start, np.linspace(*start.knots, phases + 1)).program
+def test_derivatives_match_differences(collocator, seed, spans, held, penalty):
+    random, starts = np.random.default_rng(seed), collocator.starts
+    meshes = [Mesh(np.union1d(np.arange(spans + 1), random.uniform(0, spans, 3))) for _ in starts]
+    tasks = [replace(task, stepwise=[0] * held) for task in collocator.tasks(collocator.scales)]
+    knots = [np.linspace(*start.knots, spans + 1) for start in starts]
+    program = Transcription(tasks, meshes, starts, knots, penalty).program
     v = program.start + 0.05 * random.normal(size=len(program.start))
     direction, weights = random.normal(size=len(v)), random.normal(size=len(program.live))
 

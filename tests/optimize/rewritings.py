@@ -182,6 +182,32 @@ def with_the_cost_as_a_state(s, random):
     return {name: value for name, value in s.items() if name != "running_cost"}, 1
 
 
+def in_phases(s, random):
+    """At fixed times, or at free ones if tf is free."""
+    fractions = np.sort(random.uniform(0.05, 0.95, random.integers(1, 4)))
+    cuts = [{} if s["tf"] is OPEN else {"tf": fraction * s["tf"]} for fraction in fractions]
+    return s | {"phases": [*cuts, {}]}, 1
+
+
+def in_phases_with_a_jump(s, random):
+    """The first of two phases has the states in the opposite order, and in other units."""
+    units, end = 10 ** random.uniform(-3, 3, len(s["x0"])), random.uniform(0.2, 0.8)
+    names = s.keys() & {"dynamics", "running_cost", "path"}
+    first = seen_through(
+        {name: s[name] for name in names}, lambda t, x, u: (t, x[::-1] / units, u), None
+    )
+    first["dynamics"] = lambda t, x, u, q, f=first["dynamics"]: (f(t, x, u, q) * units)[::-1]
+    first |= {
+        "jump": lambda t, x, q: x[::-1] / units,
+        "tf": None if s["tf"] is OPEN else end * s["tf"],
+    }
+    first["x"], x0 = (
+        [mapped(v, unit.__mul__) for v, unit in zip(s[key], units, strict=True)][::-1]
+        for key in ("x", "x0")
+    )
+    return s | {"x0": x0, "phases": [first, {}]}, 1
+
+
 def interpreted(s, random):
     f = s["dynamics"]
 
@@ -208,6 +234,8 @@ REWRITINGS = {
     )
 }
 WAYS = (*REWRITINGS, "with_a_parameter", "with_a_negative_parameter")
+REWRITINGS |= {f.__name__: f for f in (in_phases, in_phases_with_a_jump)}
+WAYS += ("in_phases", "in_phases_with_a_jump")
 
 
 def rewritten(family, seed, way):

@@ -10,7 +10,6 @@ from pytest import approx
 import shoot
 from shoot.optimize.collocation.first import first_collocation
 from shoot.optimize.extremals.checks import faults_of
-from shoot.optimize.extremals.detection import StructureDetection
 from shoot.optimize.extremals.extremal import Extremal
 from shoot.optimize.extremals.multiple_shooting import MultipleShooting
 from shoot.optimize.log import StatedLog
@@ -33,21 +32,24 @@ def start(**statement):
         read({}, statement, statement.pop("guess", None)), "auto", None, StatedLog(False)
     )
     collocator = next(run.collocators())
-    first, problem = (
-        first_collocation(collocator, None),
-        UserProblem(run.user, collocator.form.original),
-    )
-    search = StructureSearch(Refinement(collocator, first.iterate, problem, run.log))
-    search.user = run.user
-    return search, StructureDetection(search.meshes.iterate, search.laws).structure()
+    first, problems = first_collocation(collocator, None), [UserProblem(*run.users, *run.traces)]
+    search = StructureSearch(Refinement(collocator, first.iterate, problems, run.log))
+    search.run = run
+    return search, *search.meshes.structures()
 
 
 def root(search, structure, *subarcs):
     structure = replace(structure, subarcs=subarcs or structure.subarcs)
-    shooting = MultipleShooting(search.meshes.iterate, search.laws.h, structure, lambda: None)
+    shooting = MultipleShooting(
+        search.meshes.iterate, [search.laws[0].h], [structure], lambda: None
+    )
     fit = shooting.solve()
     assert fit.norm < 1e-10
     return Extremal(shooting, fit)
+
+
+def mended(search, structure, *subarcs):
+    return search._from([replace(structure, subarcs=subarcs or structure.subarcs)])
 
 
 def complaints(extremal):
@@ -66,27 +68,30 @@ def bryson_denham(constraint, **changes):
 def test_a_violated_constraint_adds_a_touch_and_then_an_arc():
     search, structure = bryson_denham(1 / 9)
     assert "breaks x1 <= 0.111" in complaints(root(search, structure, Subarc(0, NONE)))
-    found = search._from(replace(structure, subarcs=(Subarc(0, NONE),))).extremal
-    assert (found.cost, found.structure.times) == (approx(4), approx([0, 1 / 3, 2 / 3, 1]))
+    found = mended(search, structure, Subarc(0, NONE)).extremal
+    assert (found.cost, found.phases[0].structure.times) == (
+        approx(4),
+        approx([0, 1 / 3, 2 / 3, 1]),
+    )
 
 
 def test_a_jump_of_the_wrong_sign_drops_its_touch():
     search, structure = bryson_denham(0.3)
     subarcs = Subarc(0, NONE), Subarc(0.5, NONE, frozenset([Constraint(0, 1)]))
     assert "jump multiplier is negative" in complaints(root(search, structure, *subarcs))
-    assert search._from(replace(structure, subarcs=subarcs)).extremal.cost == approx(2)
+    assert mended(search, structure, *subarcs).extremal.cost == approx(2)
 
 
 def test_an_arc_that_runs_backwards_becomes_a_touch():
     search, structure = bryson_denham(0.2)
     subarcs = Subarc(0, NONE), Subarc(0.45, frozenset([Constraint(0, 1)])), Subarc(0.55, NONE)
-    found = search._from(replace(structure, subarcs=subarcs)).extremal
-    assert (found.cost, found.structure.times) == (approx(2.24), approx([0, 0.5, 1]))
+    found = mended(search, structure, *subarcs).extremal
+    assert (found.cost, found.phases[0].structure.times) == (approx(2.24), approx([0, 0.5, 1]))
 
 
 def test_an_end_that_is_pinned_for_nothing_is_let_go():
     search, structure = bryson_denham(9, xf=((0, 5), -1))
-    pinned = replace(structure, fixed_ends=np.array([0, 1, 5, -1, 0, 1.0]))
+    pinned = replace(structure, fixed_ends=np.array([0, 1, 5, -1, 0, 1, np.nan]))
     assert "the cost falls if x1(tf) leaves its bound" in complaints(root(search, pinned))
 
 
@@ -98,7 +103,7 @@ def test_a_switching_function_on_the_wrong_side_adds_an_arc():
     search, structure = scalar(lambda t, x, u, q: (t - 1) * u[0], tf=2, x0=[0], u=[(-1, 1)])
     high = Subarc(0, frozenset([Constraint(1, 1)]))
     assert "multiplier of u1 <= 1 has the wrong sign" in complaints(root(search, structure, high))
-    assert search._from(replace(structure, subarcs=(high,))).extremal.cost == approx(-1)
+    assert mended(search, structure, high).extremal.cost == approx(-1)
 
 
 def test_a_singular_arc_that_maximises():
@@ -117,18 +122,16 @@ def test_a_collocation_undercuts_an_extremal_only_if_it_can_be_flown():
     search, structure = bryson_denham(0.3)
     meshes, iterate = search.meshes, search.meshes.iterate
     touching = Subarc(0, NONE), Subarc(0.5, NONE, frozenset([Constraint(0, 1)]))
-    found = search._from(structure)
+    found = mended(search, structure)
     dearer = found._replace(extremal=root(search, structure, *touching))
     assert "another extremal" in search._against_collocation(dearer)
-    meshes.iterates = [replace(iterate, solution=replace(iterate.solution, cost=1.99))]
+    meshes.iterates = [replace(iterate, whole=replace(iterate.whole, cost=1.99))]
     assert search._against_collocation(found) is found
 
 
 def test_arcs_that_have_no_root_are_not_accepted():
     search, structure = bryson_denham(9, u=[(-3, 3)])
-    assert "stalls" in search._from(
-        replace(structure, subarcs=(Subarc(0, frozenset([Constraint(2, 1)])),))
-    )
+    assert "stalls" in mended(search, structure, Subarc(0, frozenset([Constraint(2, 1)])))
 
 
 @pytest.mark.parametrize(
@@ -138,16 +141,16 @@ def test_a_recording_that_is_not_the_users_function(change, what):
     search, _ = scalar(lambda t, x, u, q: u[0] ** 2, tf=1, x0=[0], xf=[1], u=[None])
     t, half = np.linspace(0, 1, 9), np.full((9, 1), 0.5)
     point = (
-        search.meshes.collocator.form.original,
-        search.meshes.iterate.task.scales,
+        *search.run.traces,
+        *search.meshes.iterate.scales,
         t,
         half,
         half,
         np.zeros(0),
     )
-    assert wrong_trace(search.user, *point) is None
-    search.user.statement.functions["dynamics"] = lambda t, x, u, q: u[0] + change(x[0])
-    assert f"dynamics has other {what}" in wrong_trace(search.user, *point)[1]
+    assert wrong_trace(*search.run.users, *point) is None
+    search.run.users[0].phase.functions["dynamics"] = lambda t, x, u, q: u[0] + change(x[0])
+    assert f"dynamics has other {what}" in wrong_trace(*search.run.users, *point)[1]
 
 
 def test_a_missing_solver_is_named(monkeypatch):
@@ -166,6 +169,6 @@ def test_at_raises_where_the_kept_extremal_cannot_be_integrated():
         u=[None],
     )
     assert result.at(0.123)[0] == approx([0.123])
-    result._sample.extremal.polynomials[:] = np.inf
+    result._sample.extremal.phases[0].polynomials[:] = np.inf
     with pytest.raises(shoot.InputError, match="cannot be integrated"):
         result.at(0.123)

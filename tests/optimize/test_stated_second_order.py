@@ -4,7 +4,6 @@ import numpy as np
 import pytest
 
 import shoot
-from shoot.optimize.extremals.detection import StructureDetection
 from shoot.optimize.extremals.extremal import Extremal
 from shoot.optimize.extremals.multiple_shooting import ROOT, MultipleShooting
 from shoot.optimize.extremals.second_order import verdict_of
@@ -236,11 +235,10 @@ def verdicts(stated, values):
     run = StatedRun(read(dynamics, stated, guess), "collocation", 16, StatedLog(False))
     with np.errstate(all="ignore"):
         run.solve()
-        iterate, laws = run.meshes.iterate, run.meshes.laws
-        structure = StructureDetection(iterate, laws).structure()
+        iterate, (laws,), structures = run.meshes.iterate, run.meshes.laws, run.meshes.structures()
         for value in values:
             laws.h.form.bounds.q[0] = value
-            shooting = MultipleShooting(iterate, laws.h, structure, lambda: None)
+            shooting = MultipleShooting(iterate, [laws.h], structures, lambda: None)
             root = shooting.solve()
             assert root.norm < ROOT
             yield verdict_of(Extremal(shooting, root))

@@ -7,8 +7,8 @@ import pytest
 from pytest import approx
 from statements import MASS
 
-from shoot.optimize.model.guess import read_guess
-from shoot.optimize.model.tracing import UserFunctions, trace
+from shoot.optimize.model.guess import read_guesses
+from shoot.optimize.model.tracing import traces_of, user_functions
 from shoot.optimize.statement import read
 from shoot.optimize.verifier import COLLOCATION, EXTREMAL, Returned, UserProblem, verify
 
@@ -22,12 +22,16 @@ def optimal(t):
 
 
 def report(at=optimal, cost=6.0, t=ROWS, tolerances=EXTREMAL, rows=None, **changes):
-    s = read({}, MASS | changes)
-    user = UserFunctions(s)
-    problem = UserProblem(user, trace(user, read_guess(s)))
-    returned = Returned(t, *(rows or at)(t), np.zeros(0), cost, at)
+    returned = Returned(t, *(rows or at)(t), np.zeros(0), at)
+    return judged(MASS | changes, [returned], cost, tolerances)
+
+
+def judged(statement, phases, cost, tolerances=EXTREMAL):
+    s = read({}, statement)
+    users = user_functions(s)
     with np.errstate(all="ignore"):
-        return verify(problem, returned, tolerances)
+        problems = list(map(UserProblem, users, traces_of(users, read_guesses(s))))
+        return verify(problems, phases, cost, tolerances)
 
 
 def changed(dx=lambda t: 0 * t, du=lambda t: 0 * t):
@@ -117,7 +121,7 @@ KNOTS = [0, 0.75330, 0.75331, 0.75332, 1]
 def test_a_narrow_constraint_is_seen(path, excess, time):
     found = report(path=path, t=np.linspace(0, 1, 24))
     assert "breaks path1" in found.fault
-    assert found.path == approx([excess], rel=1e-3)
+    assert found.path[0][:, 1] == approx([excess], rel=1e-3)
     assert np.abs(found.places - time).min() < 2e-5
 
 

@@ -1,161 +1,172 @@
-"""One collocation of a reformulated problem, and what it shows."""
+"""One collocation of a reformulated problem. Each list has an item for each phase."""
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import replace
-from functools import cached_property
 
 import numpy as np
 
 from ...arrays import Array
-from ...direct import (
-    Bounds,
-    Collocation,
-    Errors,
-    Kernels,
-    Mesh,
-    NlpStatus,
-    Scales,
-    Start,
-    Task,
-    Transcription,
-    estimate,
-)
-from ...records import frozen
-from ..model.guess import Guess
-from ..model.reformulation import Reformulation
-from .initial_guesses import initial_guess
+from ...direct import Mesh, NlpStatus, Scales, Start, Task, Transcription, kernels_of
+from ..model.reformulation import Cone, Reformulation
+from ..model.timetable import shared_out
+from .initial_guesses import InitialGuess, after, infeasibility, initial_guess, integrated, shaken
+from .iterate import MeshIterate, PhaseIterate
 from .scaling import first_scales, scales_of
 
 _TOLERANCE = 1e-9  # of the NLP; its multipliers must tell the active constraints from the others
 _ROUGH_TOLERANCE = 1e-6  # in elastic mode, which only gives a start
 _ITERATIONS = 300  # a solve that needs more is mostly lost
 _FIRST_ITERATIONS = 120  # the first gives up sooner, as other starts are waiting
-_SOLVER_ERROR = 3e-8  # it widens each bound by 1e-8, and its barrier leaves a gap of its own
-_FEASIBLE = 1e-6  # a scaled violation that the NLP solver leaves only if it has failed
-_UNRESOLVED = 3e-2  # a drift between the points, relative to the scales, that hides the arcs
 _SHRUNK = 1e-4  # if the cost's scale proves this much smaller, the solve's tolerance meant little
 _HUGE = 1e5  # times its scale: a multiplier that only dependent conditions have
 _TIGHT = 1e-4  # a lifted length may exceed the true one by this fraction of its size, on average
-_STATIONARY = NlpStatus.SOLVED, NlpStatus.INFEASIBLE
-
-
-@frozen
-class MeshIterate:
-    """A collocation, with the scales that it shows."""
-
-    task: Task
-    solution: Collocation
-    is_degenerate: bool = False  # its multipliers show that the end conditions depend on each other
-
-    @property
-    def feasible(self) -> bool:
-        return self.solution.miss <= _FEASIBLE
-
-    @property
-    def solved(self) -> bool:
-        return self.solution.status == NlpStatus.SOLVED and self.feasible and not self.task.penalty
-
-    @property
-    def looks_infeasible(self) -> bool:
-        return not self.feasible and self.solution.status in _STATIONARY
-
-    @cached_property
-    def errors(self) -> Errors:
-        return estimate(self.task, self.solution)
-
-    @property
-    def cost_error(self) -> float:
-        """In the user's units."""
-        return float(self.errors.cost.sum() + self.solver_error)
-
-    @property
-    def solver_error(self) -> float:
-        return _SOLVER_ERROR * self.task.scales.cost
-
-    @property
-    def is_resolved(self) -> bool:
-        return bool(self.errors.state.max() < _UNRESOLVED)
-
-    @property
-    def extremes(self) -> Array:
-        """A row (least, greatest) for each state, control and path constraint."""
-        c = self.solution
-        values = np.concatenate([c.x[:, 1:], c.u, c.path], axis=2)
-        return np.column_stack([values.min(axis=(0, 1)), values.max(axis=(0, 1))])
-
-    def touches(self, stated: Bounds, boxed: Bounds) -> bool:
-        """Whether it comes near one of the boxed bounds that is not a stated one."""
-        c = self.solution
-        limits, own = (np.vstack([b.x, b.u, b.q, b.times]) for b in (boxed, stated))
-        points = np.r_[c.q, c.knots[[0, -1]]][:, None].repeat(2, axis=1)
-        values = np.vstack([self.extremes[: len(boxed.x) + len(boxed.u)], points])
-        return bool(((limits != own) & (abs(values - limits) < np.diff(limits) / 100)).any())
 
 
 class Collocator:
-    def __init__(self, form: Reformulation, guess: Guess, tick: Callable[[], None]) -> None:
-        self.form, self.guess, self.tick = form, guess, tick
-        self.kernels = Kernels(form.functions)
-        self.scales = first_scales(form, self.kernels, guess)
-        self.start = initial_guess(form, self.kernels, guess, self.scales)
-        self.iterations, self.stepwise = 0, form.stepwise
+    def __init__(self, forms: list[Reformulation], tick: Callable[[], None]) -> None:
+        self.forms, self.tick, self.iterations = forms, tick, 0
+        self.guesses = [form.plain.guess for form in forms]
+        self.kernels = kernels_of(form.functions for form in forms)
+        self.scales, self.starts = first_scales(forms, self.kernels, self.guesses)
+        self.stepwise = [form.stepwise for form in forms]
+        self.is_trial = any(form.is_trial for form in forms)
+        self.time_bounds = np.array([forms[0].bounds.times[0], forms[-1].bounds.times[1]])
+        fixed = (
+            v.t[0] for v, f in zip(self.starts, forms, strict=True) if not np.ptp(f.bounds.times[0])
+        )
+        self.last_fixed_time = max(fixed, default=self.starts[0].t[0])  # at which a phase starts
+        self.why_interpreted = next(
+            (k.why_interpreted for k in self.kernels if k.why_interpreted), ""
+        )
+
+    def tasks(self, scales: list[Scales]) -> list[Task]:
+        bounds = [form.bounds for form in self.forms]
+        return list(map(Task, self.kernels, bounds, scales, self.stepwise))
+
+    def until(self, end: float) -> tuple[list[InitialGuess], list[Scales]]:
+        """The guess and its scales, with what follows the last fixed time stretched to `end`."""
+        times = np.array([self.starts[0].t[0], *(start.t[-1] for start in self.starts)])
+        k = int(np.searchsorted(times, self.last_fixed_time))
+        limits = np.array([form.bounds.duration.clip(0) for form in self.forms[k:]])
+        old, starts, scales = np.diff(times), list[InitialGuess](), []
+        times[k + 1 :] = times[k] + shared_out(end - times[k], old[k:], limits).cumsum()
+        for i, (form, kernels, guess) in enumerate(
+            zip(self.forms, self.kernels, self.guesses, strict=True)
+        ):
+            scales.append(
+                self.scales[i]._replace(time=self.scales[i].time * np.diff(times)[i] / old[i])
+            )
+            guess = after(starts[-1] if i else None, form, replace(guess, times=times[i : i + 2]))
+            starts.append(initial_guess(form, kernels, guess, scales[-1]))
+        return starts, scales
+
+    def integrated(self, starts: list[InitialGuess], scales: list[Scales]) -> list[InitialGuess]:
+        flown, x0 = [], starts[0].x[0]
+        for form, kernels, start, own in zip(self.forms, self.kernels, starts, scales, strict=True):
+            flown.append(integrated(form, kernels, start, own, x0))
+            x0 = kernels.at_ends(flown[-1].x[0], flown[-1].x[-1], start.q, start.t)[2]
+        return flown
+
+    def shaken(
+        self, starts: list[InitialGuess], scales: list[Scales], seed: int
+    ) -> list[InitialGuess]:
+        return [shaken(*phase, seed) for phase in zip(self.forms, starts, scales, strict=True)]
+
+    def infeasibility(self, starts: list[InitialGuess], scales: list[Scales]) -> float:
+        return sum(map(infeasibility, self.forms, self.kernels, starts, scales))
 
     def solve(
-        self, task: Task, mesh: Mesh, start: Start, warm: bool, knots: Array | None = None
+        self,
+        tasks: list[Task],
+        meshes: list[Mesh],
+        starts: Sequence[Start],
+        warm: bool,
+        knots: list[Array] | None = None,
+        penalty: float = 0.0,
     ) -> MeshIterate:
-        knots = start.knots if knots is None else knots
-        tolerance = _ROUGH_TOLERANCE if task.penalty else _TOLERANCE
+        knots = [start.knots for start in starts] if knots is None else knots
+        tolerance = _ROUGH_TOLERANCE if penalty else _TOLERANCE
         limit = _ITERATIONS if self.iterations else _FIRST_ITERATIONS
-        c = Transcription(task, mesh, start, knots).solve(tolerance, limit, warm, self.tick)
+        program = Transcription(tasks, meshes, starts, knots, penalty)
+        c = program.solve(tolerance, limit, warm, self.tick)
         self.iterations += c.iterations
-        if self.form.angles:
-            turns = c.u.reshape(-1, c.u.shape[2])
-            turns[:, self.form.angles] = np.unwrap(turns[:, self.form.angles], axis=0)
-        if c.status != NlpStatus.SOLVED or task.penalty:
-            return MeshIterate(task, c)
-        s = task.scales
-        prices = np.abs(np.r_[c.p[-1, -1] * np.ptp(c.x, axis=(0, 1)), c.end_multipliers * s.ends])
-        task = replace(task, scales=scales_of(self.form, self.kernels, c, s))
-        if task.scales.cost < _SHRUNK * s.cost:
-            return self.solve(task, mesh, c, True, c.knots)
-        return MeshIterate(task, c, prices.max() > _HUGE * max(s.cost, abs(c.cost)))
-
-    def task(self, scales: Scales) -> Task:
-        return Task(self.kernels, self.form.bounds, scales, self.stepwise)
+        for form, own in zip(self.forms, c.phases, strict=True):
+            if form.angles:
+                turns = own.u.reshape(-1, own.u.shape[2])
+                turns[:, form.angles] = np.unwrap(turns[:, form.angles], axis=0)
+        if c.status != NlpStatus.SOLVED or penalty:
+            return MeshIterate(tasks, c, penalty)
+        old, last = [task.scales for task in tasks], c.phases[-1]
+        prices = [last.p[-1, -1] * np.ptp(last.x, axis=(0, 1))]
+        prices += [own.end_multipliers * s.ends for own, s in zip(c.phases, old, strict=True)]
+        tasks = with_scales(tasks, scales_of(self.forms, self.kernels, c.phases, old))
+        if tasks[0].scales.cost < _SHRUNK * old[0].cost:
+            return self.solve(tasks, meshes, c.phases, True)
+        is_degenerate = np.abs(np.concatenate(prices)).max() > _HUGE * max(old[0].cost, abs(c.cost))
+        return MeshIterate(tasks, c, is_degenerate=is_degenerate)
 
     def miss_at_ends(self, iterate: MeshIterate) -> float:
         """Of the stated conditions, even those that were dropped, relative to the scales."""
-        c, scales, xf = iterate.solution, iterate.task.scales, iterate.solution.x[-1, -1]
-        values = np.r_[c.x[0, 0], xf, c.q, c.knots[[0, -1]]][None]
-        ends = self.kernels.ends.values(values, np.zeros(1))[0, 1 : 1 + len(scales.ends)]
-        misses = np.r_[(xf - np.clip(xf, *self.form.bounds.xf.T)) / scales.x, ends / scales.ends]
-        return float(np.abs(misses).max())
+        misses = []
+        for form, kernels, phase in zip(self.forms, self.kernels, iterate.phases, strict=True):
+            c, s, b = phase.solution, phase.task.scales, form.bounds
+            values = np.r_[c.x[-1, -1], kernels.at_ends(c.x[0, 0], c.x[-1, -1], c.q, c.knots)[1]]
+            misses.append((values - np.clip(values, *np.r_[b.xf, b.ends].T)) / np.r_[s.x, s.ends])
+        return float(np.abs(np.concatenate(misses)).max())
 
-    def with_stated_limits(self, task: Task) -> Task:
-        b = self.form.bounds
-        return replace(task, bounds=task.bounds._replace(x=b.x, path=b.path))
+    def with_stated(self, tasks: list[Task], *names: str) -> list[Task]:
+        """With these of the bounds as the problem has them."""
+        return [
+            with_bounds(task, **{name: getattr(form.bounds, name) for name in names})
+            for task, form in zip(tasks, self.forms, strict=True)
+        ]
 
     def finer(
         self,
         iterate: MeshIterate,
-        mesh: Mesh,
-        knots: Array | None = None,
-        u_bounds: Array | None = None,
+        meshes: list[Mesh],
+        tasks: list[Task] | None = None,
+        knots: list[Array] | None = None,
     ) -> MeshIterate:
-        task = replace(iterate.task, u_bounds=u_bounds)
-        found = self.solve(task, mesh, iterate.solution, True, knots)
-        if not found.solved and u_bounds is None:
-            found = self.solve(task, mesh, iterate.solution, False, knots)
+        """From an earlier collocation, and by default with its tasks."""
+        tasks = tasks or iterate.tasks
+        found = self.solve(tasks, meshes, iterate.solutions, True, knots)
+        if not found.solved and knots is None:
+            found = self.solve(tasks, meshes, iterate.solutions, False)
         return found
 
     def is_tight(self, iterate: MeshIterate) -> bool:
         """Whether each lifted length is the true one. If not, a larger length lowers the cost."""
-        c, scales = iterate.solution, iterate.task.scales
-        slacks, cones = self.form.slacks, [k for k in self.form.cones if k.priced]
-        gaps = [-c.path[..., s.row : s.row + 2].max(axis=2) / scales.u[s.control] for s in slacks]
-        for k in cones:
+        return all(map(_is_tight, self.forms, iterate.phases))
+
+
+def with_scales(tasks: list[Task], scales: list[Scales]) -> list[Task]:
+    return [replace(task, scales=own) for task, own in zip(tasks, scales, strict=True)]
+
+
+def with_bounds(task: Task, **bounds: Array) -> Task:
+    return replace(task, bounds=task.bounds._replace(**bounds))
+
+
+def _effect_of_filling(cone: Cone, phase: PhaseIterate) -> Array:
+    """How the rates would change if the direction had the length 1. On a coast they do not."""
+    c, s = phase.solution, phase.task.scales
+    t = c.t[:, 1:].ravel()
+    x, u = c.x[:, 1:].reshape(len(t), -1), c.u.reshape(len(t), -1)
+    before, after = (phase.task.kernels.evaluate(t, x, v, c.q) for v in (u, cone.filled(u)))
+    changes = np.c_[(after[0] - before[0]) / s.x, (after[1] - before[1]) / s.cost]
+    return np.abs(changes).max(axis=1).reshape(-1, 3) * s.time
+
+
+def _is_tight(form: Reformulation, phase: PhaseIterate) -> bool:
+    c, scales = phase.solution, phase.task.scales
+    gaps = [-c.path[..., s.row : s.row + 2].max(axis=2) / scales.u[s.control] for s in form.slacks]
+    for k in form.cones:
+        if k.priced:
             gaps.append(c.u[..., k.length] * (1 - np.sqrt(c.path[..., k.row])) / scales.u[k.length])
-        is_tight = all((gap * c.quadrature).sum() <= _TIGHT * scales.time for gap in gaps)
-        return is_tight and self.form.excess_at_ends(c) <= _TIGHT * scales.cost
+        elif k.is_hollow:
+            gaps.append(_effect_of_filling(k, phase))
+    is_tight = all((gap * c.quadrature).sum() <= _TIGHT * scales.time for gap in gaps)
+    return is_tight and form.excess_at_ends(c) <= _TIGHT * scales.cost

@@ -7,8 +7,7 @@ shows no more than that it stopped.
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator
-from dataclasses import replace
+from collections.abc import Iterator, Sequence
 from enum import Enum, auto
 from typing import NamedTuple
 
@@ -16,15 +15,13 @@ import numpy as np
 
 from ...arrays import Array
 from ...direct import Mesh, NlpStatus, Scales, Start, Task, tighter
-from ...symbolic import has_opaque
-from ..model.guess import middles
-from .collocate import Collocator, MeshIterate
-from .initial_guesses import InitialGuess, infeasibility, initial_guess, integrated, shaken
+from ..model.timetable import middles
+from .collocate import Collocator, with_bounds, with_scales
+from .first_mesh import MOST_INTERVALS, first_meshes, intervals_needed, usual_intervals
+from .initial_guesses import InitialGuess
+from .iterate import MeshIterate
 from .scaling import outgrown
 
-INTERVALS = 32  # of the first mesh: enough for a handful of arcs, and solved in a blink
-_TURN = 1.5  # radians on an interval; Radau's method then damps an oscillation by 0.1 % on each
-_MOST_INTERVALS = 2000  # that an oscillation is given; a collocation then takes many seconds
 _PENALTIES = (1e2, 1e5)  # on missing a condition: the first keeps the cost in play
 _MET = 1e-4  # a miss in elastic mode from which the conditions can be imposed
 _ROUNDING = 1e-8  # a miss that the NLP solver itself leaves
@@ -32,6 +29,7 @@ _LONGER = 4  # a free final time is tried again at this multiple of its guess
 _HELD = np.array([0.25, 0.5, 2, 4, 8, 16, 64])  # and then held at these
 _FINER = 4  # a miss that the mesh causes falls a thousandfold on one this much finer
 _FAR = 1e4  # times the cost's scale, which is what the statement's own values could change
+_MOST_REPEATS = 20  # end conditions that are tried as such, since each takes a collocation
 _RESCALINGS = 3  # of the first start, each by a hundredfold or more
 _BOXES = 1e1, 1e2, 1e3, 1e4  # times the scales; three falls of the cost show its trend
 
@@ -49,68 +47,44 @@ class First(NamedTuple):
     starts: int = 1  # that were tried
 
 
-def _starts(c: Collocator) -> Iterator[tuple[InitialGuess, Scales, bool]]:
+def _starts(c: Collocator) -> Iterator[tuple[list[InitialGuess], list[Scales], bool]]:
     """Each with its scales, and whether the end conditions are to be brought in gradually."""
-    form, kernels, guess, scales, line = c.form, c.kernels, c.guess, c.scales, c.start
-    if guess.has_states:
+    scales, line, has_states = c.scales, c.starts, any(guess.has_states for guess in c.guesses)
+    if has_states:
         yield line, scales, False
-    flown = integrated(form, kernels, line, scales)
-    if not guess.has_states:
-        yield min(line, flown, key=lambda s: infeasibility(form, kernels, s, scales)), scales, False
+    flown = c.integrated(line, scales)
+    if not has_states:
+        yield min(line, flown, key=lambda starts: c.infeasibility(starts, c.scales)), scales, False
     yield flown, scales, True
     yield line, scales, True
-    if np.ptp(form.bounds.times[1]) > 0:
-        (t0, tf), (_, middle) = line.knots, middles(form.bounds.times)
-        later = min(t0 + _LONGER * scales.time, form.bounds.times[1, 1])
+    if np.ptp(c.time_bounds[1]) > 0:
+        t0, tf, middle = line[0].t[0], line[-1].t[-1], middles(c.time_bounds)[1]
+        later = min(t0 + _LONGER * (tf - t0), c.time_bounds[1, 1])
         # Where the estimate of the time is poor, bounds that are not vast may be the better hint.
-        ends = (later, middle) if middle - t0 < _FAR * scales.time else (later,)
-        for end in dict.fromkeys(t for t in ends if t > t0 and t != tf):
-            longer = scales._replace(time=end - t0)
-            start = initial_guess(form, kernels, replace(guess, times=np.array([t0, end])), longer)
-            yield start, longer, False
+        ends = (later, middle) if middle - t0 < _FAR * (tf - t0) else (later,)
+        for end in dict.fromkeys(t for t in ends if t > c.last_fixed_time and t != tf):
+            starts, longer = c.until(end)
+            yield starts, longer, False
             if end == later:
-                line, scales = start, longer
-    yield integrated(form, kernels, shaken(form, line, scales, 0), scales), scales, True
+                line, scales = starts, longer
+    yield c.integrated(c.shaken(line, scales, 0), scales), scales, True
 
 
-def intervals_needed(c: Collocator, start: Start) -> int:
-    """To follow each mode of the linearised dynamics that oscillates or grows."""
-    t = np.interp((np.arange(9) + 0.5) / 9, [0, 1], start.knots[[0, -1]])
-    x, u = start.sample(t)
-    n, points = x.shape[1], c.kernels.at(t, x, u, start.q)
-    matrices = c.kernels.point.jacobians(points, np.zeros(len(t)))[:, :n, :n]
-    modes = np.linalg.eigvals(np.nan_to_num(matrices, posinf=0, neginf=0))
-    # One that decays within its own period may be damped by the method too.
-    rates = np.where(-modes.real < np.abs(modes.imag) / 20, np.abs(modes), 0).max(axis=1)
-    return math.ceil(min(np.sort(rates)[len(t) // 2] * np.ptp(start.knots) / _TURN, 1e9))
-
-
-def _first_mesh(c: Collocator, intervals: int | None) -> Mesh:
-    if intervals is not None:
-        return Mesh.uniform(intervals)
-    count = INTERVALS // 2 if has_opaque(c.form.functions.graph.nodes) else INTERVALS
-    if np.ptp(c.form.bounds.times, axis=1).max() == 0:  # else the time is a guess itself
-        count = max(count, min(intervals_needed(c, c.start), _MOST_INTERVALS))
-    mesh, fractions = Mesh.uniform(count), c.guess.fractions
-    if fractions is None:
-        return mesh
-    detail = np.interp(mesh.cuts, np.linspace(0, 1, len(fractions)), fractions)
-    return Mesh(np.append((mesh.cuts + 9 * detail)[:-1] / 10, 1))
-
-
-def _elastic(c: Collocator, task: Task, mesh: Mesh, start: Start) -> MeshIterate:
+def _elastic(
+    c: Collocator, tasks: list[Task], meshes: list[Mesh], starts: Sequence[Start]
+) -> MeshIterate:
     """With an increasing l1 penalty on the conditions, which are imposed once they are met."""
     met: list[MeshIterate] = []
     for penalty in _PENALTIES:
-        iterate = c.solve(replace(task, penalty=penalty), mesh, start, penalty > _PENALTIES[0])
-        start = iterate.solution
-        if start.status != NlpStatus.SOLVED:
+        iterate = c.solve(tasks, meshes, starts, penalty > _PENALTIES[0], penalty=penalty)
+        starts = iterate.solutions
+        if iterate.status != NlpStatus.SOLVED:
             break
-        if start.miss <= _MET:
-            met, iterate = [*met, iterate], c.solve(task, mesh, start, True)
+        if iterate.miss <= _MET:
+            met, iterate = [*met, iterate], c.solve(tasks, meshes, starts, True)
             if iterate.solved and not iterate.is_degenerate:
                 return iterate
-            if len(met) == 1 and (fewer := _without_repeats(c, task, met[0])):
+            if len(met) == 1 and (fewer := _without_repeats(c, met[0])):
                 return fewer
             if iterate.solved:
                 break
@@ -121,56 +95,65 @@ def _holds_by_itself(c: Collocator, found: MeshIterate) -> bool:
     """Whether what was dropped is missed only by the mesh's error, which a finer mesh cuts."""
     if not _ROUNDING < (miss := c.miss_at_ends(found)) <= _MET:
         return miss <= _ROUNDING
-    mesh = found.solution.mesh
-    finer = c.finer(found, mesh.split(np.full(len(mesh), 2)))
+    finer = c.finer(found, [mesh.split(np.full(len(mesh), 2)) for mesh in found.meshes])
     return finer.solved and c.miss_at_ends(finer) <= max(miss / 4, _ROUNDING)
 
 
-def _without_repeats(c: Collocator, task: Task, elastic: MeshIterate) -> MeshIterate | None:
+def _without_repeats(c: Collocator, elastic: MeshIterate) -> MeshIterate | None:
     """Without the end conditions that the others imply, as by an invariant of the dynamics.
 
     No mesh keeps such an invariant exactly, so they cannot all hold. The l1 penalty then puts the
     whole miss on those with the largest multipliers. They are dropped, and must hold by themselves.
     """
-    b, start, n = task.bounds, elastic.solution, len(task.bounds.x)
-    prices = np.r_[start.p[-1, -1] * task.scales.x, start.end_multipliers * task.scales.ends]
-    conditions = np.vstack([b.xf, b.ends])
-    stated = np.flatnonzero(np.ptp(conditions, axis=1) == 0)
-    for i in stated[np.argsort(-np.abs(prices[stated]))][: len(stated) // 2 + 1]:
+    tasks, stated = elastic.tasks, []
+    for k, (task, own) in enumerate(zip(tasks, elastic.solutions, strict=True)):
+        of_xf = own.p[-1, -1] - c.kernels[k].jump_slopes(own).T @ own.jump_multipliers
+        prices = np.abs(np.r_[of_xf * task.scales.x, own.end_multipliers * task.scales.ends])
+        equalities = np.flatnonzero(np.ptp(np.r_[task.bounds.xf, task.bounds.ends], axis=1) == 0)
+        stated += [(-prices[i], k, i) for i in equalities]
+    for _, k, i in sorted(stated)[: min(len(stated) // 2 + 1, _MOST_REPEATS)]:
+        b, fewer = tasks[k].bounds, list(tasks)
+        conditions = np.vstack([b.xf, b.ends])
         conditions[i] = -np.inf, np.inf
-        fewer = b._replace(xf=conditions[:n].copy(), ends=conditions[n:].copy())
-        found = c.solve(replace(task, bounds=fewer), start.mesh, start, True)
+        fewer[k] = with_bounds(tasks[k], xf=conditions[: len(b.x)], ends=conditions[len(b.x) :])
+        found = c.solve(fewer, elastic.meshes, elastic.solutions, True)
         if found.solved and not _holds_by_itself(c, found):
-            conditions[i] = np.vstack([b.xf, b.ends])[i]
-        elif found.solved and not found.is_degenerate:
+            continue
+        if found.solved and not found.is_degenerate:
             return found
+        tasks = fewer
     return None
 
 
-def _in_boxes(c: Collocator, task: Task, mesh: Mesh, line: InitialGuess) -> First | None:
-    """Within ever larger artificial bounds: a solution inside one, or a cost with no floor."""
-    b, s, costs = task.bounds, task.scales, list[float]()
-    start: Start = line
-
+def _boxed(task: Task, line: InitialGuess, s: Scales, size: float) -> Task:
     def box(bounds: Array, centres: Array, radii: Array) -> Array:
         centres = np.clip(centres, *bounds.T)
-        return tighter(bounds, np.column_stack([centres - radii, centres + radii]))
+        return tighter(bounds, np.column_stack([centres - size * radii, centres + size * radii]))
 
+    b = task.bounds
+    x, u, q = box(b.x, line.x[0], s.x), box(b.u, line.u[0], s.u), box(b.q, line.q, s.q)
+    return with_bounds(task, x=x, u=u, q=q, times=box(b.times, line.knots, np.full(2, s.time)))
+
+
+def _in_boxes(
+    c: Collocator, scales: list[Scales], meshes: list[Mesh], line: list[InitialGuess]
+) -> First | None:
+    """Within ever larger artificial bounds: a solution inside one, or a cost with no floor."""
+    tasks, costs = c.tasks(scales), list[float]()
+    starts: Sequence[Start] = line
     for size in _BOXES:
-        x, u = box(b.x, line.x[0], size * s.x), box(b.u, line.u[0], size * s.u)
-        times = box(b.times, line.knots, np.full(2, size * s.time))
-        boxed = b._replace(x=x, u=u, q=box(b.q, line.q, size * s.q), times=times)
-        if size == _BOXES[-1]:
-            start = shaken(c.form, line, s, 0)
-        found = c.solve(replace(task, bounds=boxed), mesh, start, False)
+        boxed = [_boxed(*phase, size) for phase in zip(tasks, line, scales, strict=True)]
+        found = c.solve(
+            boxed, meshes, c.shaken(line, scales, 0) if size == _BOXES[-1] else starts, False
+        )
         if not found.solved:
             continue
-        task, start = replace(task, scales=found.task.scales), found.solution
-        if not found.touches(b, boxed):
-            free = c.solve(task, mesh, start, True)
-            return First(free if free.solved else replace(found, task=task), Finding.SOLVED)
+        tasks, starts = with_scales(tasks, found.scales), found.solutions
+        if not any(v.touches(task.bounds) for v, task in zip(found.phases, tasks, strict=True)):
+            free = c.solve(tasks, meshes, starts, True)
+            return First(free if free.solved else MeshIterate(tasks, found.whole), Finding.SOLVED)
         if found.is_resolved:
-            costs, last = [*costs, start.cost], found
+            costs, last = [*costs, found.cost], found
     falls = -np.diff(costs)
     # Falls that do not shrink from one box to the next have no sum.
     if len(falls) > 1 and falls[0] > 0 and (falls[1:] > 0.9 * falls[:-1]).all():
@@ -178,86 +161,109 @@ def _in_boxes(c: Collocator, task: Task, mesh: Mesh, line: InitialGuess) -> Firs
     return None
 
 
-def _at_fixed_times(c: Collocator, mesh: Mesh, tried: list[MeshIterate]) -> First | None:
-    """With tf held at first: left free, it may settle where the target is near but out of reach."""
-    b, (t0, tf) = c.form.bounds, c.start.knots
-    ends = np.clip(t0 + (tf - t0) * _HELD, *b.times[1])
-    for end in dict.fromkeys(ends.tolist()) if np.ptp(b.times[1]) > 0 else ():
-        scales = c.scales._replace(time=end - t0)
-        guess = replace(c.guess, times=np.array([t0, end]))
-        start = initial_guess(c.form, c.kernels, guess, scales)
-        task, held = c.task(scales), b._replace(times=np.array([b.times[0], [end, end]]))
-        found = _elastic(c, replace(task, bounds=held), mesh, start)
+def _at_fixed_times(c: Collocator, meshes: list[Mesh], tried: list[MeshIterate]) -> First | None:
+    """With the times held at first: a free tf may settle where the target is just out of reach."""
+    t0, tf = c.starts[0].t[0], c.starts[-1].t[-1]
+    ends = [tf] if any(np.ptp(form.bounds.times[1]) > 0 for form in c.forms[:-1]) else []
+    ends += (
+        np.clip(t0 + (tf - t0) * _HELD, *c.time_bounds[1]).tolist()
+        if np.ptp(c.time_bounds[1]) > 0
+        else []
+    )
+    for end in dict.fromkeys(t for t in ends if t > c.last_fixed_time):
+        starts, scales = c.until(end)
+        tasks = c.tasks(scales)
+        held = [
+            with_bounds(task, times=np.array([task.bounds.times[0], start.t[[-1, -1]]]))
+            for task, start in zip(tasks, starts, strict=True)
+        ]
+        found = _elastic(c, held, meshes, starts)
         if found.solved:
-            found = c.solve(replace(task, scales=found.task.scales), mesh, found.solution, True)
+            found = c.solve(with_scales(tasks, found.scales), meshes, found.solutions, True)
             if found.solved:
                 return First(found, Finding.SOLVED)
             tried.append(found)
-        elif (found := _elastic(c, task, mesh, found.solution)).solved:
+        elif (found := _elastic(c, tasks, meshes, found.solutions)).solved:
             return First(found, Finding.SOLVED)
     return None
 
 
-def _rescaled(c: Collocator, found: MeshIterate, start: Start) -> MeshIterate | None:
+def _rescaled(c: Collocator, found: MeshIterate, starts: Sequence[Start]) -> MeshIterate | None:
     """The guess may give scales far too small, as where it saturates a reaction to a standstill."""
     for _ in range(_RESCALINGS):
-        larger = outgrown(c.form, c.kernels, found.solution, found.task.scales)
+        larger = outgrown(c.forms, c.kernels, found.solutions, found.scales)
         if larger is None:
             break
-        if (found := c.solve(c.task(larger), found.solution.mesh, start, False)).solved:
+        if (found := c.solve(c.tasks(larger), found.meshes, starts, False)).solved:
             return found
     return None
 
 
-def _from_each_start(c: Collocator, mesh: Mesh, tried: list[MeshIterate]) -> First | None:
+def _from_each_start(c: Collocator, meshes: list[Mesh], tried: list[MeshIterate]) -> First | None:
     is_boxed = False
-    for start, scales, gradually in _starts(c):
-        task, warm = c.task(scales), c.guess.fractions is not None and not tried
-        found = _elastic(c, task, mesh, start) if gradually else c.solve(task, mesh, start, warm)
-        found = found if tried or found.solved else _rescaled(c, found, start) or found
+    for starts, scales, gradually in _starts(c):
+        tasks, warm = c.tasks(scales), c.guesses[0].fractions is not None and not tried
+        found = (
+            _elastic(c, tasks, meshes, starts)
+            if gradually
+            else c.solve(tasks, meshes, starts, warm)
+        )
+        found = found if tried or found.solved else _rescaled(c, found, starts) or found
         if found.solved and found.is_degenerate and not gradually:
-            again = _elastic(c, task, mesh, found.solution)
+            again = _elastic(c, tasks, meshes, found.solutions)
             found = again if again.solved else found
         if found.solved:
             return First(found, Finding.SOLVED)
         tried.append(found)
-        status, is_far = found.solution.status, found.solution.cost < -_FAR * scales.cost
+        status, is_far = found.status, found.cost < -_FAR * scales[0].cost
         runs_away = status == NlpStatus.UNBOUNDED or (status == NlpStatus.STUCK and is_far)
         if runs_away and not is_boxed:
             is_boxed = True
-            if first := _in_boxes(c, task, mesh, start):
+            if first := _in_boxes(c, scales, meshes, starts):
                 return first
-        if c.form.is_trial:
+        if c.is_trial:
             return None
-    if first := _at_fixed_times(c, mesh, tried):
+    if first := _at_fixed_times(c, meshes, tried):
         return first
     if not is_boxed and any(found.feasible for found in tried):
-        return _in_boxes(c, c.task(c.scales), mesh, c.start)
+        return _in_boxes(c, c.scales, meshes, c.starts)
     return None
 
 
+def _finer_meshes(c: Collocator, meshes: list[Mesh], starts: Sequence[Start]) -> list[Mesh] | None:
+    """Several times finer, and enough to resolve the dynamics; None if that takes too many."""
+    old = np.array([len(mesh) for mesh in meshes])
+    needed = np.maximum(list(map(intervals_needed, c.kernels, starts)), usual_intervals(len(old)))
+    counts = np.maximum(needed, old * np.clip(MOST_INTERVALS / _FINER / old.sum(), 2, _FINER))
+    if counts.sum() > MOST_INTERVALS and (needed > old).any():
+        return None
+    counts *= min(1, 2 * MOST_INTERVALS / counts.sum())
+    return [Mesh.uniform(math.ceil(count - _ROUNDING)) for count in counts]
+
+
 def first_collocation(c: Collocator, intervals: int | None, may_refine: bool = True) -> First:
-    mesh, tried = _first_mesh(c, intervals), list[MeshIterate]()
-    if first := _from_each_start(c, mesh, tried):
+    meshes, tried = first_meshes(c, intervals), list[MeshIterate]()
+    if first := _from_each_start(c, meshes, tried):
         return first
     starts, stationary = len(tried), [v for v in tried if v.looks_infeasible]
-    best = min(tried, key=lambda v: (v.solution.status != NlpStatus.SOLVED, v.solution.miss))
-    if c.form.is_trial or (any(v.feasible for v in tried) and not stationary):
+    best = min(tried, key=lambda v: (v.status != NlpStatus.SOLVED, v.miss))
+    if c.is_trial or (any(v.feasible for v in tried) and not stationary):
         return First(best, Finding.STALLED, starts)
     # The test of infeasibility: the least miss stays on a finer mesh, which resolves the dynamics.
     for _ in range(2 if stationary else 1):
-        needed = max(intervals_needed(c, best.solution if stationary else c.start), INTERVALS)
-        count = max(needed, 2 * len(mesh), min(_FINER * len(mesh), _MOST_INTERVALS // _FINER))
-        if count > _MOST_INTERVALS and needed > len(mesh):
+        if not (
+            meshes := _finer_meshes(c, meshes, best.solutions if stationary else c.starts) or []
+        ):
             break
-        mesh, task = Mesh.uniform(min(count, 2 * _MOST_INTERVALS)), replace(best.task, penalty=0.0)
-        finer = _elastic(c, task, mesh, best.solution if best.looks_infeasible else c.start)
+        finer = _elastic(
+            c, best.tasks, meshes, best.solutions if best.looks_infeasible else c.starts
+        )
         if finer.solved and may_refine:
             return First(finer, Finding.SOLVED)
         if not finer.looks_infeasible:
             break
-        stays = finer.solution.miss > best.solution.miss / 2 or not finer.task.penalty
-        is_shown = stays or finer.solution.status == NlpStatus.INFEASIBLE
+        stays = finer.miss > best.miss / 2 or not finer.penalty
+        is_shown = stays or finer.status == NlpStatus.INFEASIBLE
         if is_shown and len(stationary) > 1 and not any(v.feasible for v in tried):
             return First(finer, Finding.INFEASIBLE, starts)
         best, stationary = finer, [*stationary, finer]
@@ -266,9 +272,10 @@ def first_collocation(c: Collocator, intervals: int | None, may_refine: bool = T
 
 def unbounded_beyond(c: Collocator, iterate: MeshIterate) -> First | None:
     """A cost like -log x has a slope that fades, so the NLP solver stops on the way to infinity."""
-    if not (iterate.task.scales.x > _FAR * _BOXES[-1] * c.scales.x).any():
+    pairs = zip(iterate.scales, c.scales, strict=True)
+    if not any((new.x > _FAR * _BOXES[-1] * old.x).any() for new, old in pairs):
         return None
-    first = _in_boxes(c, c.task(c.scales), _first_mesh(c, None), c.start)
+    first = _in_boxes(c, c.scales, first_meshes(c, None), c.starts)
     return first if first and first.finding == Finding.UNBOUNDED else None
 
 
@@ -277,10 +284,12 @@ def steadier(c: Collocator, intervals: int | None) -> MeshIterate | None:
 
     A control that is free at each point can cheat, by a spike that the states do not follow.
     """
-    directions = {i for cone in c.form.cones for i in cone.directions}
-    every = sorted(set(range(len(c.form.bounds.u))) - directions)
+    every = []
+    for form in c.forms:
+        moving = {i for cone in form.cones for i in cone.directions} | form.following_equalities()
+        every.append(sorted(set(range(len(form.bounds.u))) - moving))
     if c.stepwise == every:
         return None
     c.stepwise = every
-    first = _from_each_start(c, _first_mesh(c, intervals), [])
+    first = _from_each_start(c, first_meshes(c, intervals), [])
     return first.iterate if first and first.iterate.solved else None

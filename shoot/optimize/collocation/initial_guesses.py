@@ -20,7 +20,7 @@ _RUNAWAY = 10  # an integrated state that moves by this many scales has left the
 
 @frozen
 class InitialGuess:
-    """A row of x and u for each time."""
+    """Of one phase: a row of x and u for each time."""
 
     t: Array
     x: Array
@@ -44,7 +44,7 @@ def initial_guess(
     if np.isnan(t0):
         t0 = np.clip(0 if np.isnan(tf) else tf - scales.time, *b.times[0])
     if np.isnan(tf):
-        tf = np.clip(t0 + scales.time, *b.times[1])
+        tf = np.clip(t0 + np.clip(scales.time, *b.duration), *b.times[1])
     fractions = np.linspace(0, 1, _SAMPLES)
     fractions = fractions if guess.fractions is None else np.unique(guess.fractions)
     t = t0 + (tf - t0) * fractions
@@ -57,6 +57,8 @@ def initial_guess(
     q = open_values(b.q, scales.q)
     q[: len(guess.q)] = np.where(np.isnan(guess.q), q[: len(guess.q)], guess.q)
     x, u = np.clip(x, *b.x.T), np.clip(u, *b.u.T)
+    if not form.plain.stated.number:
+        q[len(form.plain.stated.q) :][: len(form.plain.carried)] = x[0, form.plain.carried]
     for cone in form.cones:
         given, e = u[:, cone.directions], u[:, cone.directions] / np.sqrt(len(cone.directions))
         u[:, cone.directions] = e
@@ -72,17 +74,28 @@ def initial_guess(
         u[:, slack.control] = np.abs(kernels.evaluate(t, x, u, q)[2][:, slack.row])
     for a, row in form.end_slacks:
         q[a : a + 2] = 0
-        e = kernels.ends.values(np.r_[x[0], x[-1], q, t0, tf][None], np.zeros(1))[0, 1 + row]
+        e = kernels.at_ends(x[0], x[-1], q, t)[1][row]
         q[a : a + 2] = max(e, 0), max(-e, 0)
     return InitialGuess(t, x, u, q)
 
 
+def after(before: InitialGuess | None, form: Reformulation, guess: Guess) -> Guess:
+    """The guess of a phase, with the time and the parameters that the one before it has settled."""
+    if before is None:
+        return guess
+    t0, shared = before.t[-1], form.functions.shared
+    tf = guess.times[1] if guess.times[1] > t0 else t0 + guess.duration
+    tf = tf if (tf := np.clip(tf, *form.bounds.times[1])) > t0 else np.nan
+    return replace(guess, times=np.array([t0, tf]), q=np.r_[before.q[:shared], guess.q[shared:]])
+
+
 def integrated(
-    form: Reformulation, kernels: Kernels, start: InitialGuess, scales: Scales
+    form: Reformulation, kernels: Kernels, start: InitialGuess, scales: Scales, x0: Array
 ) -> InitialGuess:
     """The states that the start's controls lead to, for as long as they stay within reach."""
     t = np.linspace(start.t[0], start.t[-1], _STEPS + 1)
     x, u = start.sample(t)
+    x[0] = np.clip(np.where(np.isfinite(x0), x0, x[0]), *form.bounds.x.T)
     h, points, n = t[1] - t[0], kernels.at(t, x, u, start.q), x.shape[1]
 
     def rate(k: int, fraction: float, state: Array) -> Array:

@@ -1,6 +1,7 @@
 """The size of each quantity, from the statement at first, and later from a solution.
 
-Every rule here is dimensional, so a change of units changes the scales and nothing else.
+Every rule here is dimensional, so a change of units changes the scales and nothing else. Phases
+that no jump parts have their states' scales in common, and all share those of the cost and of q.
 """
 
 from __future__ import annotations
@@ -8,14 +9,15 @@ from __future__ import annotations
 import bisect
 from dataclasses import replace
 from functools import partial
+from itertools import pairwise
 
 import numpy as np
 
 from ...arrays import Array
-from ...direct import Collocation, Kernels, Scales
+from ...direct import Kernels, PhaseSolution, Scales, tighter
 from ..model.guess import LOOSE, Guess
 from ..model.reformulation import Reformulation
-from .initial_guesses import InitialGuess, initial_guess
+from .initial_guesses import InitialGuess, after, initial_guess
 
 _POWERS = 10.0 ** np.arange(-9, 12.1, 0.25)  # that are tried where nothing gives a size
 _LEAST_FRACTION = 1e-2  # a state that hardly moves is still measured by this fraction of its value
@@ -24,6 +26,7 @@ _NO_BOUND = 1e6  # where nothing else gives a size, a larger bound is taken to m
 _NO_COST = (
     1e-9  # the fraction of what leaving the solution would cost, below which a cost is rounding
 )
+_LEAST_HORIZON = 1e-3  # of the whole time: the scale of a phase that has next to no length
 _NOISE = 1e-6  # of its former scale: a smaller quantity is zero, and is scaled by the others
 
 
@@ -52,14 +55,91 @@ def _reach(values: Array, slopes: Array, scales: Array, n: int, time: float) -> 
     return reach
 
 
-def first_scales(form: Reformulation, kernels: Kernels, guess: Guess) -> Scales:
-    b, n, m = form.bounds, len(form.bounds.x), len(form.bounds.u)
-    time = float(guess.times[1] - guess.times[0])
-    scales = Scales(1.0, 1.0, np.ones(n), np.ones(m), np.ones(len(b.q)), np.ones(0), np.ones(0))
-    start = initial_guess(form, kernels, guess, scales)
-    said = [curve is not None for curve in (*guess.x, *guess.u)] + [False] * (m - len(guess.u))
+def _horizon(duration: float, total: float, phases: int) -> float:
+    """A phase's scale of time. For equal parts it is the whole time, as if they were one."""
+    return (
+        float(np.clip(phases * duration, _LEAST_HORIZON * total, total)) if total > 0 else duration
+    )
+
+
+def _pooled(forms: list[Reformulation], sizes: list[Array]) -> list[Array]:
+    """For each phase, the largest among those that no jump parts from it."""
+    jumps = [k for k, form in enumerate(forms, 1) if "jump" in form.plain.stated.functions]
+    runs = pairwise([0, *jumps, len(forms)])
+    return [size for i, j in runs for size in [np.fmax.reduce(sizes[i:j])] * (j - i)]
+
+
+def _shared(forms: list[Reformulation], scales: list[Scales]) -> list[Scales]:
+    """A parameter is as large as it is in the phase on which it has the most effect."""
+    first, shared = forms[0].plain, forms[0].functions.shared
+    states = _pooled(forms, [s.x for s in scales])
+    sizes = np.array([s.q[:shared] for s in scales])
+    is_read = np.zeros(sizes.shape, bool)
+    for row, f in zip(is_read, (form.functions for form in forms), strict=True):
+        needed = set(f.graph.needed([*f.rates, *f.path]))
+        row[:] = [q in needed for q in f.q[:shared]]
+    q = np.where(is_read | ~is_read.any(axis=0), sizes, np.inf).min(axis=0)
+    q[len(first.stated.q) :] = states[0][first.carried]
+    return [s._replace(x=x, q=np.r_[q, s.q[shared:]]) for s, x in zip(scales, states, strict=True)]
+
+
+def _with_cost(scales: list[Scales], cost: float) -> list[Scales]:
+    return [s._replace(cost=cost or 1.0) for s in scales]
+
+
+def first_scales(
+    forms: list[Reformulation], kernels: list[Kernels], guesses: list[Guess]
+) -> tuple[list[Scales], list[InitialGuess]]:
+    """With the guess of each phase, filled in at these scales."""
+    total, count = guesses[-1].times[1] - guesses[0].times[0], len(forms)
+    said = _pooled(
+        forms,
+        [_said(*phase)[: len(phase[2].x)] for phase in zip(forms, kernels, guesses, strict=True)],
+    )
+    found, starts = list[Scales](), list[InitialGuess]()
+    for form, own, guess, states in zip(forms, kernels, guesses, said, strict=True):
+        guess = after(starts[-1] if starts else None, form, guess)
+        horizon = _horizon(np.ptp(guess.times), total, count)
+        found.append(_first_scales(form, own, guess, states, horizon))
+        starts.append(initial_guess(form, own, guess, found[-1]))
+    total, found = starts[-1].t[-1] - starts[0].t[0], _shared(forms, found)
+    times = [start.knots for start in starts]
+    for k, (form, own, guess) in enumerate(zip(forms, kernels, guesses, strict=True)):
+        if count > 1:
+            guess = after(starts[k - 1] if k else None, form, replace(guess, times=times[k]))
+            starts[k] = initial_guess(form, own, guess, found[k])
+            found[k] = found[k]._replace(time=_horizon(np.ptp(times[k]), total, count))
+    # The cost may be flat at the guess, as a product of final states is where one of them is zero.
+    beside = [
+        replace(start, x=np.clip(start.x + s.x / 10, *form.bounds.x.T))
+        for form, start, s in zip(forms, starts, found, strict=True)
+    ]
+    found, other = (_all_outputs(forms, kernels, v, found) for v in (starts, beside))
+    return _with_cost(found, max(found[0].cost, other[0].cost / 10)), starts
+
+
+def _unit_scales(form: Reformulation) -> Scales:
+    b = form.bounds
+    x, u, q = (np.ones(len(v)) for v in (b.x, b.u, b.q))
+    return Scales(1.0, 1.0, x, u, q, np.ones(0), np.ones(0))
+
+
+def _said(form: Reformulation, kernels: Kernels, guess: Guess) -> Array:
+    """The size of each state, control and parameter that has a guess; NaN for the others."""
+    b, start = form.bounds, initial_guess(form, kernels, guess, _unit_scales(form))
+    said = [v is not None for v in (*guess.x, *guess.u)] + [False] * (len(b.u) - len(guess.u))
     known = np.where(said, _largest(np.hstack([start.x, start.u])), np.nan)
-    known = np.r_[known, _largest(guess.q[None]), np.full(len(b.q) - len(guess.q), np.nan)]
+    return np.r_[known, _largest(guess.q[None]), np.full(len(b.q) - len(guess.q), np.nan)]
+
+
+def _first_scales(
+    form: Reformulation, kernels: Kernels, guess: Guess, states: Array, horizon: float
+) -> Scales:
+    """Of one phase's variables. `states` has the sizes that are known."""
+    b, n, m = form.bounds, len(form.bounds.x), len(form.bounds.u)
+    time, scales = float(horizon), _unit_scales(form)
+    start = initial_guess(form, kernels, guess, scales)
+    known = np.r_[states, _said(form, kernels, guess)[n:]]
     limits = np.vstack([b.x, b.u, b.q])
     bounded = np.where(np.isfinite(limits).all(axis=1), _largest(limits.T), np.nan)
     said_scales = known.copy()
@@ -74,7 +154,7 @@ def first_scales(form: Reformulation, kernels: Kernels, guess: Guess) -> Scales:
         least = np.fmin(known, bounded)
         span = time if time > 0 else _time_needed(form, values, slopes, least, start)
         # A lower bound on the time is where it starts to be free; an upper one is only a limit.
-        shortest, longest = b.times[1] - b.times[0, ::-1]
+        shortest, longest = tighter(b.times[1] - b.times[0, ::-1], b.duration)
         span = time if time > 0 else min(max(shortest, 0) + span, longest)
         unbounded = np.where(known == bounded, said_scales, known)
         natural = _inferred(values, slopes, unbounded, bounded, n, span)
@@ -87,10 +167,7 @@ def first_scales(form: Reformulation, kernels: Kernels, guess: Guess) -> Scales:
         slopes = _slopes(kernels, start)[1][n + 1 + slack.row]
         slopes[n + slack.control] = 0
         scales.u[slack.control] = slopes @ np.r_[scales.x, scales.u, scales.q] or 1
-    # The cost may be flat at the guess, as a product of final states is where one of them is zero.
-    beside = replace(start, x=np.clip(start.x + scales.x / 10, *b.x.T))
-    scales, other = (_with_outputs(form, kernels, v, scales) for v in (start, beside))
-    return scales._replace(cost=max(scales.cost, other.cost / 10))
+    return scales
 
 
 def _control_limit(
@@ -101,7 +178,8 @@ def _control_limit(
     u[:, control] = _POWERS
     t, x = np.full(len(u), start.t[0]), np.tile(start.x[0], (len(u), 1))
     _, cost, path = kernels.evaluate(t, x, u, start.q)
-    broken = path[:, : len(form.original.path)] > 0
+    rows = len(form.original.path)
+    broken = path[:, :rows] > form.bounds.path[:rows, 1]
     crossed = (broken & ~broken[0]).any(axis=1)
     if is_free and control not in form.linear and cost[0] > LOOSE * (cost[1] - cost[0]) >= 0:
         crossed |= cost > 2 * cost[0]
@@ -115,6 +193,8 @@ def _time_needed(
     n, b = len(form.bounds.x), form.bounds
     distances = np.abs(start.x[0] - np.clip(start.x[0], *b.xf.T))
     scales = np.r_[known[:n], np.nan_to_num(known[n:], nan=1.0)]
+    if not distances.any() and form.functions.jump:  # on its way to a later phase's target
+        distances = np.abs(start.x[-1] - start.x[0])
     if not distances.any():
         # With no target, the time in which the fastest state changes by its own size.
         distances, enough = known[:n], np.any
@@ -145,10 +225,23 @@ def _inferred(
     return scales
 
 
-def _with_outputs(
-    form: Reformulation, kernels: Kernels, start: InitialGuess, scales: Scales
-) -> Scales:
+def _all_outputs(
+    forms: list[Reformulation],
+    kernels: list[Kernels],
+    starts: list[InitialGuess],
+    scales: list[Scales],
+) -> list[Scales]:
     """The cost and the constraints are as large as the change that the other scales make."""
+    found = [
+        _with_outputs(*phase, len(forms))
+        for phase in zip(forms, kernels, starts, scales, strict=True)
+    ]
+    return _with_cost(found, sum(s.cost for s in found))
+
+
+def _with_outputs(
+    form: Reformulation, kernels: Kernels, start: InitialGuess, scales: Scales, phases: int
+) -> Scales:
     n = len(scales.x)
     values, slopes = _slopes(kernels, start)
     inside = slopes @ np.r_[scales.x, scales.u, scales.q]
@@ -160,43 +253,80 @@ def _with_outputs(
             slopes[1 + row] @ np.r_[scales.x, scales.x, scales.q, 0, scales.time] or 1
         )
     ends = slopes @ np.r_[scales.x, scales.x, scales.q, 0, scales.time]
-    cost = ends[0] + scales.time * max(inside[n], values[n])
+    cost = ends[0] + scales.time / phases * max(inside[n], values[n])
     path, ends = np.maximum(inside, values)[n + 1 :], ends[1 : 1 + len(kernels.functions.ends)]
     path, ends = np.where(path > 0, path, 1), np.where(ends > 0, ends, 1)
-    return scales._replace(cost=cost or 1.0, path=path, ends=ends)
+    return scales._replace(cost=cost, path=path, ends=ends)
 
 
-def scales_of(form: Reformulation, kernels: Kernels, c: Collocation, old: Scales) -> Scales:
+def _at_points(c: PhaseSolution) -> InitialGuess:
     t = c.t[:, 1:].ravel()
-    x, u = (block.reshape(len(t), -1) for block in (c.x[:, 1:], c.u))
-    ranges = np.ptp(c.x, axis=(0, 1))
-    n, m, path, time = x.shape[1], u.shape[1], InitialGuess(t, x, u, c.q), float(np.ptp(c.knots))
-    ranges = np.maximum(ranges, _LEAST_FRACTION * np.abs(x).max(axis=0))
-    seen = np.r_[ranges, np.abs(u).max(axis=0), np.abs(c.q)]
+    return InitialGuess(t, c.x[:, 1:].reshape(len(t), -1), c.u.reshape(len(t), -1), c.q)
+
+
+def _seen(
+    form: Reformulation, kernels: Kernels, path: InitialGuess, states: Array, old: Scales
+) -> Scales:
+    n, m = len(old.x), len(old.u)
+    seen = np.r_[states, np.abs(path.u).max(axis=0), np.abs(path.q)]
     seen[[n + i for i in form.unitless]] = 1
     former = np.r_[old.x, old.u, old.q]
     known = np.where(seen > _NOISE * former, seen, np.nan)
-    found = np.fmax(seen, _inferred(*_slopes(kernels, path), known, former, n, time))
+    found = np.fmax(seen, _inferred(*_slopes(kernels, path), known, former, n, old.time))
     found = np.where(found > _NOISE**2 * former, found, np.fmin(former, 1))
-    scales = old._replace(time=time, x=found[:n], u=found[n : n + m], q=found[n + m :])
-    scales = _with_outputs(form, kernels, path, scales)
-    running = np.abs(kernels.evaluate(t, x, u, c.q)[1]) @ c.quadrature.ravel()
-    # The costates weigh each state's motion. Their mean leaves out peaks at the constraints.
-    moved = np.abs(c.p[:, 1:] * np.diff(c.x, axis=1)).sum(axis=(0, 1)).max()
+    return old._replace(x=found[:n], u=found[n : n + m], q=found[n + m :])
+
+
+def _ranges(forms: list[Reformulation], solutions: list[PhaseSolution]) -> tuple[list[Array], ...]:
+    """How far each state moves, and how large it gets."""
+    highs, lows = (_pooled(forms, [(s * c.x).max(axis=(0, 1)) for c in solutions]) for s in (1, -1))
+    return list(map(np.add, highs, lows)), list(map(np.maximum, highs, lows))
+
+
+def scales_of(
+    forms: list[Reformulation],
+    kernels: list[Kernels],
+    solutions: list[PhaseSolution],
+    old: list[Scales],
+) -> list[Scales]:
+    total, paths = solutions[-1].knots[-1] - solutions[0].knots[0], list(map(_at_points, solutions))
+    states = [
+        np.maximum(a, _LEAST_FRACTION * b) for a, b in zip(*_ranges(forms, solutions), strict=True)
+    ]
+    old = [
+        s._replace(time=_horizon(np.ptp(c.knots), total, len(old)))
+        for s, c in zip(old, solutions, strict=True)
+    ]
+    found = _shared(forms, list(map(_seen, forms, kernels, paths, states, old)))
+    found, running, moved = _all_outputs(forms, kernels, paths, found), 0.0, 0.0
+    for own, c, path in zip(kernels, solutions, paths, strict=True):
+        running += float(
+            np.abs(own.evaluate(path.t, path.x, path.u, c.q)[1]) @ c.quadrature.ravel()
+        )
+        # The costates weigh each state's motion. Their mean leaves out peaks at the constraints.
+        moved += np.abs(c.p[:, 1:] * np.diff(c.x, axis=1)).sum(axis=(0, 1)).max()
     cost = float(max(running, moved))
     # A solution at rest, or a fit with no residual, costs nothing: the scale is that of leaving it.
-    beside = InitialGuess(t, x + scales.x / 10, u + scales.u / 10, c.q)
-    leaving = _with_outputs(form, kernels, beside, scales).cost
-    return scales._replace(cost=leaving if cost <= _NO_COST * leaving else cost)
+    beside = [
+        replace(v, x=v.x + s.x / 10, u=v.u + s.u / 10) for v, s in zip(paths, found, strict=True)
+    ]
+    leaving = _all_outputs(forms, kernels, beside, found)[0].cost
+    return _with_cost(found, leaving if cost <= _NO_COST * leaving else cost)
 
 
-def outgrown(form: Reformulation, kernels: Kernels, c: Collocation, old: Scales) -> Scales | None:
+def outgrown(
+    forms: list[Reformulation],
+    kernels: list[Kernels],
+    solutions: list[PhaseSolution],
+    old: list[Scales],
+) -> list[Scales] | None:
     """Larger scales, if an unsolved collocation has left those of the guess far behind."""
-    seen = np.ptp(c.x, axis=(0, 1))
-    if not np.isfinite(c.x).all() or not (is_outgrown := seen > LOOSE * old.x).any():
+    paths, sizes = list(map(_at_points, solutions)), []
+    for own, path, seen, s in zip(kernels, paths, _ranges(forms, solutions)[0], old, strict=True):
+        rates = np.nan_to_num(_largest(own.evaluate(path.t, path.x, path.u, path.q)[0]))
+        sizes.append(np.where(seen > LOOSE * s.x, np.maximum(seen, s.time * rates), s.x))
+    is_finite = all(np.isfinite(c.x).all() for c in solutions)
+    if not is_finite or all((x == s.x).all() for x, s in zip(sizes, old, strict=True)):
         return None
-    t = c.t[:, 1:].ravel()
-    path = InitialGuess(t, c.x[:, 1:].reshape(len(t), -1), c.u.reshape(len(t), -1), c.q)
-    rates = np.nan_to_num(_largest(kernels.evaluate(t, path.x, path.u, c.q)[0]))
-    x = np.where(is_outgrown, np.maximum(seen, old.time * rates), old.x)
-    return _with_outputs(form, kernels, path, old._replace(x=x))
+    larger = [s._replace(x=x) for s, x in zip(old, _pooled(forms, sizes), strict=True)]
+    return _all_outputs(forms, kernels, paths, larger)

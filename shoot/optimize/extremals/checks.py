@@ -8,7 +8,6 @@ They show how to mend the structure. Whether the trajectory is the user's is lef
 
 from __future__ import annotations
 
-import random
 from collections.abc import Iterator
 from enum import Enum, auto
 from itertools import pairwise
@@ -17,19 +16,19 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ...arrays import Array, runs_of
-from ..model.guess import LOOSE
-from ..principle.hamiltonian import Constraint
+from ..model.reformulation import Reformulation
+from ..principle.hamiltonian import Constraint, Hamiltonian
 from ..principle.names import constraint_name
 from .detection import constraints_of
-from .extremal import NO_LENGTH, Extremal
+from .extremal import Extremal
+from .other_controls import other_controls
+from .phase_extremal import NO_LENGTH, PhaseExtremal
 
 # Relative to the scales. A root is good to about 1e-10, so both are far above rounding.
 _VIOLATION = 1e-8  # of a constraint
 _WRONG_SIGN = 1e-6  # of a multiplier, which costs about its square
 _ROUNDING = 1e-11  # a state this near its bound throughout is on it
 _DRIFT = 1e-6  # of what an exact solution keeps constant
-_TIMES = 120  # at which H is sampled: about one in each integration step
-_TRIALS = 48  # controls at each, whose distances span four decades
 
 
 class FaultKind(Enum):
@@ -51,29 +50,43 @@ class Fault(NamedTuple):
     end: float = 0.0
     place: int = 0  # of the subarc, the junction or the end value
     value: float = np.nan  # where an end value should be, or the time of a violation's peak
+    phase: int = 0
+
+    def of(self, form: Reformulation) -> Fault:
+        """As one of this phase."""
+        stated = form.plain.stated
+        return self._replace(
+            text=f"in {stated.title}, {self.text}" if stated.title else self.text,
+            phase=stated.number,
+        )
 
 
-def short_subarcs(times: list[float]) -> Iterator[Fault]:
-    lengths = np.diff(times) / abs(times[-1] - times[0])
+def short_subarcs(times: list[float], span: float, h: Hamiltonian) -> Iterator[Fault]:
+    """Of a phase with these times, among phases of this whole length."""
+    lengths, least = np.diff(times) / span, h.form.bounds.duration[0]
+    if lengths.sum() < -NO_LENGTH and least > -np.inf:
+        yield Fault(
+            "the duration is negative", FaultKind.END_BOUND, place=h.ends.duration, value=least
+        )
+        return
     for i in np.argsort(lengths).tolist():
         if lengths[i] < -NO_LENGTH:
             yield Fault(f"the arc at t = {times[i]:.6g} runs backwards", FaultKind.SHORT, place=i)
 
 
-def faults_of(e: Extremal) -> list[Fault]:
+def faults_of(extremal: Extremal) -> list[Fault]:
     """All that the first failing group of checks finds."""
     groups = (_inequalities, _jumps, _end_bounds), (_invariants, _branches, _subgradients)
     for group in (*groups, (_legendre,), (_minimum,)):
-        if found := [fault for check in group for fault in check(e)]:
+        found = [v.of(e.h.form) for check in group for e in extremal.phases for v in check(e)]
+        if found:
             return found
     return []
 
 
-def _inequalities(e: Extremal) -> Iterator[Fault]:
+def _inequalities(e: PhaseExtremal) -> Iterator[Fault]:
     scales, form, subarcs = e.scales, e.h.form, e.structure.subarcs
-    size = scales.quantities
-    lasting = (np.diff(e.structure.times) > NO_LENGTH * e.length)[e.subarc]
-    laws = e.conditions.laws
+    size, lasting, laws = scales.quantities, e.lasting, e.conditions.laws
     for constraint in constraints_of(laws):
         (k, side), name = constraint, constraint_name(form, constraint)
         active = e.structure.is_active(constraint)[e.subarc]
@@ -82,7 +95,12 @@ def _inequalities(e: Extremal) -> Iterator[Fault]:
             own, more = e.subarc == i, subarc.active | {constraint}
             beside = any(constraint in s.active | s.touches for s in subarcs[max(i - 1, 0) : i + 2])
             unlisted = beside and e.h.order(constraint) and constraint not in subarc.active
-            unlisted = unlisted and lasting[own].all() and np.abs(excess[own]).max() < _ROUNDING
+            unlisted = (
+                unlisted
+                and lasting[own].all()
+                and not e.is_empty
+                and np.abs(excess[own]).max() < _ROUNDING
+            )
             if unlisted and laws[more].singular is not None:
                 span = subarc.start, e.structure.times[i + 1]
                 yield Fault(f"it follows {name} off its arc", FaultKind.FOLLOWED, constraint, *span)
@@ -91,7 +109,7 @@ def _inequalities(e: Extremal) -> Iterator[Fault]:
             text = f"it breaks {name} near t = {peak:.6g}"
             yield Fault(text, FaultKind.VIOLATED, constraint, start, end, value=peak)
         negative = -e.found["multipliers"][:, k] * size[k] * scales.time / scales.cost
-        if np.ptp(form.limits[k]) > 0:
+        if not form.is_equality(k):
             # Beside the largest multiplier on its arc, where that is weak, but never in the noise.
             least = _WRONG_SIGN * np.clip(np.abs(negative).max(), 1e-3, np.inf)
             for start, end, peak in _stretches(e.t, np.where(lasting & active, negative, 0), least):
@@ -108,11 +126,13 @@ def _stretches(t: Array, values: Array, least: float) -> Iterator[tuple[float, f
             yield float(start.mean()), float(end.mean()), float(t[peak])
 
 
-def _jumps(e: Extremal) -> Iterator[Fault]:
+def _jumps(e: PhaseExtremal) -> Iterator[Fault]:
     scales, times, subarcs = e.scales, e.structure.times, e.structure.subarcs
-    for j, constraint, derivative, size in e.jumps():
+    for j, constraint, derivative, size in e.jumps:
         t, name = times[j], constraint_name(e.h.form, constraint)
         relative = size * scales.quantities[constraint.quantity] / scales.cost
+        if e.h.form.is_equality(constraint.quantity):
+            continue
         if derivative == 0 and not relative > -_WRONG_SIGN:
             text = f"the jump multiplier is negative for {name} at t = {t:.6g}"
         elif derivative and not abs(relative) < _WRONG_SIGN * scales.time**derivative:
@@ -130,7 +150,7 @@ def _jumps(e: Extremal) -> Iterator[Fault]:
             yield Fault(text, kind, constraint, t, t, j)
 
 
-def _end_bounds(e: Extremal) -> Iterator[Fault]:
+def _end_bounds(e: PhaseExtremal) -> Iterator[Fault]:
     """A free end value keeps its bounds. At a bound, dJ/d(value) must point into it."""
     s, h, fixed_ends = e.scales, e.h, e.structure.fixed_ends
     values, scales = e.end_values, h.ends.scales(s)
@@ -143,16 +163,16 @@ def _end_bounds(e: Extremal) -> Iterator[Fault]:
             yield Fault(f"the cost falls if {name} leaves its bound", FaultKind.END_BOUND, place=i)
 
 
-def _terms_of_h(e: Extremal, rows: Any, model: dict[str, Array]) -> Array:
+def _terms_of_h(e: PhaseExtremal, rows: Any, model: dict[str, Array]) -> Array:
     """|L| + sum |p f|, which is the scale of H's rounding."""
     p = e.found["p"][rows, : e.x.shape[1]]
     return np.abs(model["rates"] * p).sum(axis=1) + np.abs(model["cost"][:, 0])
 
 
-def _invariants(e: Extremal) -> Iterator[Fault]:
+def _invariants(e: PhaseExtremal) -> Iterator[Fault]:
     """H changes by H_t alone. That fails at a jump of the dynamics, which needs one of p."""
     scales, rows = e.scales, np.arange(len(e.t))
-    if np.abs(e.gaps / e.shooting.y_scales)[:, e.h.ns :].max(initial=0) > _DRIFT:
+    if np.abs(e.gaps / e.shooting.warm.y_scales)[:, e.h.ns :].max(initial=0) > _DRIFT:
         yield Fault("the costate does not hold up when it is integrated on other steps")
     model = e.model(rows)
     size = _terms_of_h(e, rows, model)
@@ -175,7 +195,7 @@ def _invariants(e: Extremal) -> Iterator[Fault]:
             yield Fault("the switching function does not vanish on the singular arc")
 
 
-def _branches(e: Extremal) -> Iterator[Fault]:
+def _branches(e: PhaseExtremal) -> Iterator[Fault]:
     """The steps must have seen every branch of the model that the solution takes."""
     noise = _VIOLATION * np.abs(e.events).max(axis=0)
     for i, subarc in enumerate(e.structure.subarcs):
@@ -187,19 +207,19 @@ def _branches(e: Extremal) -> Iterator[Fault]:
             yield Fault(f"it steps over a branch of the model at t = {t:.6g}", FaultKind.CROSSING)
 
 
-def _subgradients(e: Extremal) -> Iterator[Fault]:
+def _subgradients(e: PhaseExtremal) -> Iterator[Fault]:
     """On a kink of the state, d|e|/de lies between -1 and 1, and the costate does not jump."""
     scales, mu = e.scales, e.found["multipliers"]
     for k, (above, _) in e.h.form.kinks.items():
         noise = _WRONG_SIGN * scales.cost / scales.quantities[k]
-        jumps = [abs(jump.size) for jump in e.jumps() if jump.constraint.quantity == k]
+        jumps = [abs(jump.size) for jump in e.jumps if jump.constraint.quantity == k]
         outside = np.maximum(-mu[:, k], mu[:, k] - 2 * mu[:, above]).max() * scales.time
         if not max([outside, *jumps]) <= noise:
             name = constraint_name(e.h.form, Constraint(k, -1))
             yield Fault(f"it would leave the {name}, on which it rests")
 
 
-def _legendre(e: Extremal) -> Iterator[Fault]:
+def _legendre(e: PhaseExtremal) -> Iterator[Fault]:
     """The generalised Legendre-Clebsch condition on a singular arc: d(H_u'')/du <= 0."""
     for i, subarc in enumerate(e.structure.subarcs):
         if singular := e.conditions.laws[subarc.active].singular:
@@ -214,41 +234,13 @@ def _legendre(e: Extremal) -> Iterator[Fault]:
                 yield Fault(text)
 
 
-def _uniform(rows: int, columns: int) -> Array:
-    """Seeded. Importing numpy's generators would take longer than all these checks."""
-    bits = random.Random(0).randbytes(4 * rows * columns)
-    return np.frombuffer(bits, np.uint32).reshape(rows, columns) / 2.0**32
-
-
-def _minimum(e: Extremal) -> Iterator[Fault]:
+def _minimum(e: PhaseExtremal) -> Iterator[Fault]:
     """No other admissible control lowers H: neither near the one found, nor far from it."""
-    form, scales, m = e.h.form, e.scales, e.found["u"].shape[1]
-    if not m:
+    if not e.found["u"].shape[1]:
         return
-    even = np.searchsorted(e.t, np.linspace(e.t[0], e.t[-1], _TIMES)[1:-1])
-    firsts = np.searchsorted(e.subarc, range(e.subarc[-1] + 2))
-    middles = (firsts[1:] + firsts[:-1]) // 2
-    spread = np.linspace(0, len(e.t) - 1, _TIMES, dtype=int)
-    # At a junction, the user's functions may take the other side of a branch.
-    chosen = {*np.r_[even, middles, spread].tolist()} - {*np.r_[firsts, firsts - 1].tolist()}
-    rows = np.repeat(sorted(chosen), _TRIALS)
-    u, (low, high) = e.found["u"][rows], form.user_bounds.T
-    own = np.abs(e.found["u"]).max(axis=0)
-    reach = 4 * np.maximum(own, scales.u[:m])
-    reach = np.where(high - low < LOOSE * reach, high - low, reach)
-    reach[form.angles] = np.pi
-    ways, chances, (lengths, fractions, signs) = np.split(_uniform(2 * m + 3, len(u)), [m, 2 * m])
-    moves = (2 * ways - 1) * 10 ** (3.6 * lengths - 3) * (chances < np.maximum(fractions, 1 / m))
-    trial = u + moves.T * reach
-    # One in four starts from zero, or from the opposite control.
-    trial[::4] = (np.where(moves.T, -u, u) * (signs[:, None] < 0.5) + moves.T * reach / 10)[::4]
-    turns = np.array([i in form.angles for i in range(m)])
-    low, high = np.where(turns, -np.inf, low), np.where(turns, np.inf, high)
-    trial = np.clip(trial, low, high)
-    found, other = e.model(rows), e.model(rows, trial)
-    admissible = (other["path"] <= np.maximum(found["path"], 0)).all(axis=1)
-    size = _terms_of_h(e, rows, found)
+    rows, found, other, admissible = other_controls(e)
     gain = np.where(admissible, np.nan_to_num(found["hamiltonian"] - other["hamiltonian"])[:, 0], 0)
-    allowed = 1e-3 * _WRONG_SIGN * size + _WRONG_SIGN * scales.cost / scales.time
+    size = _terms_of_h(e, rows, found)
+    allowed = 1e-3 * _WRONG_SIGN * size + _WRONG_SIGN * e.scales.cost / e.scales.time
     if (gain > allowed).any():
         yield Fault(f"another control lowers H at t = {e.t[rows[(gain - allowed).argmax()]]:.6g}")

@@ -17,8 +17,8 @@ from ..principle.control_laws import Active, ControlLaws
 from ..principle.hamiltonian import Constraint
 from ..principle.structure import Structure, Subarc
 from .checks import Fault, FaultKind
-from .detection import constraints_of, without_implied_ends
-from .extremal import NO_LENGTH, Extremal
+from .detection import collapsed, constraints_of, without_implied_ends
+from .phase_extremal import NO_LENGTH, PhaseExtremal
 
 _NEW_LENGTH = 1e-4  # of an arc that two events open between them, as a fraction of the interval
 _SHORTER = 1 / 8  # Newton's method bridges about this factor in the length of an arc
@@ -27,8 +27,8 @@ _SHORTER = 1 / 8  # Newton's method bridges about this factor in the length of a
 def corrected(
     structure: Structure, faults: list[Fault], laws: ControlLaws, landmarks: Array
 ) -> Structure | None:
-    """`structure` has the times of the extremal. Only the first kind of fault is mended at once."""
-    kind = min((fault.kind for fault in faults), key=lambda kind: kind.value)
+    """`structure` has the times of the extremal, and the faults are of one kind."""
+    kind = faults[0].kind
     if kind in (FaultKind.CROSSING, FaultKind.OTHER):
         return None
     if kind == FaultKind.SHORT:
@@ -41,12 +41,11 @@ def corrected(
         FaultKind.END_BOUND: _refix,
     }
     for fault in faults:
-        if fault.kind == kind:
-            structure = mend[kind](structure, fault, laws)
+        structure = mend[kind](structure, fault, laws)
     return without_implied_ends(structure, laws)
 
 
-def with_crossings(e: Extremal) -> Structure:
+def with_crossings(e: PhaseExtremal) -> Structure:
     """With a junction wherever a surface is crossed, and each surface held in between."""
     events, structure = e.events, e.structure
     for _, t in e.crossings():
@@ -155,7 +154,8 @@ def _activate(structure: Structure, fault: Fault, laws: ControlLaws) -> Structur
     constraint = fault.constraint
 
     def with_it(active: Active) -> Active:
-        options = [active - {old} | {constraint} for old in (None, *sorted(active))]
+        limits = (old for old in sorted(active) if not laws.h.form.is_equality(old.quantity))
+        options = [active - {old} | {constraint} for old in (None, *limits)]
         return next((option for option in options if laws[option].singular is not None), active)
 
     return _within(structure, fault, {s.active: with_it(s.active) for s in structure.subarcs})
@@ -226,4 +226,4 @@ def _untouch(structure: Structure, fault: Fault, laws: ControlLaws) -> Structure
 def _refix(structure: Structure, fault: Fault, laws: ControlLaws) -> Structure:
     fixed_ends = structure.fixed_ends.copy()
     fixed_ends[fault.place] = fault.value
-    return replace(structure, fixed_ends=fixed_ends)
+    return collapsed(replace(structure, fixed_ends=fixed_ends), laws.h)

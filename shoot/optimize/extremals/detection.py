@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from itertools import combinations, compress, filterfalse, groupby
 from typing import Any
@@ -9,11 +10,12 @@ from typing import Any
 import numpy as np
 
 from ...arrays import Array, runs_of
+from ...direct import Task
 from ...symbolic import Evaluation
-from ..collocation.collocate import MeshIterate
+from ..collocation.iterate import PhaseIterate
 from ..principle.boundary import END, START
 from ..principle.control_laws import Active, ControlLaws
-from ..principle.hamiltonian import Constraint
+from ..principle.hamiltonian import Constraint, Hamiltonian
 from ..principle.structure import Structure, Subarc
 
 # In the solver's units, a slack times its multiplier is the barrier's 1e-9 or less.
@@ -39,7 +41,7 @@ class _Span:
 
 
 class StructureDetection:
-    def __init__(self, iterate: MeshIterate, laws: ControlLaws, least: float = 0.0) -> None:
+    def __init__(self, iterate: PhaseIterate, laws: ControlLaws, least: float = 0.0) -> None:
         """A control's constraint is active only on arcs where its multiplier passes `least`."""
         self.least = least
         self.c, self.laws, self.h, self.form = iterate.solution, laws, laws.h, laws.h.form
@@ -49,22 +51,26 @@ class StructureDetection:
         self.edges = c.knots[0] + np.append(0, np.cumsum(c.quadrature))
         self.values = np.concatenate([c.x[:, 1:], c.u, c.path], axis=2).reshape(len(self.t), -1)
         self.duals = c.duals.reshape(len(self.t), -1)
-        b = iterate.task.bounds  # in which a constraint that is not needed may be wider
-        self.size, self.limits = self.scales.quantities, np.vstack([b.x, b.u, b.path])
-        self.unit = len(c.mesh) / self.scales.cost
-        self.fixed_ends = self._end_bounds()
+        # In the task, a constraint that is not needed may be wider.
+        self.size, self.limits = self.scales.quantities, iterate.task.bounds.quantities
+        self.unit = c.intervals / self.scales.cost
+        self.fixed_ends = self._end_bounds(iterate.task)
         self.touches: list[tuple[Constraint, float]] = []
         self.end_touches: set[tuple[int, Constraint]] = set()
         self.flags = {constraint: self._activity(constraint) for constraint in constraints_of(laws)}
         self._drop_resting_states()
         self._rest_on_kinks()
 
-    def _end_bounds(self) -> Array:
+    def _end_bounds(self, task: Task) -> Array:
         c, ends = self.c, self.h.ends
         (low, high), scales = ends.bounds.T, ends.scales(self.scales)
-        values = ends.join(c.x[0, 0], c.q, c.x[-1, -1], c.knots[[0, -1]])
+        conditions = task.kernels.at_ends(c.x[0, 0], c.x[-1, -1], c.q, c.knots)[1]
+        # A phase that is held open counts as one on its true bound.
+        duration = np.ptp(c.knots) - np.nan_to_num(task.bounds.duration[0] - low[ends.duration])
+        values = ends.join(c.x[0, 0], c.q, c.x[-1, -1], [*c.knots[[0, -1]], duration], conditions)
         at_start, at_end = c.start_duals[: ends.n], c.duals[-1, -1, : ends.n]
-        duals = ends.join(at_start, c.q_multipliers, at_end, c.time_multipliers)
+        of_times = [*c.time_multipliers, c.duration_multiplier]
+        duals = ends.join(at_start, c.q_multipliers, at_end, of_times, c.end_multipliers)
         bound, strength = np.where(duals > 0, high, low), np.abs(duals) * scales * self.unit
         active = (strength > np.abs(values - bound) / scales) & (strength > _IDLE_DUAL)
         return np.where(low == high, low, np.where(active, bound, np.nan))
@@ -74,10 +80,12 @@ class StructureDetection:
         low, high = self.limits[k]
         slack = np.abs((high if side > 0 else low) - self.values[:, k]) / self.size[k]
         strength = side * self.duals[:, k] * self.size[k] * self.unit
-        flags = (strength > _ACTIVE_RATIO * slack) | (low == high)
+        flags = strength > _ACTIVE_RATIO * slack
+        if self.form.is_equality(k):
+            return flags | True
         if not self.h.is_state(constraint):
             for first, stop in runs_of(flags):
-                flags[first:stop] = low == high or strength[first:stop].max() > self.least
+                flags[first:stop] = strength[first:stop].max() > self.least
             return flags
         for first, stop in runs_of(~flags):
             inside = first > 0 and stop < len(flags)
@@ -93,9 +101,15 @@ class StructureDetection:
             self.end_touches.add((START, constraint))
         return flags
 
+    def _state_limits(self, constraints: Iterable[Constraint]) -> list[Constraint]:
+        """The inequalities on the state alone."""
+        return sorted(
+            v for v in constraints if self.h.is_state(v) and not self.form.is_equality(v.quantity)
+        )
+
     def _drop_resting_states(self) -> None:
         """A state that rests on its bound, because a control rests on its own, makes no arc."""
-        for constraint in filter(self.h.is_state, self.flags):
+        for constraint in self._state_limits(self.flags):
             for first, stop in runs_of(self.flags[constraint]):
                 resting = 0
                 for run in (run for run in self._runs() if first <= run.first < stop):
@@ -196,7 +210,7 @@ class StructureDetection:
         # A state nears a bound of order 2 so flatly that it seems to be on it while the control
         # is still at its own.
         for run in self._runs():
-            states = sorted(filter(self.h.is_state, run.active))
+            states = self._state_limits(run.active)
             if len(run) > _BLUR and laws[run.active].singular is None:
                 for constraint in (v for v in states if self.h.order(v) <= 2):
                     if laws[run.active - {constraint}].singular is not None:
@@ -228,7 +242,7 @@ class StructureDetection:
         structure = one_event_each(structure.with_subarcs(subarcs), laws, np.diff(self.edges).min())
         for constraint, t in self.touches:
             structure = structure.touching(constraint, t)
-        return without_implied_ends(self._with_clocks(structure), laws)
+        return without_implied_ends(collapsed(self._with_clocks(structure), self.h), laws)
 
     def _with_clocks(self, structure: Structure) -> Structure:
         """A branch on the time is a junction, and any other that is beside it is the same one."""
@@ -293,6 +307,13 @@ def one_event_each(structure: Structure, laws: ControlLaws, gap: float) -> Struc
         else:
             subarcs.append(pending.pop())
     return structure.with_subarcs(subarcs)
+
+
+def collapsed(structure: Structure, h: Hamiltonian) -> Structure:
+    """A phase of no length has one subarc."""
+    if structure.fixed_ends[h.ends.duration] != 0:
+        return structure
+    return structure.with_subarcs([structure.subarcs[np.diff(structure.times).argmax()]])
 
 
 def without_implied_ends(structure: Structure, laws: ControlLaws) -> Structure:

@@ -1,149 +1,75 @@
-"""Multiple shooting on one structure, from a collocation."""
+"""Multiple shooting on one structure for each phase, from a collocation."""
 
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Sequence
-from dataclasses import replace
-from functools import partial
-from itertools import pairwise
+from collections.abc import Callable, Iterator, Sequence
 
 import numpy as np
 
 from ...arrays import Array
-from ...defs import Integration, Integrator
-from ...direct import with_cuts
-from ...integrators import Driver
 from ...roots import Fit, gauss_newton
-from ...shooting import Arc, ArcSystem, Ends
-from ...symbolic import has_opaque
-from ..collocation.collocate import MeshIterate
+from ...shooting import PhaseSystem, Tie
+from ..collocation.iterate import MeshIterate
 from ..principle.boundary import END, START
 from ..principle.hamiltonian import Hamiltonian
-from ..principle.junction_conditions import Conditions
 from ..principle.structure import Structure
-from .warm_start import WarmStart
+from .segments import DENSE_SIZE, MOST_UNKNOWNS, Segments, TooUnstable
 
-_TOLERANCE = 1e-12  # the integrator's, which leaves ten digits in the cost
-_DIFFERENCED_TOLERANCE = 1e-10  # for derivatives from differences, which are noisy
-_ROUGH_DRIFT = 100  # times that for the integral of H_t, which only serves a check at 1e-6
 ROOT = 1e-9  # the largest scaled residual of a root
-_STEP_LIMIT = 4000  # on a segment; a trial that needs more has left the solution
-_GROWTH = 4.0  # on a segment, an error may grow by e to this power, which costs under two digits
-_TURNING = 12.0  # and an oscillation may turn by this many radians
-_LEAST_SEGMENTS = 6  # so that the collocation's states steer even a stable flow
-_SPIKE = 8  # times the median rate of five neighbours
-_MOST_UNKNOWNS = 60_000  # beyond these, the factors outgrow memory and patience
 _DECAYED = 1e-5  # of its scale; the cost that a residual hides grows with the square of this ratio
 _LEAST_FACTOR = 1e-100  # of a scale, so that products of two scales stay finite
 _RESCALINGS = 10  # each finds about ten more decades of the decay
 _MOVED = 1e-5  # of a state's scale; a smaller move costs its square
-_DISCOUNTED = 1e-3  # where the cost's weight falls below this, so does the costates' scale
-_DENSE_SIZE = 400  # up to here, dense algebra takes less time than importing the sparse one
-
-
-class TooUnstable(Exception):
-    """The segments would be too many."""
 
 
 class MultipleShooting:
+    """z is the unknowns of one phase after another."""
+
     def __init__(
         self,
         iterate: MeshIterate,
-        h: Hamiltonian,
-        structure: Structure,
+        hamiltonians: Sequence[Hamiltonian],
+        structures: Sequence[Structure],
         tick: Callable[[], None],
         landmarks: Sequence[float] | Array = (),
     ) -> None:
         """`landmarks` are times that get a node, so that no step passes over what is there."""
-        self.landmarks = np.array(landmarks)
         self.has_open_end = False  # one whose transversality a residual cannot show; see `solve`
-        self.structure, self.scales = structure, iterate.task.scales
-        self.warm = warm = WarmStart(iterate, h, structure)
-        self.conditions = conditions = Conditions(h.form, structure, warm.starts)
-        self.h, self.ny = conditions.h, conditions.ny
-        self.differenced = has_opaque(h.graph.nodes)
-        self.noise = noise = _DIFFERENCED_TOLERANCE if self.differenced else _TOLERANCE
-        constants = self.h.constants(self.scales, structure.fixed_ends)
-        self.model = conditions.routines.link(constants, h.ns, h.a_size, 2)
-        of_drift = self.scales.cost / self.scales.time * (_ROUGH_DRIFT if self.differenced else 1)
-        weights = 1 / np.r_[warm.y_scales, self.scales.cost, of_drift]
-        accuracy = Integration(integrator=Integrator.DOP853, atol=noise, rtol=noise)
-        self.integration = replace(accuracy, scales=tuple(weights), step_limit=_STEP_LIMIT)
-        self.rhs = self.driver().rhs
-        self.guess, self.z_scales = self._cut()
-        self.y_scales = warm.y_scales
-        ends = Ends(1 / warm.y_scales, unknown=tuple(range(self.ny)))
-        self.system = ArcSystem(ends, self.arcs, self.driver, True, noise, tick=tick)
-        self.system.sparse, self.system.sizes = self.arcs.size > _DENSE_SIZE, self.z_scales
-
-    def driver(self, width: int = 0) -> Driver:
-        driver = Driver(self.model, self.integration, width)
-        driver.rhs.set_constants(np.zeros(1), 0.0)
-        return driver
-
-    def _fractions(self, subarc: int) -> Array:
-        """Where to cut a subarc, so that no segment is too unstable."""
-        c, (start, end) = self.warm.c, self.structure.times[subarc : subarc + 2]
-        inner = (c.t[:, 0] - start) / (end - start)
-        fractions = np.r_[0, inner[(inner > 0) & (inner < 1)], 1]
-        t = start + (end - start) * (fractions[1:] + fractions[:-1]) / 2
-        flow, unit = self.conditions.arcs.arcs[subarc].law, np.eye(self.ny)
-        t = self.warm.while_known(t)
-        nodes = zip(t, self.warm.nodes(self.conditions, self.rhs, subarc, t), strict=True)
-        starts = partial(self.warm.starts, subarc)
-        matrices = [self.rhs.tangent(flow, time, y, starts(time), unit) for time, y in nodes]
-        values = np.linalg.eigvals(np.nan_to_num(matrices, posinf=0, neginf=0))
-        rates = np.maximum(abs(values.real) / _GROWTH, abs(values.imag) / _TURNING).max(axis=1)
-        # A spike, where a control turns quickly or a guess is poor, needs no more than a few nodes.
-        near = np.pad(rates, 2, "reflect")[np.add.outer(np.arange(len(t)), np.arange(5))]
-        rates = np.minimum(rates, _SPIKE * np.sort(near)[:, 2])
-        rates = np.maximum(rates, (1 if self.differenced else _LEAST_SEGMENTS) / self.scales.time)
-        work = np.append(0, np.cumsum(rates * np.diff(fractions) * abs(end - start)))
-        if work[-1] * self.ny > _MOST_UNKNOWNS:
+        self.phases: list[Segments] = []
+        for phase in zip(iterate.phases, hamiltonians, structures, strict=True):
+            tick()
+            self.phases.append(Segments(*phase, tick, landmarks))
+        for before, after in zip(self.phases, self.phases[1:], strict=False):
+            handed, taken = before.conditions.places("handed"), after.conditions.places("taken")
+            after.guess[taken[: after.h.ends.n]] = before.warm.c.jump_multipliers
+            before.guess[handed], before.z_scales[handed] = (
+                after.guess[taken],
+                after.z_scales[taken],
+            )
+        self.guess = np.concatenate([phase.guess for phase in self.phases])
+        self.z_scales = np.concatenate([phase.z_scales for phase in self.phases])
+        if len(self.guess) > 2 * MOST_UNKNOWNS:
             raise TooUnstable
-        count = max(1, math.ceil(work[-1] - 1e-6))
-        cuts = np.interp(np.arange(1, count) * work[-1] / count, work, fractions)
-        return with_cuts(np.r_[0, cuts, 1], (self.landmarks - start) / (end - start))[1:-1]
+        self.noise = max(phase.noise for phase in self.phases)
+        systems = [phase.system for phase in self.phases]
+        self.system = PhaseSystem(systems, list(self._ties()), self.noise, tick)
+        self.system.sparse = len(self.guess) > DENSE_SIZE
 
-    def _cut(self) -> tuple[Array, Array]:
-        """Settle the segments. Returns the guess, and the size of each unknown."""
-        conditions, warm, ny, times = self.conditions, self.warm, self.ny, self.structure.times
-        fractions = [self._fractions(subarc).tolist() for subarc in range(len(times) - 1)]
-        arcs = conditions.arcs.cut(fractions, ny)
-        z, scales = np.zeros(arcs.size), np.ones(arcs.size)
-        z[ny : ny + len(times)], scales[ny : ny + len(times)] = times, self.scales.time
-        for multiplier, place in conditions.multipliers.items():
-            z[place], scales[place] = warm.multiplier(multiplier)
-        self.subarcs: list[int] = []  # of each segment
-        parts: list[Arc] = []
-        for subarc, ((start, end), inner) in enumerate(
-            zip(pairwise(times), fractions, strict=True)
-        ):
-            t = start + (end - start) * np.append(0, inner)
-            nodes = warm.nodes(conditions, self.rhs, subarc, warm.while_known(t))
-            for y, weight, known in zip(nodes, warm.weight(t), warm.while_known(t), strict=True):
-                node = arcs.junctions[len(parts)].node
-                where = slice(node.place, node.place + ny) if node else slice(ny)
-                of_p = np.repeat([False, True], ny // 2)
-                z[where] = np.where(of_p, weight / warm.weight(known), 1) * y
-                scales[where] = np.where(of_p, min(weight / _DISCOUNTED, 1), 1) * warm.y_scales
-                parts.append(replace(arcs.arcs[len(parts)], a=warm.starts(subarc, known)))
-                self.subarcs.append(subarc)
-        self.arcs = replace(arcs, arcs=tuple(parts))
-        for multiplier, place in conditions.multipliers.items():
-            if multiplier.kind == "crossing":
-                (call,) = conditions.arcs.junctions[multiplier.junction].jumps
-                node = conditions.arcs.nodes[multiplier.junction]
-                y = np.r_[z[node.place : node.place + ny], np.equal(call.reads, place)]
-                normal = self.rhs.value(call.routine, times[multiplier.junction], y, call.a)
-                scales[place] = 1 / np.abs(normal / warm.y_scales).max()
-            if multiplier.kind == "hamiltonian":
-                (call,) = conditions.arcs.junctions[multiplier.junction].leaving
-                node = conditions.arcs.nodes[multiplier.junction]
-                y = np.r_[z[node.place : node.place + ny], z[list(call.reads)]]
-                z[place] = self.rhs.value(call.routine, times[multiplier.junction], y, call.a)[-1]
-        return z, scales
+    def _ties(self) -> Iterator[Tie]:
+        """A phase takes what the one before it hands on, and at the same multipliers."""
+        for k, phase in enumerate(self.phases):
+            own = phase.conditions
+            yield from (
+                Tie(k, i, k, j, 1) for i, j in zip(own.spare, own.places("taken"), strict=True)
+            )
+            if k:
+                old = self.phases[k - 1].conditions
+                prices = zip(own.spare, old.places("handed"), strict=True)
+                yield from (Tie(k, i, k - 1, j, -1) for i, j in prices)
+                yield from (
+                    Tie(k - 1, i, k, j, -1) for i, j in zip(old.handed, own.taken, strict=True)
+                )
 
     def solve(self) -> Fit:
         """A costate that has decayed to 1e-13 is not zero, if its state may still grow by 1e13.
@@ -152,30 +78,49 @@ class MultipleShooting:
         node in scales of its own: |p| for a costate, and for its state what costs as much as J.
         """
         fit = gauss_newton(self.system, self.guess, self.z_scales, self.noise)
-        ns, ends, is_free = self.h.ns, self.h.ends, np.isnan(self.structure.fixed_ends)
-        nodes = [0, *(junction.node.place for junction in self.arcs.junctions if junction.node)]
-        x = np.add.outer(nodes, np.arange(ends.n))
-        free = [is_free[[ends.state(end, i) for i in range(ends.n)]] for end in (START, END)]
+        parts = list(zip(self.phases, self.system.parts, strict=True))
+        x = np.concatenate([(part.start + phase.states).ravel() for phase, part in parts])
         z, direction = fit.z, fit.free
         for _ in range(_RESCALINGS):
-            p = np.abs(z[x + ns]) / self.z_scales[x + ns]
-            near = np.maximum(p, np.vstack([p[1:], p[-2:][:1]]))  # no zero crossing is a decay
-            decayed = (near[[0, -1]] < _DECAYED) & free & (p.max(axis=0) > _DECAYED)
-            is_hidden = (
-                direction is not None and (abs(direction[x[[0, -1]]])[decayed] > _MOVED).any()
-            )
-            if not fit.norm <= ROOT or not is_hidden:
+            sizes = [_costate_sizes(phase, z[part]) for phase, part in parts]
+            if not fit.norm <= ROOT or direction is None or not self._hides(sizes, direction):
                 return fit
-            self.has_open_end = True
-            scales, factors = self.z_scales.copy(), near.clip(_LEAST_FACTOR, 1)
-            scales[x + ns] *= factors
-            scales[x] /= factors
+            self.has_open_end, scales = True, self.z_scales.copy()
+            for k, ((phase, part), size) in enumerate(zip(parts, sizes, strict=True)):
+                factors, own = size.clip(_LEAST_FACTOR, 1), scales[part]
+                own[phase.states + phase.h.ns] *= factors
+                own[phase.states] /= factors
+                if k:
+                    taken = phase.conditions.places("taken")
+                    own[taken[: len(factors[0])]] *= factors[0]
+                    scales[parts[k - 1][1]][self.phases[k - 1].conditions.places("handed")] = own[
+                        taken
+                    ]
             again = gauss_newton(self.system, z, scales, self.noise)
             z, direction = again.z, again.free
             if (np.abs(z - fit.z)[x] > _MOVED * self.z_scales[x]).any():
                 fit = again
         return fit._replace(step=math.inf)
 
-    def times(self, z: Array) -> list[float]:
-        """Of the structure's junctions."""
-        return z[self.ny : self.ny + len(self.structure.times)].tolist()
+    def _hides(self, sizes: list[Array], direction: Array) -> bool:
+        """Whether a free end whose costate has decayed moves along a direction of roots."""
+        largest = np.zeros(max(size.shape[1] for size in sizes))
+        for size in sizes:
+            largest[: size.shape[1]] = np.maximum(largest[: size.shape[1]], size.max(axis=0))
+        for end, k in (START, 0), (END, -1):
+            phase, n = self.phases[k], sizes[k].shape[1]
+            fixed = phase.structure.fixed_ends[[phase.h.ends.state(end, i) for i in range(n)]]
+            decayed = (sizes[k][k] < _DECAYED) & np.isnan(fixed) & (largest[:n] > _DECAYED)
+            if (abs(direction[self.system.parts[k]][phase.states[k]])[decayed] > _MOVED).any():
+                return True
+        return False
+
+    def times(self, z: Array) -> list[list[float]]:
+        """Of each phase's junctions."""
+        return [v.times(z[part]) for v, part in zip(self.phases, self.system.parts, strict=True)]
+
+
+def _costate_sizes(phase: Segments, z: Array) -> Array:
+    """At each node or the next, relative to the scales, since no zero crossing is a decay."""
+    p = (np.abs(z) / phase.z_scales)[phase.states + phase.h.ns]
+    return np.maximum(p, np.vstack([p[1:], p[-2:][:1]]))

@@ -19,16 +19,20 @@ from ...symbolic import Evaluation, has_opaque, ops
 from ..principle.names import constraint_name
 from .detection import constraints_of
 from .extremal import Extremal
+from .phase_extremal import PhaseExtremal
 
 _SMALL = 1e-6  # relative: a multiplier, a distance from a bound, or an arc that counts as zero
 _BESIDE = 1e-3  # within this fraction of the interval from its junction, a multiplier may vanish
 _DIFFERENCED = 1e-3  # the least eigenvalue whose sign holds, if derivatives come from differences
 
 
-def verdict_of(e: Extremal | None) -> Verdict:
-    if e is None:
+def verdict_of(extremal: Extremal | None) -> Verdict:
+    if extremal is None:
         return Verdict("No verdict: the second-order tests need an extremal that shooting found.")
+    e, *later = extremal.phases
     try:
+        if later:
+            raise DoesNotApply("the problem has several phases")
         _refuse_structure(e)
         _refuse_kinks(e)
         driver = e.shooting.driver(e.shooting.ny)
@@ -53,7 +57,7 @@ def verdict_of(e: Extremal | None) -> Verdict:
     return verdict
 
 
-def _refuse_structure(e: Extremal) -> None:
+def _refuse_structure(e: PhaseExtremal) -> None:
     subarcs, conditions = e.structure.subarcs, e.conditions
     if any(e.h.is_state(constraint) for subarc in subarcs for constraint in subarc.active):
         raise DoesNotApply("the solution has a boundary arc")
@@ -63,6 +67,8 @@ def _refuse_structure(e: Extremal) -> None:
         raise DoesNotApply("the solution touches a state constraint")
     if np.isnan(e.structure.fixed_ends[e.h.ends.t0]):
         raise DoesNotApply("the initial time is free")
+    if not np.isnan(e.structure.fixed_ends[e.h.ends.duration]):
+        raise DoesNotApply("the duration is at a bound")
     short = np.diff(e.structure.times) < _SMALL * e.length
     if short[0] or short[-1]:
         raise DoesNotApply("a switching lies at an end of the interval")
@@ -71,7 +77,7 @@ def _refuse_structure(e: Extremal) -> None:
         raise DoesNotApply("two controls switch at the same time")
 
 
-def _refuse_kinks(e: Extremal) -> None:
+def _refuse_kinks(e: PhaseExtremal) -> None:
     """The Jacobi fields would miss what a kink or a jump adds to the second variation."""
     h, g = e.h, e.h.graph
     sides_of_kinks = {k for pair in h.form.kinks.values() for k in pair}
@@ -103,7 +109,7 @@ def _refuse_kinks(e: Extremal) -> None:
             raise DoesNotApply(f"the model has a kink or a branch near t = {t:.6g}")
 
 
-def _refuse_kinks_at_ends(e: Extremal) -> None:
+def _refuse_kinks_at_ends(e: PhaseExtremal) -> None:
     """The end values must be clear of each kink of the terminal cost and the end conditions."""
     f, g = e.h.form.original, e.h.form.original.graph
     needed = g.needed([f.terminal_cost, *f.ends])
@@ -114,13 +120,13 @@ def _refuse_kinks_at_ends(e: Extremal) -> None:
     values = (e.end_values + np.vstack([0 * free, moves, -moves])).T
     n, q = e.h.ends.n, np.tile(e.q[:, None], values.shape[1])
     q[e.h.free] = values[n : e.h.ns]
-    inputs = {"t": values[-1:], "y": [*values[e.h.ns : -2], *values[:n]], "c": [0, *q]}
+    inputs = {"t": [values[e.h.ends.tf]], "y": [*values[e.h.ns :][:n], *values[:n]], "c": [0, *q]}
     found = Evaluation(g, sides)(inputs)
     if any(np.ptp(found[i]) > np.abs(found[i]).min() for i in sides):
         raise DoesNotApply("the terminal cost or an end condition has a kink at the solution")
 
 
-def _units(e: Extremal) -> Array:
+def _units(e: PhaseExtremal) -> Array:
     """Of y. The product of a state's and its costate's is that of the cost.
 
     An extremal may cost nothing, so that unit is at least what moving the states would cost.
@@ -133,7 +139,7 @@ def _units(e: Extremal) -> Array:
 
 
 class _Linearised:
-    def __init__(self, e: Extremal, subarc: int, driver: Driver) -> None:
+    def __init__(self, e: PhaseExtremal, subarc: int, driver: Driver) -> None:
         self.shooting, self.units = e.shooting, _units(e)
         self.cost = self.units[0] * self.units[e.h.ns]
         self.driver, plain = driver, e.shooting.driver()
@@ -164,21 +170,26 @@ class _Linearised:
         return float(self._flow(t, self.at(t))[-1] / self.cost)
 
 
-def _ends(e: Extremal) -> EndConditions:
+def _ends(e: PhaseExtremal) -> EndConditions:
     """From the Jacobian of the last junction's conditions, with the multipliers held.
 
-    Their rows are for x0, q, xf and tf, each its miss if it is fixed, or else dJ/d(value); then
-    dJ/dq at the end; then the user's `ends`. The curvature in a fixed value is irrelevant.
+    Their rows are for the end values, each its miss if it is fixed, or else dJ/d(value); then
+    dJ/dq at the end. The curvature in a fixed value is irrelevant.
     """
     ns, ends, is_free = e.h.ns, e.h.ends, np.isnan(e.structure.fixed_ends)
     (call,) = e.conditions.arcs.junctions[-1].arriving
-    point = np.r_[e.y[-1], e.z[list(call.reads)]]  # y(tf), y(t0), t0 and the multipliers
+    point = e.last_point  # y(tf), y(t0), t0 and the multipliers
     units = _units(e)
     scales = np.r_[units[:ns], units[:ns], 1]
     x0, xf, tf = np.arange(2 * ns, 3 * ns), np.arange(ns), len(point)
     moves = np.eye(len(point) + 1)[:, np.r_[x0, xf, tf]] * scales
     slopes = e.shooting.rhs.tangent(call.routine, e.t[-1], point, e.w[-1], moves[:-1], moves[-1])
-    of_states, of_tf, of_final_q, of_ends = np.split(slopes, [ends.t0, ends.tf, 2 * ns + 1])
+    of_states, of_tf, of_final_q = (
+        slopes[: ends.t0],
+        slopes[ends.tf],
+        slopes[ends.size :][: ns - ends.n],
+    )
+    of_ends = slopes[ends.conditions][~is_free[ends.conditions]]
     free = np.r_[is_free[: ends.t0], np.ones(len(of_final_q), bool), is_free[ends.tf]]
     curvature = np.vstack([of_states, of_final_q, of_tf]) * scales[:, None]
     # The row of tf holds the slopes of H too. That in t belongs there, and those in x do not.
@@ -189,11 +200,11 @@ def _ends(e: Extremal) -> EndConditions:
     return EndConditions(constraints[:, :count], curvature[:count, :count])
 
 
-def _away_from(e: Extremal, times: Array) -> Array:
+def _away_from(e: PhaseExtremal, times: Array) -> Array:
     return np.abs(np.subtract.outer(e.t, times)).min(axis=1, initial=np.inf) > _BESIDE * e.length
 
 
-def _weakly_active(e: Extremal) -> Iterator[str]:
+def _weakly_active(e: PhaseExtremal) -> Iterator[str]:
     """Weakly active constraints: strict complementarity fails, and leaving one might pay."""
     s, form = e.shooting.scales, e.h.form
     bounded = np.ptp(e.h.ends.bounds, axis=1) > 0
@@ -211,7 +222,7 @@ def _weakly_active(e: Extremal) -> Iterator[str]:
             yield f"the multiplier of {name} vanishes at t = {e.t[low][0]:.6g}"
 
 
-def _reached(e: Extremal) -> Iterator[str]:
+def _reached(e: PhaseExtremal) -> Iterator[str]:
     """Constraints that hold with equality off their arcs. One might bar the way to a lower cost."""
     s, form = e.shooting.scales, e.h.form
     gaps = np.abs(e.h.ends.bounds - e.end_values[:, None]).min(axis=1)

@@ -9,7 +9,7 @@ import numpy as np
 
 from ...arrays import Array
 from ...integrators import Rhs
-from ..collocation.collocate import MeshIterate
+from ..collocation.iterate import PhaseIterate
 from ..principle.hamiltonian import Constraint, Hamiltonian
 from ..principle.junction_conditions import Conditions, Multiplier
 from ..principle.structure import Structure
@@ -21,7 +21,7 @@ _SMEAR = 2  # intervals, over which a collocation spreads a jump
 
 
 class WarmStart:
-    def __init__(self, iterate: MeshIterate, h: Hamiltonian, structure: Structure) -> None:
+    def __init__(self, iterate: PhaseIterate, h: Hamiltonian, structure: Structure) -> None:
         self.c, self.scales = iterate.solution, iterate.task.scales
         self.h, self.structure = h, structure
         c, s = self.c, self.scales
@@ -40,7 +40,7 @@ class WarmStart:
         self.y_scales = np.r_[x, np.maximum(p, least * s.cost / x)]
         self._log_weights = self._discount(iterate)
 
-    def _discount(self, iterate: MeshIterate) -> Array:
+    def _discount(self, iterate: PhaseIterate) -> Array:
         """At each point, the log of how much is left at stake, beside the most that ever is."""
         c, kernels, s = self.c, iterate.task.kernels, self.scales
         x, u, p = (v.reshape(len(self.t), -1) for v in (c.x[:, 1:], c.u, c.p[:, 1:]))
@@ -150,6 +150,11 @@ class WarmStart:
             return 0.0, np.nan  # its size comes from the surface's gradient
         if kind == "hamiltonian":
             return 0.0, s.cost / s.time
+        if kind == "duration":
+            return c.duration_multiplier, s.cost / s.time
+        if kind in ("handed", "taken"):  # only the two phases together know these
+            prices = self.y_scales[self.h.ns :][: self.h.ends.n + self.h.ends.shared]
+            return 0.0, prices[index] if index < len(prices) else s.cost / s.time
         if constraint is None:
             return c.end_multipliers[index], s.cost / s.ends[index]
         k, size = constraint.quantity, s.cost * s.time**index / self.size[constraint.quantity]

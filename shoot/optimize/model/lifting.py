@@ -15,9 +15,9 @@ import numpy as np
 from ...direct import Functions
 from ...symbolic import forward
 from .patterns import is_affine, slope, squares, terms_of_norm
+from .plain import FREE
 from .reformulation import (
     AT_MOST_ZERO,
-    FREE,
     Apex,
     Cone,
     EndSlack,
@@ -46,7 +46,11 @@ def lift_cones(form: Reformulation) -> None:
         f = form.functions
         smooth = [*f.rates, f.running_cost]
         roots = [i for i in g.needed(smooth + f.path) if g.nodes[i][0] == "sqrt"]
-        for node, root in [*((g.nodes[i][1], i) for i in roots), *((i, -1) for i in f.path)]:
+        rows = [
+            *f.path,
+            *(g.neg(v) for v, b in zip(f.path, form.bounds.path, strict=True) if b[0] > -math.inf),
+        ]
+        for node, root in [*((g.nodes[i][1], i) for i in roots), *((i, -1) for i in rows)]:
             rest, weights = squares(form, node, user)
             if len(weights) < 2 or taken & weights.keys() or (root >= 0 and rest != g.zero):
                 continue
@@ -66,12 +70,18 @@ def _make_cone(
     length = add_control(form, 0.0, Origin("length", group[0], g.one))
     s = form.functions.u[length]
     known = {node: g.add(rest, g.mul(s, s))} | ({root: s} if root >= 0 else {})
-    for row in form.functions.path:  # the same ball, written another way
-        other_rest, others = squares(form, row, user)
-        if others.keys() == weights.keys():
-            ratios = {g.div(others[i], weights[i]) for i in group}
+    is_hollow = False
+    for row, (low, high) in zip(form.functions.path, form.bounds.path, strict=True):
+        is_hollow |= low > -math.inf and not {node, root}.isdisjoint(g.needed([row]))
+        for sign, floor in (g.one, low), (g.const(-1.0), -high):  # the same ball, written otherwise
+            other_rest, others = squares(form, g.mul(sign, row), user)
+            ratios = {
+                g.div(others[i], weights[i]) for i in group if others.keys() == weights.keys()
+            }
             if len(ratios) == 1:
-                known.setdefault(row, g.add(other_rest, g.mul(ratios.pop(), g.mul(s, s))))
+                ball = g.add(other_rest, g.mul(ratios.pop(), g.mul(s, s)))
+                known.setdefault(row, g.mul(sign, ball))
+                is_hollow |= floor > -math.inf
     products, size = [g.mul(s, user[i]) for i in group], g.zero
     for i, product in zip(group, products, strict=True):
         known[user[i]] = form.controls[i] = g.div(product, g.make("sqrt", weights[i]))
@@ -82,7 +92,7 @@ def _make_cone(
         add_row(form, form.controls[i], tuple(form.bounds.u[i]), Origin("u", i, g.one))
         form.bounds.u[i] = FREE
         form.origins[len(form.original.x) + i] = Origin("direction", i, g.one)
-    form.cones.append(Cone(length, group, products, row, priced))
+    form.cones.append(Cone(length, group, products, row, priced, is_hollow))
 
 
 def lift_scalars(form: Reformulation, in_rates: bool) -> None:
@@ -135,7 +145,7 @@ def _add_ends(form: Reformulation, known: dict[int, int], nodes: list[int]) -> r
     f, b = form.functions, form.bounds
     (cost,) = f.graph.substitute([f.terminal_cost], known)
     form.functions = replace(f, terminal_cost=cost, ends=f.ends + nodes)
-    form.bounds = b._replace(ends=np.zeros((len(f.ends + nodes), 2)))
+    form.bounds = b._replace(ends=np.vstack([b.ends, np.zeros((len(nodes), 2))]))
     return range(len(f.ends), len(f.ends + nodes))
 
 

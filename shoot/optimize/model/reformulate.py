@@ -3,43 +3,40 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 
-from ...direct import Bounds, Functions
 from ...symbolic import Graph
-from ..statement import Statement
 from .lifting import lift_cones, lift_scalars, lift_terminal_cost
 from .patterns import as_lengths, is_affine, slope, squares, without_nan_tests
-from .reformulation import AT_MOST_ZERO, FREE, Origin, Reformulation, add_row
+from .plain import FREE, PlainPhase
+from .reformulation import AT_MOST_ZERO, Origin, Reformulation, add_row
 
 
-def reformulations(f: Functions, s: Statement, near: Mapping[str, Any]) -> Iterator[Reformulation]:
+def reformulations(phases: list[PlainPhase]) -> Iterator[list[Reformulation]]:
     """Each distinct one. The last has no kink lifted, so it is exact whatever the solution is."""
-    seen: list[tuple[int, ...]] = []
+    seen: list[object] = []
     for lifting in ({"at_apexes": True}, {}, {"in_rates": True}, None):
-        form = _plain(f, s, near)
-        if lifting is not None:
-            _lift(form, **lifting)
-        shape = len(form.functions.u), len(form.functions.q), len(form.functions.ends)
+        forms = [_unlifted(phase) for phase in phases]
+        for form in forms if lifting is not None else ():
+            _lift(form, **lifting or {})
+        shape = [(len(v.functions.u), len(v.functions.q), len(v.functions.ends)) for v in forms]
         if shape not in seen or (lifting is None and shape != seen[-1]):
             seen.append(shape)
-            _split_rows(form)
-            _classify(form)
-            yield form
+            for form in forms:
+                _split_rows(form)
+                _classify(form)
+            yield forms
 
 
-def _plain(original: Functions, s: Statement, near: Mapping[str, Any]) -> Reformulation:
-    g = Graph(original.graph.nodes)
-    f = replace(original, graph=g)
-    path, ends = np.tile(AT_MOST_ZERO, (len(f.path), 1)), np.zeros((len(f.ends), 2))
-    counts = {"x": len(s.x), "u": len(s.u), "path": len(path)}
-    bounds = Bounds(s.times, s.x0, s.xf, s.x, s.u.copy(), s.q, path, ends)
+def _unlifted(plain: PlainPhase) -> Reformulation:
+    g, b = Graph(plain.functions.graph.nodes), plain.bounds
+    f, bounds = replace(plain.functions, graph=g), b._replace(u=b.u.copy(), path=b.path.copy())
+    counts = {"x": len(b.x), "u": len(b.u), "path": len(b.path)}
     origins = [Origin(of, i, g.one, of) for of, count in counts.items() for i in range(count)]
-    return Reformulation(f, f, bounds, list(f.u), s.u, origins, near)
+    return Reformulation(plain, f, f, bounds, list(f.u), origins)
 
 
 def _lift(form: Reformulation, at_apexes: bool = False, in_rates: bool = False) -> None:
@@ -56,12 +53,21 @@ def _lift(form: Reformulation, at_apexes: bool = False, in_rates: bool = False) 
     lift_terminal_cost(form, at_apexes)
 
 
+def _is_floor(form: Reformulation, row: int, low: float) -> bool:
+    """Whether a lower bound holds by itself, as 0 does for |u| and for u^2."""
+    op, *args = form.functions.graph.nodes[row]
+    return low <= 0 and (op == "fabs" or (op == "mul" and args[0] == args[1]))
+
+
 def _split_rows(form: Reformulation) -> None:
     """|u| <= 1 and u^2 <= 1 are two constraints each, or their switchings would not show."""
     g = form.functions.graph
     lengths = {cone.length for cone in form.cones} | {slack.control for slack in form.slacks}
     for k, row in enumerate(form.functions.path[: len(form.original.path)]):
-        f, sides, factor = form.functions, [], g.one
+        f, sides, factor, (low, high) = form.functions, [], g.one, form.bounds.path[k]
+        if high == math.inf or (low > -math.inf and not _is_floor(form, row, low)):
+            continue
+        row = g.sub(row, g.const(float(high)))
         rest, weights = squares(form, row, f.u)
         if len(weights) == 1 and not lengths & weights.keys():
             ((i, weight),) = weights.items()
@@ -76,6 +82,7 @@ def _split_rows(form: Reformulation) -> None:
                 sides = [g.substitute([row], {node: v})[0] for v in (e, g.neg(e))]
         if sides:
             form.functions = replace(f, path=[*f.path[:k], sides[0], *f.path[k + 1 :]])
+            form.bounds.path[k] = AT_MOST_ZERO
             form.origins[form.first_row + k] = Origin("path", k, factor, "path")
             add_row(form, sides[1], AT_MOST_ZERO, Origin("path", k, factor, "path"))
 
@@ -101,4 +108,4 @@ def _classify(form: Reformulation) -> None:
         for k, row in enumerate(f.path):
             if k not in own and f.reads(row, moving) and np.isfinite(form.bounds.path[k]).any():
                 held -= set(f.reads(row, f.u))
-    form.stepwise = sorted(held)
+    form.stepwise = sorted(held - form.following_equalities())

@@ -3,17 +3,17 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from ...arrays import Array
-from ...direct import Bounds, Collocation, Functions
+from ...direct import Bounds, Functions, PhaseSolution
 from ...symbolic import Evaluation
+from .plain import PlainPhase
 
-FREE, AT_MOST_ZERO = (-math.inf, math.inf), (-math.inf, 0.0)
+AT_MOST_ZERO = (-math.inf, 0.0)
 
 
 class Cone(NamedTuple):
@@ -24,6 +24,14 @@ class Cone(NamedTuple):
     products: list[int]  # the nodes s d
     row: int  # |d|^2 <= 1; the user's controls are the rows after it
     priced: bool  # the length is in the rates or the cost, so it must not exceed the true one
+    is_hollow: bool  # a constraint bounds the length from below, so |d| must be 1
+
+    def filled(self, u: Array) -> Array:
+        """These rows of controls, with a direction of length 1; any, where there is none."""
+        u, d = u.copy(), u[:, self.directions]
+        d[~d.any(axis=1)] = 1
+        u[:, self.directions] = d / np.linalg.norm(d, axis=1, keepdims=True)
+        return u
 
 
 class Slack(NamedTuple):
@@ -59,15 +67,14 @@ class Origin(NamedTuple):
 
 @dataclass(eq=False, repr=False)
 class Reformulation:
-    """The quantities, which bounds apply to, are the states, the controls and the path rows."""
+    """Of one phase. The quantities, which have bounds, are the states, controls and path rows."""
 
-    original: Functions
+    plain: PlainPhase
+    original: Functions  # the plain phase's, in this graph
     functions: Functions
     bounds: Bounds
     controls: list[int]  # the nodes of the user's
-    user_bounds: Array  # of those
     origins: list[Origin]  # of the quantities
-    near: Mapping[str, Any]  # the graph's inputs at a point near the guess
     end_slacks: list[EndSlack] = field(default_factory=list)
     apexes: list[Apex] = field(default_factory=list)
     cones: list[Cone] = field(default_factory=list)
@@ -84,7 +91,7 @@ class Reformulation:
         """Angles within the user's bounds; if they allow it, unbroken and with a mean near zero."""
         u = u.copy()
         for i in self.angles:
-            low, high = self.user_bounds[i]
+            low, high = self.plain.bounds.u[i]
             turns = 2 * np.pi * np.round(whole[:, i].mean() / (2 * np.pi))
             if low <= whole[:, i].min() - turns and whole[:, i].max() - turns <= high:
                 u[:, i] -= turns
@@ -95,7 +102,7 @@ class Reformulation:
 
     @property
     def limits(self) -> Array:
-        limits = np.vstack([self.bounds.x, self.bounds.u, self.bounds.path])
+        limits = self.bounds.quantities
         limits[list(self.kinks), 0] = 0
         return limits
 
@@ -119,10 +126,12 @@ class Reformulation:
         free = [q for q, (low, high) in zip(f.q, self.bounds.q, strict=True) if low < high]
         if fixed and (g.depending(needed, ("t", "y")) or not set(free).isdisjoint(needed)):
             return math.nan
-        inputs = {name: np.append(v, np.ones(len(f.u + f.q))) for name, v in self.near.items()}
+        inputs = {
+            name: np.append(v, np.ones(len(f.u + f.q))) for name, v in self.plain.near.items()
+        }
         return float(Evaluation(g, [node])(inputs)[node])
 
-    def excess_at_ends(self, c: Collocation) -> float:
+    def excess_at_ends(self, c: PhaseSolution) -> float:
         """How far the terminal cost is from the user's; infinite if an apex is no minimum."""
         f, x0, xf = self.functions, c.x[0, 0], c.x[-1, -1]
         if not self.end_slacks and not self.apexes:
@@ -134,6 +143,20 @@ class Reformulation:
         if any(np.linalg.norm(c.end_multipliers[a.rows]) > found[a.weight] for a in self.apexes):
             return math.inf
         return abs(float(found[nodes[0]] - found[nodes[1]]))
+
+    def following_equalities(self) -> set[int]:
+        """The controls that may have to move at every point, to keep an equality there."""
+        f, rows = self.functions, zip(self.quantities, self.bounds.quantities, strict=True)
+        found: set[int] = set()
+        for node in (node for node, (low, high) in rows if low == high and node not in f.u):
+            own = f.reads(node, f.u)
+            if not own or len(own) > 1 or f.reads(node, [f.t, *f.x]):
+                found.update(own or (i for i, (a, b) in enumerate(self.bounds.u) if a < b))
+        return found
+
+    def is_equality(self, quantity: int) -> bool:
+        low, high = self.limits[quantity]
+        return bool(low == high)
 
     def bound(self, quantity: int, side: int) -> float:
         return float(self.limits[quantity, 1 if side > 0 else 0])

@@ -7,12 +7,13 @@ from collections.abc import Iterator
 import numpy as np
 
 from ...arrays import Array, union
-from ...direct import Functions, Scales
+from ...direct import Scales
 from ...errors import located
 from ...problem import Branches, Samples, location
 from ...symbolic import Evaluation, Graph, reverse
 from ...symbolic.numeric.derivative_check import Differences, uneven
-from .tracing import UserFunctions
+from ..statement import MODEL_ENDS
+from .tracing import Trace, UserFunctions, is_at_ends
 
 _AGREEMENT = 1e-9  # relative; the same formula in another order of rounding is far nearer
 _OFF_GRID = 2**-0.5  # irrational, so that no point lies on a round time, as knots do
@@ -21,9 +22,12 @@ _SPREAD = 6  # points that are spread evenly, beside one for each pattern of bra
 
 
 def wrong_trace(
-    user: UserFunctions, f: Functions, scales: Scales, t: Array, x: Array, u: Array, q: Array
+    user: UserFunctions, f: Trace, scales: Scales, t: Array, x: Array, u: Array, q: Array
 ) -> tuple[str, str] | None:
-    """A function whose traced values or derivatives are not its own, and how they differ."""
+    """A function whose traced values or derivatives are not its own, and how they differ.
+
+    `scales.q` is for the inputs of the trace, as q is.
+    """
     n, m = x.shape[1], u.shape[1]
     samples = Samples(t, np.hstack([x, np.tile(x[0], (len(t), 1)), u]), u)
     constants = np.append(0, q)
@@ -32,20 +36,26 @@ def wrong_trace(
     inside = samples.at(union(examples, np.interp(even, t, np.arange(len(t)))))
     crowded = t[1:][np.diff(t) < _CROWDED * np.ptp(t)]
     outside = t[-1:], samples.y[-1:]
-    at_point = f.x + f.u, np.r_[scales.x, scales.u[:m]]
-    at_ends = f.x0 + f.x, np.r_[scales.x, scales.x]
-    for name, outputs, of_outputs, (times, points), (variables, units) in (
-        ("dynamics", f.rates, scales.x / scales.time, inside, at_point),
-        ("running_cost", [f.running_cost], np.array([scales.cost / scales.time]), inside, at_point),
-        ("path", f.path, scales.path[: len(f.path)], inside, at_point),
-        ("terminal_cost", [f.terminal_cost], np.array([scales.cost]), outside, at_ends),
-        ("ends", f.ends, scales.ends[: len(f.ends)], outside, at_ends),
-    ):
-        if name not in user.statement.functions or not outputs:
+    at_point = inside, f.x + f.u, np.r_[scales.x[:n], scales.u[:m]]
+    at_ends = outside, f.x0 + f.x, np.r_[scales.x[:n], scales.x[:n]]
+    sizes = {
+        "dynamics": scales.x / scales.time,
+        "integrands": scales.x[n:] / scales.time,
+        "running_cost": np.array([scales.cost / scales.time]),
+        "path": scales.path,
+        "ends": scales.ends,
+        MODEL_ENDS: scales.ends[len(f.outputs["ends"]) :],
+    }
+    for name, outputs in f.outputs.items():
+        if name not in user.phase.functions or not outputs:
             continue
+        (times, points), variables, units = at_ends if is_at_ends(name) else at_point
+        of_outputs = sizes.get(name, np.array([scales.cost]))[: len(outputs)]
+        if name == "jump":
+            of_outputs = np.abs(user(name, t[-1], x[0], x[-1], q)) + scales.x.min()
         weights, units = (
             uneven(len(outputs)) / of_outputs,
-            np.r_[units, scales.q[: len(q)], scales.time],
+            np.r_[units, scales.q, scales.time],
         )
         chosen = {"t": times[None], "y": points.T, "c": constants}
         for point, values, slopes in _traced(
@@ -66,7 +76,7 @@ def wrong_trace(
             if not has_values or (is_clear and judge.refute(slopes * units)):
                 wrong = "derivatives" if has_values else "values"
                 cause = f"{name} has other {wrong} at t = {point[-1]:.6g} than its trace"
-                return name, located(cause, *location(user.statement.functions[name]))
+                return name, located(user.phase.named(cause), *location(user.phase.functions[name]))
     return None
 
 
@@ -79,7 +89,5 @@ def _traced(
     for output, weight in zip(outputs, weights.tolist(), strict=True):
         total = g.add(total, g.mul(g.const(weight), output))
     groups = variables, outputs, reverse(g, total, variables)
-    values = Evaluation(g, [i for group in groups for i in group])(inputs)
-    count = inputs["t"].shape[1]
-    tables = (np.array([np.broadcast_to(values[i], count) for i in group]).T for group in groups)
+    tables = (Evaluation(g, group).table(inputs, inputs["t"].shape[1]) for group in groups)
     return zip(*tables, strict=True)

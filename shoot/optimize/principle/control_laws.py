@@ -50,20 +50,26 @@ class ControlLaw:
     def _stationarity(self) -> list[int]:
         h, g, form = self.h, self.h.graph, self.h.form
         equations = reverse(g, self.value, h.u)
-        # What only steers a thrust is undetermined on a coast; it then follows the limit of a
-        # small thrust, which is the one that decides when the coast ends.
         for i in set(range(h.m)) - set(form.linear):
-            for k in (k for k in range(h.m) if k != i and form.bounds.u[k, 0] == 0):
-                (slope,) = forward(g, [equations[i]], {h.u[k]: g.one})
-                vanishes = g.substitute([equations[i]], {h.u[k]: g.zero}) == [g.zero]
-                if vanishes and h.u[k] not in g.needed([slope]):
-                    equations[i] = slope
+            (equations[i],) = self._per_throttle([equations[i]], [i])
         for cone in form.cones:
-            pull = reverse(g, self.value, h.own(cone.products))
+            pull = self._per_throttle(reverse(g, self.value, h.own(cone.products)), cone.directions)
             length = g.make("sqrt", h.dot(pull, pull))
             for i, part in zip(cone.directions, pull, strict=True):
                 equations[i] = g.add(h.u[i], g.div(part, length))
         return equations
+
+    def _per_throttle(self, slopes: list[int], steering: list[int]) -> list[int]:
+        """What only steers a thrust is undetermined on a coast. It then follows the limit of a
+        small thrust, which is the one that decides when the coast ends.
+        """
+        h, g = self.h, self.h.graph
+        for k in (k for k in range(h.m) if k not in steering and h.form.bounds.u[k, 0] == 0):
+            per_unit = forward(g, slopes, {h.u[k]: g.one})
+            vanishes = set(g.substitute(slopes, {h.u[k]: g.zero})) == {g.zero}
+            if vanishes and h.u[k] not in g.needed(per_unit):
+                slopes = per_unit
+        return slopes
 
     def _singular(self) -> list[int] | None:
         h, equations = self.h, self.stationarity + self.constraints

@@ -54,7 +54,7 @@ class Hamiltonian:
     def __init__(self, form: Reformulation) -> None:
         f, self.form = form.functions, form
         self.graph = g = Graph(f.graph.nodes)
-        self.ends = EndValues(form.bounds)
+        self.ends = EndValues(form)
         self.free, self.ns, self.m = self.ends.free, self.ends.ns, len(f.u)
         self.t = g.input("t")
         self.x, self.p = self.inputs("y", 0, self.ns), self.inputs("y", self.ns, self.ns)

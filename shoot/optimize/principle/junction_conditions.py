@@ -9,12 +9,16 @@ constraint alone at a touch point, and the event function where the dynamics jum
 is continuous, the condition on H is stated as the continuity of the constraint's multiplier. A
 singular arc is entered with H_u = d(H_u)/dt = 0.
 
-At the ends, with G = terminal cost + nu . (end conditions), the optimal cost J has
+At the two ends of a phase, with G = terminal cost + nu . (end conditions), the optimal cost J has
 
-    dJ/dx0 = p(t0) + dG/dx0,    dJ/dt0 = -H(t0),
-    dJ/dxf = dG/dxf - p(tf),    dJ/dtf = H(tf) + dG/dtf.
+    dJ/dx0 = p(t0) + dG/dx0,    dJ/dt0 = dG/dt0 - H(t0),    dJ/d(an end condition's value) = -nu,
+    dJ/dxf = dG/dxf - p(tf),    dJ/dtf = dG/dtf + H(tf).
 
 Transversality is that each vanishes where its end value is free (Trélat's survey, section 2.2.2).
+A phase hands (jump(tf, xf, q), q, tf) to the next, which takes them as its (x0, q, t0). With the
+multipliers l of that, G gains l . (handed) in the one, and -l . (taken) in the other. So
+
+    p(t-) = (d jump/dx)' p(t+) + dG/dxf,    H(t-) = H(t+) - p(t+) . d jump/dt - dG/dtf.
 
 Every condition that holds at a junction is stated, even one that the others imply, as happens on
 a singular arc that reaches an end. The equations are solved in the least-squares sense.
@@ -43,14 +47,20 @@ Starts = Callable[[int, float], tuple[float, ...]]  # for w, at a time on a suba
 class Multiplier(NamedTuple):
     """An unknown beside the nodes and times."""
 
-    kind: str  # "jump", "touch", "crossing", "end" (of the user's), or "hamiltonian"
+    # "jump", "touch", "crossing", "hamiltonian", "end" (of the user's), "duration", or that of
+    # what is "handed" or "taken" at a phase boundary
+    kind: str
     junction: int
     constraint: Constraint | None = None
     number: int = 0  # which derivative of the constraint, or which end condition
 
 
 class Conditions:
-    """z begins with y at t0 and the junctions' times."""
+    """Of one phase. z begins with y at t0 and the junctions' times.
+
+    The rows `handed` hold what the next phase must take from its places `taken`. The rows `spare`
+    are left empty, for the equality of the two phases' multipliers.
+    """
 
     def __init__(self, form: Reformulation, structure: Structure, starts: Starts) -> None:
         # A graph of its own makes the code depend on the structure alone, so it can be cached.
@@ -68,8 +78,9 @@ class Conditions:
         self.probes = Probes(h, self.routines, with_solvers)
         inner = [self._junction(j) for j in range(1, len(structure.subarcs))]
         junctions = (self._first(), *inner, self._last())
+        self.spare = range(self.rows, self.rows + len(self.taken))
         arcs = tuple(Arc(self.flows[subarc.active]) for subarc in structure.subarcs)
-        self.arcs = Arcs(arcs, junctions, max(self.size, self.rows))
+        self.arcs = Arcs(arcs, junctions, max(self.size, self.spare.stop))
 
     def _flow(self, law: ControlLaw) -> int:
         """Its objectives are the cost and the integral of H_t. The next routine gives w."""
@@ -183,35 +194,49 @@ class Conditions:
         return {nu: v for nu, v in found.items() if not is_fixed_by_ends(h, s, v, nu.junction > 0)}
 
     def _first(self) -> Junction:
-        """H vanishes at a free t0. A singular arc that starts there has its two conditions too."""
+        """H at a free t0 is an unknown. A singular arc that starts there has its conditions too."""
         h, law = self.h, self.laws[self.structure.subarcs[0].active]
-        nodes = [self._end_condition(h.ends.t0, h.t, h.value), *law.solved().switching]
-        return Junction(free_time(self.ny), leaving=(self._call(nodes, [], 0, self.times[0]),))
+        reads = [self._unknown(Multiplier("hamiltonian", 0))]
+        wanted = h.graph.select(h.graph.truth(h.is_fixed[h.ends.t0]), h.graph.zero, h.value)
+        nodes = [*law.solved().switching, h.graph.sub(wanted, *self._read(1))]
+        return Junction(free_time(self.ny), leaving=(self._call(nodes, reads, 0, self.times[0]),))
 
     def _last(self) -> Junction:
         h, g, f, last = self.h, self.h.graph, self.h.form.functions, len(self.times) - 1
-        n, surfaces = len(f.x), self._end_surfaces()
-        multipliers = [*(Multiplier("end", last, None, i) for i in range(len(f.ends))), *surfaces]
-        reads = [*range(self.ny + 1), *map(self._unknown, multipliers)]
+        n, common, surfaces = len(f.x), h.ends.n + h.ends.shared, self._end_surfaces()
+        # The first of several takes too, at no price, so that its code is that of the others.
+        self.taken = [*range(common), self.ny] if f.jump or h.form.plain.stated.number else []
+        counts = {"duration": 1, "end": len(f.ends), "taken": len(self.taken)}
+        counts["handed"] = len(f.jump) + h.ends.shared + 1 if f.jump else 0
+        multipliers = [Multiplier(k, last, None, i) for k, v in counts.items() for i in range(v)]
+        reads = [*range(self.ny + 1), self.multipliers[Multiplier("hamiltonian", 0)]]
+        reads += map(self._unknown, [*multipliers, *surfaces])
         known = self._read(len(reads))
-        x0, p0, (t0, *weights) = known[: h.ns], known[h.ns : self.ny], known[self.ny :]
+        x0, p0, (t0, h0, *weights) = known[: h.ns], known[h.ns : self.ny], known[self.ny :]
         at_start = dict(zip([*h.x, h.t], [*x0, t0], strict=True))
         at_ends = h.renamed | dict(zip(f.x0, x0, strict=False))
         terminal, *ends = g.substitute([f.terminal_cost, *f.ends], at_ends)
-        ends += [v if e.junction else g.substitute([v], at_start)[0] for e, v in surfaces.items()]
-        total = g.add(terminal, h.dot(weights, ends))
-        slopes = reverse(g, total, [*x0, *h.x, h.t])
-        # dJ/d(end value). That of t0 needs H(t0), and is stated at the first junction.
+        ends = [g.sub(h.t, t0), *ends]
+        handed = [*g.substitute(f.jump, at_ends), *h.x[n:common], h.t] if f.jump else []
+        held = [v if e.junction else g.substitute([v], at_start)[0] for e, v in surfaces.items()]
+        taken = [g.neg(known[place]) for place in self.taken]
+        total = g.add(terminal, h.dot(weights, [*ends, *taken, *handed, *held]))
+        *slopes, in_t0, in_tf = reverse(g, total, [*x0, *h.x, t0, h.t])
         sensitivities = [g.add(p, v) for p, v in zip(p0, slopes, strict=False)]
-        finals = [g.sub(v, p) for p, v in zip(h.p, slopes[h.ns :], strict=False)]
-        sensitivities += [*finals[:n], g.zero, g.add(h.value, slopes[-1])]
-        values = [*x0, *h.x[:n], t0, h.t]
-        places = (place for place in range(h.ends.size) if place != h.ends.t0)
-        nodes = [self._end_condition(i, values[i], sensitivities[i]) for i in places]
+        finals = [g.sub(v, p) for p, v in zip(h.p, slopes[h.ns :], strict=True)]
+        sensitivities += [*finals[:n], g.sub(in_t0, h0), g.add(h.value, in_tf)]
+        sensitivities += map(g.neg, weights[: len(ends)])
+        values = [*x0, *h.x[:n], t0, h.t, *ends]
+        nodes = list(map(self._end_condition, range(h.ends.size), values, sensitivities))
         at_tf = partial(self._call, reads=reads, subarc=last - 1, t=self.times[-1])
-        self.ends = at_tf([terminal, *sensitivities], is_residual=False, tangents=False)
-        call = at_tf(nodes + finals[n:] + ends)
+        self.ends = at_tf([terminal, *values, *sensitivities], is_residual=False, tangents=False)
+        call = at_tf(nodes + finals[n:] + held + handed)
+        self.handed = range(self.rows - len(handed), self.rows)
         return Junction(free_time(self.ny + last), (call,))
+
+    def places(self, kind: str) -> list[int]:
+        """In z, of the multipliers of this kind."""
+        return [place for multiplier, place in self.multipliers.items() if multiplier.kind == kind]
 
 
 def is_fixed_by_ends(h: Hamiltonian, structure: Structure, node: int, end: int) -> bool:

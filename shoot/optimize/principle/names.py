@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from ..model.reformulation import Reformulation
+from ...arrays import Array
+from ..model.reformulation import AT_MOST_ZERO, Reformulation
 from .control_laws import Active, ControlLaws
 from .hamiltonian import Constraint
 from .structure import Structure
@@ -10,17 +11,24 @@ from .structure import Structure
 _MOST_LISTED = 12
 
 
+def _relation(bounds: Array, side: int) -> str:
+    low, high = bounds
+    relation = "=" if low == high else "<=" if side > 0 else ">="
+    return f" {relation} {high if side > 0 else low:.10g}"
+
+
 def constraint_name(form: Reformulation, constraint: Constraint) -> str:
     kind, index, _, of = form.origins[constraint.quantity]
     if kind == "path":
-        return f"path{index + 1}"
+        # The two halves of a split |u| <= 1 are both on the user's upper bound.
+        bounds = form.plain.bounds.path[index]
+        is_default = tuple(bounds) == AT_MOST_ZERO
+        return f"path{index + 1}{'' if is_default else _relation(bounds, constraint.side)}"
     if kind in ("length", "slack"):
         group = next((c.directions for c in form.cones if index in c.directions), [index])
         controls = ", ".join(f"u{i + 1}" for i in group)
         return f"|{controls}| = 0" if kind == "length" else f"kink of {of}{index + 1}"
-    low, high = form.limits[constraint.quantity]
-    relation = "=" if low == high else "<=" if constraint.side > 0 else ">="
-    return f"{kind}{index + 1} {relation} {form.bound(*constraint):.10g}"
+    return f"{kind}{index + 1}{_relation(form.limits[constraint.quantity], constraint.side)}"
 
 
 def active_names(form: Reformulation, active: Active) -> list[str]:
@@ -37,24 +45,34 @@ def arc_kind(laws: ControlLaws, active: Active) -> str:
         return "boundary"
     if laws[active].singular:
         return "singular"
-    shown, limited = active_names(form, active), set()
+    shown, limited, tied = active_names(form, active), set[int](), set[int]()
     for constraint in active:
         if constraint_name(form, constraint) in shown:
-            node = form.quantities[constraint.quantity]
-            limited.update(form.functions.reads(node, form.functions.u))
-    limited.update(i for cone in form.cones if cone.length in limited for i in cone.directions)
-    controls = range(len(form.controls))
-    return "bang" if controls and limited.issuperset(controls) else "free"
+            k = constraint.quantity
+            is_tie = form.origins[k].kind == "path" and form.is_equality(k)  # which is no limit
+            (tied if is_tie else limited).update(
+                form.functions.reads(form.quantities[k], form.functions.u)
+            )
+    for group in limited, tied:
+        group.update([i for cone in form.cones if cone.length in group for i in cone.directions])
+    return "bang" if limited and (limited | tied).issuperset(range(len(form.controls))) else "free"
 
 
-def arcs_in_words(laws: ControlLaws, structure: Structure) -> str:
+def arc_kinds(laws: ControlLaws, structure: Structure) -> list[str]:
     words = []
     for subarc in structure.subarcs:
         if subarc.touches:
             words.append("touch")
         words.append(arc_kind(laws, subarc.active))
-    return in_words(words)
+    return words
 
 
-def in_words(kinds: list[str]) -> str:
-    return ", ".join(kinds) if len(kinds) <= _MOST_LISTED else f"{len(kinds)} in all"
+def of_phases(kinds: list[list[str]]) -> str:
+    """The arcs of each phase, with a bar between two phases."""
+    if len(kinds) > _MOST_LISTED:
+        return f"{sum(map(len, kinds))} in all, in {len(kinds)} phases"
+    return " | ".join(map(_in_words, kinds))
+
+
+def _in_words(kinds: list[str]) -> str:
+    return ", ".join(kinds or ["none"]) if len(kinds) <= _MOST_LISTED else f"{len(kinds)} in all"

@@ -11,7 +11,7 @@ from ...integrators import Rhs
 from ...problem.compiled.link import Routine, Routines
 from ...symbolic import ops
 from .control_laws import Active, ControlLaw
-from .hamiltonian import Hamiltonian
+from .hamiltonian import MOST_ORDER, Hamiltonian
 
 
 class Probe:
@@ -86,7 +86,18 @@ def _of_model(h: Hamiltonian) -> dict[Any, list[int]]:
     needed = g.needed([hamiltonian, *path])
     steps = [node for node in needed if g.nodes[node][0] in (*ops.PIECEWISE_CONSTANT, "copysign")]
     moving = g.depending(needed, ("y", "a"))
+    # An equality on the state alone binds the controls through its first derivative that has one.
+    ties, bounds = [], h.form.plain.bounds
+    for node, (low, high) in zip(
+        [*h.x[: len(f.x)], *path], np.r_[bounds.x, bounds.path], strict=True
+    ):
+        for _ in range(MOST_ORDER if low == high else 0):
+            if not set(u).isdisjoint(g.needed([node])):
+                ties.append(node)
+                break
+            (node,) = h.along([node], rates)
     return {
+        "ties": ties,
         "rates": rates,
         "cost": [cost],
         "path": path,

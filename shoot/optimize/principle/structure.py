@@ -13,6 +13,8 @@ from ...records import frozen
 from .control_laws import Active
 from .hamiltonian import Constraint
 
+MOST_SUBARCS = 200  # in a phase; more are too many to shoot on, or to give a span of the mesh each
+
 
 class Subarc(NamedTuple):
     start: float

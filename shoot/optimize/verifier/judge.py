@@ -8,18 +8,18 @@ misses e of the end conditions, the cost of a true trajectory nearby is, to firs
 
 from __future__ import annotations
 
-from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from ...arrays import Array, runs_of, union
+from ...formats.table import numbered
+from ..statement import MODEL_ENDS
 from .flight import Flight
 from .landmarks import Grid, excess_of, survey
-from .problem import Returned, UserProblem, end_values
-from .scales import scales_of
+from .problem import Returned, UserProblem, end_values, points_of
+from .scales import end_scales, scales_of, slopes_of
 
-_PROBE = 1e-6  # of each scale: the step of the differences that give a constraint's gradient
 _ACTIVE = 1e-4  # an interior-point method leaves an active constraint up to this much slack
 _OF_WORST = 0.1  # a gap that is this large beside the worst is a place to refine too
 _MOST_PLACES = 50  # that are reported; more call for a finer mesh everywhere
@@ -51,29 +51,40 @@ class Report(NamedTuple):
     error: float = np.inf  # of the returned cost
     drift: float = np.inf
     violation: float = np.inf
-    path: Array = _NONE  # the maximum of each path constraint
+    path: tuple[
+        Array, ...
+    ] = ()  # in each phase, by how much each path constraint passes each bound
     middles: Array = _NONE  # of the segments
     gaps: Array = _NONE  # at the end of each, relative to the scales
     places: Array = _NONE  # the times of the worst violations, and of features that were missed
     features: Array = _NONE  # those of them that belong to the functions, not to this trajectory
 
 
-def _slopes(f: Callable[[Array], Array], values: Array, scales: Array) -> Array:
-    """For each row of values, the change in f that the variables' scales make, to first order."""
-    steps = np.vstack([np.zeros(len(scales)), _PROBE * np.diag(scales), -_PROBE * np.diag(scales)])
-    found = f((values + steps[:, None]).reshape(-1, len(scales)))
-    found = found.reshape(len(steps), len(values), -1)
-    ahead, behind = np.split(np.abs(found[1:] - found[0]), 2)
-    # The lesser side, since the other may lie across a jump.
-    return np.nan_to_num(np.fmin(ahead, behind)).sum(axis=0) / _PROBE
+class _Flown(NamedTuple):
+    """What is found of one phase."""
+
+    cost: float
+    effect: float  # of its gaps on the cost
+    doubt: float  # what its misses at the ends may do to the cost
+    broken: str
+    violation: float
+    peaks: Array  # the times of the violations that are too large
+    grid: Grid
+    edges: Any  # of the segments, among the grid's points
+    gaps: Array
 
 
 def _name(problem: UserProblem, column: int) -> str:
-    side, i = divmod(column, len(problem.bounds))
-    if side > 1:
-        return f"path{column - 2 * len(problem.bounds) + 1}"
-    name = f"x{i + 1}" if i < problem.n else f"u{i - problem.n + 1}"
-    return f"{name} {'>=' if side else '<='} {problem.bounds[i, 1 - side]:.10g}"
+    bounds = np.vstack([problem.bounds, problem.path_bounds])
+    is_lower, i = divmod(column, len(bounds))
+    name = [*problem.names, *numbered("u", problem.m), *numbered("path", len(problem.path_bounds))][
+        i
+    ]
+    low, high = bounds[i]
+    if i >= len(problem.bounds) and (low, high) == (-np.inf, 0):
+        return name
+    relation = "=" if low == high else ">=" if is_lower else "<="
+    return f"{name} {relation} {low if is_lower else high:.10g}"
 
 
 def _violations(
@@ -95,7 +106,7 @@ def _violations(
     def at_peaks(points: Array) -> Array:
         return excess_of(problem, np.resize(t[peaks], len(points)), points)
 
-    slopes = _slopes(at_peaks, grid.points[peaks], scales)[np.arange(len(runs)), columns]
+    slopes = slopes_of(at_peaks, grid.points[peaks], scales)[np.arange(len(runs)), columns]
     distances = excess[peaks, columns] / np.maximum(slopes, np.finfo(float).tiny)
     after = np.searchsorted(rows, peaks).clip(1, len(rows) - 1)
     flanks = np.maximum(excess[rows[after - 1], columns], excess[rows[after], columns])
@@ -108,18 +119,35 @@ def _violations(
     return fault if len(bad) else "", float(distances.max()), t[peaks[bad]]
 
 
-def _missed_end(problem: UserProblem, r: Returned, scales: Array, allowed: float) -> str:
-    n, values, span = problem.n, end_values(r), r.t[-1] - r.t[0]
-    scales = np.r_[scales[:n], scales[:n], scales[n + problem.m :], span, span]
-    misses = np.r_[
-        values - np.clip(values, *problem.end_bounds.T), problem.ends(values[None])[0, 1:]
+def _missed_end(
+    problem: UserProblem,
+    r: Returned,
+    scales: Array,
+    following: tuple[Returned, Array] | None,
+    allowed: float,
+) -> str:
+    """`scales` are those of the end values. `following` is the next phase, with its scales."""
+    values, sizes = end_values(r)[None], problem.user.sizes
+    found = np.r_[values[0], problem.conditions(values)[0]]
+    misses = found - np.clip(found, *np.vstack([problem.end_bounds, problem.condition_bounds]).T)
+    slopes = np.r_[scales, slopes_of(problem.conditions, values, scales)[0]]
+    names = [f"{name}({end})" for end in ("t0", "tf") for name in problem.names]
+    names = [
+        f"the condition on {v}"
+        for v in (*names, *numbered("q", len(r.q)), "t0", "tf", "the duration")
     ]
-    slopes = np.r_[scales, _slopes(problem.ends, values[None], scales)[0, 1:]]
-    names = [f"x{i}({end})" for end in ("t0", "tf") for i in range(1, n + 1)]
-    names += [*(f"q{i + 1}" for i in range(len(r.q))), "t0", "tf"]
+    names += [v for name in ("ends", MODEL_ENDS) for v in numbered(name, sizes[name])]
+    if following:
+        (after, of_next), shared = following, len(problem.user.phase.q)
+        handed = np.r_[problem.handed(values)[0], r.q[:shared], r.t[-1]]
+        misses = np.r_[misses, handed - np.r_[after.x[0], after.q[:shared], after.t[0]]]
+        slopes = np.r_[
+            slopes, of_next[: after.x.shape[1]], scales[2 * problem.n :][:shared], scales[-1]
+        ]
+        taken = [*numbered("x", after.x.shape[1]), *numbered("q", shared), "the time"]
+        names += [f"{name} of the next phase" for name in taken]
     for i in np.flatnonzero(~(np.abs(misses) <= allowed * slopes))[:1]:
-        name = f"the condition on {names[i]}" if i < len(names) else f"ends{i - len(names) + 1}"
-        return f"it misses {name} by {abs(misses[i]):.2g}"
+        return f"it misses {names[i]} by {abs(misses[i]):.2g}"
     return ""
 
 
@@ -133,42 +161,88 @@ def _missed_features(grid: Grid, edges: Any, gaps: Array) -> Array:
     return t[suspects][:: 1 + suspects.sum() // _MOST_PLACES]
 
 
-def verify(problem: UserProblem, r: Returned, tolerances: Tolerances) -> Report:
-    n, ends = problem.n, end_values(r)
-    whole = np.concatenate([r.t, r.x.ravel(), r.u.ravel(), r.q, [r.cost]])
-    if not np.isfinite(whole).all() or not r.t[-1] > r.t[0] or (np.diff(r.t) < 0).any():
-        return Report("it is no trajectory over time")
-    (scales, of_cost), grid = scales_of(problem, r), survey(problem, r)
-    broken, violation, peaks = _violations(problem, grid, scales, tolerances)
+def _fly(
+    problem: UserProblem, r: Returned, scales: Array, of_cost: float, tolerances: Tolerances
+) -> _Flown:
+    n, ends, middle = problem.n, end_values(r), len(r.t) // 2
 
+    def excess(points: Array) -> Array:
+        return excess_of(problem, np.full(len(points), r.t[middle]), points)
+
+    sizes = slopes_of(excess, points_of(r.x, r.u, r.q)[middle : middle + 1], scales)[0]
+    grid = survey(problem, r, sizes)
+    broken, violation, peaks = _violations(problem, grid, scales, tolerances)
     # For an opaque function, each point of the grid starts a segment, so that its pulses are met.
     edges: Any = np.flatnonzero(grid.is_row | grid.is_landmark | problem.has_opaque_rates)
     t, x = grid.t[edges], grid.points[edges, :n]
-    flight = Flight(problem, r, tolerances.step * np.r_[scales[:n], of_cost])
-    y = flight.over(t[:-1], t[1:], x[:-1])
-    cost, d = float(y[:, n].sum() + problem.ends(ends[None])[0, 0]), y[:, :n] - x[1:]
+    y = Flight(problem, r, tolerances.step * np.r_[scales[:n], of_cost]).over(t[:-1], t[1:], x[:-1])
+    cost, d = float(y[:, n].sum() + problem.terminal_cost(ends[None])[0]), y[:, :n] - x[1:]
     gaps = np.nan_to_num(np.abs(d / scales[:n]).max(axis=1), nan=np.inf, posinf=np.inf)
     misses = (ends - np.clip(ends, *problem.end_bounds.T))[: 2 * n]
-    error = abs(cost + (grid.p[edges[1:]] * d).sum() - r.cost)
-    error += np.abs(misses * r.p[[0, -1]].ravel()).sum()
+    effect, doubt = (grid.p[edges[1:]] * d).sum(), np.abs(misses * r.p[[0, -1]].ravel()).sum()
+    return _Flown(cost, effect, doubt, broken, violation, peaks, grid, edges, gaps)
 
-    drift, mismatch, flown = float(gaps.sum()), abs(cost - r.cost) / of_cost, ""
+
+def _in_phase(problem: UserProblem, fault: str) -> str:
+    title = problem.user.phase.title
+    return f"in {title}, {fault}" if title and fault else fault
+
+
+def verify(
+    problems: list[UserProblem], phases: list[Returned], cost: float, tolerances: Tolerances
+) -> Report:
+    whole = np.concatenate([[cost], *(v.ravel() for r in phases for v in (r.t, r.x, r.u, r.q))])
+    span = phases[-1].t[-1] - phases[0].t[0]
+    if (
+        not np.isfinite(whole).all()
+        or not span > 0
+        or any((np.diff(r.t) < 0).any() for r in phases)
+    ):
+        return Report("it is no trajectory over time")
+    if problems[-1].user.sees_first:
+        first = phases[0].x[0, : problems[0].states]
+        phases = [*phases[:-1], phases[-1]._replace(q=np.r_[phases[-1].q, first])]
+    scales, of_cost = scales_of(problems, phases, cost)
+    flown = [
+        _fly(*phase, of_cost, tolerances) for phase in zip(problems, phases, scales, strict=True)
+    ]
+    starts, stops = (
+        np.concatenate([v.grid.t[v.edges][part] for v in flown]) for part in (np.s_[:-1], np.s_[1:])
+    )
+    gaps, true_cost = np.concatenate([v.gaps for v in flown]), sum(v.cost for v in flown)
+    error = abs(true_cost + sum(v.effect for v in flown) - cost) + sum(v.doubt for v in flown)
+    drift, mismatch, faults = float(gaps.sum()), abs(true_cost - cost) / of_cost, []
     if not drift <= tolerances.drift:
         size = f"{100 * drift:.3g} % of their range" if drift < np.inf else "an unknown amount"
-        where = f"most near t = {t[gaps.argmax()]:.6g}"
-        flown = f"its control does not give its states: they drift by {size}, {where}"
+        where = f"most near t = {starts[gaps.argmax()]:.6g}"
+        faults.append(f"its control does not give its states: they drift by {size}, {where}")
     elif not mismatch <= tolerances.cost:
-        flown = f"its cost is {cost:.10g} when it is flown, not {r.cost:.10g}"
-    is_exact = drift <= _UNNOTICED and mismatch <= _UNNOTICED
-    missed = t[:0] if is_exact else _missed_features(grid, edges, gaps)
+        faults.append(f"its cost is {true_cost:.10g} when it is flown, not {cost:.10g}")
+    faults += [_in_phase(problem, v.broken) for problem, v in zip(problems, flown, strict=True)]
+    nexts = [*zip(phases[1:], scales[1:], strict=True), None]
+    for problem, r, own, following in zip(problems, phases, scales, nexts, strict=True):
+        sizes = end_scales(problem, own, span)
+        faults.append(
+            _in_phase(problem, _missed_end(problem, r, sizes, following, tolerances.violation))
+        )
+    missed, peaks, marked = [_NONE], [], []
+    for v in flown:
+        is_suspect = gaps.sum() <= _UNNOTICED or v.gaps.max() >= _OF_WORST * gaps.max()
+        if is_suspect and not (drift <= _UNNOTICED and mismatch <= _UNNOTICED):
+            missed.append(_missed_features(v.grid, v.edges, v.gaps))
+        peaks.append(v.peaks)
+        marked.append(v.peaks[v.grid.is_landmark[np.searchsorted(v.grid.t, v.peaks)]])
     return Report(
-        flown or broken or _missed_end(problem, r, scales, tolerances.violation),
+        next(filter(None, faults), ""),
         float(error) if error < np.inf else np.inf,
         drift,
-        violation,
-        grid.excess[:, 2 * len(problem.bounds) :].max(axis=0),
-        (t[1:] + t[:-1]) / 2,
+        max(v.violation for v in flown),
+        tuple(
+            v.grid.excess.max(axis=0).reshape(2, -1)[::-1, len(problem.bounds) :].T
+            for v, problem in zip(flown, problems, strict=True)
+        ),
+        (starts + stops) / 2,
         gaps,
-        union(peaks, missed),
-        union(missed, peaks[grid.is_landmark[np.searchsorted(grid.t, peaks)]]),
+        union(*peaks, *missed),
+        union(*missed, *marked),
     )

@@ -48,7 +48,7 @@ class Grid(NamedTuple):
     t: Array
     points: Array
     p: Array
-    excess: Array  # of each constraint: the upper bounds, the lower bounds, then the path
+    excess: Array  # of each constraint: the upper bounds of (x, u, path), then their lower bounds
     is_row: Mask
     is_landmark: Mask
 
@@ -128,8 +128,9 @@ def _extrema(t: Array, z: Array, is_open: Mask, role: Role, special: Array | Non
 
 def excess_of(problem: UserProblem, t: Array, points: Array) -> Array:
     """By how much each constraint is broken; -inf for a bound that is not there."""
-    bounded, (low, high) = points[:, : len(problem.bounds)], problem.bounds.T
-    return np.hstack([bounded - high, low - bounded, problem.path(t, points)])
+    values = np.hstack([points[:, : len(problem.bounds)], problem.path(t, points)])
+    low, high = np.vstack([problem.bounds, problem.path_bounds]).T
+    return np.hstack([values - high, low - values])
 
 
 def _first_times(t: Array, count: int, beside: float) -> tuple[Array, Mask]:
@@ -144,14 +145,16 @@ def _first_times(t: Array, count: int, beside: float) -> tuple[Array, Mask]:
     return np.concatenate([inner, *sides]), at_jump
 
 
-def survey(problem: UserProblem, r: Returned) -> Grid:
+def survey(problem: UserProblem, r: Returned, sizes: Array) -> Grid:
+    """`sizes` are those of the constraints, whose rounding is not worth a closer look."""
     arguments = list(_arguments(problem))
     nodes = [argument.node for argument in arguments]
     beside = max(_BESIDE * (r.t[-1] - r.t[0]), 4 * math.ulp(np.abs(r.t).max()))
     new, at_jump = _first_times(r.t, _OPAQUE_POINTS if problem.has_opaque_path else _POINTS, beside)
     points = points_of(r.x, r.u, r.q)
     excess, is_row = excess_of(problem, r.t, points), np.ones(len(r.t), bool)
-    excess[at_jump, 2 * len(problem.bounds) :] = -np.inf  # the points beside them stand for them
+    if len(new):  # the points beside a jump stand for its rows
+        excess.reshape(len(r.t), 2, -1)[at_jump, :, len(problem.bounds) :] = -np.inf
     grid, z = Grid(r.t, points, r.p, excess, is_row, ~is_row), problem.nodes(nodes, r.t, points)
     for round_ in range(_ROUNDS):
         if not len(new):
@@ -163,7 +166,8 @@ def survey(problem: UserProblem, r: Returned) -> Grid:
         grid = Grid(*(np.concatenate(pair)[order] for pair in zip(grid, more, strict=True)))
         z = np.vstack([z, problem.nodes(nodes, new, points)])[order]
         t, is_open = grid.t, np.diff(grid.t) > 4 * beside
-        near = grid.excess.T[np.isfinite(grid.excess).any(axis=0)]
+        finite = np.where(np.isfinite(grid.excess), grid.excess, 0)
+        near = grid.excess.T[np.abs(finite).max(axis=0) > _ROUNDING * sizes]
         watched = [(v, a.role, a.special) for v, a in zip(z.T, arguments, strict=True)]
         times = [np.zeros(0)]
         for values, role, special in watched + [(v, Role.CONSTRAINT, _ZERO) for v in near]:

@@ -2,94 +2,112 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from typing import NamedTuple
 
 import numpy as np
 
 from ...arrays import Array
-from ...direct import Functions, basis, tighter
+from ...direct import basis, tighter
+from ...formats.table import numbered
 from ...symbolic import Evaluation, Graph, has_opaque
-from ..model.tracing import UserFunctions
+from ..model.tracing import Trace, UserFunctions, is_at_ends
+from ..statement import MODEL_COST, MODEL_ENDS
 
+_RATES = "dynamics", "integrands", "running_cost"
+_FREE = -np.inf, np.inf
 _CHEBYSHEV = (1 - np.cos(np.pi * (np.arange(5) + 0.5) / 5)) / 2
 
 
 class Returned(NamedTuple):
-    """A row for each time, and two where the control may jump. `at` gives (x, p, u) in between."""
+    """One phase: a row for each time, and two where the control may jump.
+
+    `at` gives (x, p, u) in between. The states are followed by each integral up to that time.
+    """
 
     t: Array
     x: Array
     p: Array
     u: Array
     q: Array
-    cost: float
     at: Callable[[Array], tuple[Array, Array, Array]]
 
 
 class UserProblem:
-    """A point is a row (x, u, q). The end values are a row (x0, xf, q, t0, tf).
+    """One phase. A point is a row (x, u, q). The end values are a row (x0, xf, q, t0, tf).
 
     Functions that were traced are evaluated from their trace with numpy; the others are called.
+    In the last of several phases, q goes on with the first one's x0, for the model's own functions.
     """
 
-    def __init__(self, user: UserFunctions, f: Functions) -> None:
-        s = user.statement
-        self.user, self.graph = user, Graph(f.graph.nodes)
-        self.n, self.m = len(s.x), len(s.u)
-        self.bounds = np.vstack([s.x, s.u])
-        self.end_bounds = np.vstack([tighter(s.x, s.x0), tighter(s.x, s.xf), s.q, s.times])
-        outputs = {"dynamics": f.rates, "running_cost": [f.running_cost], "path": f.path}
-        self.along = [v for name in outputs if name not in user.interpreted for v in outputs[name]]
-        self.outputs = outputs | {"terminal_cost": [f.terminal_cost], "ends": f.ends}
+    def __init__(self, user: UserFunctions, f: Trace) -> None:
+        s, integrals = user.phase, user.bounds("integrands")
+        self.user, self.graph, self.outputs = user, Graph(f.graph.nodes), f.outputs
+        self.states, self.n, self.m = len(s.x), len(s.x) + len(integrals), len(s.u)
+        self.names = [*numbered("x", self.states), *numbered("integral", len(integrals))]
+        free = np.full_like(integrals, _FREE)
+        x0 = np.vstack([tighter(s.x, s.x0), free if s.number else np.zeros_like(free)])
+        xf = np.vstack([tighter(s.x, s.xf), free if s.following else integrals])
+        self.bounds, self.path_bounds = np.vstack([s.x, free, s.u]), user.bounds("path")
+        first = np.full((len(f.q) - len(s.q), 2), _FREE)
+        self.end_bounds = np.vstack([x0, xf, s.q, first, s.times])
+        self.condition_bounds = np.vstack([s.duration, user.bounds("ends", MODEL_ENDS)])
+        traced = (name for name in (*_RATES, "path") if name not in user.interpreted)
+        self.along = self._outputs(traced)
         self.has_opaque_path, self.has_opaque_rates = (
-            has_opaque(f.graph.nodes[i] for i in f.graph.needed(nodes))
-            for nodes in (f.path, [*f.rates, f.running_cost])
+            has_opaque(f.graph.nodes[i] for i in f.graph.needed(self._outputs(names)))
+            for names in (["path"], _RATES)
         )
         self._evaluations: dict[tuple[int, ...], Evaluation] = {}
 
+    def _outputs(self, names: Iterable[str]) -> list[int]:
+        return [node for name in names for node in self.outputs[name]]
+
     def nodes(self, nodes: list[int], t: Array, points: Array) -> Array:
         """A column for each."""
-        x, u, q = np.split(points.T, [self.n, self.n + self.m])
+        x, _, u, q = np.split(points.T, [self.states, self.n, self.n + self.m])
         return self._nodes(nodes, t, [*x, *x, *u], q)
 
     def _nodes(self, nodes: list[int], t: Array, y: list[Array], q: Array) -> Array:
         if (key := tuple(nodes)) not in self._evaluations:
             self._evaluations[key] = Evaluation(self.graph, nodes)
-        found = self._evaluations[key]({"t": [t], "y": y, "c": [0.0, *q]})
-        values = np.empty((len(nodes), len(t)))
-        for row, node in zip(values, nodes, strict=True):
-            row[:] = found[node]
-        return values.T
+        return self._evaluations[key].table({"t": [t], "y": y, "c": [0.0, *q]}, len(t))
 
-    def _called(self, name: str, t: Array, *vectors: Array) -> Array:
-        rows = [self.user(name, *row) for row in zip(t, *vectors, strict=True)]
-        return np.reshape(rows, (len(t), len(self.outputs[name])))
+    def _values(self, names: tuple[str, ...], t: Array, a: Array, b: Array, q: Array) -> Array:
+        """The arguments are those of UserFunctions, with a row for each component."""
+        if self.user.interpreted.keys().isdisjoint(names):
+            y = [*b, *a] if is_at_ends(names[0]) else [*a, *a, *b]
+            return self._nodes(self._outputs(names), t, y, q)
+        if len(names) > 1:
+            return np.hstack([self._values((name,), t, a, b, q) for name in names])
+        rows = [self.user(names[0], *row) for row in zip(t, a.T, b.T, q.T, strict=True)]
+        return np.reshape(rows, (len(t), len(self.outputs[names[0]])))
 
     def _along(self, names: tuple[str, ...], t: Array, points: Array) -> Array:
-        if self.user.interpreted.keys().isdisjoint(names):
-            return self.nodes([v for name in names for v in self.outputs[name]], t, points)
-        if len(names) > 1:
-            return np.hstack([self._along((name,), t, points) for name in names])
-        return self._called(names[0], t, *np.split(points, [self.n, self.n + self.m], axis=1))
+        v, stop = points.T, self.n + self.m
+        return self._values(names, t, v[: self.states], v[self.n : stop], v[stop:])
+
+    def _at_ends(self, names: tuple[str, ...], values: Array) -> Array:
+        x0, xf, q, (_, tf) = np.split(values.T, [self.n, 2 * self.n, -2])
+        return self._values(names, tf, x0[: self.states], xf[: self.states], q)
 
     def rates(self, t: Array, points: Array) -> Array:
-        """Of the states, and then the running cost."""
-        return self._along(("dynamics", "running_cost"), t, points)
+        """Of the states and the integrals, and then the running cost."""
+        return self._along(_RATES, t, points)
 
     def path(self, t: Array, points: Array) -> Array:
         return self._along(("path",), t, points)
 
-    def ends(self, values: Array) -> Array:
-        """The terminal cost, and then the end conditions."""
-        x0, xf, q, (_, tf) = np.split(values.T, [self.n, 2 * self.n, -2])
-        columns = [
-            self._called(name, tf, x0.T, xf.T, q.T)
-            if name in self.user.interpreted
-            else self._nodes(self.outputs[name], tf, [*xf, *x0], q)
-            for name in ("terminal_cost", "ends")
-        ]
-        return np.hstack(columns)
+    def terminal_cost(self, values: Array) -> Array:
+        return self._at_ends(("terminal_cost", MODEL_COST), values).sum(axis=1)
+
+    def conditions(self, values: Array) -> Array:
+        """The duration, and then the end conditions."""
+        return np.c_[np.diff(values[:, -2:]), self._at_ends(("ends", MODEL_ENDS), values)]
+
+    def handed(self, values: Array) -> Array:
+        """The next phase's states and integrals at its start."""
+        return np.c_[self._at_ends(("jump",), values), values[:, self.n + self.states : 2 * self.n]]
 
 
 def points_of(x: Array, u: Array, q: Array) -> Array:

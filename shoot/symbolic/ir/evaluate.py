@@ -19,7 +19,8 @@ class Evaluation:
     """Both sides of every branch are computed."""
 
     def __init__(self, graph: Graph, outputs: Iterable[int]) -> None:
-        order, nodes = graph.needed(outputs), graph.nodes
+        self.outputs = list(outputs)
+        order, nodes = graph.needed(self.outputs), graph.nodes
         self.leaves = [(i, nodes[i]) for i in order if not graph.operands(i)]
         self.work = [(i, _operation(nodes[i][0]), nodes[i][1:]) for i in order if graph.operands(i)]
 
@@ -32,3 +33,10 @@ class Evaluation:
         for i, operation, operands in self.work:
             values[i] = operation(*[values[arg] for arg in operands])
         return values
+
+    def table(self, inputs: Mapping[str, Any], rows: int) -> Any:
+        """A column for each output."""
+        found, columns = self(inputs), np.empty((len(self.outputs), rows))
+        for column, node in zip(columns, self.outputs, strict=True):
+            column[:] = found[node]
+        return columns.T

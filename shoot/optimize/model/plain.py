@@ -1,0 +1,131 @@
+"""Each phase as a control problem of its own, which meets its neighbours at its two ends alone.
+
+An integral becomes a state, which starts from 0. The model's terminal cost and end conditions go to
+the last phase, and what they read of the first phase's x0 reaches it as further parameters. Numbers
+in which like phases differ become fixed parameters. So a phase has
+
+    x = (the user's, the integrals),    q = (the user's, those from x0, the numbers).
+"""
+
+from __future__ import annotations
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from ...arrays import Array
+from ...direct import Bounds, Functions, tighter
+from ...records import frozen
+from ...symbolic import Graph
+from ..statement import MODEL_COST, MODEL_ENDS, Phase
+from .guess import Guess, line
+from .shapes import Shaped, shapes_of
+from .timetable import narrow_middles
+from .tracing import Trace, UserFunctions
+
+FREE = (-math.inf, math.inf)
+
+
+@frozen
+class PlainPhase:
+    stated: Phase
+    functions: Functions
+    bounds: Bounds
+    guess: Guess
+    near: dict[str, Array]  # the graph's inputs at a point near the guess
+    carried: list[int]  # the components of the first x0 that are parameters too
+    end_names: list[tuple[str, int]]  # the function and the component of the user's end conditions
+
+    def state_name(self, i: int) -> str:
+        count = len(self.stated.x)
+        return f"x{i + 1}" if i < count else f"integral{i - count + 1}"
+
+
+def _functions(trace: Trace, shaped: Shaped, s: Phase, carried: list[int]) -> Functions:
+    g, n, count = Graph(), len(trace.x), len(trace.x) + len(trace.outputs["integrands"])
+    t, y = g.input("t"), [g.input("y", i) for i in range(2 * count + len(trace.u))]
+    x, x0, u, shared = y[:count], y[count : 2 * count], y[2 * count :], len(s.q) + len(carried)
+    q = [g.input("c", 1 + i) for i in range(shared + len(shaped.varying))]
+    old = [trace.t, *trace.x, *trace.x0, *trace.u, *trace.q[: len(s.q)]]
+    old += [trace.q[len(s.q) + i] for i in carried if len(trace.q) > len(s.q)]
+    new = [t, *x[:n], *x0[:n], *u, *q]
+    parameters = {k: v for v, group in zip(q[shared:], shaped.varying, strict=True) for k in group}
+    slots = [parameters.get(k) or g.const(number) for k, number in enumerate(shaped.slots)]
+    inputs = {trace.graph.nodes[a]: b for a, b in zip(old, new, strict=False)}
+    found = shaped.shape.built(g, inputs, slots)
+    ends = found["ends"] + found[MODEL_ENDS]
+    for i, parameter in zip(carried, q[len(s.q) :], strict=False):
+        if s.number == 0 and np.ptp(tighter(s.x, s.x0)[i]) > 0:
+            ends.append(g.sub(x0[i], parameter))
+    return Functions(
+        g,
+        t,
+        x,
+        u,
+        q,
+        x0,
+        rates=found["dynamics"] + found["integrands"],
+        running_cost=found["running_cost"][0],
+        path=found["path"],
+        terminal_cost=g.add(*found["terminal_cost"], *found[MODEL_COST]),
+        ends=ends,
+        jump=found["jump"] + x[n:] if s.following else [],
+        shared=shared,
+        numbers=q[shared:],
+    )
+
+
+def _bounds(user: UserFunctions, f: Functions, q: Array) -> Bounds:
+    s, integrals = user.phase, user.bounds("integrands")
+    free, ends = np.full_like(integrals, FREE), user.bounds("ends", MODEL_ENDS)
+    has_duration = s.title and np.ptp(s.times, axis=1).any()
+    return Bounds(
+        times=s.times,
+        x0=np.vstack([s.x0, free if s.number else np.zeros_like(free)]),
+        xf=np.vstack([s.xf, free if s.following else integrals]),
+        x=np.vstack([s.x, free]),
+        u=s.u.copy(),
+        q=q,
+        path=user.bounds("path"),
+        ends=np.pad(ends, ((0, len(f.ends) - len(ends)), (0, 0))),
+        duration=s.duration if has_duration else np.array(FREE),
+    )
+
+
+def _idle_controls_fixed(b: Bounds, trace: Trace) -> Bounds:
+    """A phase may inherit a control that it does not use, as a coast does."""
+    idle = np.ones(len(b.u), bool)
+    idle[trace.reads(trace.outputs, trace.u)] = False
+    b.u[idle] = np.clip(0, *b.u[idle].T)[:, None]
+    return b
+
+
+def plain_phases(
+    users: list[UserFunctions], traces: list[Trace], guesses: list[Guess]
+) -> list[PlainPhase]:
+    first, last, found = users[0].phase, traces[-1], []
+    carried = last.reads((MODEL_COST, MODEL_ENDS), last.q[len(first.q) :])
+    starts = tighter(first.x, first.x0)[carried]
+    shared = np.vstack([first.q, np.where(np.diff(starts) > 0, FREE, starts)])
+    near = np.r_[traces[0].near["c"], traces[0].near["y"][carried]]
+    targets = np.clip(np.nan_to_num(narrow_middles(b := users[0].bounds("integrands"))), *b.T)
+    for user, trace, guess, shaped in zip(users, traces, guesses, shapes_of(traces), strict=True):
+        s, numbers = user.phase, np.array([shaped.slots[group[0]] for group in shaped.varying])
+        f = _functions(trace, shaped, s, carried)
+        bounds = _bounds(user, f, np.vstack([shared, np.column_stack([numbers, numbers])]))
+        lines = [line(*(target * (s.number + np.arange(2)) / len(users))) for target in targets]
+        q = np.r_[guess.q, narrow_middles(starts), numbers]
+        x, u = np.r_[trace.near["y"][: len(s.x)], targets], trace.near["y"][2 * len(s.x) :]
+        found.append(
+            PlainPhase(
+                s,
+                f,
+                _idle_controls_fixed(bounds, trace),
+                replace(guess, x=[*guess.x, *lines], q=q),
+                {"t": trace.near["t"], "y": np.r_[x, x, u], "c": np.r_[near, numbers]},
+                carried,
+                [(name, i) for name in ("ends", MODEL_ENDS) for i in range(user.sizes[name])],
+            )
+        )
+    return found

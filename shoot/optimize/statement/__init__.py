@@ -1,0 +1,6 @@
+"""A stated problem as the user gave it: its functions and its entries, checked."""
+
+from .entries import is_number, is_sequence
+from .mistakes import unknown_name
+from .reading import read
+from .records import AT_ENDS, MODEL_COST, MODEL_ENDS, SIGNATURES, Phase, Statement
