@@ -63,7 +63,8 @@ def assembled(
     """`outcome` has the fields that tell of the run."""
     stated, parts, last = [user.phase for user in users], answer.phases, answer.phases[-1]
     phases = list(map(_phase, stated, parts, (user.sizes["ends"] for user in users)))
-    arcs, n = [arc for phase in phases for arc in phase.arcs], len(stated[-1].x)
+    arcs, count = [arc for phase in phases for arc in phase.arcs], users[0].sizes["integrands"]
+    flown = np.full(count, np.nan) if answer.integrals is None else answer.integrals
     joints = [pair for phase in phases for pair in pairwise(phase.arcs)]
     names = dict.fromkeys(name for a in parts for name in a.multipliers)
     empty = [s.title for s, a in zip(stated, parts, strict=True) if a.is_empty]
@@ -95,8 +96,8 @@ def assembled(
             for name in names
         },
         phases=phases,
-        integrals=last.x[-1, n:],
-        integral_multipliers=last.p[-1, n:],
+        integrals=answer.of_integrals(last.x, flown),
+        integral_multipliers=answer.of_integrals(last.p, np.zeros(count)),
         end_multipliers=of_model if stated[0].title else phases[0].end_multipliers,
         _bounds={"x": stated[0].x, "u": stated[0].u},
         _labels=labels,

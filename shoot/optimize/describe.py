@@ -157,6 +157,8 @@ def _at_guess(user: UserFunctions, collocator: Collocator) -> Iterator[str]:
     yield f"  cost: {running @ np.diff(start.t) + terminal:.6g}"
     yield f"  dynamics, halfway: {_numbers(rates[len(t) // 2, : len(user.phase.x)])}"
     if (f := form.original).path:
+        for cone in form.cones:
+            u = cone.filled(u)
         inputs = {"t": [t], "y": np.vstack([x.T, x.T, u.T]), "c": np.append(0, start.q)}
         path = f.graph.substitute(f.path, dict(zip(f.u, form.controls, strict=True)))
         largest = Evaluation(f.graph, path).table(inputs, len(t)).max(axis=0)

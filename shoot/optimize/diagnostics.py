@@ -73,7 +73,7 @@ def _missed(miss: Miss, form: Reformulation) -> str:
     if miss.kind in ("xf", "dynamics", "jump") and i >= (
         n := s.following if miss.kind == "jump" else len(s.x)
     ):
-        return f"the bound on the integral of integrands[{i - n}]"
+        return f"the bound on the integral of integrands[{form.plain.integrals[i - n]}]"
     if miss.kind == "path":
         origin = form.origins[form.first_row + i]
         what = f"the constraint {origin.of}[{origin.component}]{at}"

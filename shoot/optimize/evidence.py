@@ -71,7 +71,7 @@ def _of_arcs(meshes: Refinement, phase: int, structure: Structure) -> str:
     times, found = structure.times, ""
     for i, subarc in enumerate(structure.subarcs):
         law, (start, end) = laws[subarc.active], times[i : i + 2]
-        if end - start < _SHORTEST * (times[-1] - times[0]):
+        if end - start < _SHORTEST * meshes.iterate.span:
             continue
         # Such arcs can be joined to others only by infinitely many switchings, or touches.
         junction = f"t = {start if i else end:.6g}" if len(structure.subarcs) > 1 else ""

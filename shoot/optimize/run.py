@@ -96,12 +96,13 @@ class StatedRun:
         self.is_mesh_fixed = method != "auto" and intervals is not None
         self.meshes: Refinement | None = None
         self.evaluations = 0
+        self.idle: list[int] = []  # the integrals whose bounds the solve leaves to the verifier
 
     def collocators(self) -> Iterator[Collocator]:
         """One for each reformulation, from that with the most kinks lifted to the plain one."""
         self.traces = traces_of(self.users, self.guesses)
         refuse_unused_controls(self.statement, self.traces)
-        for forms in reformulations(plain_phases(self.users, self.traces, self.guesses)):
+        for forms in reformulations(plain_phases(self.users, self.traces, self.guesses, self.idle)):
             collocator = Collocator(forms, self.log.tick)
             for user in self.users:
                 refuse_undefined_guess(user, collocator)
@@ -149,9 +150,18 @@ class StatedRun:
         return collocator, first
 
     def solve(self) -> StatedResult:
-        self.meshes = None
+        """An integral whose bounds are not met has no multiplier, and must shape no control law."""
+        self.meshes, self.idle = None, []
         self.log.begin("compiling")
         collocator, first = self._first()
+        if first.finding == Finding.SOLVED and (idle := collocator.idle_integrals(first.iterate)):
+            self.log.say("Some bounds on integrals are not needed")
+            self.idle = idle
+            if (result := self._from(*self._first())).success:
+                return result
+        return self._from(collocator, first)
+
+    def _from(self, collocator: Collocator, first: First) -> StatedResult:
         problems = list(map(UserProblem, self.users, self.traces))
         meshes = self.meshes = Refinement(collocator, first.iterate, problems, self.log)
         if first.finding != Finding.SOLVED:
@@ -201,7 +211,12 @@ class StatedRun:
         if status != Status.FAILED and meshes.iterate.solved:
             for phase in zip(answer.phases, meshes.laws, meshes.structures(), strict=True):
                 solution_tables.with_arcs(*phase)
-            error = max(meshes.error(), meshes.report().error if status != Status.STOPPED else 0)
+            error = meshes.error()
+            if status != Status.STOPPED:
+                error, answer.integrals = (
+                    max(error, meshes.report().error),
+                    meshes.report().integrals,
+                )
         return self._result(answer, status, message, "collocation", error, miss)
 
     def _result(

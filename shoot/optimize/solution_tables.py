@@ -50,14 +50,28 @@ class PhaseArrays:
 class SolutionArrays:
     phases: list[PhaseArrays]
     cost: float
+    solved: list[int]  # the integrals that are states
     extremal: Extremal | None = None
+    integrals: Array | None = None  # all of them, as the verifier has flown them
 
     def verified(self, problems: list[UserProblem], tolerances: Tolerances) -> Report:
         phases = []
-        for a in self.phases:
-            returned = Returned(a.t, a.x, a.p, a.u, a.q, a.sample)
+        for a, n in zip(self.phases, (problem.n for problem in problems), strict=True):
+
+            def at(t: Array, sample: Sample = a.sample, n: int = n) -> tuple[Array, Array, Array]:
+                x, p, u = sample(t)
+                return x[:, :n], p[:, :n], u
+
+            returned = Returned(a.t, a.x[:, :n], a.p[:, :n], a.u, a.q, at)
             phases.append(tabulated(returned) if a.is_dear and not a.is_empty else returned)
-        return verify(problems, phases, self.cost, tolerances)
+        prices = self.of_integrals(self.phases[-1].p, np.zeros(len(problems[0].integral_bounds)))
+        return verify(problems, phases, self.cost, tolerances, prices)
+
+    def of_integrals(self, rows: Array, others: Array) -> Array:
+        """From the last row of states or costates, for the integrals that have such."""
+        found = others.copy()
+        found[self.solved] = rows[-1, rows.shape[1] - len(self.solved) :]
+        return found
 
 
 def _multipliers(laws: ControlLaws, of_constraint: Callable[[Any], Array]) -> dict[str, Array]:
@@ -88,7 +102,9 @@ def with_arcs(answer: PhaseArrays, laws: ControlLaws, structure: Structure) -> P
 def of_extremal(extremal: Extremal) -> SolutionArrays:
     times = extremal.boundaries()
     phases = [_of_shooting(e, times[k : k + 2]) for k, e in enumerate(extremal.phases)]
-    return SolutionArrays(phases, extremal.cost, extremal)
+    return SolutionArrays(
+        phases, extremal.cost, extremal.phases[0].h.form.plain.integrals, extremal
+    )
 
 
 def _of_shooting(e: PhaseExtremal, pinned: Array) -> PhaseArrays:
@@ -121,7 +137,8 @@ def _of_shooting(e: PhaseExtremal, pinned: Array) -> PhaseArrays:
 
 
 def of_collocation(iterate: MeshIterate, laws: list[ControlLaws]) -> SolutionArrays:
-    return SolutionArrays(list(map(_of_mesh, iterate.phases, laws, iterate.empty)), iterate.cost)
+    phases = list(map(_of_mesh, iterate.phases, laws, iterate.empty))
+    return SolutionArrays(phases, iterate.cost, laws[0].h.form.plain.integrals)
 
 
 def _of_mesh(iterate: PhaseIterate, laws: ControlLaws, is_empty: bool) -> PhaseArrays:

@@ -228,6 +228,7 @@ class StructureSearch:
             if len(more) > len(self.meshes.landmarks) and not is_exact:
                 self.meshes.landmarks = more
             if not (why := report.fault or why):
+                arrays.integrals = report.integrals
                 return Attempt(structures, e, [], Verified(e, arrays, report.error + e.error))
         return Attempt(structures, e, faults, f"shooting found a root, but {why}")
 

@@ -30,7 +30,6 @@ class Fit(NamedTuple):
     z: Array
     norm: float  # the largest residual, in units of the change that the unknowns' sizes make
     step: float  # the largest part of one more step, in units of the sizes
-    free: Array | None = None  # a direction in those units that changes no residual, or zero
 
 
 def _factorise(matrix: Any, damping: float) -> Callable[[Array], Array]:
@@ -66,6 +65,13 @@ def _equilibrated(jacobian: Any, sizes: Array) -> tuple[Any, Array]:
     return matrix * weights[:, None], weights
 
 
+def free_direction(system: System, z: Array, sizes: Array, least: float) -> Array:
+    """In units of the sizes: one along which no residual changes by `least`, or else zero."""
+    matrix = _equilibrated(system.jacobian(z, 0.0, system(z, 0.0), None), sizes)[0]
+    probe = np.cos(np.arange(len(z)) ** 2)  # with a part along every direction
+    return probe - _factorise(matrix, least)(matrix @ probe)
+
+
 def gauss_newton(system: System, z: Array, sizes: Array, noise: float) -> Fit:
     """The system's own Jacobian is used until it proves poor, and then its differences."""
     values, fit = system(z, 0.0), Fit(z, math.inf, math.inf)
@@ -99,8 +105,6 @@ def gauss_newton(system: System, z: Array, sizes: Array, noise: float) -> Fit:
             if size > _FAST * before:
                 break
         fit = Fit(z, float(np.abs(weights * values).max()), float(np.abs(step).max()))
-        probe = np.cos(np.arange(len(z)) ** 2)  # with a part along every direction
-        fit = fit._replace(free=probe - solve(matrix @ probe))
         marks.append(size)
         if size <= _ROUNDING or (
             fit.norm <= _NOISE and (size > _SLOW * first or fit.step <= _NOISE)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Sequence
 from dataclasses import replace
+from itertools import compress
 
 import numpy as np
 
@@ -21,6 +22,7 @@ _ITERATIONS = 300  # a solve that needs more is mostly lost
 _FIRST_ITERATIONS = 120  # the first gives up sooner, as other starts are waiting
 _SHRUNK = 1e-4  # if the cost's scale proves this much smaller, the solve's tolerance meant little
 _HUGE = 1e5  # times its scale: a multiplier that only dependent conditions have
+_CLEAR = 1e-3  # of an integral's scale; the barrier leaves an active bound far nearer
 _TIGHT = 1e-4  # a lifted length may exceed the true one by this fraction of its size, on average
 
 
@@ -136,6 +138,13 @@ class Collocator:
         if not found.solved and knots is None:
             found = self.solve(tasks, meshes, iterate.solutions, False)
         return found
+
+    def idle_integrals(self, iterate: MeshIterate) -> list[int]:
+        """Those that end well within their bounds."""
+        plain, last = self.forms[-1].plain, iterate.phases[-1]
+        gaps = np.abs(plain.bounds.xf - last.solution.x[-1, -1][:, None]).min(axis=1)
+        is_idle = (gaps > _CLEAR * last.task.scales.x)[len(plain.stated.x) :]
+        return list(compress(plain.integrals, is_idle))
 
     def is_tight(self, iterate: MeshIterate) -> bool:
         """Whether each lifted length is the true one. If not, a larger length lowers the cost."""

@@ -31,6 +31,8 @@ _STATIONARY = NlpStatus.SOLVED, NlpStatus.INFEASIBLE
 class PhaseIterate:
     task: Task
     solution: PhaseSolution
+    span: float  # of all phases
+    costates: Array  # the size of each, from what it weighs in the phase where it weighs most
 
     @cached_property
     def errors(self) -> Errors:
@@ -63,7 +65,15 @@ class MeshIterate:
 
     @cached_property
     def phases(self) -> list[PhaseIterate]:
-        return list(map(PhaseIterate, self.tasks, self.solutions))
+        pairs = list(zip(self.tasks, self.solutions, strict=True))
+        weights = np.zeros(max(len(s.x) for s in self.scales))
+        for task, c in pairs:
+            own = weights[: len(task.scales.x)]
+            np.maximum(own, np.abs(c.p).max(axis=(0, 1)) * task.scales.x, out=own)
+        return [
+            PhaseIterate(task, c, self.span, weights[: len(task.scales.x)] / task.scales.x)
+            for task, c in pairs
+        ]
 
     @property
     def solutions(self) -> list[PhaseSolution]:

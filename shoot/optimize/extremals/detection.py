@@ -43,7 +43,7 @@ class _Span:
 class StructureDetection:
     def __init__(self, iterate: PhaseIterate, laws: ControlLaws, least: float = 0.0) -> None:
         """A control's constraint is active only on arcs where its multiplier passes `least`."""
-        self.least = least
+        self.least, self.span = least, iterate.span
         self.c, self.laws, self.h, self.form = iterate.solution, laws, laws.h, laws.h.form
         c, self.scales = self.c, iterate.task.scales
         self.t = c.t[:, 1:].ravel()
@@ -229,7 +229,7 @@ class StructureDetection:
 
         def blurred(i: int) -> bool:
             time = self.edges[runs[i].stop] - self.edges[runs[i].first]
-            short = len(runs[i]) <= _BLUR or time < _BLUR_TIME * self.scales.time
+            short = len(runs[i]) <= _BLUR or time < _BLUR_TIME * self.span
             return short and not laws.is_regular(runs[i].active)
 
         for is_spurious in (rings, blurred):
@@ -237,12 +237,27 @@ class StructureDetection:
                 i = min(found, key=lambda i: len(runs[i]))
                 if not self._as_pulse(runs, i):
                     self._remove(runs, i)
+        if len(runs) == 1 and np.ptp(self.edges) < _BLUR_TIME * self.span:
+            runs[0].active = self._nearest_regular(runs[0].active)
         subarcs = tuple(Subarc(run.start, run.active) for run in runs)
         structure = Structure(subarcs, self.edges[-1], self.fixed_ends, frozenset(self.end_touches))
         structure = one_event_each(structure.with_subarcs(subarcs), laws, np.diff(self.edges).min())
         for constraint, t in self.touches:
             structure = structure.touching(constraint, t)
         return without_implied_ends(collapsed(self._with_clocks(structure), self.h), laws)
+
+    def _nearest_regular(self, active: Active) -> Active:
+        """A phase that lies within the blur of a switching is taken to be on one side of it."""
+        means = self.values.mean(axis=0)
+
+        def gap(v: Constraint) -> float:
+            return abs(self.form.bound(*v) - means[v.quantity]) / self.size[v.quantity]
+
+        for bound in sorted(filterfalse(self.h.is_state, self.flags.keys() - active), key=gap):
+            now, then = (self.laws[v].singular for v in (active, active | {bound}))
+            if now and then is not None and len(then) < len(now):
+                active |= {bound}
+        return active
 
     def _with_clocks(self, structure: Structure) -> Structure:
         """A branch on the time is a junction, and any other that is beside it is the same one."""

@@ -8,7 +8,7 @@ from collections.abc import Callable, Iterator, Sequence
 import numpy as np
 
 from ...arrays import Array
-from ...roots import Fit, gauss_newton
+from ...roots import Fit, free_direction, gauss_newton
 from ...shooting import PhaseSystem, Tie
 from ..collocation.iterate import MeshIterate
 from ..principle.boundary import END, START
@@ -17,6 +17,7 @@ from ..principle.structure import Structure
 from .segments import DENSE_SIZE, MOST_UNKNOWNS, Segments, TooUnstable
 
 ROOT = 1e-9  # the largest scaled residual of a root
+_NEAR = 1e-3  # a residual at which a nearly free direction may be what has stalled the steps
 _DECAYED = 1e-5  # of its scale; the cost that a residual hides grows with the square of this ratio
 _LEAST_FACTOR = 1e-100  # of a scale, so that products of two scales stay finite
 _RESCALINGS = 10  # each finds about ten more decades of the decay
@@ -80,11 +81,15 @@ class MultipleShooting:
         fit = gauss_newton(self.system, self.guess, self.z_scales, self.noise)
         parts = list(zip(self.phases, self.system.parts, strict=True))
         x = np.concatenate([(part.start + phase.states).ravel() for phase, part in parts])
-        z, direction = fit.z, fit.free
+        again, scales = fit, self.z_scales
         for _ in range(_RESCALINGS):
-            sizes = [_costate_sizes(phase, z[part]) for phase, part in parts]
-            if not fit.norm <= ROOT or direction is None or not self._hides(sizes, direction):
-                return fit
+            sizes = [_costate_sizes(phase, again.z[part]) for phase, part in parts]
+            ends = self._decayed_ends(sizes) if again.norm <= _NEAR else []
+            if (
+                not ends
+                or abs(free_direction(self.system, again.z, scales, ROOT)[ends]).max() <= _MOVED
+            ):
+                return fit if again.norm <= ROOT or again is fit else fit._replace(step=math.inf)
             self.has_open_end, scales = True, self.z_scales.copy()
             for k, ((phase, part), size) in enumerate(zip(parts, sizes, strict=True)):
                 factors, own = size.clip(_LEAST_FACTOR, 1), scales[part]
@@ -96,24 +101,22 @@ class MultipleShooting:
                     scales[parts[k - 1][1]][self.phases[k - 1].conditions.places("handed")] = own[
                         taken
                     ]
-            again = gauss_newton(self.system, z, scales, self.noise)
-            z, direction = again.z, again.free
-            if (np.abs(z - fit.z)[x] > _MOVED * self.z_scales[x]).any():
+            again = gauss_newton(self.system, again.z, scales, self.noise)
+            if fit.norm > ROOT or (np.abs(again.z - fit.z)[x] > _MOVED * self.z_scales[x]).any():
                 fit = again
         return fit._replace(step=math.inf)
 
-    def _hides(self, sizes: list[Array], direction: Array) -> bool:
-        """Whether a free end whose costate has decayed moves along a direction of roots."""
-        largest = np.zeros(max(size.shape[1] for size in sizes))
+    def _decayed_ends(self, sizes: list[Array]) -> list[int]:
+        """The places in z of the free end states whose costates have decayed."""
+        largest, found = np.zeros(max(size.shape[1] for size in sizes)), []
         for size in sizes:
             largest[: size.shape[1]] = np.maximum(largest[: size.shape[1]], size.max(axis=0))
         for end, k in (START, 0), (END, -1):
             phase, n = self.phases[k], sizes[k].shape[1]
             fixed = phase.structure.fixed_ends[[phase.h.ends.state(end, i) for i in range(n)]]
             decayed = (sizes[k][k] < _DECAYED) & np.isnan(fixed) & (largest[:n] > _DECAYED)
-            if (abs(direction[self.system.parts[k]][phase.states[k]])[decayed] > _MOVED).any():
-                return True
-        return False
+            found += (self.system.parts[k].start + phase.states[k][decayed]).tolist()
+        return found
 
     def times(self, z: Array) -> list[list[float]]:
         """Of each phase's junctions."""

@@ -35,7 +35,7 @@ class WarmStart:
             resting = np.where(shared > _RESTING * self.duals[:, below], self.duals[:, below], 0)
             self.duals[:, k], self.duals[:, above] = -2 * resting, self.duals[:, above] + resting
         x = np.r_[s.x, s.q[h.free]]
-        p = np.pad(np.abs(c.p).max(axis=(0, 1)), (0, len(h.free)))
+        p = np.pad(iterate.costates, (0, len(h.free)))
         least = np.r_[np.full(len(s.x), _LEAST_COSTATE), np.ones(len(h.free))]
         self.y_scales = np.r_[x, np.maximum(p, least * s.cost / x)]
         self._log_weights = self._discount(iterate)

@@ -79,14 +79,14 @@ def read_guesses(s: Statement) -> list[Guess]:
         q = np.clip(np.where(np.isnan(guess.q), q, guess.q), *s.q.T)
     shares = np.linspace(0, 1, len(times))
     shares = (times - times[0]) / np.ptp(times) if np.isfinite(times).all() else shares
-    guesses: list[Guess] = []
+    guesses, targets = list[Guess](), _next_targets(phases, shares)
     for k, (phase, own) in enumerate(zip(phases, owns, strict=True)):
         x, u = (_merged(*pair, shares[k : k + 2]) for pair in ((own.x, whole.x), (own.u, whole.u)))
         fractions = whole.fractions if len(phases) == 1 else None
         fractions = fractions if own.fractions is None else own.fractions
         guesses.append(Guess(times[k : k + 2], q, x, u, any(x), fractions, durations[k]))
         arrival = _arrival(phases[k - 1], guesses[-2]) if k else np.full(len(x), math.nan)
-        _draw_lines(x, phase, arrival, *_next_targets(phases, k, shares))
+        _draw_lines(x, phase, arrival, *targets[k])
     return guesses
 
 
@@ -116,15 +116,16 @@ def _arrival(phase: Phase, guess: Guess) -> Array:
         return np.full(phase.following, math.nan)
 
 
-def _next_targets(phases: list[Phase], k: int, shares: Array) -> tuple[Array, Array]:
-    """The next value that is stated for each state, and how much of the way phase k covers."""
-    targets, parts = np.full((2, len(phases[k].x)), math.nan)
-    for later in itertools.takewhile(lambda phase: len(phase.x) == len(targets), phases[k:]):
-        if later.number == k or np.isfinite(later.xf).any():
-            is_open, values = np.isnan(targets), narrow_middles(tighter(later.x, later.xf))
-            targets[is_open] = values[is_open]
-            parts[is_open] = (shares[k + 1] - shares[k]) / (shares[later.number + 1] - shares[k])
-    return targets, parts
+def _next_targets(phases: list[Phase], shares: Array) -> list[tuple[Array, Array]]:
+    """Each state's next stated value before any jump, and how much of the way each phase covers."""
+    found, targets, when = [], np.zeros(0), np.zeros(0)
+    for phase, start, end in zip(phases[::-1], shares[-2::-1], shares[::-1], strict=False):
+        own = narrow_middles(tighter(phase.x, phase.xf))
+        if "jump" in phase.functions or not phase.following:
+            targets, when = own, np.full(len(own), end)
+        targets, when = np.where(np.isnan(own), [targets, when], [own, np.full(len(own), end)])
+        found.append((targets, (end - start) / (when - start)))
+    return found[::-1]
 
 
 def _draw_lines(

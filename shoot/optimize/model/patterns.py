@@ -4,9 +4,13 @@ from __future__ import annotations
 
 import math
 
-from ...symbolic import Graph, forward, ops
+import numpy as np
+
+from ...symbolic import Evaluation, Graph, forward, ops, reverse
 from .reformulation import Reformulation
 
+_POINTS = 8  # at which an identity is tried; the verifier judges what rests on it
+_ROUNDING = 1e-13
 _NEVER_NAN = (
     "const",
     "add",
@@ -117,3 +121,17 @@ def terms_of_norm(form: Reformulation, node: int) -> list[int]:
         if form.value(weight, fixed=True) > 0:
             return [g.mul(g.make("sqrt", weight), term) for term in terms_of_norm(form, rest)]
     return []
+
+
+def is_invariant(form: Reformulation, node: int) -> bool:
+    """Whether the terms of its rate cancel, at points all around the guess."""
+    f, near = form.functions, form.plain.near
+    terms = list(map(f.graph.mul, reverse(f.graph, node, f.x), f.rates))
+    ways = np.cos(np.arange(_POINTS * (len(near["y"]) + 1)) ** 2).reshape(-1, _POINTS)
+    y = near["y"][:, None] + ways[1:] * (np.abs(near["y"][:, None]) + 0.1) / 2
+    inputs = {"t": near["t"] * (1 + ways[:1] / 2), "y": y, "c": near["c"]}
+    values = Evaluation(f.graph, terms).table(inputs, _POINTS)
+    values = values[np.isfinite(values).all(axis=1)]
+    return len(values) > 1 and bool(
+        (abs(values.sum(axis=1)) <= _ROUNDING * abs(values).sum(axis=1)).all()
+    )

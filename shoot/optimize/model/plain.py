@@ -1,8 +1,8 @@
 """Each phase as a control problem of its own, which meets its neighbours at its two ends alone.
 
-An integral becomes a state, which starts from 0. The model's terminal cost and end conditions go to
-the last phase, and what they read of the first phase's x0 reaches it as further parameters. Numbers
-in which like phases differ become fixed parameters. So a phase has
+An integral becomes a state, which starts from 0, unless its bounds are not needed. The model's
+terminal cost and end conditions go to the last phase, and what they read of the first phase's x0
+reaches it as further parameters. Numbers in which like phases differ become fixed parameters. So
 
     x = (the user's, the integrals),    q = (the user's, those from x0, the numbers).
 """
@@ -10,6 +10,7 @@ in which like phases differ become fixed parameters. So a phase has
 from __future__ import annotations
 
 import math
+from collections.abc import Container
 from dataclasses import replace
 
 import numpy as np
@@ -35,15 +36,18 @@ class PlainPhase:
     guess: Guess
     near: dict[str, Array]  # the graph's inputs at a point near the guess
     carried: list[int]  # the components of the first x0 that are parameters too
+    integrals: list[int]  # those that are states
     end_names: list[tuple[str, int]]  # the function and the component of the user's end conditions
 
     def state_name(self, i: int) -> str:
         count = len(self.stated.x)
-        return f"x{i + 1}" if i < count else f"integral{i - count + 1}"
+        return f"x{i + 1}" if i < count else f"integral{self.integrals[i - count] + 1}"
 
 
-def _functions(trace: Trace, shaped: Shaped, s: Phase, carried: list[int]) -> Functions:
-    g, n, count = Graph(), len(trace.x), len(trace.x) + len(trace.outputs["integrands"])
+def _functions(
+    trace: Trace, shaped: Shaped, s: Phase, carried: list[int], integrals: list[int]
+) -> Functions:
+    g, n, count = Graph(), len(trace.x), len(trace.x) + len(integrals)
     t, y = g.input("t"), [g.input("y", i) for i in range(2 * count + len(trace.u))]
     x, x0, u, shared = y[:count], y[count : 2 * count], y[2 * count :], len(s.q) + len(carried)
     q = [g.input("c", 1 + i) for i in range(shared + len(shaped.varying))]
@@ -65,7 +69,7 @@ def _functions(trace: Trace, shaped: Shaped, s: Phase, carried: list[int]) -> Fu
         u,
         q,
         x0,
-        rates=found["dynamics"] + found["integrands"],
+        rates=found["dynamics"] + [found["integrands"][i] for i in integrals],
         running_cost=found["running_cost"][0],
         path=found["path"],
         terminal_cost=g.add(*found["terminal_cost"], *found[MODEL_COST]),
@@ -76,8 +80,8 @@ def _functions(trace: Trace, shaped: Shaped, s: Phase, carried: list[int]) -> Fu
     )
 
 
-def _bounds(user: UserFunctions, f: Functions, q: Array) -> Bounds:
-    s, integrals = user.phase, user.bounds("integrands")
+def _bounds(user: UserFunctions, f: Functions, q: Array, integrals: Array) -> Bounds:
+    s = user.phase
     free, ends = np.full_like(integrals, FREE), user.bounds("ends", MODEL_ENDS)
     has_duration = s.title and np.ptp(s.times, axis=1).any()
     return Bounds(
@@ -102,18 +106,22 @@ def _idle_controls_fixed(b: Bounds, trace: Trace) -> Bounds:
 
 
 def plain_phases(
-    users: list[UserFunctions], traces: list[Trace], guesses: list[Guess]
+    users: list[UserFunctions], traces: list[Trace], guesses: list[Guess], idle: Container[int] = ()
 ) -> list[PlainPhase]:
+    """The bounds on the `idle` integrals are left out."""
+    limits = users[0].bounds("integrands")
+    integrals = [i for i, pair in enumerate(limits) if i not in idle and np.isfinite(pair).any()]
+    limits = limits[integrals]
     first, last, found = users[0].phase, traces[-1], []
     carried = last.reads((MODEL_COST, MODEL_ENDS), last.q[len(first.q) :])
     starts = tighter(first.x, first.x0)[carried]
     shared = np.vstack([first.q, np.where(np.diff(starts) > 0, FREE, starts)])
     near = np.r_[traces[0].near["c"], traces[0].near["y"][carried]]
-    targets = np.clip(np.nan_to_num(narrow_middles(b := users[0].bounds("integrands"))), *b.T)
+    targets = np.clip(np.nan_to_num(narrow_middles(limits)), *limits.T)
     for user, trace, guess, shaped in zip(users, traces, guesses, shapes_of(traces), strict=True):
         s, numbers = user.phase, np.array([shaped.slots[group[0]] for group in shaped.varying])
-        f = _functions(trace, shaped, s, carried)
-        bounds = _bounds(user, f, np.vstack([shared, np.column_stack([numbers, numbers])]))
+        f = _functions(trace, shaped, s, carried, integrals)
+        bounds = _bounds(user, f, np.vstack([shared, np.column_stack([numbers, numbers])]), limits)
         lines = [line(*(target * (s.number + np.arange(2)) / len(users))) for target in targets]
         q = np.r_[guess.q, narrow_middles(starts), numbers]
         x, u = np.r_[trace.near["y"][: len(s.x)], targets], trace.near["y"][2 * len(s.x) :]
@@ -125,6 +133,7 @@ def plain_phases(
                 replace(guess, x=[*guess.x, *lines], q=q),
                 {"t": trace.near["t"], "y": np.r_[x, x, u], "c": np.r_[near, numbers]},
                 carried,
+                integrals,
                 [(name, i) for name in ("ends", MODEL_ENDS) for i in range(user.sizes[name])],
             )
         )

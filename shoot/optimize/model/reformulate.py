@@ -10,7 +10,7 @@ import numpy as np
 
 from ...symbolic import Graph
 from .lifting import lift_cones, lift_scalars, lift_terminal_cost
-from .patterns import as_lengths, is_affine, slope, squares, without_nan_tests
+from .patterns import as_lengths, is_affine, is_invariant, slope, squares, without_nan_tests
 from .plain import FREE, PlainPhase
 from .reformulation import AT_MOST_ZERO, Origin, Reformulation, add_row
 
@@ -36,7 +36,20 @@ def _unlifted(plain: PlainPhase) -> Reformulation:
     f, bounds = replace(plain.functions, graph=g), b._replace(u=b.u.copy(), path=b.path.copy())
     counts = {"x": len(b.x), "u": len(b.u), "path": len(b.path)}
     origins = [Origin(of, i, g.one, of) for of, count in counts.items() for i in range(count)]
-    return Reformulation(plain, f, f, bounds, list(f.u), origins)
+    form = Reformulation(plain, f, f, bounds, list(f.u), origins)
+    _start_invariants(form)
+    return form
+
+
+def _start_invariants(form: Reformulation) -> None:
+    """An equality that the dynamics keep, such as a quaternion's norm, need only hold at t0."""
+    for k, row in enumerate(form.functions.path):
+        f, b, g = form.functions, form.bounds, form.functions.graph
+        if np.ptp(b.path[k]) == 0 and not f.reads(row, [f.t, *f.u]) and is_invariant(form, row):
+            at_start = g.substitute([row], dict(zip(f.x, f.x0, strict=True)))
+            form.functions = replace(f, ends=f.ends + at_start)
+            form.bounds = b._replace(ends=np.vstack([b.ends, b.path[k]]))
+            form.bounds.path[k] = FREE
 
 
 def _lift(form: Reformulation, at_apexes: bool = False, in_rates: bool = False) -> None:

@@ -40,7 +40,6 @@ def wrong_trace(
     at_ends = outside, f.x0 + f.x, np.r_[scales.x[:n], scales.x[:n]]
     sizes = {
         "dynamics": scales.x / scales.time,
-        "integrands": scales.x[n:] / scales.time,
         "running_cost": np.array([scales.cost / scales.time]),
         "path": scales.path,
         "ends": scales.ends,
@@ -51,8 +50,15 @@ def wrong_trace(
             continue
         (times, points), variables, units = at_ends if is_at_ends(name) else at_point
         of_outputs = sizes.get(name, np.array([scales.cost]))[: len(outputs)]
-        if name == "jump":
-            of_outputs = np.abs(user(name, t[-1], x[0], x[-1], q)) + scales.x.min()
+        if name in ("jump", "integrands"):  # their own values are all that gives them a size
+            rows = zip(
+                times,
+                points[:, :n],
+                points[:, :n] if name == "jump" else points[:, 2 * n :],
+                strict=True,
+            )
+            of_outputs = np.abs([user(name, *row, q) for row in rows]).max(axis=0)
+            of_outputs = np.where(of_outputs > 0, of_outputs, 1)
         weights, units = (
             uneven(len(outputs)) / of_outputs,
             np.r_[units, scales.q, scales.time],

@@ -87,9 +87,9 @@ def _of_model(h: Hamiltonian) -> dict[Any, list[int]]:
     steps = [node for node in needed if g.nodes[node][0] in (*ops.PIECEWISE_CONSTANT, "copysign")]
     moving = g.depending(needed, ("y", "a"))
     # An equality on the state alone binds the controls through its first derivative that has one.
-    ties, bounds = [], h.form.plain.bounds
+    ties, bounds = [], h.form.bounds
     for node, (low, high) in zip(
-        [*h.x[: len(f.x)], *path], np.r_[bounds.x, bounds.path], strict=True
+        [*h.x[: len(f.x)], *path], np.r_[bounds.x, bounds.path[: len(path)]], strict=True
     ):
         for _ in range(MOST_ORDER if low == high else 0):
             if not set(u).isdisjoint(g.needed([node])):

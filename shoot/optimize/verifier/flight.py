@@ -19,14 +19,14 @@ _PLACES = np.array([_INSIDE, 0.25, 0.5, 0.75, 1 - _INSIDE])
 
 
 class Flight:
-    """y is the states, and then the running cost's integral over the segment."""
+    """y is the states, and then what the running cost and the integrands add on a segment."""
 
     def __init__(self, problem: UserProblem, r: Returned, tolerances: Array) -> None:
         self.problem, self.r, self.tolerances = problem, r, tolerances
 
     def _rates(self, t: Array, y: Array, u: Array) -> Array:
         """A model need not be defined beyond the states' bounds, which are checked apart."""
-        x = np.clip(y[:, :-1], *self.problem.bounds[: self.problem.n].T)
+        x = np.clip(y[:, : self.problem.n], *self.problem.bounds[: self.problem.n].T)
         return self.problem.rates(t, points_of(x, u, self.r.q))
 
     def _inside(self, start: Array, end: Array, fractions: Array) -> Array:
@@ -53,7 +53,11 @@ class Flight:
 
     def over(self, start: Array, end: Array, x: Array) -> Array:
         """y at the end of each segment; NaN where it cannot be reached."""
-        y, now, h = np.pad(x, ((0, 0), (0, 1))), start.copy(), end - start
+        y, now, h = (
+            np.pad(x, ((0, 0), (0, len(self.tolerances) - x.shape[1]))),
+            start.copy(),
+            end - start,
+        )
         for _ in range(_EXPLICIT_STEPS):
             if not len(k := np.flatnonzero(now < end)):
                 return y

@@ -18,7 +18,7 @@ from ..statement import MODEL_ENDS
 from .flight import Flight
 from .landmarks import Grid, excess_of, survey
 from .problem import Returned, UserProblem, end_values, points_of
-from .scales import end_scales, scales_of, slopes_of
+from .scales import end_scales, integral_scales, scales_of, slopes_of
 
 _ACTIVE = 1e-4  # an interior-point method leaves an active constraint up to this much slack
 _OF_WORST = 0.1  # a gap that is this large beside the worst is a place to refine too
@@ -36,14 +36,21 @@ class Tolerances(NamedTuple):
     cost: float  # a smaller difference from the flown cost only counts in the error
     violation: float
     overshoot: float  # the violation between rows, next to one at which the constraint is active
+    integral: float  # by which one, as flown, may pass its bound
 
 
 # Shooting is good to 1e-10 on each of its steps.
-EXTREMAL = Tolerances(step=1e-10, drift=1e-6, cost=1e-4, violation=1e-8, overshoot=1e-8)
+EXTREMAL = Tolerances(
+    step=1e-10, drift=1e-6, cost=1e-4, violation=1e-8, overshoot=1e-8, integral=1e-8
+)
 # A collocation's nodes are of lower order than its cost, so its gaps may be far above that error.
-COLLOCATION = Tolerances(step=1e-8, drift=3e-3, cost=3e-3, violation=1e-5, overshoot=1e-5)
+COLLOCATION = Tolerances(
+    step=1e-8, drift=3e-3, cost=3e-3, violation=1e-5, overshoot=1e-5, integral=1e-4
+)
 # On a mesh that the user chose, what a plot would show at a glance is still refused.
-FIXED_MESH = Tolerances(step=1e-8, drift=1e-1, cost=1e-1, violation=1e-5, overshoot=3e-2)
+FIXED_MESH = Tolerances(
+    step=1e-8, drift=1e-1, cost=1e-1, violation=1e-5, overshoot=3e-2, integral=1e-1
+)
 
 
 class Report(NamedTuple):
@@ -58,12 +65,14 @@ class Report(NamedTuple):
     gaps: Array = _NONE  # at the end of each, relative to the scales
     places: Array = _NONE  # the times of the worst violations, and of features that were missed
     features: Array = _NONE  # those of them that belong to the functions, not to this trajectory
+    integrals: Array | None = None
 
 
 class _Flown(NamedTuple):
     """What is found of one phase."""
 
     cost: float
+    integrals: Array
     effect: float  # of its gaps on the cost
     doubt: float  # what its misses at the ends may do to the cost
     broken: str
@@ -77,9 +86,11 @@ class _Flown(NamedTuple):
 def _name(problem: UserProblem, column: int) -> str:
     bounds = np.vstack([problem.bounds, problem.path_bounds])
     is_lower, i = divmod(column, len(bounds))
-    name = [*problem.names, *numbered("u", problem.m), *numbered("path", len(problem.path_bounds))][
-        i
-    ]
+    name = [
+        *numbered("x", problem.n),
+        *numbered("u", problem.m),
+        *numbered("path", len(problem.path_bounds)),
+    ][i]
     low, high = bounds[i]
     if i >= len(problem.bounds) and (low, high) == (-np.inf, 0):
         return name
@@ -131,7 +142,7 @@ def _missed_end(
     found = np.r_[values[0], problem.conditions(values)[0]]
     misses = found - np.clip(found, *np.vstack([problem.end_bounds, problem.condition_bounds]).T)
     slopes = np.r_[scales, slopes_of(problem.conditions, values, scales)[0]]
-    names = [f"{name}({end})" for end in ("t0", "tf") for name in problem.names]
+    names = [f"{name}({end})" for end in ("t0", "tf") for name in numbered("x", problem.n)]
     names = [
         f"the condition on {v}"
         for v in (*names, *numbered("q", len(r.q)), "t0", "tf", "the duration")
@@ -162,8 +173,9 @@ def _missed_features(grid: Grid, edges: Any, gaps: Array) -> Array:
 
 
 def _fly(
-    problem: UserProblem, r: Returned, scales: Array, of_cost: float, tolerances: Tolerances
+    problem: UserProblem, r: Returned, scales: Array, of_sums: Array, tolerances: Tolerances
 ) -> _Flown:
+    """`of_sums` are the scales of the cost and of the integrals."""
     n, ends, middle = problem.n, end_values(r), len(r.t) // 2
 
     def excess(points: Array) -> Array:
@@ -175,12 +187,14 @@ def _fly(
     # For an opaque function, each point of the grid starts a segment, so that its pulses are met.
     edges: Any = np.flatnonzero(grid.is_row | grid.is_landmark | problem.has_opaque_rates)
     t, x = grid.t[edges], grid.points[edges, :n]
-    y = Flight(problem, r, tolerances.step * np.r_[scales[:n], of_cost]).over(t[:-1], t[1:], x[:-1])
+    y = Flight(problem, r, tolerances.step * np.r_[scales[:n], of_sums]).over(t[:-1], t[1:], x[:-1])
     cost, d = float(y[:, n].sum() + problem.terminal_cost(ends[None])[0]), y[:, :n] - x[1:]
     gaps = np.nan_to_num(np.abs(d / scales[:n]).max(axis=1), nan=np.inf, posinf=np.inf)
     misses = (ends - np.clip(ends, *problem.end_bounds.T))[: 2 * n]
     effect, doubt = (grid.p[edges[1:]] * d).sum(), np.abs(misses * r.p[[0, -1]].ravel()).sum()
-    return _Flown(cost, effect, doubt, broken, violation, peaks, grid, edges, gaps)
+    return _Flown(
+        cost, y[:, n + 1 :].sum(axis=0), effect, doubt, broken, violation, peaks, grid, edges, gaps
+    )
 
 
 def _in_phase(problem: UserProblem, fault: str) -> str:
@@ -189,8 +203,13 @@ def _in_phase(problem: UserProblem, fault: str) -> str:
 
 
 def verify(
-    problems: list[UserProblem], phases: list[Returned], cost: float, tolerances: Tolerances
+    problems: list[UserProblem],
+    phases: list[Returned],
+    cost: float,
+    tolerances: Tolerances,
+    prices: Array = _NONE,
 ) -> Report:
+    """`prices` are the multipliers of the integrals, which only serve the estimate of the error."""
     whole = np.concatenate([[cost], *(v.ravel() for r in phases for v in (r.t, r.x, r.u, r.q))])
     span = phases[-1].t[-1] - phases[0].t[0]
     if (
@@ -200,11 +219,14 @@ def verify(
     ):
         return Report("it is no trajectory over time")
     if problems[-1].user.sees_first:
-        first = phases[0].x[0, : problems[0].states]
+        first = phases[0].x[0, : problems[0].n]
         phases = [*phases[:-1], phases[-1]._replace(q=np.r_[phases[-1].q, first])]
     scales, of_cost = scales_of(problems, phases, cost)
+    of_integrals = np.sum(list(map(integral_scales, problems, phases, scales)), axis=0)
+    of_integrals = np.where(of_integrals > 0, of_integrals, 1)
     flown = [
-        _fly(*phase, of_cost, tolerances) for phase in zip(problems, phases, scales, strict=True)
+        _fly(*phase, np.r_[of_cost, of_integrals], tolerances)
+        for phase in zip(problems, phases, scales, strict=True)
     ]
     starts, stops = (
         np.concatenate([v.grid.t[v.edges][part] for v in flown]) for part in (np.s_[:-1], np.s_[1:])
@@ -225,6 +247,14 @@ def verify(
         faults.append(
             _in_phase(problem, _missed_end(problem, r, sizes, following, tolerances.violation))
         )
+    integrals = np.sum([v.integrals for v in flown], axis=0)
+    nearest = np.abs(integrals[:, None] - problems[0].integral_bounds).min(axis=1)
+    error += np.abs(prices) @ np.where(prices != 0, nearest, 0)
+    excess = np.abs(integrals - np.clip(integrals, *problems[0].integral_bounds.T))
+    for i in np.flatnonzero(
+        ~(excess <= tolerances.integral * np.maximum(of_integrals, abs(integrals)))
+    ):
+        faults.append(f"it misses the bound on integral{i + 1} by {excess[i]:.2g}")
     missed, peaks, marked = [_NONE], [], []
     for v in flown:
         is_suspect = gaps.sum() <= _UNNOTICED or v.gaps.max() >= _OF_WORST * gaps.max()
@@ -245,4 +275,5 @@ def verify(
         gaps,
         union(*peaks, *missed),
         union(*missed, *marked),
+        integrals,
     )

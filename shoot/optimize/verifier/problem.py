@@ -9,20 +9,18 @@ import numpy as np
 
 from ...arrays import Array
 from ...direct import basis, tighter
-from ...formats.table import numbered
 from ...symbolic import Evaluation, Graph, has_opaque
 from ..model.tracing import Trace, UserFunctions, is_at_ends
 from ..statement import MODEL_COST, MODEL_ENDS
 
-_RATES = "dynamics", "integrands", "running_cost"
-_FREE = -np.inf, np.inf
+_RATES = "dynamics", "running_cost", "integrands"
 _CHEBYSHEV = (1 - np.cos(np.pi * (np.arange(5) + 0.5) / 5)) / 2
 
 
 class Returned(NamedTuple):
     """One phase: a row for each time, and two where the control may jump.
 
-    `at` gives (x, p, u) in between. The states are followed by each integral up to that time.
+    `at` gives (x, p, u) in between.
     """
 
     t: Array
@@ -41,16 +39,13 @@ class UserProblem:
     """
 
     def __init__(self, user: UserFunctions, f: Trace) -> None:
-        s, integrals = user.phase, user.bounds("integrands")
+        s = user.phase
         self.user, self.graph, self.outputs = user, Graph(f.graph.nodes), f.outputs
-        self.states, self.n, self.m = len(s.x), len(s.x) + len(integrals), len(s.u)
-        self.names = [*numbered("x", self.states), *numbered("integral", len(integrals))]
-        free = np.full_like(integrals, _FREE)
-        x0 = np.vstack([tighter(s.x, s.x0), free if s.number else np.zeros_like(free)])
-        xf = np.vstack([tighter(s.x, s.xf), free if s.following else integrals])
-        self.bounds, self.path_bounds = np.vstack([s.x, free, s.u]), user.bounds("path")
-        first = np.full((len(f.q) - len(s.q), 2), _FREE)
-        self.end_bounds = np.vstack([x0, xf, s.q, first, s.times])
+        self.n, self.m = len(s.x), len(s.u)
+        self.bounds, self.path_bounds = np.vstack([s.x, s.u]), user.bounds("path")
+        self.integral_bounds = user.bounds("integrands")
+        first = np.full((len(f.q) - len(s.q), 2), (-np.inf, np.inf))
+        self.end_bounds = np.vstack([tighter(s.x, s.x0), tighter(s.x, s.xf), s.q, first, s.times])
         self.condition_bounds = np.vstack([s.duration, user.bounds("ends", MODEL_ENDS)])
         traced = (name for name in (*_RATES, "path") if name not in user.interpreted)
         self.along = self._outputs(traced)
@@ -65,7 +60,7 @@ class UserProblem:
 
     def nodes(self, nodes: list[int], t: Array, points: Array) -> Array:
         """A column for each."""
-        x, _, u, q = np.split(points.T, [self.states, self.n, self.n + self.m])
+        x, u, q = np.split(points.T, [self.n, self.n + self.m])
         return self._nodes(nodes, t, [*x, *x, *u], q)
 
     def _nodes(self, nodes: list[int], t: Array, y: list[Array], q: Array) -> Array:
@@ -84,15 +79,14 @@ class UserProblem:
         return np.reshape(rows, (len(t), len(self.outputs[names[0]])))
 
     def _along(self, names: tuple[str, ...], t: Array, points: Array) -> Array:
-        v, stop = points.T, self.n + self.m
-        return self._values(names, t, v[: self.states], v[self.n : stop], v[stop:])
+        return self._values(names, t, *np.split(points.T, [self.n, self.n + self.m]))
 
     def _at_ends(self, names: tuple[str, ...], values: Array) -> Array:
         x0, xf, q, (_, tf) = np.split(values.T, [self.n, 2 * self.n, -2])
-        return self._values(names, tf, x0[: self.states], xf[: self.states], q)
+        return self._values(names, tf, x0, xf, q)
 
     def rates(self, t: Array, points: Array) -> Array:
-        """Of the states and the integrals, and then the running cost."""
+        """Of the states, and then the running cost and the integrands."""
         return self._along(_RATES, t, points)
 
     def path(self, t: Array, points: Array) -> Array:
@@ -106,8 +100,8 @@ class UserProblem:
         return np.c_[np.diff(values[:, -2:]), self._at_ends(("ends", MODEL_ENDS), values)]
 
     def handed(self, values: Array) -> Array:
-        """The next phase's states and integrals at its start."""
-        return np.c_[self._at_ends(("jump",), values), values[:, self.n + self.states : 2 * self.n]]
+        """The next phase's state at its start."""
+        return self._at_ends(("jump",), values)
 
 
 def points_of(x: Array, u: Array, q: Array) -> Array:

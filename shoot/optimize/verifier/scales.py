@@ -62,10 +62,24 @@ def scales_of(
             span = min(len(phases) * (r.t[-1] - r.t[0]), total)
             own = np.r_[ranges, np.abs(r.u).max(axis=0), np.abs(r.q)]
             if problem.user.sees_first:
-                own[-problems[0].states :] = found[0][: problems[0].states]
+                own[-problems[0].n :] = found[0][: problems[0].n]
             scales, of_cost = _of_phase(problem, r, own, np.array(is_stated), span, cost)
             found, costs = [*found, scales], [*costs, of_cost]
     return found, max(costs) or 1.0
+
+
+def integral_scales(problem: UserProblem, r: Returned, scales: Array) -> Array:
+    """The integrands' sizes, and what the variables do to them, times the phase's duration."""
+    if not len(problem.integral_bounds):
+        return np.zeros(0)
+    rows = np.linspace(0, len(r.t) - 1, _ROWS, dtype=int)
+    points = points_of(r.x, r.u, r.q)[rows]
+
+    def integrands(v: Array) -> Array:
+        return problem.rates(np.resize(r.t[rows], len(v)), v)[:, problem.n + 1 :]
+
+    sizes = np.abs(np.nan_to_num(integrands(points), posinf=0, neginf=0))
+    return np.ptp(r.t) * (sizes + _OF_VALUE * slopes_of(integrands, points, scales)).mean(axis=0)
 
 
 def _of_phase(
@@ -78,7 +92,7 @@ def _of_phase(
         """For each step and row: what it gives over the whole time to x, the cost and the path."""
         t = np.tile(r.t[rows], len(steps))
         points = (every[rows] + steps[:, None]).reshape(len(t), -1)
-        found = np.hstack([span * problem.rates(t, points), problem.path(t, points)])
+        found = np.hstack([span * problem.rates(t, points)[:, : n + 1], problem.path(t, points)])
         moved = ends + np.pad(np.delete(steps, slice(n, n + problem.m), 1), ((0, 0), (n, 2)))
         found = found.reshape(len(steps), _ROWS, -1)
         found[:, :, n] += problem.terminal_cost(moved)[:, None]
