@@ -115,6 +115,11 @@ def test_library(checkout):
     assert (checkout / "transfer.pdf").read_bytes().startswith(b"%PDF")
 
 
+@pytest.mark.parametrize("page", ["phases.md", "recipes.md"])
+def test_stated_pages(checkout, page):
+    follow(f"docs/{page}", checkout)
+
+
 def prose(page):
     return FENCE.sub("", page.read_text(encoding="utf-8"))
 

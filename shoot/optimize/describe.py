@@ -16,7 +16,7 @@ from ..report.summary import listing
 from ..symbolic import Evaluation
 from .collocation.collocate import Collocator
 from .diagnostics import refuse_undefined_guess, refuse_unused_controls
-from .extremals.detection import constraints_of
+from .extremals.active_sets import constraints_of
 from .model.guess import read_guesses
 from .model.plain import plain_phases
 from .model.reformulate import reformulations

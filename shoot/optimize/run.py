@@ -22,7 +22,8 @@ from .diagnostics import refuse_undefined_guess, refuse_unused_controls, why_uns
 from .log import StatedLog
 from .model.guess import read_guesses
 from .model.plain import plain_phases
-from .model.reformulate import reformulations
+from .model.reformulate import reformulated, reformulations
+from .model.reformulation import Reformulation
 from .model.trace_check import wrong_trace
 from .model.tracing import UserFunctions, traces_of, user_functions
 from .options import METHODS
@@ -36,6 +37,7 @@ from .verifier import FIXED_MESH, UserProblem
 
 INTERRUPTED = "Interrupted: this is the last collocation, from which a new run can start."
 _MOST_INTERVALS = 100_000  # more is taken for a typing mistake
+_NEAR_APEX = 1e-3  # of the cost's scale: Newton's method circles a norm's apex within this
 _NEAR_ZERO = 1e-6  # of its scale: the error of a smaller cost is measured against this
 
 
@@ -142,12 +144,32 @@ class StatedRun:
             first = first_collocation(collocator, self.intervals, not self.is_mesh_fixed)
             if collocator.is_trial and not first.iterate.solved:
                 continue
+            if first.finding == Finding.STALLED and (found := self._at_apexes(collocator, first)):
+                return found
             if first.finding == Finding.STALLED and (again := steadier(collocator, self.intervals)):
                 first = First(again, Finding.SOLVED)
             is_exact = first.finding == Finding.SOLVED and collocator.is_tight(first.iterate)
             if is_exact or first.finding == Finding.INFEASIBLE:
                 break
         return collocator, first
+
+    def _at_apexes(self, stalled: Collocator, first: First) -> tuple[Collocator, First] | None:
+        """With those norms of the terminal costs made zero that a stalled collocation is near."""
+
+        def vanishes(form: Reformulation, norm: int) -> bool:
+            c = first.iterate.solutions[form.plain.stated.number]
+            return bool(form.at_ends([norm], c)[norm] < _NEAR_APEX * first.iterate.cost_scale)
+
+        forms = reformulated([form.plain for form in stalled.forms], vanishes)
+        if not any(form.is_trial for form in forms):
+            return None
+        collocator = Collocator(forms, self.log.tick)
+        again = first_collocation(collocator, self.intervals, not self.is_mesh_fixed)
+        return (
+            (collocator, again)
+            if again.iterate.solved and collocator.is_tight(again.iterate)
+            else None
+        )
 
     def solve(self) -> StatedResult:
         """An integral whose bounds are not met has no multiplier, and must shape no control law."""

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 from itertools import groupby
 from typing import Any
@@ -13,10 +13,12 @@ from ..arrays import Array
 from ..direct import NODES, POINTS, SLOPES, WEIGHTS, admissible, basis
 from ..symbolic import Evaluation
 from .collocation.iterate import MeshIterate, PhaseIterate
-from .extremals.detection import constraints_of
+from .extremals.active_sets import constraints_of
 from .extremals.extremal import Extremal
-from .extremals.phase_extremal import NO_LENGTH, PhaseExtremal
+from .extremals.phase_extremal import NO_LENGTH, Jump, PhaseExtremal
+from .principle.boundary import END, START
 from .principle.control_laws import ControlLaws
+from .principle.hamiltonian import Constraint
 from .principle.names import active_names, arc_kind, constraint_name
 from .principle.structure import Structure
 from .verifier import Report, Returned, Tolerances, UserProblem, tabulated, verify
@@ -100,14 +102,26 @@ def with_arcs(answer: PhaseArrays, laws: ControlLaws, structure: Structure) -> P
 
 
 def of_extremal(extremal: Extremal) -> SolutionArrays:
-    times = extremal.boundaries()
-    phases = [_of_shooting(e, times[k : k + 2]) for k, e in enumerate(extremal.phases)]
-    return SolutionArrays(
-        phases, extremal.cost, extremal.phases[0].h.form.plain.integrals, extremal
-    )
+    times, first = extremal.boundaries(), extremal.phases[0]
+    q, fixed = first.q.copy(), first.structure.fixed_ends[first.h.ends.n : first.h.ns]
+    q[first.h.free] = np.where(np.isnan(fixed), q[first.h.free], fixed)
+    q = q[: len(first.h.form.plain.stated.q)]
+    phases = [_of_shooting(e, times[k : k + 2], q) for k, e in enumerate(extremal.phases)]
+    return SolutionArrays(phases, extremal.cost, first.h.form.plain.integrals, extremal)
 
 
-def _of_shooting(e: PhaseExtremal, pinned: Array) -> PhaseArrays:
+def _at_boundaries(e: PhaseExtremal) -> Iterator[Jump]:
+    """Where two phases meet, a state that is held on its bound makes the costate jump too."""
+    s, ends, last = e.h.form.plain.stated, e.h.ends, len(e.structure.subarcs)
+    for end in [START] * bool(s.number) + [END] * bool(s.following):
+        for i, (low, high) in enumerate(s.x):
+            place = ends.state(end, i)
+            if e.structure.fixed_ends[place] in (low, high) and np.ptp(ends.bounds[place]) > 0:
+                side = 1 if e.structure.fixed_ends[place] == high else -1
+                yield Jump(end * last, Constraint(i, side), 0, -side * e.sensitivities[place])
+
+
+def _of_shooting(e: PhaseExtremal, pinned: Array, q: Array) -> PhaseArrays:
     form, laws, scales = e.h.form, e.conditions.laws, e.shooting.scales
     rows = np.flatnonzero(e.lasting)[[0, -1] if e.is_empty else ...]
     n, u = e.x.shape[1], e.found["u"]
@@ -122,10 +136,10 @@ def _of_shooting(e: PhaseExtremal, pinned: Array) -> PhaseArrays:
     columns = (v[rows] for v in (e.x, e.found["p"][:, :n], form.turned(u, u), e.running))
     x, p, u, running = columns
     path, multipliers = e.model(rows)["path"], _multipliers(laws, multiplier)
-    q, of_ends = e.q[: len(form.plain.stated.q)], 0 - e.sensitivities[e.h.ends.conditions]
+    of_ends = 0 - e.sensitivities[e.h.ends.conditions]
     answer = PhaseArrays(t, x, p, u, running, q, path, multipliers, of_ends, e.sample, e.is_empty)
     answer.is_dear = e.shooting.differenced
-    for j, constraint, derivative, size in e.jumps:
+    for j, constraint, derivative, size in [*e.jumps, *_at_boundaries(e)]:
         strength = abs(size) if form.is_equality(constraint.quantity) else size
         if (
             not derivative

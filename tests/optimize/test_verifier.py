@@ -187,3 +187,53 @@ def test_rounding_in_a_state_at_rest_is_no_drift():
     plane = {"dynamics": lambda t, x, u, q: (x[1], u[0], u[1]), "x0": (0, 0, 0), "xf": (1, 0, 0)}
     plane |= {"running_cost": lambda t, x, u, q: u @ u / 2, "u": [None, None]}
     assert report(at, **plane).fault == ""
+
+
+def halves(shift=0.0, late=0.0):
+    """The optimal trajectory as two phases."""
+    second = changed(dx=lambda t: shift + 0 * t)
+    pairs = (ROWS[:11], optimal), (ROWS[10:] + late * (1 - ROWS[10:]), second)
+    return [Returned(t, *at(t), np.zeros(0), at) for t, at in pairs]
+
+
+@pytest.mark.parametrize(
+    ("first", "more", "wrong", "words"),
+    [
+        ({}, {}, {}, ""),
+        ({"jump": lambda t, x, q: (x[0] + 1e-6, x[1])}, {}, {"shift": 1e-6}, ""),
+        ({}, {}, {"shift": 1e-6}, "in phase 1, it misses x1 of the next phase"),
+        ({"jump": lambda t, x, q: 1.000001 * x}, {}, {}, "it misses x1 of the next phase"),
+        (
+            {"jump": lambda t, x, q: optimal(np.array([0.5 + 1e-6]))[0][0]},
+            {},
+            {"late": 2e-6},
+            "the time of",
+        ),
+        ({"duration": (0, 0.499999)}, {}, {}, "the condition on the duration"),
+        ({"ends": lambda tf, x0, xf, q: xf[0], "ends_bounds": [(0.500001, 1)]}, {}, {}, "ends1"),
+        ({}, {"ends": lambda tf, x0, xf, q: xf[0] - x0[0], "ends_bounds": 1}, {}, ""),
+        (
+            {},
+            {"ends": lambda tf, x0, xf, q: xf[0] - x0[0], "ends_bounds": 0.5},
+            {},
+            "model's ends1",
+        ),
+        ({"path": lambda t, x, u, q: u[0], "path_bounds": [(1e-6, 7)]}, {}, {}, "path1 >= 1e-06"),
+        (
+            {"path": lambda t, x, u, q: u[0] + 12 * t + pulse(t, 0.3137), "path_bounds": 6},
+            {},
+            {},
+            "path1 = 6",
+        ),
+        ({}, {"integrands": lambda t, x, u, q: x[0], "integral_bounds": 0.5}, {}, ""),
+        (
+            {},
+            {"integrands": lambda t, x, u, q: x[0] + pulse(t) / 1e6, "integral_bounds": 0.5},
+            {},
+            "integral1",
+        ),
+    ],
+)
+def test_phases_two_sides_and_integrals(first, more, wrong, words):
+    fault = judged(MASS | more | {"xf": None, "phases": [first, {}]}, halves(**wrong), 6.0).fault
+    assert words in fault if words else not fault

@@ -12,9 +12,10 @@ from ...arrays import Array
 from ...direct import Mesh, NlpStatus, Scales, Start, Task, Transcription, kernels_of
 from ..model.reformulation import Cone, Reformulation
 from ..model.timetable import shared_out
+from .first_scales import first_scales
 from .initial_guesses import InitialGuess, after, infeasibility, initial_guess, integrated, shaken
 from .iterate import MeshIterate, PhaseIterate
-from .scaling import first_scales, scales_of
+from .scaling import scales_of
 
 _TOLERANCE = 1e-9  # of the NLP; its multipliers must tell the active constraints from the others
 _ROUGH_TOLERANCE = 1e-6  # in elastic mode, which only gives a start

@@ -1,4 +1,4 @@
-"""The size of each quantity, from the statement at first, and later from a solution.
+"""The size of each quantity, and how a solution shows it.
 
 Every rule here is dimensional, so a change of units changes the scales and nothing else. Phases
 that no jump parts have their states' scales in common, and all share those of the cost and of q.
@@ -6,20 +6,17 @@ that no jump parts have their states' scales in common, and all share those of t
 
 from __future__ import annotations
 
-import bisect
 from dataclasses import replace
-from functools import partial
 from itertools import pairwise
 
 import numpy as np
 
 from ...arrays import Array
-from ...direct import Kernels, PhaseSolution, Scales, tighter
-from ..model.guess import LOOSE, Guess
+from ...direct import Kernels, PhaseSolution, Scales
+from ..model.guess import LOOSE
 from ..model.reformulation import Reformulation
-from .initial_guesses import InitialGuess, after, initial_guess
+from .initial_guesses import InitialGuess
 
-_POWERS = 10.0 ** np.arange(-9, 12.1, 0.25)  # that are tried where nothing gives a size
 _LEAST_FRACTION = 1e-2  # a state that hardly moves is still measured by this fraction of its value
 _SPREAD = 10  # a state that swings to and fro may be this much larger than its net effect shows
 _NO_BOUND = 1e6  # where nothing else gives a size, a larger bound is taken to mean none
@@ -30,49 +27,38 @@ _LEAST_HORIZON = 1e-3  # of the whole time: the scale of a phase that has next t
 _NOISE = 1e-6  # of its former scale: a smaller quantity is zero, and is scaled by the others
 
 
-def _largest(values: Array) -> Array:
+def largest(values: Array) -> Array:
     """Along the first axis, of the finite magnitudes; NaN if there is none but zero."""
     size = np.abs(np.where(np.isfinite(values), values, 0)).max(axis=0, initial=0)
     return np.where(size > 0, size, np.nan)
 
 
-def _slopes(kernels: Kernels, start: InitialGuess) -> tuple[Array, Array]:
+def largest_slopes(kernels: Kernels, start: InitialGuess) -> tuple[Array, Array]:
     """The largest value of each output of a point, and of each derivative in (x, u, q)."""
     rows = np.linspace(0, len(start.t) - 1, 13, dtype=int)
     y, zeros = kernels.at(start.t[rows], start.x[rows], start.u[rows], start.q), np.zeros(len(rows))
     values, slopes = kernels.point.values(y, zeros), kernels.point.jacobians(y, zeros)[:, :, :-2]
-    return np.nan_to_num(_largest(values)), np.nan_to_num(_largest(slopes))
+    return np.nan_to_num(largest(values)), np.nan_to_num(largest(slopes))
 
 
-def _reach(values: Array, slopes: Array, scales: Array, n: int, time: float) -> Array:
-    """How far each state could move in this time, if no term opposed another."""
-    moves = np.nan_to_num(scales)
-    moves[:n], limit = 0, np.where(np.isnan(scales[:n]), np.inf, scales[:n])
-    reach = moves[:n]
-    for _ in range(min(n, 6)):
-        reach = time * (values[:n] + slopes[:n] @ moves - np.diag(slopes[:n, :n]) * moves[:n])
-        moves[:n] = np.minimum(reach, limit)
-    return reach
-
-
-def _horizon(duration: float, total: float, phases: int) -> float:
+def horizon_of(duration: float, total: float, phases: int) -> float:
     """A phase's scale of time. For equal parts it is the whole time, as if they were one."""
     return (
         float(np.clip(phases * duration, _LEAST_HORIZON * total, total)) if total > 0 else duration
     )
 
 
-def _pooled(forms: list[Reformulation], sizes: list[Array]) -> list[Array]:
+def pooled(forms: list[Reformulation], sizes: list[Array]) -> list[Array]:
     """For each phase, the largest among those that no jump parts from it."""
     jumps = [k for k, form in enumerate(forms, 1) if "jump" in form.plain.stated.functions]
     runs = pairwise([0, *jumps, len(forms)])
     return [size for i, j in runs for size in [np.fmax.reduce(sizes[i:j])] * (j - i)]
 
 
-def _shared(forms: list[Reformulation], scales: list[Scales]) -> list[Scales]:
+def in_common(forms: list[Reformulation], scales: list[Scales]) -> list[Scales]:
     """A parameter is as large as it is in the phase on which it has the most effect."""
     first, shared = forms[0].plain, forms[0].functions.shared
-    states = _pooled(forms, [s.x for s in scales])
+    states = pooled(forms, [s.x for s in scales])
     sizes = np.array([s.q[:shared] for s in scales])
     is_read = np.zeros(sizes.shape, bool)
     for row, f in zip(is_read, (form.functions for form in forms), strict=True):
@@ -83,131 +69,11 @@ def _shared(forms: list[Reformulation], scales: list[Scales]) -> list[Scales]:
     return [s._replace(x=x, q=np.r_[q, s.q[shared:]]) for s, x in zip(scales, states, strict=True)]
 
 
-def _with_cost(scales: list[Scales], cost: float) -> list[Scales]:
+def with_cost(scales: list[Scales], cost: float) -> list[Scales]:
     return [s._replace(cost=cost or 1.0) for s in scales]
 
 
-def first_scales(
-    forms: list[Reformulation], kernels: list[Kernels], guesses: list[Guess]
-) -> tuple[list[Scales], list[InitialGuess]]:
-    """With the guess of each phase, filled in at these scales."""
-    total, count = guesses[-1].times[1] - guesses[0].times[0], len(forms)
-    said = _pooled(
-        forms,
-        [_said(*phase)[: len(phase[2].x)] for phase in zip(forms, kernels, guesses, strict=True)],
-    )
-    found, starts = list[Scales](), list[InitialGuess]()
-    for form, own, guess, states in zip(forms, kernels, guesses, said, strict=True):
-        guess = after(starts[-1] if starts else None, form, guess)
-        horizon = _horizon(np.ptp(guess.times), total, count)
-        found.append(_first_scales(form, own, guess, states, horizon))
-        starts.append(initial_guess(form, own, guess, found[-1]))
-    total, found = starts[-1].t[-1] - starts[0].t[0], _shared(forms, found)
-    times = [start.knots for start in starts]
-    for k, (form, own, guess) in enumerate(zip(forms, kernels, guesses, strict=True)):
-        if count > 1:
-            guess = after(starts[k - 1] if k else None, form, replace(guess, times=times[k]))
-            starts[k] = initial_guess(form, own, guess, found[k])
-            found[k] = found[k]._replace(time=_horizon(np.ptp(times[k]), total, count))
-    # The cost may be flat at the guess, as a product of final states is where one of them is zero.
-    beside = [
-        replace(start, x=np.clip(start.x + s.x / 10, *form.bounds.x.T))
-        for form, start, s in zip(forms, starts, found, strict=True)
-    ]
-    found, other = (_all_outputs(forms, kernels, v, found) for v in (starts, beside))
-    return _with_cost(found, max(found[0].cost, other[0].cost / 10)), starts
-
-
-def _unit_scales(form: Reformulation) -> Scales:
-    b = form.bounds
-    x, u, q = (np.ones(len(v)) for v in (b.x, b.u, b.q))
-    return Scales(1.0, 1.0, x, u, q, np.ones(0), np.ones(0))
-
-
-def _said(form: Reformulation, kernels: Kernels, guess: Guess) -> Array:
-    """The size of each state, control and parameter that has a guess; NaN for the others."""
-    b, start = form.bounds, initial_guess(form, kernels, guess, _unit_scales(form))
-    said = [v is not None for v in (*guess.x, *guess.u)] + [False] * (len(b.u) - len(guess.u))
-    known = np.where(said, _largest(np.hstack([start.x, start.u])), np.nan)
-    return np.r_[known, _largest(guess.q[None]), np.full(len(b.q) - len(guess.q), np.nan)]
-
-
-def _first_scales(
-    form: Reformulation, kernels: Kernels, guess: Guess, states: Array, horizon: float
-) -> Scales:
-    """Of one phase's variables. `states` has the sizes that are known."""
-    b, n, m = form.bounds, len(form.bounds.x), len(form.bounds.u)
-    time, scales = float(horizon), _unit_scales(form)
-    start = initial_guess(form, kernels, guess, scales)
-    known = np.r_[states, _said(form, kernels, guess)[n:]]
-    limits = np.vstack([b.x, b.u, b.q])
-    bounded = np.where(np.isfinite(limits).all(axis=1), _largest(limits.T), np.nan)
-    said_scales = known.copy()
-    known[n:] = np.fmax(known, bounded)[n:]
-    known[[n + i for i in form.unitless]] = 1
-    for i in range(m):
-        limit = _control_limit(form, kernels, start, i, is_free=not time > 0)
-        if i not in form.unitless and limit > 0:
-            known[n + i] = np.fmax(np.fmin(limit, bounded[n + i]), said_scales[n + i])
-    for _ in range(2):  # the slopes depend on the values that the scales fill in
-        values, slopes = _slopes(kernels, start)
-        least = np.fmin(known, bounded)
-        span = time if time > 0 else _time_needed(form, values, slopes, least, start)
-        # A lower bound on the time is where it starts to be free; an upper one is only a limit.
-        shortest, longest = tighter(b.times[1] - b.times[0, ::-1], b.duration)
-        span = time if time > 0 else min(max(shortest, 0) + span, longest)
-        unbounded = np.where(known == bounded, said_scales, known)
-        natural = _inferred(values, slopes, unbounded, bounded, n, span)
-        loose = LOOSE**2 * natural < known
-        found = _inferred(values, slopes, np.where(loose, np.nan, known), bounded, n, span)
-        found = np.fmax(found, np.abs(np.clip(0, *limits.T)))
-        scales = scales._replace(time=span, x=found[:n], u=found[n : n + m], q=found[n + m :])
-        start = initial_guess(form, kernels, guess, scales)
-    for slack in form.slacks:
-        slopes = _slopes(kernels, start)[1][n + 1 + slack.row]
-        slopes[n + slack.control] = 0
-        scales.u[slack.control] = slopes @ np.r_[scales.x, scales.u, scales.q] or 1
-    return scales
-
-
-def _control_limit(
-    form: Reformulation, kernels: Kernels, start: InitialGuess, control: int, is_free: bool
-) -> float:
-    """Where a control breaks a path constraint or, if tf is free, costs as much as time; or NaN."""
-    u = np.zeros((len(_POWERS), start.u.shape[1]))
-    u[:, control] = _POWERS
-    t, x = np.full(len(u), start.t[0]), np.tile(start.x[0], (len(u), 1))
-    _, cost, path = kernels.evaluate(t, x, u, start.q)
-    rows = len(form.original.path)
-    broken = path[:, :rows] > form.bounds.path[:rows, 1]
-    crossed = (broken & ~broken[0]).any(axis=1)
-    if is_free and control not in form.linear and cost[0] > LOOSE * (cost[1] - cost[0]) >= 0:
-        crossed |= cost > 2 * cost[0]
-    return float(_POWERS[crossed.argmax()]) if crossed.any() else np.nan
-
-
-def _time_needed(
-    form: Reformulation, values: Array, slopes: Array, known: Array, start: InitialGuess
-) -> float:
-    """Twice the least time in which the states could cover their distances."""
-    n, b = len(form.bounds.x), form.bounds
-    distances = np.abs(start.x[0] - np.clip(start.x[0], *b.xf.T))
-    scales = np.r_[known[:n], np.nan_to_num(known[n:], nan=1.0)]
-    if not distances.any() and form.functions.jump:  # on its way to a later phase's target
-        distances = np.abs(start.x[-1] - start.x[0])
-    if not distances.any():
-        # With no target, the time in which the fastest state changes by its own size.
-        distances, enough = known[:n], np.any
-    else:
-        enough = np.all
-    reach = partial(_reach, values, slopes, scales, n)
-    first = bisect.bisect(_POWERS, False, key=lambda t: bool(enough(reach(t) >= distances)))
-    return 2 * _POWERS[first] if first < len(_POWERS) else 1.0
-
-
-def _inferred(
-    values: Array, slopes: Array, known: Array, most: Array, n: int, time: float
-) -> Array:
+def inferred(values: Array, slopes: Array, known: Array, most: Array, n: int, time: float) -> Array:
     """A size is how far the known ones drive a state, or what moves a known state by its own."""
     # A state that acts on itself forgets its past sooner.
     memory = time / np.maximum(1, time * np.diag(slopes[:n, :n]))
@@ -225,7 +91,7 @@ def _inferred(
     return scales
 
 
-def _all_outputs(
+def with_outputs(
     forms: list[Reformulation],
     kernels: list[Kernels],
     starts: list[InitialGuess],
@@ -236,14 +102,14 @@ def _all_outputs(
         _with_outputs(*phase, len(forms))
         for phase in zip(forms, kernels, starts, scales, strict=True)
     ]
-    return _with_cost(found, sum(s.cost for s in found))
+    return with_cost(found, sum(s.cost for s in found))
 
 
 def _with_outputs(
     form: Reformulation, kernels: Kernels, start: InitialGuess, scales: Scales, phases: int
 ) -> Scales:
     n = len(scales.x)
-    values, slopes = _slopes(kernels, start)
+    values, slopes = largest_slopes(kernels, start)
     inside = slopes @ np.r_[scales.x, scales.u, scales.q]
     y = np.r_[start.x[0], start.x[-1], start.q, start.knots][None]
     slopes = np.nan_to_num(np.abs(kernels.ends.jacobians(y, np.zeros(1))[0]), posinf=0)
@@ -272,14 +138,14 @@ def _seen(
     seen[[n + i for i in form.unitless]] = 1
     former = np.r_[old.x, old.u, old.q]
     known = np.where(seen > _NOISE * former, seen, np.nan)
-    found = np.fmax(seen, _inferred(*_slopes(kernels, path), known, former, n, old.time))
+    found = np.fmax(seen, inferred(*largest_slopes(kernels, path), known, former, n, old.time))
     found = np.where(found > _NOISE**2 * former, found, np.fmin(former, 1))
     return old._replace(x=found[:n], u=found[n : n + m], q=found[n + m :])
 
 
 def _ranges(forms: list[Reformulation], solutions: list[PhaseSolution]) -> tuple[list[Array], ...]:
     """How far each state moves, and how large it gets."""
-    highs, lows = (_pooled(forms, [(s * c.x).max(axis=(0, 1)) for c in solutions]) for s in (1, -1))
+    highs, lows = (pooled(forms, [(s * c.x).max(axis=(0, 1)) for c in solutions]) for s in (1, -1))
     return list(map(np.add, highs, lows)), list(map(np.maximum, highs, lows))
 
 
@@ -294,24 +160,25 @@ def scales_of(
         np.maximum(a, _LEAST_FRACTION * b) for a, b in zip(*_ranges(forms, solutions), strict=True)
     ]
     old = [
-        s._replace(time=_horizon(np.ptp(c.knots), total, len(old)))
+        s._replace(time=horizon_of(np.ptp(c.knots), total, len(old)))
         for s, c in zip(old, solutions, strict=True)
     ]
-    found = _shared(forms, list(map(_seen, forms, kernels, paths, states, old)))
-    found, running, moved = _all_outputs(forms, kernels, paths, found), 0.0, 0.0
-    for own, c, path in zip(kernels, solutions, paths, strict=True):
+    found = in_common(forms, list(map(_seen, forms, kernels, paths, states, old)))
+    found, running, moved = with_outputs(forms, kernels, paths, found), 0.0, 0.0
+    for own, c, path, s in zip(kernels, solutions, paths, found, strict=True):
         running += float(
             np.abs(own.evaluate(path.t, path.x, path.u, c.q)[1]) @ c.quadrature.ravel()
         )
         # The costates weigh each state's motion. Their mean leaves out peaks at the constraints.
-        moved += np.abs(c.p[:, 1:] * np.diff(c.x, axis=1)).sum(axis=(0, 1)).max()
+        moves = np.diff(c.x, axis=1) * (np.ptp(c.x, axis=(0, 1)) > _NOISE * s.x)
+        moved += np.abs(c.p[:, 1:] * moves).sum(axis=(0, 1)).max()
     cost = float(max(running, moved))
     # A solution at rest, or a fit with no residual, costs nothing: the scale is that of leaving it.
     beside = [
         replace(v, x=v.x + s.x / 10, u=v.u + s.u / 10) for v, s in zip(paths, found, strict=True)
     ]
-    leaving = _all_outputs(forms, kernels, beside, found)[0].cost
-    return _with_cost(found, leaving if cost <= _NO_COST * leaving else cost)
+    leaving = with_outputs(forms, kernels, beside, found)[0].cost
+    return with_cost(found, leaving if cost <= _NO_COST * leaving else cost)
 
 
 def outgrown(
@@ -323,10 +190,10 @@ def outgrown(
     """Larger scales, if an unsolved collocation has left those of the guess far behind."""
     paths, sizes = list(map(_at_points, solutions)), []
     for own, path, seen, s in zip(kernels, paths, _ranges(forms, solutions)[0], old, strict=True):
-        rates = np.nan_to_num(_largest(own.evaluate(path.t, path.x, path.u, path.q)[0]))
+        rates = np.nan_to_num(largest(own.evaluate(path.t, path.x, path.u, path.q)[0]))
         sizes.append(np.where(seen > LOOSE * s.x, np.maximum(seen, s.time * rates), s.x))
     is_finite = all(np.isfinite(c.x).all() for c in solutions)
     if not is_finite or all((x == s.x).all() for x, s in zip(sizes, old, strict=True)):
         return None
-    larger = [s._replace(x=x) for s, x in zip(old, _pooled(forms, sizes), strict=True)]
-    return _all_outputs(forms, kernels, paths, larger)
+    larger = [s._replace(x=x) for s, x in zip(old, pooled(forms, sizes), strict=True)]
+    return with_outputs(forms, kernels, paths, larger)

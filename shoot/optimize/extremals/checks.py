@@ -19,7 +19,7 @@ from ...arrays import Array, runs_of
 from ..model.reformulation import Reformulation
 from ..principle.hamiltonian import Constraint, Hamiltonian
 from ..principle.names import constraint_name
-from .detection import constraints_of
+from .active_sets import constraints_of
 from .extremal import Extremal
 from .other_controls import other_controls
 from .phase_extremal import NO_LENGTH, PhaseExtremal

@@ -16,8 +16,8 @@ from ..principle.boundary import END, START
 from ..principle.control_laws import Active, ControlLaws
 from ..principle.hamiltonian import Constraint
 from ..principle.structure import Structure, Subarc
+from .active_sets import collapsed, constraints_of, without_implied_ends
 from .checks import Fault, FaultKind
-from .detection import collapsed, constraints_of, without_implied_ends
 from .phase_extremal import NO_LENGTH, PhaseExtremal
 
 _NEW_LENGTH = 1e-4  # of an arc that two events open between them, as a fraction of the interval

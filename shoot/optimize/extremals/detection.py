@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
-from itertools import combinations, compress, filterfalse, groupby
+from itertools import compress, filterfalse, groupby
 from typing import Any
 
 import numpy as np
@@ -15,8 +15,15 @@ from ...symbolic import Evaluation
 from ..collocation.iterate import PhaseIterate
 from ..principle.boundary import END, START
 from ..principle.control_laws import Active, ControlLaws
-from ..principle.hamiltonian import Constraint, Hamiltonian
+from ..principle.hamiltonian import Constraint
 from ..principle.structure import Structure, Subarc
+from .active_sets import (
+    collapsed,
+    constraints_of,
+    implied_limits,
+    one_event_each,
+    without_implied_ends,
+)
 
 # In the solver's units, a slack times its multiplier is the barrier's 1e-9 or less.
 _ACTIVE_RATIO = 1e-2  # so an active constraint has a multiplier above this times its slack
@@ -43,7 +50,7 @@ class _Span:
 class StructureDetection:
     def __init__(self, iterate: PhaseIterate, laws: ControlLaws, least: float = 0.0) -> None:
         """A control's constraint is active only on arcs where its multiplier passes `least`."""
-        self.least, self.span = least, iterate.span
+        self.least, self.iterate = least, iterate
         self.c, self.laws, self.h, self.form = iterate.solution, laws, laws.h, laws.h.form
         c, self.scales = self.c, iterate.task.scales
         self.t = c.t[:, 1:].ravel()
@@ -216,6 +223,11 @@ class StructureDetection:
                     if laws[run.active - {constraint}].singular is not None:
                         self.flags[constraint][run.first : run.stop] = False
                         break
+        for run in self._runs():
+            for constraint in implied_limits(
+                self.iterate, laws, run.active, points := slice(run.first, run.stop)
+            ):
+                self.flags[constraint][points] = False
         runs = self._runs()
 
         def rings(i: int) -> bool:
@@ -229,7 +241,7 @@ class StructureDetection:
 
         def blurred(i: int) -> bool:
             time = self.edges[runs[i].stop] - self.edges[runs[i].first]
-            short = len(runs[i]) <= _BLUR or time < _BLUR_TIME * self.span
+            short = len(runs[i]) <= _BLUR or time < _BLUR_TIME * self.iterate.span
             return short and not laws.is_regular(runs[i].active)
 
         for is_spurious in (rings, blurred):
@@ -237,7 +249,7 @@ class StructureDetection:
                 i = min(found, key=lambda i: len(runs[i]))
                 if not self._as_pulse(runs, i):
                     self._remove(runs, i)
-        if len(runs) == 1 and np.ptp(self.edges) < _BLUR_TIME * self.span:
+        if len(runs) == 1 and np.ptp(self.edges) < _BLUR_TIME * self.iterate.span:
             runs[0].active = self._nearest_regular(runs[0].active)
         subarcs = tuple(Subarc(run.start, run.active) for run in runs)
         structure = Structure(subarcs, self.edges[-1], self.fixed_ends, frozenset(self.end_touches))
@@ -292,52 +304,3 @@ class StructureDetection:
         marks[np.array(places, int) // _POINTS] = True
         marks[self.c.locate(np.array([t for _, t in self.touches]))[0]] = True
         return marks | np.append(marks[1:], False) | np.append(False, marks[:-1])
-
-
-def constraints_of(laws: ControlLaws) -> list[Constraint]:
-    """All that an arc may have. A direction's length is always 1, and a fixed control has one."""
-    form = laws.h.form
-    units = {form.first_row + cone.row for cone in form.cones} | form.kinks.keys()
-    return [
-        Constraint(k, side)
-        for k, (low, high) in enumerate(form.limits)
-        for side, bound in ((-1, low), (1, high))
-        if np.isfinite(bound) and k not in units and (low < high or side > 0)
-    ]
-
-
-def one_event_each(structure: Structure, laws: ControlLaws, gap: float) -> Structure:
-    """Separate what changes at one junction, where a regular arc can lie between."""
-    subarcs, pending = [structure.subarcs[0]], list(structure.subarcs[:0:-1])
-    while pending:
-        before, subarc = subarcs[-1].active, pending[-1]
-        changes = sorted(before ^ subarc.active)
-        steps = (frozenset(part) for size in (1, 2) for part in combinations(changes, size))
-        between = (before ^ part for part in steps if len(part) < len(changes))
-        regular = laws.is_regular(before) and laws.is_regular(subarc.active)
-        regular = regular and not any(c.quantity in laws.h.form.kinks for c in changes)
-        if regular and (middle := next(filter(laws.is_regular, between), None)) is not None:
-            subarcs.append(Subarc(subarc.start, middle))
-            pending[-1] = subarc._replace(start=subarc.start + gap / 10)
-        else:
-            subarcs.append(pending.pop())
-    return structure.with_subarcs(subarcs)
-
-
-def collapsed(structure: Structure, h: Hamiltonian) -> Structure:
-    """A phase of no length has one subarc."""
-    if structure.fixed_ends[h.ends.duration] != 0:
-        return structure
-    return structure.with_subarcs([structure.subarcs[np.diff(structure.times).argmax()]])
-
-
-def without_implied_ends(structure: Structure, laws: ControlLaws) -> Structure:
-    """A boundary arc that reaches an end already holds its state there."""
-    h, fixed_ends = laws.h, structure.fixed_ends.copy()
-    touches = set(structure.end_touches)
-    for end, subarc in enumerate((structure.subarcs[0], structure.subarcs[-1])):
-        touches -= {(end, constraint) for constraint in subarc.active}
-        for k, _ in subarc.active:
-            if k < len(h.form.bounds.x) and np.ptp(h.ends.bounds[h.ends.state(end, k)]) > 0:
-                fixed_ends[h.ends.state(end, k)] = np.nan
-    return replace(structure, fixed_ends=fixed_ends, end_touches=frozenset(touches))

@@ -17,7 +17,7 @@ from ...integrators import Driver, Flow, IntegrationFailed
 from ...shooting import DenseOutput
 from ...symbolic import Evaluation, has_opaque, ops
 from ..principle.names import constraint_name
-from .detection import constraints_of
+from .active_sets import constraints_of
 from .extremal import Extremal
 from .phase_extremal import PhaseExtremal
 

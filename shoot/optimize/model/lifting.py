@@ -8,6 +8,7 @@ parameters a, b >= 0. Each is exact if the cost grows with the length, which the
 from __future__ import annotations
 
 import math
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
@@ -28,6 +29,10 @@ from .reformulation import (
     add_row,
     substitute,
 )
+
+Vanishes = Callable[
+    [Reformulation, int], bool
+]  # whether this norm in a terminal cost is taken as 0
 
 
 def _is_priced(f: Functions, length: int, *inside: int) -> bool:
@@ -149,7 +154,7 @@ def _add_ends(form: Reformulation, known: dict[int, int], nodes: list[int]) -> r
     return range(len(f.ends), len(f.ends + nodes))
 
 
-def lift_terminal_cost(form: Reformulation, at_apexes: bool) -> None:
+def lift_terminal_cost(form: Reformulation, vanishes: Vanishes) -> None:
     """Its convex kinks. A norm has no smooth form at zero, so it is made zero or left as it is."""
     g, seen = form.functions.graph, set()
     while True:
@@ -172,7 +177,7 @@ def lift_terminal_cost(form: Reformulation, at_apexes: bool) -> None:
                 (row,) = _add_ends(form, {node: g.add(above, below)}, [condition])
                 form.end_slacks.append(EndSlack(len(f.q), row))
                 break
-            if at_apexes and (terms := terms_of_norm(form, e)):
+            if (terms := terms_of_norm(form, e)) and vanishes(form, g.mul(at_zero, node)):
                 form.apexes.append(Apex(_add_ends(form, {node: g.zero}, terms), at_zero))
                 break
         else:

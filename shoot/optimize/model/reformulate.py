@@ -9,25 +9,34 @@ from dataclasses import replace
 import numpy as np
 
 from ...symbolic import Graph
-from .lifting import lift_cones, lift_scalars, lift_terminal_cost
+from .lifting import Vanishes, lift_cones, lift_scalars, lift_terminal_cost
 from .patterns import as_lengths, is_affine, is_invariant, slope, squares, without_nan_tests
 from .plain import FREE, PlainPhase
 from .reformulation import AT_MOST_ZERO, Origin, Reformulation, add_row
 
 
+def reformulated(
+    phases: list[PlainPhase], vanishes: Vanishes | None, in_rates: bool = False
+) -> list[Reformulation]:
+    """Without `vanishes`, no kink is lifted."""
+    forms = [_unlifted(phase) for phase in phases]
+    for form in forms:
+        if vanishes:
+            _lift(form, vanishes, in_rates)
+        _split_rows(form)
+        _classify(form)
+    return forms
+
+
 def reformulations(phases: list[PlainPhase]) -> Iterator[list[Reformulation]]:
     """Each distinct one. The last has no kink lifted, so it is exact whatever the solution is."""
     seen: list[object] = []
-    for lifting in ({"at_apexes": True}, {}, {"in_rates": True}, None):
-        forms = [_unlifted(phase) for phase in phases]
-        for form in forms if lifting is not None else ():
-            _lift(form, **lifting or {})
+    always, never = (lambda *_: True), (lambda *_: False)
+    for vanishes, in_rates in (always, False), (never, False), (never, True), (None, False):
+        forms = reformulated(phases, vanishes, in_rates)
         shape = [(len(v.functions.u), len(v.functions.q), len(v.functions.ends)) for v in forms]
-        if shape not in seen or (lifting is None and shape != seen[-1]):
+        if shape not in seen or (vanishes is None and shape != seen[-1]):
             seen.append(shape)
-            for form in forms:
-                _split_rows(form)
-                _classify(form)
             yield forms
 
 
@@ -52,7 +61,7 @@ def _start_invariants(form: Reformulation) -> None:
             form.bounds.path[k] = FREE
 
 
-def _lift(form: Reformulation, at_apexes: bool = False, in_rates: bool = False) -> None:
+def _lift(form: Reformulation, vanishes: Vanishes, in_rates: bool) -> None:
     f, g = form.functions, form.functions.graph
     costs = without_nan_tests(g, [f.running_cost, f.terminal_cost])
     running, terminal = (as_lengths(form, cost) for cost in costs)
@@ -63,7 +72,7 @@ def _lift(form: Reformulation, at_apexes: bool = False, in_rates: bool = False) 
     )
     lift_cones(form)
     lift_scalars(form, in_rates)
-    lift_terminal_cost(form, at_apexes)
+    lift_terminal_cost(form, vanishes)
 
 
 def _is_floor(form: Reformulation, row: int, low: float) -> bool:
@@ -78,6 +87,8 @@ def _split_rows(form: Reformulation) -> None:
     lengths = {cone.length for cone in form.cones} | {slack.control for slack in form.slacks}
     for k, row in enumerate(form.functions.path[: len(form.original.path)]):
         f, sides, factor, (low, high) = form.functions, [], g.one, form.bounds.path[k]
+        if high == math.inf:
+            row, low, high = g.neg(row), -high, -low
         if high == math.inf or (low > -math.inf and not _is_floor(form, row, low)):
             continue
         row = g.sub(row, g.const(float(high)))

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass, field, replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -131,14 +131,17 @@ class Reformulation:
         }
         return float(Evaluation(g, [node])(inputs)[node])
 
+    def at_ends(self, nodes: list[int], c: PhaseSolution) -> dict[int, Any]:
+        inputs = {"t": c.knots[-1:], "y": np.r_[c.x[-1, -1], c.x[0, 0]], "c": np.append(0, c.q)}
+        return Evaluation(self.functions.graph, nodes)(inputs)
+
     def excess_at_ends(self, c: PhaseSolution) -> float:
         """How far the terminal cost is from the user's; infinite if an apex is no minimum."""
-        f, x0, xf = self.functions, c.x[0, 0], c.x[-1, -1]
+        f = self.functions
         if not self.end_slacks and not self.apexes:
             return 0.0
         nodes = [self.original.terminal_cost, f.terminal_cost, *(a.weight for a in self.apexes)]
-        inputs = {"t": c.knots[-1:], "y": np.r_[xf, x0], "c": np.append(0, c.q)}
-        found = Evaluation(f.graph, nodes)(inputs)
+        found = self.at_ends(nodes, c)
         # The subgradients of w |e| at zero are the vectors no longer than w.
         if any(np.linalg.norm(c.end_multipliers[a.rows]) > found[a.weight] for a in self.apexes):
             return math.inf

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import math
+
 from ...arrays import Array
 from ..model.reformulation import AT_MOST_ZERO, Reformulation
 from .control_laws import Active, ControlLaws
@@ -13,6 +15,7 @@ _MOST_LISTED = 12
 
 def _relation(bounds: Array, side: int) -> str:
     low, high = bounds
+    side = -1 if high == math.inf else side  # the halves of a split row are turned to c <= 0
     relation = "=" if low == high else "<=" if side > 0 else ">="
     return f" {relation} {high if side > 0 else low:.10g}"
 
@@ -20,7 +23,6 @@ def _relation(bounds: Array, side: int) -> str:
 def constraint_name(form: Reformulation, constraint: Constraint) -> str:
     kind, index, _, of = form.origins[constraint.quantity]
     if kind == "path":
-        # The two halves of a split |u| <= 1 are both on the user's upper bound.
         bounds = form.plain.bounds.path[index]
         is_default = tuple(bounds) == AT_MOST_ZERO
         return f"path{index + 1}{'' if is_default else _relation(bounds, constraint.side)}"

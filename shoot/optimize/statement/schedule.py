@@ -20,13 +20,14 @@ def schedule(model: Entries, phases: list[Entries]) -> tuple[Array, Array]:
     """
     durations = tighter(np.array([own.interval("duration") for own in phases]), np.r_[0, math.inf])
     times = np.array([model.interval("t0"), *(own.interval("tf") for own in phases)])
-    reach = times.copy()
+    reach, rounding = times.copy(), _ROUNDING * durations[:, 0].sum()
 
     def meet(k: int, window: Array, entries: Entries, key: str, cause: str) -> None:
         low, high = reach[k] = tighter(reach[k], window)
-        if low - high > _ROUNDING * max(abs(low), abs(high)):
+        slack = max(rounding, _ROUNDING * abs(np.clip(0, *sorted((low, high)))))
+        if low - high > slack:
             raise entries.refuse(cause, key)
-        if low >= high:
+        if high - low <= slack:
             reach[k] = np.clip(low, *times[k])
 
     for k, (own, duration) in enumerate(zip(phases, durations, strict=True)):

@@ -47,6 +47,7 @@ def scales_of(
     A state's range is that over the phases which no jump parts.
     """
     total, found, costs = phases[-1].t[-1] - phases[0].t[0], list[Array](), list[float]()
+    reads: list[Mask] = []
     jumps = [k for k, v in enumerate(problems, 1) if "jump" in v.user.phase.functions]
     for first, stop in pairwise([0, *jumps, len(phases)]):
         x, is_stated = np.vstack([r.x for r in phases[first:stop]]), False
@@ -63,8 +64,16 @@ def scales_of(
             own = np.r_[ranges, np.abs(r.u).max(axis=0), np.abs(r.q)]
             if problem.user.sees_first:
                 own[-problems[0].n :] = found[0][: problems[0].n]
-            scales, of_cost = _of_phase(problem, r, own, np.array(is_stated), span, cost)
-            found, costs = [*found, scales], [*costs, of_cost]
+            scales, of_cost, matter = _of_phase(problem, r, own, np.array(is_stated), span, cost)
+            found.append(scales)
+            costs.append(of_cost)
+            reads.append(matter[problem.n + problem.m :][: len(problem.user.phase.q)])
+    # A parameter at zero is measured in the phase on which it has the most effect.
+    shared = len(problems[0].user.phase.q)
+    parts = [scales[v.n + v.m :][:shared] for v, scales in zip(problems, found, strict=True)]
+    least = np.where(np.any(reads, axis=0) & ~np.array(reads), np.inf, parts).min(axis=0)
+    for part in parts:
+        part[:] = least
     return found, max(costs) or 1.0
 
 
@@ -84,7 +93,8 @@ def integral_scales(problem: UserProblem, r: Returned, scales: Array) -> Array:
 
 def _of_phase(
     problem: UserProblem, r: Returned, own: Array, is_stated: Mask, span: float, whole_cost: float
-) -> tuple[Array, float]:
+) -> tuple[Array, float, Mask]:
+    """With whether each variable can make a change that matters."""
     n, ends, every = problem.n, end_values(r), points_of(r.x, r.u, r.q)
     rows = np.searchsorted(r.t, r.t[0] + np.ptp(r.t) * (np.arange(_ROWS) + 0.5) / _ROWS)
 
@@ -135,4 +145,4 @@ def _of_phase(
             break
         unread = stays
     scales = np.where(scales > 0, scales, 1)
-    return scales, max(cost, _OF_EFFECT * effects(np.diag(scales))[:, n].max())
+    return scales, max(cost, _OF_EFFECT * effects(np.diag(scales))[:, n].max()), unit < np.inf
