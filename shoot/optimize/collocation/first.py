@@ -9,6 +9,7 @@ from __future__ import annotations
 import math
 from collections.abc import Iterator, Sequence
 from enum import Enum, auto
+from itertools import islice
 from typing import NamedTuple
 
 import numpy as np
@@ -17,7 +18,13 @@ from ...arrays import Array
 from ...direct import Mesh, NlpStatus, Scales, Start, Task, tighter
 from ..model.timetable import middles
 from .collocate import Collocator, with_bounds, with_scales
-from .first_mesh import MOST_INTERVALS, first_meshes, intervals_needed, usual_intervals
+from .first_mesh import (
+    MOST_INTERVALS,
+    coarse_meshes,
+    first_meshes,
+    intervals_needed,
+    usual_intervals,
+)
 from .initial_guesses import InitialGuess
 from .iterate import MeshIterate
 from .scaling import outgrown
@@ -30,6 +37,7 @@ _HELD = np.array([0.25, 0.5, 2, 4, 8, 16, 64])  # and then held at these
 _FINER = 4  # a miss that the mesh causes falls a thousandfold on one this much finer
 _FAR = 1e4  # times the cost's scale, which is what the statement's own values could change
 _MOST_REPEATS = 20  # end conditions that are tried as such, since each takes a collocation
+_COARSE_STARTS = 3  # the guess, its flight, and the guess with soft conditions
 _RESCALINGS = 3  # of the first start, each by a hundredfold or more
 _BOXES = 1e1, 1e2, 1e3, 1e4  # times the scales; three falls of the cost show its trend
 
@@ -199,6 +207,28 @@ def _rescaled(c: Collocator, found: MeshIterate, starts: Sequence[Start]) -> Mes
     return None
 
 
+def _from_coarse(c: Collocator, meshes: list[Mesh]) -> First | None:
+    """Far from a solution, a coarse mesh takes fewer iterations, and each is cheaper."""
+    if c.guesses[0].fractions is not None or not (coarse := coarse_meshes(c, meshes)):
+        return None
+    for starts, scales, gradually in islice(_starts(c), _COARSE_STARTS):
+        tasks = c.tasks(scales)
+        found = (
+            _elastic(c, tasks, coarse, starts)
+            if gradually
+            else c.solve(tasks, coarse, starts, False)
+        )
+        if found.solved:
+            if (
+                found.is_resolved
+                and (found := c.finer(found, meshes)).solved
+                and not found.is_degenerate
+            ):
+                return First(found, Finding.SOLVED)
+            break
+    return None
+
+
 def _from_each_start(c: Collocator, meshes: list[Mesh], tried: list[MeshIterate]) -> First | None:
     is_boxed = False
     for starts, scales, gradually in _starts(c):
@@ -243,7 +273,7 @@ def _finer_meshes(c: Collocator, meshes: list[Mesh], starts: Sequence[Start]) ->
 
 def first_collocation(c: Collocator, intervals: int | None, may_refine: bool = True) -> First:
     meshes, tried = first_meshes(c, intervals), list[MeshIterate]()
-    if first := _from_each_start(c, meshes, tried):
+    if first := _from_coarse(c, meshes) or _from_each_start(c, meshes, tried):
         return first
     starts, stationary = len(tried), [v for v in tried if v.looks_infeasible]
     best = min(tried, key=lambda v: (v.status != NlpStatus.SOLVED, v.miss))

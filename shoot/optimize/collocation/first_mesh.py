@@ -50,3 +50,15 @@ def first_meshes(c: Collocator, intervals: int | None) -> list[Mesh]:
             mesh = Mesh(np.append((mesh.cuts + 9 * detail)[:-1] / 10, 1))
         meshes.append(mesh)
     return meshes
+
+
+def coarse_meshes(c: Collocator, meshes: list[Mesh]) -> list[Mesh] | None:
+    """On which a guess is brought near a solution at little cost; None if these are as cheap."""
+    count = (
+        _INTERVALS if len(meshes) == 1 else max(_LEAST_INTERVALS, _INTERVALS // 2 // len(meshes))
+    )
+    counts = [
+        max(count, intervals_needed(*phase)) for phase in zip(c.kernels, c.starts, strict=True)
+    ]
+    is_cheaper = 2 * sum(counts) <= sum(map(len, meshes))
+    return list(map(Mesh.uniform, counts)) if is_cheaper else None

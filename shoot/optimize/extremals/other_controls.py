@@ -25,10 +25,11 @@ def _uniform(rows: int, columns: int) -> Array:
 
 
 def _rows(e: PhaseExtremal) -> Any:
-    even = np.searchsorted(e.t, np.linspace(e.t[0], e.t[-1], _TIMES)[1:-1]).clip(0, len(e.t) - 1)
+    count = max(round(_TIMES * np.ptp(e.t) / e.span), _TIMES // 8)
+    even = np.searchsorted(e.t, np.linspace(e.t[0], e.t[-1], count)[1:-1]).clip(0, len(e.t) - 1)
     firsts = np.searchsorted(e.subarc, range(e.subarc[-1] + 2))
     middles = (firsts[1:] + firsts[:-1]) // 2
-    spread = np.linspace(0, len(e.t) - 1, _TIMES, dtype=int)
+    spread = np.linspace(0, len(e.t) - 1, count, dtype=int)
     # At a junction, the user's functions may take the other side of a branch.
     chosen = {*np.r_[even, middles, spread].tolist()} - {*np.r_[firsts, firsts - 1].tolist()}
     return np.repeat(sorted(chosen) or [0], _TRIALS)

@@ -40,7 +40,7 @@ class PhaseExtremal:
 
     def __init__(self, shooting: Segments, z: Array, span: float) -> None:
         """`span` is the length of all phases together."""
-        self.z, self.shooting, self.h = z, shooting, shooting.h
+        self.z, self.shooting, self.h, self.span = z, shooting, shooting.h, span
         self.conditions, self.scales = shooting.conditions, shooting.scales
         self.structure = shooting.structure.with_times(shooting.times(z))
         duration = self.structure.end - self.structure.times[0]
