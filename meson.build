@@ -19,6 +19,7 @@ cython_args = [
 # Most of Cython's output serves calls from Python, and is not worth the time that it takes to
 # optimise. So only these modules, whose loops gain from vectors or unrolling, get the full effort.
 hot = ['digits', 'driver', 'extrapolation', 'lexicographic', 'radau', 'rhs', 'stepper']
+hot += ['flight', 'recording', 'row_functions', 'survey', 'trials']
 # Cython's own complex numbers are plain arithmetic, without C's tests for infinities.
 c_args = ['-fno-math-errno', '-DCYTHON_CCOMPLEX=0']
 if cc.get_id() == 'gcc'
@@ -50,6 +51,13 @@ batches = [
     'simplicial/lexicographic',
     'simplicial/pivot',
     'simplicial/walk',
+  ],
+  [
+    'shoot/optimize/extremals/recording',
+    'shoot/optimize/extremals/trials',
+    'shoot/optimize/verifier/flight',
+    'shoot/optimize/verifier/row_functions',
+    'shoot/optimize/verifier/survey',
   ],
 ]
 

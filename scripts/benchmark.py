@@ -11,7 +11,7 @@ import tempfile
 from collections.abc import Callable, Iterator
 from pathlib import Path
 
-from benchmarks import building, missions, peers, phases, scale, statements, transfer
+from benchmarks import building, missions, peers, phases, resolving, scale, statements, transfer
 from benchmarks.measure import Bench, Line, Row, Unavailable
 
 GROUPS: dict[str, Callable[[Bench], Iterator[Row | Line]]] = {
@@ -27,6 +27,7 @@ GROUPS: dict[str, Callable[[Bench], Iterator[Row | Line]]] = {
     "stated": statements.against_casadi,
     "stated-size": statements.size,
     "phases": phases.growth,
+    "again": resolving.again,
     "build": building.against_first_release,
     "missions": missions.random_missions,
 }

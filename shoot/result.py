@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 
 from .arrays import Array
-from .defs import Status
+from .defs import Settings, Status
 from .errors import InputError
 from .formats import PathLike, beside, split_prefix, table
 from .formats.table import Table
@@ -119,6 +119,9 @@ class Solution:
 
     def to_json(self) -> dict[str, Any]:
         """The object that --json prints."""
+        return self._fields()
+
+    def _fields(self) -> dict[str, Any]:
         names = [f.name for f in fields(self) if f.metadata.get("json", True)]
         values = {"lambda" if name == "lam" else name: getattr(self, name) for name in names}
         values["initial"] = self.initial and self.initial._asdict()
@@ -126,7 +129,7 @@ class Solution:
 
     def _solution_table(self) -> Table:
         keys = ("status", "message", "lambda", "norm", "z", "objective", "switch_times")
-        header = {key: value for key, value in self.to_json().items() if key in keys}
+        header = {key: value for key, value in self._fields().items() if key in keys}
         header |= {"junction_times": self.junction_times, "labels": self._labels}
         return self.trajectory.table(header)
 
@@ -187,6 +190,19 @@ class Result(Solution):
     rejected_steps: int = unlisted()
     _checks: list[int] = unlisted(default_factory=list)  # switchings, by the check that saw them
     _determinant: Array = unlisted(default_factory=lambda: np.zeros((0, 3)))
+    _origin: tuple[Settings, Any] | None = unlisted(default=None)  # with the run's options
+
+    def continue_to(
+        self, *, par: Any = None, initial: Any = None, terminal: Any = None, times: Any = None
+    ) -> Result:
+        """A new result for other numbers, from this root. This result is left as it is.
+
+        Each keyword takes all the values of that field of `Settings`, or a dict of some.
+        """
+        from .resolving import continue_to
+
+        changes = {"par": par, "initial": initial, "terminal": terminal, "times": times}
+        return continue_to(self, changes)
 
     def _tables(self) -> dict[str, Table]:
         names = ["lambda", "norm", *table.numbered("z", len(self.z))]

@@ -50,6 +50,7 @@ class Options:
     # A test of local optimality, which writes its verdict into the result.
     second_order: Callable[[Result], None] | None = None
     nodes: tuple[float, ...] = ()  # a guess for those that `segments` adds
+    again: bool = False  # the guess is a verified root of other numbers
 
     def __post_init__(self) -> None:
         if self.continuation not in ("discrete", "arclength"):
@@ -67,7 +68,7 @@ def read_inputs(prefix: PathLike | Settings, problem: Any) -> tuple[Settings, An
     return read_settings(path), load.find(problem, path.parent), path
 
 
-def needs_of(settings: Settings, conjugate: bool = False) -> Needs:
+def needs_of(settings: Settings, conjugate: bool = False, again: bool = False) -> Needs:
     singular = bool(settings.junctions)
     coarse = coarsens(settings.integration) and not singular and settings.ny <= _QUICK_TANGENTS
     return Needs(
@@ -77,6 +78,7 @@ def needs_of(settings: Settings, conjugate: bool = False) -> Needs:
         tangents=conjugate or coarse or settings.jacobian == Jacobian.VARIATIONAL,
         abreast=coarse and is_long(settings.integration),
         lam_end=settings.lam_end,
+        again=again,
     )
 
 
@@ -97,9 +99,10 @@ def solve_settings(
     def job(problem: Problem) -> Result:
         return Run(problem, settings, options, log, with_tangents).result()
 
-    needs = needs_of(settings, options.second_order is not None)
+    needs = needs_of(settings, options.second_order is not None, options.again)
     result = run_sampled(source, settings, needs, job, options.interpret)
     result.seconds, result._prefix = time.perf_counter() - start, prefix
+    result._origin = settings, options
     log.finished(result)
     if result.message == INTERRUPTED:
         raise Interrupted(result)

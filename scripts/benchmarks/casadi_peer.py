@@ -168,13 +168,8 @@ def solve(module, mesh, degree, guess, ipopt=(), hold=False):
     nlp = {"x": unknowns, "f": cost, "g": ca.veccat(defects, ends, path)}
     solver = ca.nlpsol("peer", "ipopt", nlp, options)
     lower = np.r_[np.zeros(defects.numel() + ends.numel()), np.full(path.numel(), -np.inf)]
-    answer = solver(
-        x0=pack(x_start, guess["u"](s[1:]), guess["tf"], guess["q"]),
-        lbx=limits[0],
-        ubx=limits[1],
-        lbg=lower,
-        ubg=0,
-    )
+    data = {"lbx": limits[0], "ubx": limits[1], "lbg": lower, "ubg": 0}
+    answer = solver(x0=pack(x_start, guess["u"](s[1:]), guess["tf"], guess["q"]), **data)
     read = ca.Function("read", [unknowns], [x, u, tf, q, path, rate])
     x, u, tf, q, path, rate = (np.array(v) for v in read(answer["x"]))
     return {
@@ -188,7 +183,22 @@ def solve(module, mesh, degree, guess, ipopt=(), hold=False):
         "u": u,
         "path": path,
         "rate": rate,
+        "program": (nlp, options, data, answer),
     }
+
+
+def warm_seconds(nlp, options, data, answer, place, factors):
+    """The time of each solve for x0[place] times a factor, from the primal and dual solution."""
+    warm = {"warm_start_init_point": "yes", "mu_init": 1e-8}
+    warm |= {"warm_start_bound_push": 1e-9, "warm_start_mult_bound_push": 1e-9}
+    solver = ca.nlpsol("warm", "ipopt", nlp, options | {"ipopt": options["ipopt"] | warm})
+    start = {"x0": answer["x"], "lam_x0": answer["lam_x"], "lam_g0": answer["lam_g"]}
+    for factor in factors:
+        begin, moved = time.perf_counter(), {key: data[key].copy() for key in ("lbx", "ubx")}
+        for bounds in moved.values():
+            bounds[place] *= factor
+        solver(**start, **data | moved)
+        yield time.perf_counter() - begin
 
 
 def main():
@@ -200,6 +210,12 @@ def main():
     parser.add_argument("--max-seconds", type=float, default=60, help="Ipopt's CPU limit")
     parser.add_argument("--no-guess", action="store_true", help="ignore the module's GUESS")
     parser.add_argument("--hold", action="store_true", help="one control value per interval")
+    parser.add_argument(
+        "--again",
+        nargs="+",
+        type=float,
+        help="a place in x0, and factors: report the median time of the warm solves for these",
+    )
     arguments = parser.parse_args()
     module = load(arguments.module)
     ca.load_nlpsol("ipopt")
@@ -212,6 +228,10 @@ def main():
         {"tol": arguments.tol, "max_cpu_time": arguments.max_seconds},
         arguments.hold,
     )
+    wall = time.perf_counter() - wall
+    if arguments.again:
+        place, *factors = arguments.again
+        wall = np.median(list(warm_seconds(*found["program"], int(place), factors)))
     print(
         json.dumps(
             {
@@ -219,7 +239,7 @@ def main():
                 "status": found["status"],
                 "cost": found["cost"],
                 "tf": found["tf"],
-                "seconds": round(time.perf_counter() - wall, 3),
+                "seconds": round(wall, 5),
                 "cpu_seconds": round(time.process_time() - cpu, 3),
                 "iterations": found["iterations"],
             }

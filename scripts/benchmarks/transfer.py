@@ -68,7 +68,7 @@ def whole_runs(bench: Bench) -> Iterator[Row]:
     )
     what = "transfer-10N, shoot.solve in a running process"
     detail = f"{1e3 * ours:.1f} ms against {1e3 * theirs:.1f} ms"
-    yield Row(what, theirs / ours, "x faster", detail, 2.5)
+    yield Row(what, theirs / ours, "x faster", detail, 2)
     yield Row("  the share of integration", native / ours, "", f"{1e3 * native:.1f} ms")
 
 

@@ -137,11 +137,7 @@ def kernels_of(phases: Iterable[Functions]) -> list[Kernels]:
     known: dict[Hashable, Kernels] = {}
     found = []
     for f in phases:
-        key: tuple[object, ...] = (
-            tuple(f.graph.nodes),
-            *map(tuple, (f.x, f.u, f.q, f.numbers, f.path, f.ends, f.jump)),
-        )
-        key += (*f.rates, f.running_cost, f.terminal_cost)
-        known[key] = known.get(key) or Kernels(f)
+        if (key := f.key) not in known:
+            known[key] = Kernels(f)
         found.append(known[key])
     return found

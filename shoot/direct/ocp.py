@@ -30,6 +30,24 @@ class Functions:
     shared: int  # how many of the parameters, from the first, all phases have in common
     numbers: list[int]  # the parameters that stand for literals, and need no derivatives
 
+    @property
+    def key(self) -> tuple[object, ...]:
+        """Equal for two that give the same code."""
+        lists = self.x, self.u, self.q, self.numbers, self.rates, self.path, self.ends, self.jump
+        return (
+            tuple(self.graph.nodes[: self.size]),
+            *map(tuple, lists),
+            self.running_cost,
+            self.terminal_cost,
+        )
+
+    @property
+    def size(self) -> int:
+        """Of the graph, without what has been derived in it since."""
+        return 1 + max(
+            self.running_cost, self.terminal_cost, *self.rates, *self.path, *self.ends, *self.jump
+        )
+
     def reads(self, node: int, inputs: list[int]) -> list[int]:
         """The positions of those inputs that a node depends on."""
         needed = set(self.graph.needed([node]))
@@ -52,7 +70,7 @@ class Bounds(NamedTuple):
     @property
     def quantities(self) -> Array:
         """Those along the path: of x, u and the path constraints."""
-        return np.vstack([self.x, self.u, self.path])
+        return np.concatenate([self.x, self.u, self.path])
 
 
 class Scales(NamedTuple):
@@ -73,4 +91,6 @@ class Scales(NamedTuple):
 
 
 def tighter(a: Array, b: Array) -> Array:
-    return np.stack([np.maximum(a[..., 0], b[..., 0]), np.minimum(a[..., 1], b[..., 1])], -1)
+    found = np.minimum(a, b)
+    found[..., 0] = np.maximum(a[..., 0], b[..., 0])
+    return found

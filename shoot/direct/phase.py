@@ -137,10 +137,12 @@ class PhaseProgram:
         if following:  # jump(tf, xf, q) - x0 = 0
             self.jump = built.add_rows(following.x.shape[2:], (0, 0), following.task.scales.x)
             built.add_terms(self.jump, following.x[0, 0], -1.0)
-        variables = np.concatenate([self.x[0, 0], self.x[-1, -1], self.q, self.knots[[0, -1]]])
+        self.end_values = np.concatenate(
+            [self.x[0, 0], self.x[-1, -1], self.q, self.knots[[0, -1]]]
+        )
         rows = np.concatenate([[OBJECTIVE], self.ends, self.first_path, self.jump])[None]
         built.add_group(
-            Group(task.kernels.ends, variables[None], np.zeros(1), rows, np.ones(rows.shape))
+            Group(task.kernels.ends, self.end_values[None], np.zeros(1), rows, np.ones(rows.shape))
         )
         if self.is_elastic:
             self.targets = built.add_rows((len(scales.x),), task.bounds.xf, scales.x)
@@ -164,9 +166,9 @@ class PhaseProgram:
         return np.concatenate(slacks)
 
     def solution(
-        self, point: Array, values: Array, rows: Array, bounds: Array, intervals: int
+        self, point: Array, values: Array, rows: Array, bounds: Array, slopes: Array, intervals: int
     ) -> PhaseSolution:
-        """From the variables, the rows' values, and the multipliers of the rows and the bounds."""
+        """From the variables, the rows' values, the two kinds of multipliers, and the slopes."""
         defects, n = rows[self.defects], self.x.shape[2]
         p = np.concatenate([(SLOPES[:, 0] @ defects)[:, None], -defects / WEIGHTS[:, None]], axis=1)
         of_u, of_path, path = bounds[self.u], rows[self.path], values[self.path]
@@ -193,6 +195,7 @@ class PhaseProgram:
             duration_multiplier=float(rows[self.duration].sum()),
             jump_multipliers=rows[self.jump],
             intervals=intervals,
+            slopes=slopes[self.end_values],
         )
 
     def misses(self, point: Array, gaps: Array, relative: Array) -> Iterator[Miss]:

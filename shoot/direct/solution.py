@@ -59,6 +59,7 @@ class PhaseSolution:
     duration_multiplier: float
     jump_multipliers: Array  # of jump - x0 = 0, with the next phase's x0
     intervals: int  # of all phases; the NLP's cost is scaled by their number
+    slopes: Array  # of the least cost, in those of (x0, xf, q, t0, tf) that are fixed or on a bound
 
     @cached_property
     def t(self) -> Array:

@@ -163,6 +163,21 @@ class SparseProgram:
         ]
         return self.second(parts) * self.second_scale
 
+    def slopes(self, point: Array, of_rows: Array) -> Array:
+        """Of the Lagrangian in every variable, which for a fixed one is that of the least cost."""
+        weights = of_rows.copy()
+        weights[-2] = 1
+        total = np.bincount(
+            self.term_variables, self.term_factors * weights[self.term_rows], len(point)
+        )
+        for g, rows in zip(self.groups, self.rows, strict=True):
+            outputs, variables = g.kernel.first_places.T
+            terms = (g.factors * weights[rows])[:, outputs] * g.kernel.first(
+                point[g.variables], g.fractions
+            )
+            total += np.bincount(g.variables[:, variables].ravel(), terms.ravel(), len(point))
+        return total.astype(float)
+
     def multipliers(self, of_rows: Array, of_bounds: Array) -> tuple[Array, Array]:
         """Of all rows and all variables, in the user's units. A negative row reads as zero."""
         cost_size, live = self.row_scales[-2], self.live[:-1]

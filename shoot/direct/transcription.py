@@ -51,6 +51,7 @@ class Transcription:
         point[self.slacks] = 0
         values = program.all_values(point)
         multipliers = program.multipliers(answer.row_multipliers, answer.bound_multipliers)
+        slopes = program.slopes(point, multipliers[0])
         low, high, sizes = program.stated_rows.T
         gaps = np.nan_to_num(values[:-1] - np.clip(values[:-1], low, high), nan=np.inf)
         gaps = np.append(gaps, [0, 0])  # for the outputs that have no row
@@ -61,5 +62,8 @@ class Transcription:
             answer.iterations,
             float(values[-1]),
             max(misses, key=lambda miss: miss.relative),
-            [phase.solution(point, values, *multipliers, self.intervals) for phase in self.phases],
+            [
+                phase.solution(point, values, *multipliers, slopes, self.intervals)
+                for phase in self.phases
+            ],
         )

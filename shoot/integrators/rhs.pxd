@@ -107,6 +107,12 @@ cdef class Rhs:
     cdef int call(
         self, int kind, double t, const double* y, const double* a, double* out
     ) except -1 nogil
+    cdef inline int call_as_given(
+        self, int kind, double t, const double* y, const double* a, double* out
+    ) except -1 nogil:
+        """An added routine, whose `a` needs no solving."""
+        return self.model.routines[kind](self.model.contexts[kind], self.c, t, y, a, out)
+
     cdef int linearize(
         self, int kind, double t, const double* y, const double* a, double* out,
         const double* dy, const double* dt, double* dout, int width

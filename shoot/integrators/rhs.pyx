@@ -315,6 +315,14 @@ cdef class Rhs:
         self.prepare(numbers_of(z, 1), lam)
         return self.constants
 
+    def hold_constants(self, values):
+        """These in place of the model's first, for as long as lambda stays 0."""
+        cdef double zero = 0
+        self.prepare(&zero, 0)
+        fill(self.c, values, self.model.constants)
+        if self.model.routines[<int>HOIST] != NULL:
+            self.model.routines[<int>HOIST](NULL, self.c, 0, NULL, NULL, self.c)
+
     @property
     def constants(self):
         return to_array(self.c, self.model.constants)

@@ -43,6 +43,7 @@ cdef class Stepper:
     cdef int degree
     cdef double origin
 
+    cdef public double longest  # of the steps
     cdef double proposal  # the next step size; 0 until there is one
     cdef double error  # set by attempt: at most 1 to accept, NaN if the model gave NaN
     cdef double growth  # set by attempt: the ratio of the next step size to this one

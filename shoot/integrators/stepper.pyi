@@ -17,6 +17,7 @@ class Outcome(IntEnum):
 
 class Stepper:
     adaptive: bool
+    longest: float
     accepted: int
     rejected: int
     def __init__(self, rhs: Rhs, integration: Integration, degree: int = 3) -> None: ...

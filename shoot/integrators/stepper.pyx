@@ -1,7 +1,7 @@
 """What all methods share: step size control, and a cubic Hermite dense output."""
 
 from libc.float cimport DBL_EPSILON
-from libc.math cimport copysign, fabs, fmax, fmin, isnan, pow, sqrt
+from libc.math cimport INFINITY, copysign, fabs, fmax, fmin, isnan, pow, sqrt
 from libc.string cimport memcpy
 
 from .memory cimport allocate, fill
@@ -38,7 +38,7 @@ choose_sums(&combine, &hermite)
 cdef class Stepper:
     def __init__(self, Rhs rhs, integration, int degree=3):
         self.rhs, self.n, self.degree = rhs, rhs.n, degree
-        self.adaptive = integration.adaptive
+        self.adaptive, self.longest = integration.adaptive, INFINITY
         self.storage = []
         self.atol, self.rtol = allocate(self.storage, rhs.base), max(integration.rtol, MIN_RTOL)
         cdef double atol = integration.atol
@@ -83,7 +83,7 @@ cdef class Stepper:
             self.first_step(span)
         smallest = 4 * DBL_EPSILON * fmax(fabs(self.t0), 1e-6 * fabs(span))
         while True:
-            size = fmax(self.proposal, smallest)
+            size = fmax(fmin(self.proposal, self.longest), smallest)
             self.t1 = limit if 1.01 * size >= fabs(span) else self.t0 + copysign(size, span)
             self.h, self.has_f1 = self.t1 - self.t0, False
             self.attempt()

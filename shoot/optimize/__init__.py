@@ -7,4 +7,4 @@ from .options import METHODS
 # falls back on that object's name to find the module.
 optimize.__name__ = __name__
 
-ON_DEMAND = "describe", "model", "run", "statement"
+ON_DEMAND = "describe", "model", "resolving", "result", "run", "statement"

@@ -11,14 +11,21 @@ from ..arrays import Array
 from ..defs import Status
 from ..report.summary import listing
 from ..shooting import Trajectory
+from .corrector import Verified
 from .model.tracing import UserFunctions
+from .principle.names import of_phases
 from .result import PhaseResult, StatedResult
 from .solution_tables import PhaseArrays, SolutionArrays
+from .source import Source
 from .statement import MODEL_ENDS, Phase
+
+_NEAR_ZERO = 1e-6  # of its scale: the error of a smaller cost is measured against this
 
 
 def _stacked(blocks: list[Array]) -> Array:
     """One below the other, with NaN where one has fewer columns."""
+    if len(blocks) == 1:
+        return blocks[0]
     whole = np.full((sum(map(len, blocks)), max(block.shape[1] for block in blocks)), np.nan)
     for block, stop in zip(blocks, np.cumsum([len(block) for block in blocks]), strict=True):
         whole[stop - len(block) : stop, : block.shape[1]] = block
@@ -28,7 +35,8 @@ def _stacked(blocks: list[Array]) -> Array:
 def _phase(s: Phase, a: PhaseArrays, own_ends: int) -> PhaseResult:
     n, start, end = len(s.x), float(a.t[0]), float(a.t[-1])
     arcs = [arc | {"phase": s.name} for arc in a.arcs] if s.title else a.arcs
-    rows = {"t": a.t, "x": a.x[:, :n], "p": a.p[:, :n], "u": a.u}
+    # Copies, so that what the user does to them cannot change the extremal.
+    rows = {"t": a.t.copy(), "x": a.x[:, :n].copy(), "p": a.p[:, :n].copy(), "u": a.u.copy()}
     return PhaseResult(
         name=s.name,
         start=start,
@@ -57,10 +65,31 @@ def _trajectory(phases: list[PhaseResult], parts: list[PhaseArrays]) -> Trajecto
     return Trajectory(t, x, p, u, none, none, running[:, None], side)
 
 
+def of_extremal(source: Source, found: Verified, evaluations: int, iterations: int) -> StatedResult:
+    e, answer, error = found
+    assert answer is not None
+    times = [t for phase in answer.phases for t in phase.touch_times]
+    touches = "".join(f"; a touch at t = {t:.6g}" for t in times[:3])
+    arcs = of_phases([[arc["kind"] for arc in phase.arcs] for phase in answer.phases])
+    return assembled(
+        source,
+        answer,
+        error,
+        e.shooting.phases[0].scales.cost,
+        status=Status.CONVERGED,
+        message=f"Converged with the arcs: {arcs}{touches}.",
+        method="shooting",
+        norm=e.norm,
+        evaluations=evaluations,
+        iterations=iterations,
+    )
+
+
 def assembled(
-    users: list[UserFunctions], answer: SolutionArrays, labels: dict[str, Any], **outcome: Any
+    source: Source, answer: SolutionArrays, error: float, scale: float, **outcome: Any
 ) -> StatedResult:
-    """`outcome` has the fields that tell of the run."""
+    """`error` and `scale` are the cost's. `outcome` has the fields that tell of the run."""
+    users, labels, cost = source.users, source.statement.labels, abs(answer.cost)
     stated, parts, last = [user.phase for user in users], answer.phases, answer.phases[-1]
     phases = list(map(_phase, stated, parts, (user.sizes["ends"] for user in users)))
     arcs, count = [arc for phase in phases for arc in phase.arcs], users[0].sizes["integrands"]
@@ -71,9 +100,11 @@ def assembled(
     if empty and outcome["status"] != Status.FAILED:
         outcome["message"] += f" No time is spent in {listing(empty)}."
     of_model = last.end_multipliers[users[-1].sizes["ends"] :][: users[-1].sizes[MODEL_ENDS]]
-    z = np.r_[phases[0].p[0], last.t[-1], last.q]
+    z = np.concatenate([phases[0].p[0], last.t[-1:], last.q])
     result = StatedResult(
         **outcome,
+        error=float(error / (scale if cost <= error else max(cost, _NEAR_ZERO * scale))),
+        backend="interpreted" if source.is_interpreted else "compiled",
         z=z,
         lam=1.0,
         initial=None,
@@ -86,7 +117,7 @@ def assembled(
         steps=len(trajectory.t) - 1,
         rejected_steps=0,
         tf=float(last.t[-1]),
-        q=last.q,
+        q=last.q.copy(),
         arcs=arcs,
         touch_times=[t for a in parts for t in a.touch_times],
         jumps=[jump for a in parts for jump in a.jumps],
@@ -103,7 +134,7 @@ def assembled(
         _labels=labels,
         _notes=[_notes(user, labels) for user in users],
     )
-    result._keep([a.sample for a in parts], answer.extremal)
+    result._keep([a.sample for a in parts], answer.extremal, source)
     return result
 
 

@@ -248,7 +248,10 @@ class Refinement:
     def _excesses(self) -> list[Array]:
         """By how much each path inequality passes each of its bounds."""
         pairs = zip(self.report().path, self.problems, strict=False)
-        return [excess.clip(0) * (np.diff(problem.path_bounds) > 0) for excess, problem in pairs]
+        return [
+            excess.clip(0) * (np.diff(problem.bounds[problem.n + problem.m :]) > 0)
+            for excess, problem in pairs
+        ]
 
     def _overshoots(self) -> bool:
         """Whether a problem with narrow features breaks a path constraint at all."""

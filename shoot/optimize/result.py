@@ -2,9 +2,12 @@
 
 from __future__ import annotations
 
+import contextlib
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import Any
+from functools import cached_property
+from types import SimpleNamespace
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -16,10 +19,17 @@ from ..result import Result, unlisted
 from ..shooting import CHANGED, NOT_KEPT, is_unchanged
 from .extremals.extremal import Extremal
 from .solution_tables import Sample
+from .source import Source
+
+if TYPE_CHECKING:
+    from numpy.typing import ArrayLike
 
 _UNSHOWN = ("z", "lam", "switch_times")
 _WITNESSES = 8
 
+_NO_CODE = (
+    "this result was pickled without its problem's code; solve it again, with it as the guess"
+)
 _IF_ANY = ("integrals", "integral_multipliers", "end_multipliers")  # are in the JSON
 
 
@@ -50,8 +60,10 @@ class _Kept:
         samples: Sequence[Sample] = (),
         phases: Sequence[PhaseResult] = (),
         extremal: Extremal | None = None,
+        source: Source | None = None,
         times: Array | None = None,
     ) -> None:
+        self.source = source
         self.samples, self.phases, self.extremal = samples, phases, extremal
         self.times, self.witness = times, self._values(times)
 
@@ -72,11 +84,15 @@ class _Kept:
     def _values(self, times: Array | None) -> Array:
         return np.zeros(0) if times is None else np.nan_to_num(np.hstack(self._sample(times)[0]))
 
-    def __call__(self, t: Array) -> tuple[Array, Array, Array]:
-        if not self.samples:
-            raise InputError(NOT_KEPT)
-        if not is_unchanged(self._values(self.times), self.witness):
+    def checked_source(self, why: str = _NO_CODE) -> Source:
+        if self.source is None:
+            raise InputError(why)
+        if self.times is not None and not is_unchanged(self._values(self.times), self.witness):
             raise InputError(CHANGED)
+        return self.source
+
+    def __call__(self, t: Array) -> tuple[Array, Array, Array]:
+        self.checked_source(NOT_KEPT)
         values, is_found = self._sample(t)
         for time in t[~is_found][:1]:
             raise InputError(f"the solution cannot be integrated to t = {time:g}")
@@ -118,14 +134,94 @@ class StatedResult(Result):
             rows = {name: getattr(self, name) for name in (*"txpu", "arcs", "end_multipliers")}
             self.phases = [PhaseResult(name="phase 1", start=self.t[0], end=self.tf, **rows)]
 
+    def __getstate__(self) -> dict[str, Any]:
+        """What needs the problem's code is computed now."""
+        if self._sample.source is not None:
+            with contextlib.suppress(InputError):
+                return vars(self) | {
+                    name: getattr(self, name) for name in ("sensitivity", "_along")
+                }
+        return vars(self)
+
+    def continue_to(self, **entries: Any) -> StatedResult:
+        """A new, verified result for other numbers, from this extremal and with its code.
+
+        The keywords are entries of the statement, such as `x0`, `xf`, `t0`, `tf`, `q` or `u`. A
+        later `t0` drops what is past. This result is left as it is.
+        """
+        from .resolving.entry import continue_to
+
+        return continue_to(self, entries)
+
+    @cached_property
+    def sensitivity(self) -> dict[str, Any]:
+        """The derivative of the optimal cost in `x0`, `xf` and `q` (arrays), and in `t0` and `tf`.
+
+        It is 0 for what is free and off its bounds.
+        """
+        from .resolving.sensitivities import sensitivity_of
+
+        with np.errstate(all="ignore"):
+            return sensitivity_of(self, self._sample.checked_source())
+
+    @cached_property
+    def _along(self) -> tuple[Array, Array]:
+        from .resolving.sensitivities import hamiltonian_of
+
+        with np.errstate(all="ignore"):
+            return hamiltonian_of(self, self._sample.checked_source())
+
+    @property
+    def hamiltonian(self) -> Array:
+        """H at each time."""
+        return self._along[0]
+
+    @property
+    def psi(self) -> Array:
+        """The switching function dH/du of each control that enters linearly, a column each."""
+        is_known = self._sample.source is not None or "_along" in vars(self)
+        return self._along[1] if is_known else self.trajectory.psi
+
+    def gain(self, t: ArrayLike) -> Array:
+        """The m by n matrix du/dx of the neighbouring extremals at a time, or one for each time.
+
+        The rows of controls at a limit are 0. It is NaN where it is not defined.
+        """
+        from .resolving.gains import gain_at
+
+        self._sample.checked_source()
+        times, extremal = self._within(t), self._sample.extremal
+        found = np.full((*times.shape, self.u.shape[1], self.x.shape[1]), np.nan)
+        lasting = [k for k, phase in enumerate(self.phases) if phase.end > phase.start]
+        if extremal is None or not self.success:
+            return found
+        for index in np.ndindex(times.shape):
+            k = max(k for k in lasting if self.phases[k].start <= times[index])
+            with np.errstate(all="ignore"):
+                gain = gain_at(extremal, k, float(times[index]))
+            found[index][: len(gain), : gain.shape[1]] = gain
+        return found
+
+    def _from_time(self, t0: float) -> SimpleNamespace:
+        """The rows from t0 on, as a guess."""
+        phases = []
+        for v in (v for v in self.phases if v.end > t0):
+            k = min(int(np.searchsorted(v.t, t0)), len(v.t) - 2)
+            phases.append(
+                SimpleNamespace(t=np.append(max(t0, v.start), v.t[k + 1 :]), x=v.x[k:], u=v.u[k:])
+            )
+        return SimpleNamespace(**vars(phases[0]), q=self.q, phases=phases)
+
     @property
     def _has_phases(self) -> bool:
         return "bounds" in self._notes[0]
 
-    def _keep(self, samples: list[Sample], extremal: Extremal | None) -> None:
+    def _keep(self, samples: list[Sample], extremal: Extremal | None, source: Source) -> None:
         middles = (self.t[1:] + self.t[:-1])[:: 1 + len(self.t) // _WITNESSES] / 2
         may_change = self.backend == "interpreted" and self.success
-        self._sample = _Kept(samples, self.phases, extremal, middles if may_change else None)
+        self._sample = _Kept(
+            samples, self.phases, extremal, source, middles if may_change else None
+        )
 
     def _summary(self) -> dict[str, Any]:
         shown = super()._summary() | {"arcs": [arc["kind"] for arc in self.arcs]}
@@ -138,15 +234,20 @@ class StatedResult(Result):
 
     def to_json(self) -> dict[str, Any]:
         """The object that --json prints."""
+        if self._sample.source is None and "sensitivity" not in vars(self):  # an older pickle
+            return self._fields()
+        return self._fields() | {"sensitivity": plain(self.sensitivity)}
+
+    def _fields(self) -> dict[str, Any]:
         more = {name: getattr(self, name) for name in _IF_ANY if len(getattr(self, name))}
         if self._has_phases:
             more["phases"] = [
                 {key: v[key] for key in ("name", "start", "end")} for v in self.phases
             ]
-        return super().to_json() | plain(more)
+        return super()._fields() | plain(more)
 
     def _tables(self) -> dict[str, Table]:
-        table, values = self._solution_table(), self.to_json()
+        table, values = self._solution_table(), self._fields()
         keys = ("tf", "q", "method", "error", "arcs", "touch_times", "jumps")
         header = {key: values[key] for key in keys}
         header |= {"bounds": plain(self._bounds), "multipliers": list(self.multipliers)}

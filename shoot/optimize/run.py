@@ -5,40 +5,39 @@ from __future__ import annotations
 import operator
 import time
 from collections.abc import Iterator
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from ..defs import Status
-from ..direct import Scales, require_solver
+from ..direct import require_solver
 from ..errors import InputError, warn_interpreted
 from ..result import Interrupted
 from . import solution_tables
-from .assembly import assembled
+from .assembly import assembled, of_extremal
 from .collocation.collocate import Collocator
 from .collocation.first import Finding, First, first_collocation, steadier, unbounded_beyond
+from .corrector import Verified
 from .diagnostics import refuse_undefined_guess, refuse_unused_controls, why_unsolved
 from .log import StatedLog
 from .model.guess import read_guesses
 from .model.plain import plain_phases
 from .model.reformulate import reformulated, reformulations
 from .model.reformulation import Reformulation
-from .model.trace_check import wrong_trace
-from .model.tracing import UserFunctions, traces_of, user_functions
+from .model.tracing import Trace, traces_of, user_functions, with_phases
 from .options import METHODS
-from .principle.names import of_phases
 from .refinement import Refinement
 from .result import StatedResult
-from .solution_tables import SolutionArrays
+from .source import Source
 from .statement import Statement
-from .structure_search import StructureSearch, Verified
+from .structure_search import StructureSearch
 from .verifier import FIXED_MESH, UserProblem
 
 INTERRUPTED = "Interrupted: this is the last collocation, from which a new run can start."
 _MOST_INTERVALS = 100_000  # more is taken for a typing mistake
 _NEAR_APEX = 1e-3  # of the cost's scale: Newton's method circles a norm's apex within this
-_NEAR_ZERO = 1e-6  # of its scale: the error of a smaller cost is measured against this
 
 
 def check_options(method: str, intervals: Any) -> None:
@@ -59,10 +58,12 @@ def solve_statement(
     intervals: int | None = None,
     log: bool = False,
     conjugate: bool = False,
+    known: Source | None = None,
 ) -> StatedResult:
+    """`known` is the source of an earlier result, whose traces may serve."""
     start = time.perf_counter()
     check_options(method, intervals)
-    run = StatedRun(statement, method, intervals, StatedLog(log))
+    run = StatedRun(statement, method, intervals, StatedLog(log), known)
     with np.errstate(all="ignore"):  # a trial point may overflow; the residual tells
         try:
             result = run.verified()
@@ -91,10 +92,18 @@ def solve_statement(
 
 class StatedRun:
     def __init__(
-        self, statement: Statement, method: str, intervals: int | None, log: StatedLog
+        self,
+        statement: Statement,
+        method: str,
+        intervals: int | None,
+        log: StatedLog,
+        known: Source | None = None,
     ) -> None:
         self.statement, self.method, self.intervals, self.log = statement, method, intervals, log
         self.guesses, self.users = read_guesses(statement), user_functions(statement)
+        self.known, self.traces = known, list[Trace]()
+        if known and known.has_traces_for(statement):
+            self.users, self.traces = with_phases(known.users, statement.phases), known.traces
         self.is_mesh_fixed = method != "auto" and intervals is not None
         self.meshes: Refinement | None = None
         self.evaluations = 0
@@ -102,7 +111,7 @@ class StatedRun:
 
     def collocators(self) -> Iterator[Collocator]:
         """One for each reformulation, from that with the most kinks lifted to the plain one."""
-        self.traces = traces_of(self.users, self.guesses)
+        self.traces = self.traces or traces_of(self.users, self.guesses)
         refuse_unused_controls(self.statement, self.traces)
         for forms in reformulations(plain_phases(self.users, self.traces, self.guesses, self.idle)):
             collocator = Collocator(forms, self.log.tick)
@@ -117,25 +126,17 @@ class StatedRun:
             assert self.meshes is not None
             if why := self.meshes.collocator.why_interpreted:
                 warn_interpreted(why)
-            wrong = list(self._wrong_traces(r, self.meshes.iterate.scales))
+            source = r._sample.source
+            assert source is not None
+            wrong = list(source.wrong_traces(r, source.scales))
             for user, (name, why) in wrong:
                 if not user.interpret(name, why):
                     r.status, r.message = Status.FAILED, f"The solution fails verification: {why}."
                     return r
             if not wrong:
+                source.checked.update(source.branches(r.phases, r.q))
                 return r
-
-    def _wrong_traces(
-        self, r: StatedResult, scales: list[Scales]
-    ) -> Iterator[tuple[UserFunctions, tuple[str, str]]]:
-        first = r.phases[0].x[0]
-        for user, f, phase, s in zip(self.users, self.traces, r.phases, scales, strict=True):
-            if not r.success and not np.abs(phase.x / s.x[: len(f.x)]).max() < 1 / _NEAR_ZERO:
-                return
-            q = np.r_[r.q, first][: len(f.q)]
-            s = s._replace(q=np.r_[s.q[: len(r.q)], scales[0].x][: len(q)])
-            if found := wrong_trace(user, f, s, phase.t, phase.x, phase.u, q):
-                yield user, found
+            self.traces = []
 
     def _first(self) -> tuple[Collocator, First]:
         """In the first reformulation that proves exact."""
@@ -158,7 +159,8 @@ class StatedRun:
 
         def vanishes(form: Reformulation, norm: int) -> bool:
             c = first.iterate.solutions[form.plain.stated.number]
-            return bool(form.at_ends([norm], c)[norm] < _NEAR_APEX * first.iterate.cost_scale)
+            value = form.at_ends([norm], c.x[0, 0], c.x[-1, -1], c.q, c.knots[-1])[norm]
+            return bool(value < _NEAR_APEX * first.iterate.cost_scale)
 
         forms = reformulated([form.plain for form in stalled.forms], vanishes)
         if not any(form.is_trial for form in forms):
@@ -218,18 +220,35 @@ class StatedRun:
             return f"{message} No extremal was found either: {of_shooting}."
         return f"{message} Try more intervals, or the method auto."
 
+    def source(self) -> Source:
+        meshes = self.meshes
+        assert meshes is not None
+        return Source(
+            replace(self.statement, guess=None),
+            self.known.guess if self.known else self.statement.guess,
+            self.method,
+            self.intervals,
+            self.users,
+            self.traces,
+            meshes.problems,
+            meshes.collocator.forms,
+            meshes.collocator.kernels,
+            meshes.iterate.scales,
+            [c.slopes for c in meshes.iterate.solutions],
+            self.idle,
+            meshes.landmarks,
+        )
+
     def of_extremal(self, found: Verified) -> StatedResult:
-        e, answer, error = found
-        times = [t for phase in answer.phases for t in phase.touch_times]
-        touches = "".join(f"; a touch at t = {t:.6g}" for t in times[:3])
-        arcs = of_phases([[arc["kind"] for arc in phase.arcs] for phase in answer.phases])
-        message = f"Converged with the arcs: {arcs}{touches}."
-        return self._result(answer, Status.CONVERGED, message, "shooting", error, e.norm)
+        assert self.meshes is not None
+        return of_extremal(
+            self.source(), found, self.evaluations, self.meshes.collocator.iterations
+        )
 
     def of_collocation(self, status: Status, message: str) -> StatedResult:
         meshes, error = self.meshes, np.nan
         assert meshes is not None
-        answer, miss = meshes.arrays(), meshes.iterate.miss
+        answer = meshes.arrays()
         if status != Status.FAILED and meshes.iterate.solved:
             for phase in zip(answer.phases, meshes.laws, meshes.structures(), strict=True):
                 solution_tables.with_arcs(*phase)
@@ -239,32 +258,15 @@ class StatedRun:
                     max(error, meshes.report().error),
                     meshes.report().integrals,
                 )
-        return self._result(answer, status, message, "collocation", error, miss)
-
-    def _result(
-        self,
-        a: SolutionArrays,
-        status: Status,
-        message: str,
-        method: str,
-        error: float,
-        norm: float,
-    ) -> StatedResult:
-        meshes = self.meshes
-        assert meshes is not None
-        interpreted = any(v.interpreted for v in self.users) or meshes.collocator.why_interpreted
-        scale = meshes.iterate.cost_scale
-        size = scale if abs(a.cost) <= error else max(abs(a.cost), _NEAR_ZERO * scale)
         return assembled(
-            self.users,
-            a,
-            self.statement.labels,
+            self.source(),
+            answer,
+            error,
+            meshes.iterate.cost_scale,
             status=status,
             message=message,
-            method=method,
-            error=float(error / size),
-            norm=norm,
+            method="collocation",
+            norm=meshes.iterate.miss,
             evaluations=self.evaluations,
             iterations=meshes.collocator.iterations,
-            backend="interpreted" if interpreted else "compiled",
         )

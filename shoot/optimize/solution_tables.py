@@ -21,9 +21,19 @@ from .principle.control_laws import ControlLaws
 from .principle.hamiltonian import Constraint
 from .principle.names import active_names, arc_kind, constraint_name
 from .principle.structure import Structure
-from .verifier import Report, Returned, Tolerances, UserProblem, tabulated, verify
+from .verifier import (
+    Report,
+    Returned,
+    RowFunction,
+    Tolerances,
+    UserProblem,
+    sampled,
+    tabulated,
+    verify,
+)
 
 _NO_JUMP = 1e-8  # relative to the cost, for a change of the constraint by its size
+_ROUNDING = 1e-13  # of its scale: a state this near a fixed end is shown as that value
 Sample = Callable[[Array], tuple[Array, Array, Array]]  # (x, p, u) between the rows
 
 
@@ -42,7 +52,7 @@ class PhaseArrays:
     end_multipliers: Array
     sample: Sample
     is_empty: bool
-    is_dear: bool = False  # to sample
+    at: RowFunction | None = None  # a quicker form of `sample`, for the verifier
     arcs: list[dict[str, Any]] = field(default_factory=list)
     touch_times: list[float] = field(default_factory=list)
     jumps: list[dict[str, Any]] = field(default_factory=list)
@@ -57,15 +67,12 @@ class SolutionArrays:
     integrals: Array | None = None  # all of them, as the verifier has flown them
 
     def verified(self, problems: list[UserProblem], tolerances: Tolerances) -> Report:
-        phases = []
-        for a, n in zip(self.phases, (problem.n for problem in problems), strict=True):
-
-            def at(t: Array, sample: Sample = a.sample, n: int = n) -> tuple[Array, Array, Array]:
-                x, p, u = sample(t)
-                return x[:, :n], p[:, :n], u
-
-            returned = Returned(a.t, a.x[:, :n], a.p[:, :n], a.u, a.q, at)
-            phases.append(tabulated(returned) if a.is_dear and not a.is_empty else returned)
+        phases = [
+            Returned(
+                a.t, a.x[:, : v.n], a.p[:, : v.n], a.u, a.q, a.at or sampled(a.sample, v.n, v.m)
+            )
+            for a, v in zip(self.phases, problems, strict=True)
+        ]
         prices = self.of_integrals(self.phases[-1].p, np.zeros(len(problems[0].integral_bounds)))
         return verify(problems, phases, self.cost, tolerances, prices)
 
@@ -122,8 +129,8 @@ def _at_boundaries(e: PhaseExtremal) -> Iterator[Jump]:
 
 
 def _of_shooting(e: PhaseExtremal, pinned: Array, q: Array) -> PhaseArrays:
-    form, laws, scales = e.h.form, e.conditions.laws, e.shooting.scales
-    rows = np.flatnonzero(e.lasting)[[0, -1] if e.is_empty else ...]
+    form, laws, scales = e.h.form, e.laws, e.shooting.scales
+    rows: Any = [0, -1] if e.is_empty else ... if e.lasting.all() else e.lasting[e.subarc]
     n, u = e.x.shape[1], e.found["u"]
 
     def multiplier(constraint: Any) -> Array:
@@ -132,13 +139,19 @@ def _of_shooting(e: PhaseExtremal, pinned: Array, q: Array) -> PhaseArrays:
         return np.where(active, values, 0)[rows]
 
     # The times are known to rounding, which must not put rows out of order or beyond a fixed end.
-    t = np.r_[pinned[0], np.clip(np.maximum.accumulate(e.t[rows]), *pinned)[1:-1], pinned[1]]
+    t = np.minimum(np.maximum(np.maximum.accumulate(e.t[rows]), pinned[0]), pinned[1])
+    t[0], t[-1] = pinned
     columns = (v[rows] for v in (e.x, e.found["p"][:, :n], form.turned(u, u), e.running))
     x, p, u, running = columns
-    path, multipliers = e.model(rows)["path"], _multipliers(laws, multiplier)
+    x, fixed = x.copy(), e.structure.fixed_ends
+    for row, ends in (0, fixed[:n]), (-1, fixed[e.h.ns :][:n]):
+        np.copyto(x[row], ends, where=np.abs(x[row] - ends) <= _ROUNDING * scales.x)
+    path, multipliers = e.model["path"][rows], _multipliers(laws, multiplier)
     of_ends = 0 - e.sensitivities[e.h.ends.conditions]
     answer = PhaseArrays(t, x, p, u, running, q, path, multipliers, of_ends, e.sample, e.is_empty)
-    answer.is_dear = e.shooting.differenced
+    answer.at = e.sampler(e.shooting.rhs)
+    if e.shooting.differenced and not e.is_empty:
+        answer.at = tabulated(t, answer.at)
     for j, constraint, derivative, size in [*e.jumps, *_at_boundaries(e)]:
         strength = abs(size) if form.is_equality(constraint.quantity) else size
         if (

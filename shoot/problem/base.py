@@ -26,6 +26,7 @@ class Needs:
     tangents: bool = False
     abreast: bool = False  # several trajectories at once
     lam_end: float | None = None  # where the run is heading, for the check of compiled code
+    again: bool = False  # it starts from a verified root of other numbers
 
 
 class NotCompiled(Exception):

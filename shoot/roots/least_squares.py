@@ -22,14 +22,25 @@ _PATIENCE = 8  # Jacobians without halving the residual
 # convergence quadratic where roots are not isolated.
 _DAMPING = 1e-3
 _LEAST_DAMPING = 1e-10  # keeps the matrix regular at the root itself
+_KEPT_DAMPING = 1e-6  # of factors that serve other roots: weaker directions are left to fresh ones
+_SINGULAR = 1e-14  # that of linear equations, which only keeps redundant ones from dividing by zero
 _FULL = 10  # a row with this many times sqrt(n) entries is full, as for the ordering of the columns
 _SHRUNK = 2.0**-100  # its weight, which keeps it from being a pivot and rounds nothing
+
+
+class Factors(NamedTuple):
+    """Of a Jacobian, in units of the sizes and with weighted rows."""
+
+    solve: Callable[[Array], Array]
+    weights: Array
 
 
 class Fit(NamedTuple):
     z: Array
     norm: float  # the largest residual, in units of the change that the unknowns' sizes make
     step: float  # the largest part of one more step, in units of the sizes
+    first: Array  # where the first whole step led: the tangent's prediction
+    factors: Factors | None = None  # those that were given, if they served to the end
 
 
 def _factorise(matrix: Any, damping: float) -> Callable[[Array], Array]:
@@ -49,9 +60,9 @@ def _factorise(matrix: Any, damping: float) -> Callable[[Array], Array]:
     factors = splu((whole * weights[:, None]).tocsc())
 
     def solve(right: Array) -> Array:
-        right = np.concatenate([right, np.zeros(n)])
-        found = factors.solve(weights * right)
-        return (found + factors.solve(weights * (right - whole @ found)))[n:]
+        right = np.concatenate([right, np.zeros_like(right)])
+        found = factors.solve((weights * right.T).T)
+        return (found + factors.solve((weights * (right - whole @ found).T).T))[n:]
 
     return solve
 
@@ -72,45 +83,78 @@ def free_direction(system: System, z: Array, sizes: Array, least: float) -> Arra
     return probe - _factorise(matrix, least)(matrix @ probe)
 
 
-def gauss_newton(system: System, z: Array, sizes: Array, noise: float) -> Fit:
-    """The system's own Jacobian is used until it proves poor, and then its differences."""
-    values, fit = system(z, 0.0), Fit(z, math.inf, math.inf)
-    differences, marks = False, []
+def least_squares_solution(matrix: Any, right: Array, sizes: Array) -> tuple[Array, Array]:
+    """For each column of the right side, with its residual relative to that side."""
+    matrix, weights = _equilibrated(matrix, sizes)
+    found = _factorise(matrix, _SINGULAR)(right := right * weights[:, None])
+    misses = np.abs(matrix @ found - right).max(axis=0)
+    return found * sizes[:, None], misses / np.abs(right).max(axis=0).clip(np.finfo(float).tiny)
+
+
+def factors_at(system: System, z: Array, sizes: Array) -> Factors:
+    """At a root, for the roots of equations that differ little from these."""
+    matrix, weights = _equilibrated(system.jacobian(z, 0.0, system(z, 0.0), None), sizes)
+    return Factors(_factorise(matrix, _KEPT_DAMPING), weights)
+
+
+def gauss_newton(
+    system: System, z: Array, sizes: Array, noise: float, kept: Factors | None = None
+) -> Fit:
+    """Factors that were kept serve while they converge quickly. The system's own Jacobian is then
+    used until it proves poor, and then its differences.
+    """
+    values, fit = system(z, 0.0), Fit(z, math.inf, math.inf, z)
+    differences, marks, predicted = False, list[float](), None
     for _ in range(_JACOBIANS):
         if not np.isfinite(values).all():
             break
-        jacobian = system.jacobian(z, 0.0, values, noise if differences else None)
-        matrix, weights = _equilibrated(jacobian, sizes)
-        if not np.isfinite(weights).all() or not weights.all():
-            break
+        if kept is None:
+            jacobian = system.jacobian(z, 0.0, values, noise if differences else None)
+            matrix, weights = _equilibrated(jacobian, sizes)
+            if not np.isfinite(weights).all() or not weights.all():
+                break
+            damping = min(max(_DAMPING * norm(weights * values), _LEAST_DAMPING), _DAMPING)
+        solve, weights = kept or Factors(_factorise(matrix, damping), weights)
         size = first = norm(weights * values)
-        solve = _factorise(matrix, min(max(_DAMPING * size, _LEAST_DAMPING), _DAMPING))
-        step, fresh, whole = solve(-weights * values), True, False
+        step, fresh, whole = solve(-weights * values), kept is None, False
+        predicted = z + step * sizes if predicted is None else predicted
         while size > _ROUNDING:
-            # If the whole step fails, the next moves no unknown by more than its size.
-            shorter = min(0.5, 1 / np.abs(step).max(initial=1)) / 2 ** np.arange(_HALVINGS)
-            for fraction in (1.0, *shorter) if fresh and size > _NOISE else (1.0,):
+            fractions = [1.0]
+            if fresh and size > _NOISE:
+                # If the whole step fails, the next moves no unknown by more than its size.
+                fractions += list(
+                    min(0.5, 1 / np.abs(step).max(initial=1)) / 2 ** np.arange(_HALVINGS)
+                )
+            for fraction in fractions:
                 trial = z + fraction * step * sizes
                 found = system(trial, 0.0)
-                following = solve(-weights * np.nan_to_num(found))
+                scaled = weights * found
+                following, length = solve(-scaled), norm(scaled)
                 # A shorter next step shows progress in a narrow valley, where the norm does not.
-                nearer = size > _NOISE and norm(following) < (1 - fraction / 2) * norm(step)
-                if norm(weights * found) < (4 * size if nearer else size):
+                if length < size or (
+                    size > _NOISE
+                    and length < 4 * size
+                    and norm(following) < (1 - fraction / 2) * norm(step)
+                ):
                     break
             else:
                 break
             whole = whole or fraction == 1
-            before, size = size, norm(weights * found)
+            before, size = size, length
             z, values, step, fresh = trial, found, following, False
             if size > _FAST * before:
                 break
-        fit = Fit(z, float(np.abs(weights * values).max()), float(np.abs(step).max()))
+        fit = Fit(
+            z, float(np.abs(weights * values).max()), float(np.abs(step).max()), predicted, kept
+        )
         marks.append(size)
-        if size <= _ROUNDING or (
-            fit.norm <= _NOISE and (size > _SLOW * first or fit.step <= _NOISE)
-        ):
+        is_near = fit.norm <= (_NOISE if kept is None else noise)
+        is_stalled = size > _SLOW * first and kept is None
+        if size <= _ROUNDING or (is_near and (is_stalled or fit.step <= _NOISE)):
             break
-        if fresh or (whole and size > _SLOW * first and size < _DAMPING):
+        if kept is not None:
+            kept = None
+        elif fresh or (whole and size > _SLOW * first and size < _DAMPING):
             if differences:
                 break
             differences = True

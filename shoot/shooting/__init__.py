@@ -3,7 +3,7 @@
 from .arcs import Arc, Arcs, Call, Junction, Node, free_time
 from .bang_signs import control_fractions
 from .certify import certify, verify_root, verify_solution, with_fault
-from .dense import DenseOutput, quintics
+from .dense import DenseOutput
 from .ends import Ends, ends_of, initial_point
 from .function import Formulation, Function, Shooting
 from .jacobian import ArcSystem, PhaseSystem, Tie

@@ -8,11 +8,8 @@ from collections.abc import Callable
 import numpy as np
 
 from ..arrays import Array
-from ..defs import Integrator
 from ..errors import InputError
-from ..integrators import Flow, tableau
-
-_INSIDE = 1e-9  # of a gap
+from ..integrators import Flow
 
 
 class DenseOutput:
@@ -56,26 +53,3 @@ class DenseOutput:
             if chained and not len(events):
                 start, y = time, found[k][:ny]
         return np.array([found[k] for k in range(len(times))])
-
-
-# Hermite's quintic in s from -1 to 1: its coefficients from y and dy/ds at -1, 0 and 1.
-_S, _POWERS = np.array([[-1.0], [0], [1]]), np.arange(6)
-_QUINTIC = np.linalg.inv(np.vstack([_S**_POWERS, _POWERS * _S ** np.maximum(_POWERS - 1, 0)]))
-
-
-def quintics(
-    rates: Callable[[Array, Array], Array], t: Array, y: Array, integrator: Integrator
-) -> Array:
-    """For many times at once: a polynomial in each gap, whose rows are a fraction of a step apart.
-
-    `rates` takes a time and a state for each gap. One step of the integrator gives the middles.
-    """
-    method, half = tableau(integrator), np.diff(t)[:, None] / 2
-    slopes = np.zeros((method.stages + 1, *y[1:].shape))
-    for i, (c, *weights) in enumerate(method.square()):
-        middle = y[:-1] + half * np.tensordot(weights, slopes[:-1], 1)
-        # The ends are looked at from inside, since the rates may jump there.
-        slopes[i] = rates(t[:-1] + max(c, _INSIDE) * half[:, 0], middle)
-    last = rates(t[1:] - _INSIDE * half[:, 0], y[1:])
-    values = [y[:-1], middle, y[1:], half * slopes[0], half * slopes[-1], half * last]
-    return np.tensordot(_QUINTIC, values, 1)

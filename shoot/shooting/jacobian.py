@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 from collections.abc import Callable
 from itertools import accumulate, pairwise
 from typing import Any, NamedTuple
@@ -42,6 +43,18 @@ class ArcSystem(Evaluator[Shooting]):
         self.variational = Variational(ends, arcs, self.chains, make_driver)
         if variational:
             self.exact = self._from_tangents
+
+    def with_driver(self, make_driver: Callable[[int], Driver], arcs: Arcs) -> ArcSystem:
+        """For a model with other constants. The arcs may have other inputs."""
+        other, ends = copy.copy(self), self.ends
+        other.arcs = arcs
+        Evaluator.__init__(other, lambda: Shooting(make_driver(0), ends, arcs), self.noise)
+        other.variational, other.sizes = (
+            Variational(ends, arcs, self.chains, make_driver),
+            self.sizes,
+        )
+        other.exact = self.exact and other._from_tangents
+        return other
 
     @property
     def evaluations(self) -> int:
@@ -99,19 +112,19 @@ class ArcSystem(Evaluator[Shooting]):
         blocks: list[Block] = [
             (row, place + np.arange(ny), changes[row : row + count] / step)
             for chain, place, step in zip(self.chains[1:], places, steps, strict=True)
-            for row, count in self._rows(chain.first, chain.last)
+            for row, count in self.rows_of(chain.first, chain.last)
         ]
         return self._whole(blocks, alone, z, lam, values, noise)
 
-    def _rows(self, first: int, last: int) -> list[tuple[int, int]]:
-        """The residuals of a chain: where each run of them begins, and its length."""
+    def rows_of(self, first: int, last: int) -> list[tuple[int, int]]:
+        """The residuals between two junctions: where each run of them begins, and its length."""
         rhs, junctions = self.function.driver.rhs, self.arcs.junctions[first : last + 1]
-        count, node = len(self.ends.unknown), junctions[-1].node
+        count = len(self.ends.unknown)
         return [
             (call.row, count if call.routine == Kind.BOUNDARY else rhs.size(call.routine))
             for start, end in pairwise(junctions)
             for call in start.leaving + end.arriving
-        ] + ([(node.row, self.ends.ny)] if node else [])
+        ] + [(junction.node.row, self.ends.ny) for junction in junctions[1:] if junction.node]
 
     def _whole(
         self,

@@ -100,13 +100,21 @@ class KeptExtremal:
         ns, ny = self.settings.ns, self.settings.ny
         return rows[:, :ns], rows[:, ns:ny], rows[:, ny:]
 
-    def _restored(self) -> Problem:
+    def source(self) -> Any:
+        """The routines that it was solved with."""
+        if isinstance(self.problem, Native):
+            return self.problem
         try:
-            source = pickle.loads(self.routines)
+            python = getattr(self.problem, "python", self.problem)
+            return getattr(python, "source", None) or pickle.loads(self.routines)
         except Exception:
             raise InputError(NOT_KEPT) from None
+
+    def _restored(self) -> Problem:
         interpret = self.backend == "interpreted"
-        return backends.run(source, self.settings, self.needs, lambda bound: bound, interpret)
+        return backends.run(
+            self.source(), self.settings, self.needs, lambda bound: bound, interpret
+        )
 
     def driver(self, problem: Problem, other: Integration | None = None, width: int = 0) -> Driver:
         driver = make_driver(problem, other or self.integration, width)

@@ -6,7 +6,7 @@ import math
 import re
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -99,13 +99,20 @@ def guesses(settings: Settings, count: int, seed: int, spread: float) -> Array:
     return np.vstack([z, z + reach * (2 * points - 1)])
 
 
+class Neighbour(NamedTuple):
+    """A solved case."""
+
+    values: dict[str, float]
+    solution: Any
+
+
 @dataclass(frozen=True)
 class Case:
     number: int  # from 1
     values: dict[str, float]
     start: int
     guess: list[float]
-    warm: Any = None  # a neighbour's `solution`
+    warm: Neighbour | None = None
 
 
 @dataclass(frozen=True)

@@ -12,7 +12,7 @@ from typing import Any
 from ..errors import InputError, warn
 from ..formats.sweep_table import SOLVED, Row
 from . import worker
-from .cases import Case, Grid, Outcome
+from .cases import Case, Grid, Neighbour, Outcome
 from .provenance import Ledger
 from .worker import REFUSED, Job
 
@@ -29,7 +29,7 @@ class Queue:
         """Removes from `rows` those whose solution is needed and lost, to solve them again."""
         self.grid, self.warm, self.rows = grid, warm, rows
         first = range(1, (len(grid.starts) if warm else len(grid)) + 1)
-        self.ready: deque[tuple[int, Any]] = deque((number, None) for number in first)
+        self.ready: deque[tuple[int, Neighbour | None]] = deque((number, None) for number in first)
         self.recalled: dict[int, Any] = {}
         passing = set()  # failed cases, whose followers need what they started from
         for number in sorted((n for n in rows if warm and 0 < n <= len(grid)), reverse=True):
@@ -55,7 +55,8 @@ class Queue:
     def release(self, case: Case, solution: Any) -> None:
         """A case that failed passes on the solution that it started from."""
         if self.warm:
-            start = solution if self.rows[case.number]["status"] in SOLVED else case.warm
+            is_solved = self.rows[case.number]["status"] in SOLVED
+            start = Neighbour(case.values, solution) if is_solved else case.warm
             self.ready += [(number, start) for number in self.grid.followers(case.number)]
 
 

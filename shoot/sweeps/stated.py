@@ -1,11 +1,13 @@
-"""The sweep of a stated problem. A warm start is the neighbour's whole trajectory."""
+"""The sweep of a stated problem. A warm case continues from its neighbour's extremal."""
 
 from __future__ import annotations
 
+import contextlib
 import os
 import re
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import partial
 from pathlib import Path
 from types import SimpleNamespace
 from typing import Any
@@ -16,9 +18,12 @@ from ..formats.sweep_table import Row
 from ..formats.table import Table, numbered
 from ..optimize import run
 from ..optimize.model.earlier import earlier_of
+from ..optimize.resolving.entry import continue_to
+from ..optimize.result import StatedResult
 from ..optimize.statement import Statement, read
 from ..problem.load import PythonSource
 from .cases import Case, Outcome
+from .routes import LONGEST, Route, Values, result_of
 
 _NAME = re.compile(r"t0|tf|(q|x0|xf|tf|duration)([1-9][0-9]{0,8})")
 _BEST_FIRST = ("converged", "approximate", "stopped", "failed")
@@ -46,9 +51,8 @@ def source_of(s: Statement) -> PythonSource:
     return PythonSource(members, s.file, s.labels)
 
 
-def _statement(source: PythonSource, values: Mapping[str, float], guess: Any = None) -> Statement:
-    model = {**source.routines, "LABELS": source.labels, "__file__": source.file}
-    stated, changes = read(model, {}), dict[str, Any]()
+def _changes(stated: Statement, values: Mapping[str, float]) -> dict[str, Any]:
+    changes: dict[str, Any] = {}
     for name, value in values.items():
         match = _NAME.fullmatch(name)
         if match and match[1] in ("tf", "duration"):
@@ -60,11 +64,21 @@ def _statement(source: PythonSource, values: Mapping[str, float], guess: Any = N
             entries[int(match[2]) - 1] = value
         else:
             changes[name] = value
-    return read(model, changes, guess)
+    return changes
 
 
-def _solution_file(table: Path, row: Row) -> Path:
-    return table.with_name(f"{table.stem}.cases") / f"{row['case']}.sol"
+def _statement(source: PythonSource, values: Mapping[str, float], guess: Any = None) -> Statement:
+    model = {**source.routines, "LABELS": source.labels, "__file__": source.file}
+    return read(model, _changes(read(model, {}), values), guess)
+
+
+def _step(base: StatedResult, values: Values) -> StatedResult:
+    changes = _changes(base._sample.checked_source().statement, values)
+    return continue_to(base, changes, drops_past=False)
+
+
+def _solution_file(table: Path, case: int) -> Path:
+    return table.with_name(f"{table.stem}.cases") / f"{case}.sol"
 
 
 @dataclass(frozen=True)
@@ -111,29 +125,47 @@ class StatedStudy:
         quiet = run.StatedLog(False)
         next(run.StatedRun(statement, self.method, self.intervals, quiet).collocators())
 
+    def _solved(self, source: PythonSource, values: Values, guess: Table | None) -> StatedResult:
+        r = run.solve_statement(_statement(source, values, guess), self.method, self.intervals)
+        r._sample.source = replace(r._sample.checked_source(), guess=source.routines.get("GUESS"))
+        return r
+
     def solve(self, source: Callable[[], PythonSource], case: Case) -> Outcome:
         """If the warm start falls short, the model's own guess is tried too."""
-        wanted, results = "converged" if self.method == "auto" else "approximate", []
-        for guess in [None] if case.warm is None else [case.warm, None]:
-            statement = _statement(source(), case.values, guess)
-            try:
-                results.append(run.solve_statement(statement, self.method, self.intervals))
-            except InputError:  # the functions may be undefined along the neighbour's trajectory
-                if guess is None and not results:
-                    raise
-            if results and results[-1].status == wanted:
-                break
-        r = min(results, key=lambda r: (_BEST_FIRST.index(r.status), r.objective[0]))
-        numbers = [r.objective[0], r.error, *r.z.tolist()]
-        return Outcome(str(r.status), r.message, r.norm, numbers, r._tables()[".sol"])
+        wanted = "converged" if self.method == "auto" else "approximate"
+        found: list[tuple[StatedResult, Route | None]] = []
+        cold, solve = Route(case.number, None, [case.values]), partial(self._solved, source())
+        if case.warm is not None:
+            table, way = case.warm.solution
+            with contextlib.suppress(InputError):  # the functions may be undefined along the way
+                if table.header["method"] == "shooting":
+                    found.append((result_of(way := way.to(case.values), solve, _step), way))
+                else:
+                    found.append((solve(case.values, table), None))
+        if not found or (found[0][0].status != wanted and found[0][1] is None):
+            with contextlib.suppress(*[InputError] * len(found)):
+                found.append((result_of(cold, partial(self._solved, source()), _step), cold))
+        r, route = min(found, key=lambda v: (_BEST_FIRST.index(v[0].status), v[0].objective[0]))
+        table, numbers = r._tables()[".sol"], [r.objective[0], r.error, *r.z.tolist()]
+        if route is None or len(route.values) > LONGEST:
+            route = cold._replace(guess=table)
+        return Outcome(str(r.status), r.message, r.norm, numbers, (table, route))
 
-    def keep(self, table: Path, row: Row, solution: Table) -> None:
-        tables.write(_solution_file(table, row), solution)
+    def keep(self, table: Path, row: Row, solution: tuple[Table, Route]) -> None:
+        own, route = solution
+        way = {"case": route.case, "cold": route.guess is None, "values": route.values}
+        file = _solution_file(table, row["case"])
+        tables.write(file, replace(own, header=own.header | {"route": way}))
 
-    def recall(self, table: Path, row: Row) -> Table | None:
+    def recall(self, table: Path, row: Row) -> tuple[Table, Route] | None:
         try:
-            found = tables.read(_solution_file(table, row))
+            own = tables.read(_solution_file(table, row["case"]))
+            values = {name: value for name, value in row.items() if _NAME.fullmatch(name)}
+            way = own.header.get("route") or {"case": row["case"], "cold": 0, "values": [values]}
+            guess = None if way["cold"] else tables.read(_solution_file(table, way["case"]))
         except InputError:
             return None
-        same = found.header.get("z") == [row[name] for name in self.results[2:]]
-        return found if same and found.header.get("objective") == [row["objective1"]] else None
+        if own.header.get("z") != [row[name] for name in self.results[2:]]:
+            return None
+        is_same = own.header.get("objective") == [row["objective1"]]
+        return (own, Route(way["case"], guess, way["values"])) if is_same else None

@@ -3,17 +3,19 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, Protocol
 
+import numpy as np
+
 from ..defs import Settings
-from ..errors import InputError
 from ..formats import input_files
 from ..formats.sweep_table import Row
 from ..formats.table import numbered
 from ..problem import PythonProblem, backends, load
 from ..report import Silent
+from ..resolving import continued
 from ..run import Options, needs_of, solve_settings
 from ..shooting import with_segments
 from .cases import Case, Outcome, varied
@@ -80,16 +82,11 @@ class ShootingStudy:
 
     def solve(self, source: Callable[[], Any], case: Case) -> Outcome:
         settings = varied(self.settings, case.values, case.guess)
-        result = None
-        if case.warm is not None:
-            try:
-                warm = replace(settings, guess=case.warm[: len(case.guess)], lam0=settings.lam_end)
-                options = replace(self.options, nodes=tuple(case.warm[len(case.guess) :]))
-                result = solve_settings(warm, source(), options, Silent())
-            except InputError:
-                pass  # the neighbour's junction times may not fit this case
-        if result is None or result.status != "converged":
+        if case.warm is None:
             result = solve_settings(settings, source(), self.options, Silent())
+        else:
+            old, z = varied(self.settings, case.warm.values, case.guess), case.warm.solution
+            result = continued(old, np.array(z), settings, source(), self.options)
         z = result.z.tolist()
         return Outcome(str(result.status), result.message, result.norm, result.objective + z, z)
 

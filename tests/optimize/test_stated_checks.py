@@ -169,6 +169,6 @@ def test_at_raises_where_the_kept_extremal_cannot_be_integrated():
         u=[None],
     )
     assert result.at(0.123)[0] == approx([0.123])
-    result._sample.extremal.phases[0].polynomials[:] = np.inf
+    result._sample.samples[0] = lambda t: (np.full((1, 1), np.inf),) * 3
     with pytest.raises(shoot.InputError, match="cannot be integrated"):
         result.at(0.123)

@@ -10,7 +10,7 @@ from statements import MASS
 from shoot.optimize.model.guess import read_guesses
 from shoot.optimize.model.tracing import traces_of, user_functions
 from shoot.optimize.statement import read
-from shoot.optimize.verifier import COLLOCATION, EXTREMAL, Returned, UserProblem, verify
+from shoot.optimize.verifier import COLLOCATION, EXTREMAL, Returned, UserProblem, sampled, verify
 
 ROWS = np.linspace(0, 1, 21)
 
@@ -21,8 +21,13 @@ def optimal(t):
     return x, np.column_stack([np.full_like(t, -12), 12 * t - 6]), (6 - 12 * t)[:, None]
 
 
+def as_returned(t, at, rows=None):
+    x, p, u = (rows or at)(t)
+    return Returned(t, x, p, u, np.zeros(0), sampled(at, x.shape[1], u.shape[1]))
+
+
 def report(at=optimal, cost=6.0, t=ROWS, tolerances=EXTREMAL, rows=None, **changes):
-    returned = Returned(t, *(rows or at)(t), np.zeros(0), at)
+    returned = as_returned(t, at, rows)
     return judged(MASS | changes, [returned], cost, tolerances)
 
 
@@ -193,7 +198,7 @@ def halves(shift=0.0, late=0.0):
     """The optimal trajectory as two phases."""
     second = changed(dx=lambda t: shift + 0 * t)
     pairs = (ROWS[:11], optimal), (ROWS[10:] + late * (1 - ROWS[10:]), second)
-    return [Returned(t, *at(t), np.zeros(0), at) for t, at in pairs]
+    return [as_returned(t, at) for t, at in pairs]
 
 
 @pytest.mark.parametrize(

@@ -49,6 +49,9 @@ class TransferResult(Result):
     _flight: Flight | None = unlisted(default=None)
     _oem: Path | None = unlisted(default=None)  # that `save` writes too
 
+    def continue_to(self, **changes: Any) -> Result:
+        raise InputError("a mission is solved again by tfmin.transfer, with its new numbers")
+
     def _flown(self) -> Flight:
         if self._flight is None:
             if not self.success:

@@ -25,6 +25,7 @@ from .scaling import (
 )
 
 _POWERS = 10.0 ** np.arange(-9, 12.1, 0.25)  # that are tried where nothing gives a size
+_ROUNDED = 1e-10  # of its motion: a smaller value of a state is a zero that was computed
 
 
 def first_scales(
@@ -96,6 +97,8 @@ def _first_scales(
         # A lower bound on the time is where it starts to be free; an upper one is only a limit.
         shortest, longest = tighter(b.times[1] - b.times[0, ::-1], b.duration)
         span = time if time > 0 else min(max(shortest, 0) + span, longest)
+        for i in _rounded_zeros(values, slopes, known, n, span):
+            known[i] = said_scales[i] = np.nan
         unbounded = np.where(known == bounded, said_scales, known)
         natural = inferred(values, slopes, unbounded, bounded, n, span)
         loose = LOOSE**2 * natural < known
@@ -108,6 +111,17 @@ def _first_scales(
         slopes[n + slack.control] = 0
         scales.u[slack.control] = slopes @ np.r_[scales.x, scales.u, scales.q] or 1
     return scales
+
+
+def _rounded_zeros(values: Array, slopes: Array, known: Array, n: int, time: float) -> list[int]:
+    """The states whose given size, such as 1e-17, is nothing to how far the others drive them."""
+    sizes, own = np.nan_to_num(known), np.diag(slopes[:n, :n])
+    for _ in range(n):
+        driven = (values[:n] + slopes[:n] @ sizes - own * sizes[:n]) / np.maximum(1 / time, own)
+        if not (is_zero := (sizes[:n] > 0) & (sizes[:n] < _ROUNDED * driven)).any():
+            break
+        sizes[:n][is_zero] = driven[is_zero]
+    return np.flatnonzero(sizes > known).tolist()
 
 
 def _control_limit(

@@ -27,8 +27,7 @@ class _Force(NamedTuple):
 
 def _of_jumps(e: PhaseExtremal, junction: int, row: int) -> list[_Force]:
     h, found = e.h, []
-    constants = h.constants(e.shooting.scales, e.structure.fixed_ends)
-    inputs = {"t": [e.t[row]], "y": e.y[row], "a": e.w[row], "c": constants}
+    inputs = {"t": [e.t[row]], "y": e.y[row], "a": e.w[row], "c": e.shooting.constants}
     for jump in (jump for jump in e.jumps if jump.junction == junction):
         node = h.chain(jump.constraint)[jump.derivative]
         slopes = [*h.gradient(node)[: h.ends.n + h.ends.shared], h.in_time(node)]

@@ -11,7 +11,7 @@ from __future__ import annotations
 from collections.abc import Iterator
 from enum import Enum, auto
 from itertools import pairwise
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -21,12 +21,13 @@ from ..principle.hamiltonian import Constraint, Hamiltonian
 from ..principle.names import constraint_name
 from .active_sets import constraints_of
 from .extremal import Extremal
-from .other_controls import other_controls
+from .other_controls import gains_of_other_controls
 from .phase_extremal import NO_LENGTH, PhaseExtremal
 
 # Relative to the scales. A root is good to about 1e-10, so both are far above rounding.
 _VIOLATION = 1e-8  # of a constraint
 _WRONG_SIGN = 1e-6  # of a multiplier, which costs about its square
+_WEAK = 1e-3  # a multiplier below this, relative to the scales, is judged as if it were this large
 _ROUNDING = 1e-11  # a state this near its bound throughout is on it
 _DRIFT = 1e-6  # of what an exact solution keeps constant
 
@@ -77,7 +78,7 @@ def short_subarcs(times: list[float], span: float, h: Hamiltonian) -> Iterator[F
 def faults_of(extremal: Extremal) -> list[Fault]:
     """All that the first failing group of checks finds."""
     groups = (_inequalities, _jumps, _end_bounds), (_invariants, _branches, _subgradients)
-    for group in (*groups, (_legendre,), (_minimum,)):
+    for group in (*groups, (_legendre, _apexes), (_minimum,)):
         found = [v.of(e.h.form) for check in group for e in extremal.phases for v in check(e)]
         if found:
             return found
@@ -86,35 +87,54 @@ def faults_of(extremal: Extremal) -> list[Fault]:
 
 def _inequalities(e: PhaseExtremal) -> Iterator[Fault]:
     scales, form, subarcs = e.scales, e.h.form, e.structure.subarcs
-    size, lasting, laws = scales.quantities, e.lasting, e.conditions.laws
-    for constraint in constraints_of(laws):
-        (k, side), name = constraint, constraint_name(form, constraint)
-        active = e.structure.is_active(constraint)[e.subarc]
-        excess = side * (e.found["quantities"][:, k] - form.bound(k, side)) / size[k]
-        for i, subarc in enumerate(subarcs):
-            own, more = e.subarc == i, subarc.active | {constraint}
-            beside = any(constraint in s.active | s.touches for s in subarcs[max(i - 1, 0) : i + 2])
-            unlisted = beside and e.h.order(constraint) and constraint not in subarc.active
-            unlisted = (
-                unlisted
-                and lasting[own].all()
-                and not e.is_empty
-                and np.abs(excess[own]).max() < _ROUNDING
-            )
-            if unlisted and laws[more].singular is not None:
-                span = subarc.start, e.structure.times[i + 1]
-                yield Fault(f"it follows {name} off its arc", FaultKind.FOLLOWED, constraint, *span)
-        excess = np.where(active | ~lasting, 0, excess)
-        for start, end, peak in _stretches(e.t, excess, _VIOLATION):
-            text = f"it breaks {name} near t = {peak:.6g}"
-            yield Fault(text, FaultKind.VIOLATED, constraint, start, end, value=peak)
-        negative = -e.found["multipliers"][:, k] * size[k] * scales.time / scales.cost
-        if not form.is_equality(k):
-            # Beside the largest multiplier on its arc, where that is weak, but never in the noise.
-            least = _WRONG_SIGN * np.clip(np.abs(negative).max(), 1e-3, np.inf)
-            for start, end, peak in _stretches(e.t, np.where(lasting & active, negative, 0), least):
-                text = f"the multiplier of {name} has the wrong sign near t = {peak:.6g}"
-                yield Fault(text, FaultKind.RELEASED, constraint, start, end, value=peak)
+    if not (constraints := constraints_of(e.laws)):
+        return
+    # The extremes on each subarc clear nearly all constraints; only the others are looked into.
+    values, firsts = e.found["quantities"], e.firsts[:-1]
+    extremes = [f.reduceat(values, firsts).tolist() for f in (np.minimum, np.maximum)]
+    weakest = np.minimum.reduceat(e.found["multipliers"], firsts).tolist()
+    sizes, lasting = scales.quantities.tolist(), e.lasting.tolist()
+    for constraint in constraints:
+        (k, side), bound = constraint, form.bound(*constraint)
+        unit = sizes[k] * scales.time / scales.cost
+        for i in (i for i in range(len(subarcs)) if lasting[i]):
+            low, high = sorted(side * (ends[i][k] - bound) / sizes[k] for ends in extremes)
+            if constraint in subarcs[i].active:
+                is_clear = -weakest[i][k] * unit <= _WRONG_SIGN * _WEAK
+            else:
+                is_clear = high <= _VIOLATION and low <= -_ROUNDING
+            if not is_clear:
+                yield from _inequality(e, constraint)
+                break
+
+
+def _inequality(e: PhaseExtremal, constraint: Constraint) -> Iterator[Fault]:
+    scales, form, subarcs, laws = e.scales, e.h.form, e.structure.subarcs, e.laws
+    (k, side), name = constraint, constraint_name(form, constraint)
+    active, size = e.structure.is_active(constraint)[e.subarc], scales.quantities[k]
+    excess, lasting = (
+        side * (e.found["quantities"][:, k] - form.bound(k, side)) / size,
+        e.lasting[e.subarc],
+    )
+    for i, subarc in enumerate(subarcs):
+        beside = any(constraint in s.active | s.touches for s in subarcs[max(i - 1, 0) : i + 2])
+        unlisted = beside and e.h.order(constraint) and constraint not in subarc.active
+        is_on_it = (
+            e.lasting[i] and not e.is_empty and np.abs(excess[e.subarc == i]).max() < _ROUNDING
+        )
+        if unlisted and is_on_it and laws[subarc.active | {constraint}].singular is not None:
+            span = subarc.start, e.structure.times[i + 1]
+            yield Fault(f"it follows {name} off its arc", FaultKind.FOLLOWED, constraint, *span)
+    for start, end, peak in _stretches(e.t, np.where(active | ~lasting, 0, excess), _VIOLATION):
+        text = f"it breaks {name} near t = {peak:.6g}"
+        yield Fault(text, FaultKind.VIOLATED, constraint, start, end, value=peak)
+    negative = -e.found["multipliers"][:, k] * size * scales.time / scales.cost
+    if not form.is_equality(k):
+        # Beside the largest multiplier on its arc, where that is weak, but never in the noise.
+        least = _WRONG_SIGN * max(np.abs(negative).max(), _WEAK)
+        for start, end, peak in _stretches(e.t, np.where(lasting & active, negative, 0), least):
+            text = f"the multiplier of {name} has the wrong sign near t = {peak:.6g}"
+            yield Fault(text, FaultKind.RELEASED, constraint, start, end, value=peak)
 
 
 def _stretches(t: Array, values: Array, least: float) -> Iterator[tuple[float, float, float]]:
@@ -152,51 +172,57 @@ def _jumps(e: PhaseExtremal) -> Iterator[Fault]:
 
 def _end_bounds(e: PhaseExtremal) -> Iterator[Fault]:
     """A free end value keeps its bounds. At a bound, dJ/d(value) must point into it."""
-    s, h, fixed_ends = e.scales, e.h, e.structure.fixed_ends
-    values, scales = e.end_values, h.ends.scales(s)
-    for i, (low, high) in enumerate(h.ends.bounds):
-        nearest, name = np.clip(values[i], low, high), h.ends.name(i)
-        slope = e.sensitivities[i] * scales[i] / s.cost * (1 if fixed_ends[i] == high else -1)
-        if abs(values[i] - nearest) > _VIOLATION * scales[i]:
-            yield Fault(f"{name} is out of bounds", FaultKind.END_BOUND, place=i, value=nearest)
-        elif low < high and fixed_ends[i] in (low, high) and slope > _WRONG_SIGN:
-            yield Fault(f"the cost falls if {name} leaves its bound", FaultKind.END_BOUND, place=i)
-
-
-def _terms_of_h(e: PhaseExtremal, rows: Any, model: dict[str, Array]) -> Array:
-    """|L| + sum |p f|, which is the scale of H's rounding."""
-    p = e.found["p"][rows, : e.x.shape[1]]
-    return np.abs(model["rates"] * p).sum(axis=1) + np.abs(model["cost"][:, 0])
+    s, ends = e.scales, e.h.ends
+    columns = ends.bounds, e.end_values, e.structure.fixed_ends, e.sensitivities, ends.scales(s)
+    rows = zip(*(column.tolist() for column in columns), strict=True)
+    for i, ((low, high), value, fixed, slope, scale) in enumerate(rows):
+        nearest, slope = (
+            min(max(value, low), high),
+            slope * scale / s.cost * (1 if fixed == high else -1),
+        )
+        if abs(value - nearest) > _VIOLATION * scale:
+            yield Fault(
+                f"{ends.name(i)} is out of bounds", FaultKind.END_BOUND, place=i, value=nearest
+            )
+        elif low < high and fixed in (low, high) and slope > _WRONG_SIGN:
+            yield Fault(
+                f"the cost falls if {ends.name(i)} leaves its bound", FaultKind.END_BOUND, place=i
+            )
 
 
 def _invariants(e: PhaseExtremal) -> Iterator[Fault]:
     """H changes by H_t alone. That fails at a jump of the dynamics, which needs one of p."""
-    scales, rows = e.scales, np.arange(len(e.t))
-    if np.abs(e.gaps / e.shooting.warm.y_scales)[:, e.h.ns :].max(initial=0) > _DRIFT:
+    scales, ns = e.scales, e.h.ns
+    if (np.abs(e.gaps[:, ns:]) > _DRIFT * e.shooting.warm.y_scales[ns:]).any():
         yield Fault("the costate does not hold up when it is integrated on other steps")
-    model = e.model(rows)
-    size = _terms_of_h(e, rows, model)
-    steps = np.abs(np.diff(e.found["hamiltonian"][:, 0] - e.drift))
-    pushed = [nu.junction for nu in e.conditions.multipliers if nu.kind != "hamiltonian"]
-    pushed += [j for j, (a, b) in enumerate(pairwise(e.structure.subarcs), 1) if a.sides != b.sides]
-    excused = np.diff(model["clocks"], axis=0).any(axis=1) | (
-        (np.diff(e.subarc) > 0) & np.equal.outer(e.subarc[1:], pushed).any(axis=1)
+    kept = e.found["hamiltonian"][:, 0] - e.drift
+    broken = ~(
+        np.abs(kept[1:] - kept[:-1])
+        <= _DRIFT * max(e.model["terms"].max(), scales.cost / scales.time)
     )
-    broken = ~excused & ~(steps <= _DRIFT * max(size.max(), scales.cost / scales.time))
+    if broken.any():
+        pushed = [nu.junction for nu in e.conditions.multipliers if nu.kind != "hamiltonian"]
+        pushed += [
+            j for j, (a, b) in enumerate(pairwise(e.structure.subarcs), 1) if a.sides != b.sides
+        ]
+        broken &= ~np.diff(e.model["clocks"], axis=0).any(axis=1)
+        broken[[e.firsts[j] - 1 for j in pushed if 0 < j < len(e.structure.subarcs)]] = False
     if broken.any():
         text = f"H jumps at t = {e.t[broken.argmax()]:.6g}, where the dynamics or the cost may jump"
         flips = np.diff(e.events < 0, axis=0)
         kind = FaultKind.CROSSING if flips[broken].any(axis=1).all() else FaultKind.OTHER
         yield Fault(text, kind)
-    for active, law in ((a, e.conditions.laws[a]) for a in e.conditions.flows):
-        count = len(law.singular or ())
-        slopes = e.found["switching", active][:, :count] * scales.u[law.singular or []]
-        if not np.abs(slopes).max(initial=0) <= _DRIFT * scales.cost / scales.time:
-            yield Fault("the switching function does not vanish on the singular arc")
+    for subarc, first, stop in zip(e.structure.subarcs, e.firsts, e.firsts[1:], strict=False):
+        if singular := e.laws[subarc.active].singular:
+            slopes = e.found["switching"][first:stop, : len(singular)] * scales.u[singular]
+            if not np.abs(slopes).max() <= _DRIFT * scales.cost / scales.time:
+                yield Fault("the switching function does not vanish on the singular arc")
 
 
 def _branches(e: PhaseExtremal) -> Iterator[Fault]:
     """The steps must have seen every branch of the model that the solution takes."""
+    if not e.h.events:
+        return
     noise = _VIOLATION * np.abs(e.events).max(axis=0)
     for i, subarc in enumerate(e.structure.subarcs):
         if any((side * e.events[e.subarc == i, k]).min() < -noise[k] for k, side in subarc.sides):
@@ -219,15 +245,25 @@ def _subgradients(e: PhaseExtremal) -> Iterator[Fault]:
             yield Fault(f"it would leave the {name}, on which it rests")
 
 
+def _apexes(e: PhaseExtremal) -> Iterator[Fault]:
+    """A norm w |v| of the terminal cost rests at zero only while v's multiplier is within w."""
+    for apex in e.h.form.apexes:
+        weight = e.h.form.at_ends([apex.weight], e.x[0], e.x[-1], e.q, e.t[-1])[apex.weight]
+        force = np.linalg.norm(e.sensitivities[e.h.ends.conditions][apex.rows])
+        if force > weight * (1 + _WRONG_SIGN):
+            yield Fault("the cost falls if a norm in the terminal cost leaves zero")
+
+
 def _legendre(e: PhaseExtremal) -> Iterator[Fault]:
     """The generalised Legendre-Clebsch condition on a singular arc: d(H_u'')/du <= 0."""
     for i, subarc in enumerate(e.structure.subarcs):
-        if singular := e.conditions.laws[subarc.active].singular:
+        if singular := e.laws[subarc.active].singular:
             size = e.scales.u[singular]
-            matrices = e.found["curvature", subarc.active][e.subarc == i]
-            matrices = matrices.reshape(-1, len(size), len(size))
-            matrices = np.nan_to_num(matrices * np.outer(size, size), nan=1.0)
-            values = np.linalg.eigvalsh(matrices + matrices.swapaxes(1, 2))
+            matrices = e.found["curvature"][e.firsts[i] : e.firsts[i + 1], : len(size) ** 2]
+            matrices = matrices.reshape(-1, len(size), len(size)) * size[:, None] * size
+            values = np.where(np.isfinite(matrices), matrices, 1)
+            if len(size) > 1:
+                values = np.linalg.eigvalsh(values + values.swapaxes(1, 2))
             if values.max() > _WRONG_SIGN * np.abs(values).max() or not values.any():
                 condition = "the generalised Legendre-Clebsch (Kelley) condition"
                 text = f"the singular arc from t = {subarc.start:.6g} violates {condition}"
@@ -238,9 +274,9 @@ def _minimum(e: PhaseExtremal) -> Iterator[Fault]:
     """No other admissible control lowers H: neither near the one found, nor far from it."""
     if not e.found["u"].shape[1]:
         return
-    rows, found, other, admissible = other_controls(e)
-    gain = np.where(admissible, np.nan_to_num(found["hamiltonian"] - other["hamiltonian"])[:, 0], 0)
-    size = _terms_of_h(e, rows, found)
-    allowed = 1e-3 * _WRONG_SIGN * size + _WRONG_SIGN * e.scales.cost / e.scales.time
-    if (gain > allowed).any():
-        yield Fault(f"another control lowers H at t = {e.t[rows[(gain - allowed).argmax()]]:.6g}")
+    rows, gains = gains_of_other_controls(e)
+    excess = gains - _WRONG_SIGN * (
+        1e-3 * e.model["terms"][rows, 0] + e.scales.cost / e.scales.time
+    )
+    if (excess > 0).any():
+        yield Fault(f"another control lowers H at t = {e.t[rows[np.nanargmax(excess)]]:.6g}")

@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
+import copy
 import math
 from collections.abc import Callable, Iterator, Sequence
 
 import numpy as np
 
 from ...arrays import Array
-from ...roots import Fit, free_direction, gauss_newton
+from ...roots import Factors, Fit, free_direction, gauss_newton
 from ...shooting import PhaseSystem, Tie
 from ..collocation.iterate import MeshIterate
 from ..principle.boundary import END, START
@@ -53,9 +54,19 @@ class MultipleShooting:
         if len(self.guess) > 2 * MOST_UNKNOWNS:
             raise TooUnstable
         self.noise = max(phase.noise for phase in self.phases)
-        systems = [phase.system for phase in self.phases]
-        self.system = PhaseSystem(systems, list(self._ties()), self.noise, tick)
+        self.ties = list(self._ties())
+        self._join(tick)
+
+    def _join(self, tick: Callable[[], None]) -> None:
+        self.system = PhaseSystem([v.system for v in self.phases], self.ties, self.noise, tick)
         self.system.sparse = len(self.guess) > DENSE_SIZE
+
+    def with_phases(self, phases: list[Segments], guess: Array) -> MultipleShooting:
+        """These have the same segments."""
+        other = copy.copy(self)
+        other.phases, other.guess, other.has_open_end = phases, guess, False
+        other._join(lambda: None)
+        return other
 
     def _ties(self) -> Iterator[Tie]:
         """A phase takes what the one before it hands on, and at the same multipliers."""
@@ -72,15 +83,14 @@ class MultipleShooting:
                     Tie(k - 1, i, k, j, -1) for i, j in zip(old.handed, own.taken, strict=True)
                 )
 
-    def solve(self) -> Fit:
+    def solve(self, kept: Factors | None = None) -> Fit:
         """A costate that has decayed to 1e-13 is not zero, if its state may still grow by 1e13.
 
         So where the equations leave the state at a free end open, the root is found again with each
         node in scales of its own: |p| for a costate, and for its state what costs as much as J.
         """
-        fit = gauss_newton(self.system, self.guess, self.z_scales, self.noise)
+        fit = gauss_newton(self.system, self.guess, self.z_scales, self.noise, kept)
         parts = list(zip(self.phases, self.system.parts, strict=True))
-        x = np.concatenate([(part.start + phase.states).ravel() for phase, part in parts])
         again, scales = fit, self.z_scales
         for _ in range(_RESCALINGS):
             sizes = [_costate_sizes(phase, again.z[part]) for phase, part in parts]
@@ -102,8 +112,9 @@ class MultipleShooting:
                         taken
                     ]
             again = gauss_newton(self.system, again.z, scales, self.noise)
+            x = np.concatenate([(part.start + phase.states).ravel() for phase, part in parts])
             if fit.norm > ROOT or (np.abs(again.z - fit.z)[x] > _MOVED * self.z_scales[x]).any():
-                fit = again
+                fit = again._replace(first=again.z)
         return fit._replace(step=math.inf)
 
     def _decayed_ends(self, sizes: list[Array]) -> list[int]:
@@ -113,6 +124,8 @@ class MultipleShooting:
             largest[: size.shape[1]] = np.maximum(largest[: size.shape[1]], size.max(axis=0))
         for end, k in (START, 0), (END, -1):
             phase, n = self.phases[k], sizes[k].shape[1]
+            if sizes[k][k].min() >= _DECAYED:
+                continue
             fixed = phase.structure.fixed_ends[[phase.h.ends.state(end, i) for i in range(n)]]
             decayed = (sizes[k][k] < _DECAYED) & np.isnan(fixed) & (largest[:n] > _DECAYED)
             found += (self.system.parts[k].start + phase.states[k][decayed]).tolist()
@@ -126,4 +139,4 @@ class MultipleShooting:
 def _costate_sizes(phase: Segments, z: Array) -> Array:
     """At each node or the next, relative to the scales, since no zero crossing is a decay."""
     p = (np.abs(z) / phase.z_scales)[phase.states + phase.h.ns]
-    return np.maximum(p, np.vstack([p[1:], p[-2:][:1]]))
+    return np.maximum(p, np.concatenate([p[1:], p[-2:][:1]]))

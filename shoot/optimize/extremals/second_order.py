@@ -99,8 +99,9 @@ def _refuse_kinks(e: PhaseExtremal) -> None:
             steps.append(node)
     if not sides + steps:
         return
-    constants = h.constants(e.shooting.scales, e.structure.fixed_ends)
-    found = Evaluation(g, sides + steps)({"t": e.t[None], "y": e.y.T, "w": e.w.T, "c": constants})
+    found = Evaluation(g, sides + steps)(
+        {"t": e.t[None], "y": e.y.T, "w": e.w.T, "c": e.shooting.constants}
+    )
     for node in sides + steps:
         values = np.broadcast_to(found[node], len(e.t))[1:-1]
         met = values != values[0] if node in steps else values * np.sign(values[0]) <= 0
@@ -212,7 +213,7 @@ def _weakly_active(e: PhaseExtremal) -> Iterator[str]:
     for i in np.flatnonzero(bounded & weak & ~np.isnan(e.structure.fixed_ends)):
         yield f"{e.h.ends.name(int(i))} is at a bound whose multiplier is zero"
     scales = s.quantities * s.time / s.cost
-    for constraint in constraints_of(e.conditions.laws):
+    for constraint in constraints_of(e.laws):
         k, active = constraint.quantity, e.structure.is_active(constraint)
         mu = e.found["multipliers"][:, k] * scales[k]
         rows = active[e.subarc] & _away_from(e, np.array(e.structure.times[1:-1])[np.diff(active)])
@@ -231,7 +232,7 @@ def _reached(e: PhaseExtremal) -> Iterator[str]:
     ):
         yield f"{e.h.ends.name(int(i))} is at a bound whose multiplier is zero"
     scales, inside = s.quantities, _away_from(e, np.array(e.structure.times))
-    for constraint in constraints_of(e.conditions.laws):
+    for constraint in constraints_of(e.laws):
         (k, side), active = constraint, e.structure.is_active(constraint)
         gaps = np.abs(e.found["quantities"][:, k] - form.bound(k, side))
         low = inside & ~active[e.subarc] & (gaps <= _SMALL * scales[k])

@@ -2,10 +2,11 @@
 
 from __future__ import annotations
 
+import copy
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import replace
-from functools import partial
+from functools import cached_property, partial
 from itertools import pairwise
 from typing import Any
 
@@ -15,9 +16,10 @@ from ...arrays import Array
 from ...defs import Integration, Integrator
 from ...direct import with_cuts
 from ...integrators import Driver
-from ...shooting import Arc, ArcSystem, Ends
+from ...shooting import Arc, Arcs, ArcSystem, Ends
 from ...symbolic import has_opaque
 from ..collocation.iterate import PhaseIterate
+from ..principle.control_laws import ControlLaws
 from ..principle.hamiltonian import Hamiltonian
 from ..principle.junction_conditions import Conditions
 from ..principle.structure import Structure
@@ -58,11 +60,11 @@ class Segments:
         self.structure, self.scales = structure, iterate.task.scales
         self.warm = warm = WarmStart(iterate, h, structure)
         self.conditions = conditions = Conditions(h.form, structure, warm.starts)
-        self.h, self.ny = conditions.h, conditions.ny
+        self.h, self.ny, self.laws = conditions.h, conditions.ny, conditions.laws
         self.differenced = has_opaque(h.graph.nodes)
         self.noise = noise = _DIFFERENCED_TOLERANCE if self.differenced else _TOLERANCE
-        constants = self.h.constants(self.scales, structure.fixed_ends)
-        self.model = conditions.routines.link(constants, h.ns, h.a_size, 2)
+        self.constants = self.h.constants(self.scales, structure.fixed_ends)
+        self.model = conditions.routines.link(self.constants, h.ns, h.a_size, 2)
         of_drift = self.scales.cost / self.scales.time * (_ROUGH_DRIFT if self.differenced else 1)
         weights = 1 / np.r_[warm.y_scales, self.scales.cost, of_drift]
         accuracy = Integration(integrator=Integrator.DOP853, atol=noise, rtol=noise)
@@ -72,10 +74,47 @@ class Segments:
         ends = Ends(1 / warm.y_scales, unknown=tuple(range(self.ny)))
         self.system = ArcSystem(ends, self.arcs, self.driver, True, noise, tick=tick)
         self.system.sparse, self.system.sizes = self.arcs.size > DENSE_SIZE, self.z_scales
+        self.rhs = self.system.function.driver.rhs
+        probes, laws = conditions.probes, list(conditions.flows.values())
+        # For each segment: its node's place, its flow and two probes, and its subarc.
+        self.layout = np.array(
+            [
+                (
+                    junction.node.place if junction.node else 0,
+                    arc.law,
+                    probes.of_law.numbers[k],
+                    probes.shown.numbers[k],
+                    subarc,
+                )
+                for arc, junction, subarc in zip(
+                    self.arcs.arcs, self.arcs.junctions, self.subarcs, strict=False
+                )
+                for k in [laws.index(arc.law)]
+            ],
+            np.intc,
+        )
+        self.starts = np.array([arc.a for arc in self.arcs.arcs])
+
+    def with_form(self, laws: ControlLaws, structure: Structure, arcs: Arcs) -> Segments:
+        """The same code and segments for other numbers, with work space of its own."""
+        other = copy.copy(self)
+        other.laws, other.h, other.structure, other.arcs = laws, laws.h, structure, arcs
+        if arcs is not self.arcs:
+            other.starts = np.array([arc.a for arc in arcs.arcs])
+        other.constants = other.h.constants(self.scales, structure.fixed_ends)
+        if (
+            self.conditions.routines.why_interpreted
+        ):  # the graph itself is evaluated, with its constants
+            other.model = self.conditions.routines.link(
+                other.constants, self.h.ns, self.h.a_size, 2
+            )
+        other.system = self.system.with_driver(other.driver, arcs)
+        other.rhs = other.system.function.driver.rhs
+        return other
 
     def driver(self, width: int = 0) -> Driver:
         driver = Driver(self.model, self.integration, width)
-        driver.rhs.set_constants(np.zeros(1), 0.0)
+        driver.rhs.hold_constants(self.constants)
         return driver
 
     def _fractions(self, subarc: int) -> Array:
@@ -142,7 +181,7 @@ class Segments:
                 z[place] = self.rhs.value(call.routine, times[multiplier.junction], y, call.a)[-1]
         return z, scales
 
-    @property
+    @cached_property
     def states(self) -> Any:
         """The places in z of x at each node, a row each. Those of p are `h.ns` further on."""
         nodes = [0, *(node.place for node in self.arcs.nodes.values())]

@@ -39,6 +39,12 @@ class PlainPhase:
     integrals: list[int]  # those that are states
     end_names: list[tuple[str, int]]  # the function and the component of the user's end conditions
 
+    @property
+    def stated_guess(self) -> Guess:
+        """Without what the solver has added."""
+        x, q = self.guess.x[: len(self.stated.x)], self.guess.q[: len(self.stated.q)]
+        return replace(self.guess, x=x, q=q)
+
     def state_name(self, i: int) -> str:
         count = len(self.stated.x)
         return f"x{i + 1}" if i < count else f"integral{self.integrals[i - count] + 1}"
@@ -80,10 +86,22 @@ def _functions(
     )
 
 
+def _duration(s: Phase) -> Array:
+    """The bounds that a solver has to keep."""
+    return s.duration if s.title and np.ptp(s.times, axis=1).any() else np.array(FREE)
+
+
+def _shared(first: Phase, carried: list[int]) -> Array:
+    """The bounds of the parameters that all phases have."""
+    if not carried:
+        return first.q
+    starts = tighter(first.x, first.x0)[carried]
+    return np.vstack([first.q, np.where(np.diff(starts) > 0, FREE, starts)])
+
+
 def _bounds(user: UserFunctions, f: Functions, q: Array, integrals: Array) -> Bounds:
     s = user.phase
     free, ends = np.full_like(integrals, FREE), user.bounds("ends", MODEL_ENDS)
-    has_duration = s.title and np.ptp(s.times, axis=1).any()
     return Bounds(
         times=s.times,
         x0=np.vstack([s.x0, free if s.number else np.zeros_like(free)]),
@@ -93,7 +111,7 @@ def _bounds(user: UserFunctions, f: Functions, q: Array, integrals: Array) -> Bo
         q=q,
         path=user.bounds("path"),
         ends=np.pad(ends, ((0, len(f.ends) - len(ends)), (0, 0))),
-        duration=s.duration if has_duration else np.array(FREE),
+        duration=_duration(s),
     )
 
 
@@ -114,16 +132,15 @@ def plain_phases(
     limits = limits[integrals]
     first, last, found = users[0].phase, traces[-1], []
     carried = last.reads((MODEL_COST, MODEL_ENDS), last.q[len(first.q) :])
-    starts = tighter(first.x, first.x0)[carried]
-    shared = np.vstack([first.q, np.where(np.diff(starts) > 0, FREE, starts)])
-    near = np.r_[traces[0].near["c"], traces[0].near["y"][carried]]
+    starts, shared = tighter(first.x, first.x0)[carried], _shared(first, carried)
+    near = np.r_[0, np.clip(traces[0].near["c"][1:], *first.q.T), traces[0].near["y"][carried]]
     targets = np.clip(np.nan_to_num(narrow_middles(limits)), *limits.T)
     for user, trace, guess, shaped in zip(users, traces, guesses, shapes_of(traces), strict=True):
         s, numbers = user.phase, np.array([shaped.slots[group[0]] for group in shaped.varying])
         f = _functions(trace, shaped, s, carried, integrals)
         bounds = _bounds(user, f, np.vstack([shared, np.column_stack([numbers, numbers])]), limits)
         lines = [line(*(target * (s.number + np.arange(2)) / len(users))) for target in targets]
-        q = np.r_[guess.q, narrow_middles(starts), numbers]
+        q = np.r_[np.clip(guess.q, *s.q.T), narrow_middles(starts), numbers]
         x, u = np.r_[trace.near["y"][: len(s.x)], targets], trace.near["y"][2 * len(s.x) :]
         found.append(
             PlainPhase(
@@ -137,4 +154,19 @@ def plain_phases(
                 [(name, i) for name in ("ends", MODEL_ENDS) for i in range(user.sizes[name])],
             )
         )
+    return found
+
+
+def with_end_numbers(old: list[PlainPhase], phases: list[Phase]) -> list[PlainPhase] | None:
+    """With the times, x0, xf and q of these phases; None if other parameters are then fixed."""
+    shared, found = _shared(phases[0], old[0].carried), []
+    before = old[0].bounds.q[: len(shared)]
+    if [a == b for a, b in shared.tolist()] != [a == b for a, b in before.tolist()]:
+        return None
+    for plain, s in zip(old, phases, strict=True):
+        b, n = plain.bounds, len(s.x)
+        x0, xf = np.concatenate([s.x0, b.x0[n:]]), np.concatenate([s.xf, b.xf[n:]])
+        q = np.concatenate([shared, b.q[len(shared) :]])
+        bounds = b._replace(times=s.times, x0=x0, xf=xf, q=q, duration=_duration(s))
+        found.append(replace(plain, stated=s, bounds=bounds))
     return found

@@ -21,6 +21,7 @@ def reformulated(
     """Without `vanishes`, no kink is lifted."""
     forms = [_unlifted(phase) for phase in phases]
     for form in forms:
+        form.lifting = vanishes, in_rates
         if vanishes:
             _lift(form, vanishes, in_rates)
         _split_rows(form)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 import math
 from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
@@ -82,28 +83,49 @@ class Reformulation:
     angles: list[int] = field(default_factory=list)  # controls that may turn freely
     linear: list[int] = field(default_factory=list)  # those in which H has no curvature
     stepwise: list[int] = field(default_factory=list)  # piecewise constant in a collocation
+    lifting: tuple[Any, bool] = (None, False)  # what `reformulated` was given
+    reads_numbers: bool = False  # the value of a parameter has had a say in its form
+
+    def with_end_numbers(self, plain: PlainPhase) -> Reformulation:
+        b, other = plain.bounds, copy.copy(self)
+        q = np.concatenate([b.q, self.bounds.q[len(b.q) :]])
+        other.plain = plain
+        other.bounds = self.bounds._replace(
+            times=b.times, x0=b.x0, xf=b.xf, q=q, duration=b.duration
+        )
+        return other
 
     @property
     def quantities(self) -> list[int]:
         return [*self.functions.x, *self.functions.u, *self.functions.path]
 
-    def turned(self, u: Array, whole: Array) -> Array:
-        """Angles within the user's bounds; if they allow it, unbroken and with a mean near zero."""
-        u = u.copy()
+    def turning(self, whole: Array) -> list[tuple[int, float, float]]:
+        """How to show each angle within the user's bounds: its number, and the turns to take off
+        if that leaves it unbroken, with a mean near zero; or else NaN, and where its turn begins.
+        """
+        found = []
         for i in self.angles:
             low, high = self.plain.bounds.u[i]
             turns = 2 * np.pi * np.round(whole[:, i].mean() / (2 * np.pi))
             if low <= whole[:, i].min() - turns and whole[:, i].max() - turns <= high:
-                u[:, i] -= turns
+                found.append((i, turns, math.nan))
             else:
-                least = np.clip(-np.pi, low, max(low, high - 2 * np.pi))
-                u[:, i] = least + (u[:, i] - least) % (2 * np.pi)
+                found.append((i, math.nan, np.clip(-np.pi, low, max(low, high - 2 * np.pi))))
+        return found
+
+    def turned(self, u: Array, whole: Array) -> Array:
+        u = u.copy()
+        for i, turns, least in self.turning(whole):
+            u[:, i] = (
+                least + (u[:, i] - least) % (2 * np.pi) if math.isnan(turns) else u[:, i] - turns
+            )
         return u
 
     @property
     def limits(self) -> Array:
         limits = self.bounds.quantities
-        limits[list(self.kinks), 0] = 0
+        for k in self.kinks:
+            limits[k, 0] = 0
         return limits
 
     @property
@@ -126,13 +148,16 @@ class Reformulation:
         free = [q for q, (low, high) in zip(f.q, self.bounds.q, strict=True) if low < high]
         if fixed and (g.depending(needed, ("t", "y")) or not set(free).isdisjoint(needed)):
             return math.nan
+        self.reads_numbers |= not set(f.q).isdisjoint(needed)
         inputs = {
             name: np.append(v, np.ones(len(f.u + f.q))) for name, v in self.plain.near.items()
         }
         return float(Evaluation(g, [node])(inputs)[node])
 
-    def at_ends(self, nodes: list[int], c: PhaseSolution) -> dict[int, Any]:
-        inputs = {"t": c.knots[-1:], "y": np.r_[c.x[-1, -1], c.x[0, 0]], "c": np.append(0, c.q)}
+    def at_ends(
+        self, nodes: list[int], x0: Array, xf: Array, q: Array, tf: float
+    ) -> dict[int, Any]:
+        inputs = {"t": [tf], "y": np.r_[xf, x0], "c": np.append(0, q)}
         return Evaluation(self.functions.graph, nodes)(inputs)
 
     def excess_at_ends(self, c: PhaseSolution) -> float:
@@ -141,7 +166,7 @@ class Reformulation:
         if not self.end_slacks and not self.apexes:
             return 0.0
         nodes = [self.original.terminal_cost, f.terminal_cost, *(a.weight for a in self.apexes)]
-        found = self.at_ends(nodes, c)
+        found = self.at_ends(nodes, c.x[0, 0], c.x[-1, -1], c.q, c.knots[-1])
         # The subgradients of w |e| at zero are the vectors no longer than w.
         if any(np.linalg.norm(c.end_multipliers[a.rows]) > found[a.weight] for a in self.apexes):
             return math.inf

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 import functools
 import math
 from collections.abc import Iterable
@@ -18,6 +19,7 @@ from ..statement import AT_ENDS, MODEL_COST, MODEL_ENDS, SIGNATURES, Phase, Stat
 from .black_box import affine_steps, called_back, jumps_in_time
 from .guess import Guess, open_values
 
+_NO_BOUNDS = np.zeros((0, 2))
 _COSTS = "running_cost", "terminal_cost", MODEL_COST
 
 
@@ -37,6 +39,7 @@ class Trace:
     q: list[int]
     outputs: dict[str, list[int]]
     near: dict[str, Array]  # the inputs at a point near the guess
+    inlined: list[int]  # the parameters that it holds as numbers
 
     def reads(self, names: Iterable[str], inputs: list[int]) -> list[int]:
         """The positions of those inputs that these functions depend on."""
@@ -67,7 +70,7 @@ class UserFunctions:
 
     def bounds(self, *names: str) -> Array:
         """A row (low, high) for each value of these functions."""
-        found = [np.zeros((0, 2))]
+        found = [_NO_BOUNDS]
         for name in (name for name in names if name in self.phase.limits):
             limits, size = self.phase.limits[name], self.sizes[name]
             if limits.bounds.ndim == 2 and len(limits.bounds) != size:
@@ -76,8 +79,10 @@ class UserFunctions:
                 cause = f"{limits.key} has {len(limits.bounds)} entries, but {name} returns "
                 hint = "; one pair is [(low, high)]" if (len(limits.bounds), size) == (2, 1) else ""
                 raise limits.refuse(f"{cause}{counted(size, 'value')}{where}{hint}", limits.key)
-            found.append(np.broadcast_to(limits.bounds, (size, 2)))
-        return np.vstack(found)
+            found.append(
+                limits.bounds if limits.bounds.ndim == 2 else limits.bounds[None].repeat(size, 0)
+            )
+        return np.concatenate(found)
 
     def interpret(self, name: str, why: object) -> bool:
         """Trust less of a function's trace. Returns False if none of it was trusted."""
@@ -123,6 +128,14 @@ class UserFunctions:
 def user_functions(s: Statement) -> list[UserFunctions]:
     users: list[UserFunctions] = []
     users += [UserFunctions(phase, users) for phase in s.phases]
+    return users
+
+
+def with_phases(old: list[UserFunctions], phases: list[Phase]) -> list[UserFunctions]:
+    """The same functions, and what is known of them, in phases with other numbers."""
+    users = list(map(copy.copy, old))
+    for user, phase in zip(users, phases, strict=True):
+        user.phase, user._whole, user.interpreted = phase, users, dict(user.interpreted)
     return users
 
 
@@ -177,7 +190,7 @@ def _trace(user: UserFunctions, guess: Guess, first: Array) -> Trace:
                 what = "x0" if place > len(s.q) else f"the free q[{place - 1}]"
                 raise s.error(f"{name} uses {what} as an index or a count", name)
     near = {"t": np.array([t_near]), "y": np.r_[x_near, x_near, u_near], "c": np.append(0, q)}
-    return Trace(Graph(g.nodes), t, x, x0, u, parameters, outputs, near)
+    return Trace(Graph(g.nodes), t, x, x0, u, parameters, outputs, near, [i - 1 for i in g.inlined])
 
 
 def traces_of(users: list[UserFunctions], guesses: list[Guess]) -> list[Trace]:

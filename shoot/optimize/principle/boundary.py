@@ -22,7 +22,9 @@ class EndValues:
 
     def __init__(self, form: Reformulation) -> None:
         b, self.plain = form.bounds, form.plain
-        self.free = np.flatnonzero(np.ptp(b.q, axis=1) > 0).tolist()  # which parameters
+        self.free = [
+            i for i, (low, high) in enumerate(b.q.tolist()) if low < high
+        ]  # which parameters
         self.shared = sum(i < form.functions.shared for i in self.free)  # how many of those
         self.n, self.ns = len(b.x), len(b.x) + len(self.free)
         self.t0, self.tf, self.duration, first = range(self.ns + self.n, self.ns + self.n + 4)
@@ -33,7 +35,7 @@ class EndValues:
     def of_bounds(self, b: Bounds) -> Array:
         """A row (low, high) for each. A later phase is handed its t0 and the shared parameters."""
         x0, xf = tighter(b.x, b.x0), tighter(b.x, b.xf)
-        bounds = self.join(x0, b.q, xf, np.vstack([b.times, b.duration]), b.ends)
+        bounds = self.join(x0, b.q, xf, [*b.times, b.duration], b.ends)
         if self.plain.stated.number:
             bounds[self.n : self.n + self.shared] = FREE
             bounds[self.t0] = FREE if np.ptp(b.times[0]) else b.times[0]

@@ -15,6 +15,7 @@ from itertools import combinations, islice
 
 from ...records import frozen
 from ...symbolic import forward, reverse
+from ..model.reformulation import Reformulation
 from .algebra import Unknown, matching, solve
 from .hamiltonian import Constraint, Hamiltonian
 
@@ -166,6 +167,12 @@ class ControlLaws:
         if active not in self._known:
             self._known[active] = ControlLaw(self.h, active)
         return self._known[active]
+
+    def with_form(self, form: Reformulation) -> ControlLaws:
+        """For one that differs in its bounds alone."""
+        other = ControlLaws(self.h.with_form(form))
+        other._known = self._known
+        return other
 
     def is_regular(self, active: Active) -> bool:
         return self[active].singular == []

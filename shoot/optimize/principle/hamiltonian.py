@@ -12,6 +12,7 @@ constraint's order. So every multiplier solves an algebraic equation.
 
 from __future__ import annotations
 
+import copy
 import functools
 from collections.abc import Iterable, Sequence
 from typing import NamedTuple
@@ -83,6 +84,13 @@ class Hamiltonian:
         self.quantities = self.own(form.quantities)
         self.value = g.add(self.cost, self.dot(self.p, self.rates))
         self.chain = functools.cache(self._chain)
+        self.needed = functools.cache(lambda node: frozenset(g.needed([node])))
+
+    def with_form(self, form: Reformulation) -> Hamiltonian:
+        """For one that differs in its bounds alone."""
+        other = copy.copy(self)
+        other.form, other.ends = form, EndValues(form)
+        return other
 
     def inputs(self, name: str, first: int, count: int) -> list[int]:
         return [self.graph.input(name, first + i) for i in range(count)]
@@ -94,7 +102,8 @@ class Hamiltonian:
     def constants(self, scales: Scales, fixed_ends: Array) -> Array:
         """`fixed_ends` has NaN for what is free."""
         q, limits = self.form.bounds.q[:, 0], self.form.limits.ravel()
-        return np.r_[q, limits, scales.u, ~np.isnan(fixed_ends), np.nan_to_num(fixed_ends)]
+        is_fixed = fixed_ends == fixed_ends
+        return np.concatenate([q, limits, scales.u, is_fixed, np.where(is_fixed, fixed_ends, 0)])
 
     def own(self, nodes: Sequence[int]) -> list[int]:
         """Nodes of the reformulated problem, in this graph's inputs."""
@@ -116,7 +125,7 @@ class Hamiltonian:
         return forward(self.graph, nodes, seeds | {self.t: self.graph.one})
 
     def has_control(self, node: int) -> bool:
-        return not set(self.u).isdisjoint(self.graph.needed([node]))
+        return not set(self.u).isdisjoint(self.needed(node))
 
     def is_clock(self, surface: int) -> bool:
         """Whether a surface depends on the time alone."""

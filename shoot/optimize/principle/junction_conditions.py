@@ -70,6 +70,8 @@ class Conditions:
         self.ny, self.times = 2 * h.ns, structure.times
         self.size, self.rows = self.ny + len(self.times), 0
         self.multipliers: dict[Multiplier, int] = {}
+        # For each junction: the node of what it adds to the cost, its reads, and its clocks.
+        self.adjoined: dict[int, tuple[int, list[int], list[int]]] = {}
         self.solvers: dict[ControlLaw, int] = {}
         self.flows: dict[Active, int] = {}
         for active in sorted({subarc.active for subarc in structure.subarcs}, key=sorted):
@@ -79,6 +81,9 @@ class Conditions:
         inner = [self._junction(j) for j in range(1, len(structure.subarcs))]
         junctions = (self._first(), *inner, self._last())
         self.spare = range(self.rows, self.rows + len(self.taken))
+        self.has_jumps = any(nu.constraint for nu in self.multipliers) or any(
+            h.order(v) for a in self.flows for v in a
+        )
         arcs = tuple(Arc(self.flows[subarc.active]) for subarc in structure.subarcs)
         self.arcs = Arcs(arcs, junctions, max(self.size, self.spare.stop))
 
@@ -144,6 +149,7 @@ class Conditions:
         reads = [self._unknown(multiplier) for multiplier in surfaces]
         nu = dict(zip(surfaces, self._read(len(reads)), strict=True))
         adjoined = h.dot(nu.values(), surfaces.values())
+        self.adjoined[j] = adjoined, list(reads), clocks
         # A touch is tangent. At a corner of a constraint of order 1, it is at the corner's time.
         at_corner = g.sub(h.t, g.const(float(t))) if 1 in map(h.order, touches) else g.zero
         grazing = [h.chain(c)[1] if h.order(c) > 1 else at_corner for c in touches]
@@ -221,6 +227,7 @@ class Conditions:
         held = [v if e.junction else g.substitute([v], at_start)[0] for e, v in surfaces.items()]
         taken = [g.neg(known[place]) for place in self.taken]
         total = g.add(terminal, h.dot(weights, [*ends, *taken, *handed, *held]))
+        self.adjoined[last] = total, reads, []
         *slopes, in_t0, in_tf = reverse(g, total, [*x0, *h.x, t0, h.t])
         sensitivities = [g.add(p, v) for p, v in zip(p0, slopes, strict=False)]
         finals = [g.sub(v, p) for p, v in zip(h.p, slopes[h.ns :], strict=True)]
@@ -241,7 +248,7 @@ class Conditions:
 
 def is_fixed_by_ends(h: Hamiltonian, structure: Structure, node: int, end: int) -> bool:
     """Whether the fixed end values alone give a function of the state at START or END."""
-    needed = set(h.graph.needed([node]))
+    needed = h.needed(node)
     places = [h.ends.state(end, i) for i, v in enumerate(h.x) if v in needed]
     places += [h.ends.time(end)] if h.t in needed else []
     return not np.isnan(structure.fixed_ends[places]).any()

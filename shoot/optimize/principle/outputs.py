@@ -2,6 +2,9 @@
 
 from __future__ import annotations
 
+import functools
+from collections.abc import Iterable
+from itertools import accumulate
 from typing import Any
 
 import numpy as np
@@ -15,34 +18,58 @@ from .hamiltonian import MOST_ORDER, Hamiltonian
 
 
 class Probe:
-    """One routine whose outputs come in named groups."""
+    """Routines whose outputs come in the same named groups, with zeros for what one lacks."""
 
     def __init__(
-        self, routines: Routines, h: Hamiltonian, groups: dict[Any, list[int]], solver: int = 0
+        self,
+        routines: Routines,
+        h: Hamiltonian,
+        each: list[dict[Any, list[int]]],
+        solvers: Iterable[int] = (0,),
     ) -> None:
-        outputs = tuple(node for group in groups.values() for node in group)
-        self.number = routines.add(Routine(outputs, 2 * h.ns, h.a_size, solver=solver))
-        self.names, self.cuts = list(groups), np.cumsum([len(v) for v in groups.values()])[:-1]
+        widths = {
+            name: max(len(v.get(name, ())) for v in each) for groups in each for name in groups
+        }
+        stops = accumulate(widths.values())
+        self.columns = {
+            name: slice(stop - widths[name], stop) for name, stop in zip(widths, stops, strict=True)
+        }
+        self.numbers = []
+        for groups, solver in zip(each, solvers, strict=True):
+            padded = (
+                [*groups.get(name, ()), *[h.graph.zero] * width][:width]
+                for name, width in widths.items()
+            )
+            outputs = tuple(node for group in padded for node in group)
+            self.numbers.append(routines.add(Routine(outputs, 2 * h.ns, h.a_size, solver=solver)))
+
+    def named(self, values: Array) -> dict[Any, Array]:
+        return {name: values[:, columns] for name, columns in self.columns.items()}
 
     def __call__(self, rhs: Rhs, t: Array, y: Array, a: Array) -> dict[Any, Array]:
-        values = rhs.values(self.number, *map(np.ascontiguousarray, (t, y, a)))
-        return dict(zip(self.names, np.split(values, self.cuts, axis=1), strict=True))
+        return self.named(rhs.values(self.numbers[0], *map(np.ascontiguousarray, (t, y, a))))
 
 
 class Probes:
+    """`of_law` and `shown` have a routine for each law; the second gives only p and u."""
+
     def __init__(
         self, h: Hamiltonian, routines: Routines, laws: dict[Active, tuple[ControlLaw, int]]
     ) -> None:
-        self.of_law = {
-            a: Probe(routines, h, _of_law(h, law), solver) for a, (law, solver) in laws.items()
-        }
-        self.of_model = Probe(routines, h, _of_model(h))
+        each, solvers = [_of_law(h, law) for law, _ in laws.values()], [v for _, v in laws.values()]
+        self.of_law = Probe(routines, h, each, solvers)
+        self.shown = Probe(routines, h, [{name: v[name] for name in "pu"} for v in each], solvers)
+        model = _of_model(h)
+        self.of_trial = Probe(routines, h, [{k: model[k] for k in ("hamiltonian", "path", "ties")}])
+        self.of_model = Probe(
+            routines, h, [{k: model[k] for k in ("terms", "path", "clocks", "events")}]
+        )
         normals = {
             (constraint, k): h.gradient(node)
             for constraint in sorted(frozenset().union(*laws))
             for k, node in enumerate(h.chain(constraint)[:-1])
         }
-        self.normals = Probe(routines, h, normals | {None: []})
+        self.normals = Probe(routines, h, [normals | {None: []}])
 
 
 def _of_law(h: Hamiltonian, law: ControlLaw) -> dict[Any, list[int]]:
@@ -96,10 +123,10 @@ def _of_model(h: Hamiltonian) -> dict[Any, list[int]]:
                 ties.append(node)
                 break
             (node,) = h.along([node], rates)
+    terms = [g.make("fabs", v) for v in (cost, *map(g.mul, h.p, rates))]
     return {
         "ties": ties,
-        "rates": rates,
-        "cost": [cost],
+        "terms": [functools.reduce(g.add, terms)],  # |L| + sum |p f|: the scale of H's rounding
         "path": path,
         "hamiltonian": [hamiltonian],
         "clocks": [node for node in steps if node not in moving],

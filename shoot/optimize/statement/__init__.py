@@ -2,5 +2,5 @@
 
 from .entries import is_number, is_sequence
 from .mistakes import unknown_name
-from .reading import read
+from .reading import read, with_entries
 from .records import AT_ENDS, MODEL_COST, MODEL_ENDS, SIGNATURES, Phase, Statement

@@ -37,6 +37,8 @@ class Entries:
         return self.given.get(key) is not None
 
     def _pair(self, entry: Any, key: str, name: str) -> tuple[float, float]:
+        if isinstance(entry, float) and abs(entry) < math.inf:
+            return entry, entry
         pair = list(entry) if is_sequence(entry) else [entry, entry]
         if len(pair) != 2 or not all(v is None or (is_number(v) and v == v) for v in pair):
             raise self.refuse(f"{name} must be a number, None or (low, high), not {entry!r}", key)
@@ -79,3 +81,12 @@ def labels_of(given: Mapping[Any, Any], refuse: Callable[[str, Any], InputError]
             cause = f"LABELS[{key!r}] must be a text or a number, or a list of them, not {value!r}"
             raise refuse(cause, key)
     return {key: list(value) if is_sequence(value) else value for key, value in given.items()}
+
+
+def kept(entry: Any) -> Any:
+    """A copy that the caller cannot change later, as by reusing an array in a loop."""
+    if type(entry) in (list, tuple):
+        return type(entry)(v if type(v) in (float, int) else kept(v) for v in entry)
+    if type(entry) is dict:
+        return {key: kept(value) for key, value in entry.items()}
+    return entry.copy() if isinstance(entry, np.ndarray) else entry

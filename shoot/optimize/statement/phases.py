@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 import warnings
 from collections.abc import Callable, Iterator, Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -96,7 +97,9 @@ def _state_counts(model: Entries, phases: list[Entries], q: Array) -> list[int]:
 
 
 def _within(end: Array, key: str, bounds: Array, whose: str, entries: Entries) -> None:
-    for i, ((low, high), (least, most)) in enumerate(zip(end, bounds, strict=True)):
+    for i, ((low, high), (least, most)) in enumerate(
+        zip(end.tolist(), bounds.tolist(), strict=True)
+    ):
         if low > most or high < least:
             cause = f"{key}[{i}] = {low if low > most else high:g} is outside the bounds of "
             raise entries.refuse(f"{cause}{whose.format(i)}, {least:g} to {most:g}", key)
@@ -120,6 +123,14 @@ def _limits(own: Entries, model: Entries, functions: Functions) -> dict[str, Lim
         "integrands": model.limits("integral_bounds", _ZERO),
     }
     return {name: limits for name, limits in found.items() if name in functions}
+
+
+def with_start(phases: list[Phase], model: Entries) -> list[Phase] | None:
+    """For a new x0 of the same size, without reading the rest again."""
+    if (x0 := model.box("x0")).shape != phases[0].x.shape:
+        return None
+    _within(x0, "x0", phases[0].x, "x[{}]", model)
+    return [replace(phases[0], x0=x0), *phases[1:]]
 
 
 def phases_of(
@@ -175,6 +186,7 @@ def phases_of(
                 limits=_limits(entries, model, own),
                 times=times[k : k + 2],
                 duration=durations[k],
+                is_rigid=entries.has("duration") and np.ptp(entries.interval("duration")) == 0,
                 x0=x0,
                 xf=xf,
                 x=x,

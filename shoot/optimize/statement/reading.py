@@ -5,14 +5,15 @@ from __future__ import annotations
 import inspect
 import os
 from collections.abc import Callable, Mapping
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 from ...errors import InputError
 from ...problem import load
-from .entries import Entries, is_sequence, labels_of
+from .entries import Entries, is_sequence, kept, labels_of
 from .mistakes import in_file, nearest, unknown_name
-from .phases import FUNCTIONS, phases_of
+from .phases import FUNCTIONS, phases_of, with_start
 from .records import SIGNATURES, Phase, Statement
 
 _FUNCTIONS = ("dynamics", "running_cost", "terminal_cost", "path", "ends", "integrands")
@@ -109,12 +110,33 @@ def read(model: Any, keywords: Mapping[str, Any], guess: Any = None) -> Statemen
         members.get("LABELS") or {}, lambda cause, key: in_file(cause, file, f"LABELS.{key}")
     )
     phases = phases_of(functions, entries, labels, file)
-    for key, name in _BOUNDED.items():
-        is_inherited = name == "path" and any(name in phase.functions for phase in phases)
-        if entries.has(key) and name not in functions and not is_inherited:
-            raise refuse(f"{key} is given, but the model has no function {name}", key)
+    _refuse_idle_bounds(entries, functions, phases)
     for phase in phases:
         for name, function in phase.functions.items():
             _check_signature(phase, name, function)
     guess = members.get("GUESS") if guess is None else guess
-    return Statement(functions, given, phases, guess, labels, file)
+    return Statement(functions, kept(given), phases, guess, labels, file)
+
+
+def with_entries(s: Statement, changes: Mapping[str, Any]) -> Statement:
+    """With other numbers."""
+    for name in (name for name in changes if name not in _ENTRIES):
+        cause = f"continue_to changes numbers, and {name} is a function; call optimize with it"
+        raise InputError(
+            cause if name in _FUNCTIONS else unknown_name(name, _ENTRIES, "a statement")
+        )
+    entries = Entries(s.entries | kept(dict(changes)), lambda cause, key: InputError(cause))
+    phases = with_start(s.phases, entries) if changes.keys() == {"x0"} else None
+    if phases is None:
+        phases = phases_of(s.functions, entries, s.labels, s.file)
+        _refuse_idle_bounds(entries, s.functions, phases)
+    return replace(s, entries=dict(entries.given), phases=phases)
+
+
+def _refuse_idle_bounds(
+    entries: Entries, functions: Mapping[str, Any], phases: list[Phase]
+) -> None:
+    for key, name in _BOUNDED.items():
+        is_inherited = name == "path" and any(name in phase.functions for phase in phases)
+        if entries.has(key) and name not in functions and not is_inherited:
+            raise entries.refuse(f"{key} is given, but the model has no function {name}", key)

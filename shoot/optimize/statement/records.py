@@ -5,6 +5,8 @@ from __future__ import annotations
 from collections.abc import Callable
 from typing import Any
 
+import numpy as np
+
 from ...arrays import Array
 from ...errors import InputError
 from ...problem import location
@@ -49,6 +51,7 @@ class Phase:
     limits: dict[str, Limits]  # by the name of the function
     times: Array  # of its start and its end
     duration: Array  # one pair
+    is_rigid: bool  # its duration was given as a number
     x0: Array
     xf: Array
     x: Array
@@ -80,6 +83,17 @@ class Statement:
     guess: Any
     labels: dict[str, Any]
     file: str | None
+
+    @property
+    def stated_times(self) -> Array:
+        """The bounds that were given for t0 and tf, without what the durations imply."""
+        last = self.entries["phases"][-1].get("tf") if self.has_phases else None
+        given = (
+            self.entries.get("t0"),
+            last if self.entries.get("tf") is None else self.entries["tf"],
+        )
+        pairs = np.array([np.broadcast_to(np.array(entry, float), 2) for entry in given])
+        return np.where(np.isnan(pairs), [-np.inf, np.inf], pairs)
 
     @property
     def has_phases(self) -> bool:

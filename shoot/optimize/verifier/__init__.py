@@ -4,4 +4,5 @@ It shares no reformulation, scale, mesh or machine code with the solve.
 """
 
 from .judge import COLLOCATION, EXTREMAL, FIXED_MESH, Report, Tolerances, verify
-from .problem import Returned, UserProblem, tabulated
+from .problem import Returned, UserProblem, sampled, tabulated
+from .row_functions import RowFunction

@@ -8,18 +8,21 @@ misses e of the end conditions, the cost of a true trajectory nearby is, to firs
 
 from __future__ import annotations
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
-from ...arrays import Array, runs_of, union
+from ...arrays import Array, union
 from ...formats.table import numbered
 from ..statement import MODEL_ENDS
 from .flight import Flight
-from .landmarks import Grid, excess_of, survey
-from .problem import Returned, UserProblem, end_values, points_of
-from .scales import end_scales, integral_scales, scales_of, slopes_of
+from .problem import Returned, UserProblem
+from .scales import end_scales, integral_scales, scales_of
+from .stiff import flown_implicitly
+from .survey import LANDMARKS, ROWS, Survey
 
+_POINTS = 500  # of the grid, at least, which resolves an argument with a hundred extrema
+_OPAQUE_POINTS = 2000  # for a constraint whose inside is not known, sampling is all there is
 _ACTIVE = 1e-4  # an interior-point method leaves an active constraint up to this much slack
 _OF_WORST = 0.1  # a gap that is this large beside the worst is a place to refine too
 _MOST_PLACES = 50  # that are reported; more call for a finer mesh everywhere
@@ -58,9 +61,8 @@ class Report(NamedTuple):
     error: float = np.inf  # of the returned cost
     drift: float = np.inf
     violation: float = np.inf
-    path: tuple[
-        Array, ...
-    ] = ()  # in each phase, by how much each path constraint passes each bound
+    # In each phase, by how much each path constraint passes its two bounds.
+    path: tuple[Array, ...] = ()
     middles: Array = _NONE  # of the segments
     gaps: Array = _NONE  # at the end of each, relative to the scales
     places: Array = _NONE  # the times of the worst violations, and of features that were missed
@@ -68,138 +70,122 @@ class Report(NamedTuple):
     integrals: Array | None = None
 
 
-class _Flown(NamedTuple):
-    """What is found of one phase."""
+class _Flown:
+    """What is found of one phase. `of_sums` are the scales of the cost and of the integrals."""
 
-    cost: float
-    integrals: Array
-    effect: float  # of its gaps on the cost
-    doubt: float  # what its misses at the ends may do to the cost
-    broken: str
-    violation: float
-    peaks: Array  # the times of the violations that are too large
-    grid: Grid
-    edges: Any  # of the segments, among the grid's points
-    gaps: Array
+    def __init__(
+        self,
+        problem: UserProblem,
+        r: Returned,
+        scales: Array,
+        of_sums: Array,
+        tolerances: Tolerances,
+    ) -> None:
+        self.problem, self.r, self.tolerances, n = problem, r, tolerances, problem.n
+        least = _OPAQUE_POINTS if problem.has_opaque_path else _POINTS
+        survey = Survey(problem, r.rows, r.at, scales, least)
+        (self.largest, peaks), grid, time = survey.peaks(), survey.take(), r.rows.shape[1] - 1
+        self.broken, self.violation, self.peaks, self.marked = "", 0.0, _NONE, _NONE
+        if len(peaks):
+            self._judge_peaks(peaks, grid[:, time], grid[:, -1])
+        # For an opaque function, each point of the grid starts a segment, to meet its pulses.
+        if not problem.has_opaque_rates:
+            grid = grid.compress((grid[:, -1] <= ROWS) | (grid[:, -1] == LANDMARKS), axis=0)
+        self.t, self.marks = grid[:, time], grid[:, -1]
+        steps = tolerances.step * np.concatenate([scales[:n], of_sums])
+        found = Flight(problem, r.at, steps).over(grid)
+        now, end, y = found[:, 0], found[:, 1], found[:, 3:]
+        if (left := now < end).any():
+            y[left] = flown_implicitly(problem, r, steps, now[left], end[left], y[left])
+        y, grid = y.T.copy(), grid[1:, : 2 * n].T.copy()
+        d, sums, self.at_ends = y[:n] - grid[n:], y[n:].sum(axis=1), problem.ends(r.ends[None])[0]
+        self.cost, self.integrals = float(sums[0] + self.at_ends[0] + self.at_ends[1]), sums[1:]
+        self.effect = float(np.vdot(grid[:n], d))  # of the gaps, on the cost
+        gaps = (np.abs(d) / scales[:n, None]).max(axis=0)
+        self.gaps = np.where(gaps < np.inf, gaps, np.inf)
+        stated = self.at_ends[2 : len(self.at_ends) - problem.user.phase.following]
+        values = np.concatenate([r.ends, (r.t[-1] - r.t[0],), stated])
+        low, high = problem.end_bounds.T
+        self.misses = values - np.minimum(np.maximum(values, low), high)
+        self.doubt = np.abs(self.misses[: 2 * n]) @ np.abs(np.concatenate([r.p[0], r.p[-1]]))
 
+    def _name(self, limit: int) -> str:
+        problem, (i, side, bound) = self.problem, self.problem.limits[limit]
+        counts = {"x": problem.n, "u": problem.m, "path": problem.path.outputs}
+        name = [name for stem, count in counts.items() for name in numbered(stem, count)][i]
+        low, high = problem.bounds[i]
+        if name.startswith("path") and (low, high) == (-np.inf, 0):
+            return name
+        return f"{name} {'=' if low == high else '<=' if side > 0 else '>='} {bound:.10g}"
 
-def _name(problem: UserProblem, column: int) -> str:
-    bounds = np.vstack([problem.bounds, problem.path_bounds])
-    is_lower, i = divmod(column, len(bounds))
-    name = [
-        *numbered("x", problem.n),
-        *numbered("u", problem.m),
-        *numbered("path", len(problem.path_bounds)),
-    ][i]
-    low, high = bounds[i]
-    if i >= len(problem.bounds) and (low, high) == (-np.inf, 0):
-        return name
-    relation = "=" if low == high else ">=" if is_lower else "<="
-    return f"{name} {relation} {low if is_lower else high:.10g}"
+    def _judge_peaks(self, peaks: Array, t: Array, marks: Array) -> None:
+        points, limits, amounts, distances, flanks = peaks.T
+        self.violation = float(distances.max())
+        if self.violation <= self.tolerances.violation:
+            return
+        t, marks = t[points.astype(int)], marks[points.astype(int)]
+        for k in np.flatnonzero(np.isnan(amounts))[:1]:
+            self.broken = f"{self._name(int(limits[k]))} is not a number at t = {t[k]:.6g}"
+            self.violation = np.inf
+            return
+        allowed = np.where(flanks > -_ACTIVE, self.tolerances.overshoot, self.tolerances.violation)
+        order = np.argsort(-distances / allowed)[:_MOST_PLACES]
+        if len(bad := order[(distances > allowed)[order]]):
+            name, k = self._name(int(limits[bad[0]])), bad[0]
+            self.broken = f"it breaks {name} by {amounts[k]:.2g} at t = {t[k]:.6g}"
+            self.peaks, self.marked = t[bad], t[bad][marks[bad] == LANDMARKS]
 
-
-def _violations(
-    problem: UserProblem, grid: Grid, scales: Array, tolerances: Tolerances
-) -> tuple[str, float, Array]:
-    """The fault; the largest violation; and the times of those that are too large."""
-    t, excess, rows = grid.t, grid.excess, np.flatnonzero(grid.is_row)
-    for k, column in np.argwhere(np.isnan(excess))[:1]:
-        return f"{_name(problem, column)} is not a number at t = {t[k]:.6g}", np.inf, t[:0]
-    runs = [
-        (first + excess[first:stop, column].argmax(), column)
-        for column in np.flatnonzero((excess > 0).any(axis=0))
-        for first, stop in runs_of(excess[:, column] > 0)
-    ]
-    if not runs:
-        return "", 0.0, t[:0]
-    peaks, columns = np.array(runs).T
-
-    def at_peaks(points: Array) -> Array:
-        return excess_of(problem, np.resize(t[peaks], len(points)), points)
-
-    slopes = slopes_of(at_peaks, grid.points[peaks], scales)[np.arange(len(runs)), columns]
-    distances = excess[peaks, columns] / np.maximum(slopes, np.finfo(float).tiny)
-    after = np.searchsorted(rows, peaks).clip(1, len(rows) - 1)
-    flanks = np.maximum(excess[rows[after - 1], columns], excess[rows[after], columns])
-    is_between = ~grid.is_row[peaks] & (flanks > -_ACTIVE * slopes)
-    ratios = distances / np.where(is_between, tolerances.overshoot, tolerances.violation)
-    order = np.argsort(-ratios)[:_MOST_PLACES]
-    worst, bad = order[0], order[ratios[order] > 1]
-    name, amount = _name(problem, columns[worst]), excess[peaks[worst], columns[worst]]
-    fault = f"it breaks {name} by {amount:.2g} at t = {t[peaks[worst]]:.6g}"
-    return fault if len(bad) else "", float(distances.max()), t[peaks[bad]]
-
-
-def _missed_end(
-    problem: UserProblem,
-    r: Returned,
-    scales: Array,
-    following: tuple[Returned, Array] | None,
-    allowed: float,
-) -> str:
-    """`scales` are those of the end values. `following` is the next phase, with its scales."""
-    values, sizes = end_values(r)[None], problem.user.sizes
-    found = np.r_[values[0], problem.conditions(values)[0]]
-    misses = found - np.clip(found, *np.vstack([problem.end_bounds, problem.condition_bounds]).T)
-    slopes = np.r_[scales, slopes_of(problem.conditions, values, scales)[0]]
-    names = [f"{name}({end})" for end in ("t0", "tf") for name in numbered("x", problem.n)]
-    names = [
-        f"the condition on {v}"
-        for v in (*names, *numbered("q", len(r.q)), "t0", "tf", "the duration")
-    ]
-    names += [v for name in ("ends", MODEL_ENDS) for v in numbered(name, sizes[name])]
-    if following:
-        (after, of_next), shared = following, len(problem.user.phase.q)
-        handed = np.r_[problem.handed(values)[0], r.q[:shared], r.t[-1]]
-        misses = np.r_[misses, handed - np.r_[after.x[0], after.q[:shared], after.t[0]]]
-        slopes = np.r_[
-            slopes, of_next[: after.x.shape[1]], scales[2 * problem.n :][:shared], scales[-1]
+    def missed_end(self, scales: Array, following: tuple[Returned, Array] | None) -> str:
+        """`scales` are those of the end values. `following` is the next phase, with its scales."""
+        problem, r, misses = self.problem, self.r, self.misses
+        s, slopes = problem.user.phase, problem.ends.slopes(r.ends[None], scales)[0]
+        slopes = np.concatenate([scales, scales[-1:], slopes[2 : len(slopes) - s.following]])
+        if following:
+            (after, of_next), shared = following, len(s.q)
+            handed = np.r_[self.at_ends[-s.following :], r.q[:shared], r.t[-1]]
+            misses = np.r_[misses, handed - np.r_[after.x[0], after.q[:shared], after.t[0]]]
+            slopes = np.r_[
+                slopes, of_next[: s.following], scales[2 * problem.n :][:shared], scales[-1]
+            ]
+        if (holds := np.abs(misses) <= self.tolerances.violation * slopes).all():
+            return ""
+        names = [f"{name}({end})" for end in ("t0", "tf") for name in numbered("x", problem.n)]
+        names += [*numbered("q", len(r.q)), "t0", "tf", "the duration"]
+        names = [f"the condition on {name}" for name in names]
+        names += [
+            v for name in ("ends", MODEL_ENDS) for v in numbered(name, problem.user.sizes[name])
         ]
-        taken = [*numbered("x", after.x.shape[1]), *numbered("q", shared), "the time"]
+        taken = [*numbered("x", s.following), *numbered("q", len(s.q)), "the time"]
         names += [f"{name} of the next phase" for name in taken]
-    for i in np.flatnonzero(~(np.abs(misses) <= allowed * slopes))[:1]:
-        return f"it misses {names[i]} by {abs(misses[i]):.2g}"
+        return f"it misses {names[holds.argmin()]} by {abs(misses[holds.argmin()]):.2g}"
+
+    def missed_features(self) -> Array:
+        """The landmarks beside the largest gaps. A feature of the cost shows in none: then all."""
+        t, gaps = self.t, self.gaps
+        large = (gaps >= _OF_WORST * gaps.max()) & (gaps.sum() > _UNNOTICED)
+        suspects = (np.append(large, False) | np.append(False, large)) & (self.marks > ROWS)
+        suspects = suspects if suspects.any() else self.marks == LANDMARKS
+        # Of the points around a jump, the first is taken.
+        suspects[1:] &= ~(suspects[:-1] & (np.diff(t) < _ONE_PLACE * (t[-1] - t[0])))
+        return t[suspects][:: 1 + suspects.sum() // _MOST_PLACES]
+
+    def of_path(self) -> Array:
+        problem = self.problem
+        found = np.full((len(problem.bounds), 2), -np.inf)
+        for (i, side, _), excess in zip(problem.limits, self.largest.tolist(), strict=True):
+            found[i, int(side > 0)] = excess
+        return found[problem.n + problem.m :]
+
+    def named(self, fault: str) -> str:
+        title = self.problem.user.phase.title
+        return f"in {title}, {fault}" if title and fault else fault
+
+
+def _missed_integral(integrals: Array, bounds: Array, scales: Array, allowed: float) -> str:
+    excess = np.abs(integrals - np.clip(integrals, *bounds.T))
+    for i in np.flatnonzero(~(excess <= allowed * np.maximum(scales, np.abs(integrals))))[:1]:
+        return f"it misses the bound on integral{i + 1} by {excess[i]:.2g}"
     return ""
-
-
-def _missed_features(grid: Grid, edges: Any, gaps: Array) -> Array:
-    """The landmarks beside the largest gaps. A feature of the cost shows in none: then all."""
-    t, large = grid.t[edges], (gaps >= _OF_WORST * gaps.max()) & (gaps.sum() > _UNNOTICED)
-    suspects = (np.append(large, False) | np.append(False, large)) & ~grid.is_row[edges]
-    suspects = suspects if suspects.any() else grid.is_landmark[edges]
-    # Of the points around a jump, the first is taken.
-    suspects[1:] &= ~(suspects[:-1] & (np.diff(t) < _ONE_PLACE * (t[-1] - t[0])))
-    return t[suspects][:: 1 + suspects.sum() // _MOST_PLACES]
-
-
-def _fly(
-    problem: UserProblem, r: Returned, scales: Array, of_sums: Array, tolerances: Tolerances
-) -> _Flown:
-    """`of_sums` are the scales of the cost and of the integrals."""
-    n, ends, middle = problem.n, end_values(r), len(r.t) // 2
-
-    def excess(points: Array) -> Array:
-        return excess_of(problem, np.full(len(points), r.t[middle]), points)
-
-    sizes = slopes_of(excess, points_of(r.x, r.u, r.q)[middle : middle + 1], scales)[0]
-    grid = survey(problem, r, sizes)
-    broken, violation, peaks = _violations(problem, grid, scales, tolerances)
-    # For an opaque function, each point of the grid starts a segment, so that its pulses are met.
-    edges: Any = np.flatnonzero(grid.is_row | grid.is_landmark | problem.has_opaque_rates)
-    t, x = grid.t[edges], grid.points[edges, :n]
-    y = Flight(problem, r, tolerances.step * np.r_[scales[:n], of_sums]).over(t[:-1], t[1:], x[:-1])
-    cost, d = float(y[:, n].sum() + problem.terminal_cost(ends[None])[0]), y[:, :n] - x[1:]
-    gaps = np.nan_to_num(np.abs(d / scales[:n]).max(axis=1), nan=np.inf, posinf=np.inf)
-    misses = (ends - np.clip(ends, *problem.end_bounds.T))[: 2 * n]
-    effect, doubt = (grid.p[edges[1:]] * d).sum(), np.abs(misses * r.p[[0, -1]].ravel()).sum()
-    return _Flown(
-        cost, y[:, n + 1 :].sum(axis=0), effect, doubt, broken, violation, peaks, grid, edges, gaps
-    )
-
-
-def _in_phase(problem: UserProblem, fault: str) -> str:
-    title = problem.user.phase.title
-    return f"in {title}, {fault}" if title and fault else fault
 
 
 def verify(
@@ -210,70 +196,55 @@ def verify(
     prices: Array = _NONE,
 ) -> Report:
     """`prices` are the multipliers of the integrals, which only serve the estimate of the error."""
-    whole = np.concatenate([[cost], *(v.ravel() for r in phases for v in (r.t, r.x, r.u, r.q))])
-    span = phases[-1].t[-1] - phases[0].t[0]
-    if (
-        not np.isfinite(whole).all()
-        or not span > 0
-        or any((np.diff(r.t) < 0).any() for r in phases)
-    ):
+    span, bounds = phases[-1].t[-1] - phases[0].t[0], problems[0].integral_bounds
+    is_sound = all(np.isfinite(r.points).all() and (r.t[1:] >= r.t[:-1]).all() for r in phases)
+    if not (is_sound and span > 0 and abs(cost) < np.inf):
         return Report("it is no trajectory over time")
     if problems[-1].user.sees_first:
-        first = phases[0].x[0, : problems[0].n]
-        phases = [*phases[:-1], phases[-1]._replace(q=np.r_[phases[-1].q, first])]
+        r = phases[-1]
+        phases = [*phases[:-1], Returned(r.t, r.x, r.p, r.u, np.r_[r.q, phases[0].x[0]], r.at)]
     scales, of_cost = scales_of(problems, phases, cost)
-    of_integrals = np.sum(list(map(integral_scales, problems, phases, scales)), axis=0)
-    of_integrals = np.where(of_integrals > 0, of_integrals, 1)
-    flown = [
-        _fly(*phase, np.r_[of_cost, of_integrals], tolerances)
-        for phase in zip(problems, phases, scales, strict=True)
-    ]
-    starts, stops = (
-        np.concatenate([v.grid.t[v.edges][part] for v in flown]) for part in (np.s_[:-1], np.s_[1:])
-    )
+    of_sums = np.array([of_cost])
+    if len(bounds):
+        sizes = np.sum(list(map(integral_scales, problems, phases, scales)), axis=0)
+        of_sums = np.append(of_cost, np.where(sizes > 0, sizes, 1))
+    flown = [_Flown(*v, of_sums, tolerances) for v in zip(problems, phases, scales, strict=True)]
+    middles = np.concatenate([(v.t[1:] + v.t[:-1]) / 2 for v in flown])
     gaps, true_cost = np.concatenate([v.gaps for v in flown]), sum(v.cost for v in flown)
     error = abs(true_cost + sum(v.effect for v in flown) - cost) + sum(v.doubt for v in flown)
     drift, mismatch, faults = float(gaps.sum()), abs(true_cost - cost) / of_cost, []
     if not drift <= tolerances.drift:
         size = f"{100 * drift:.3g} % of their range" if drift < np.inf else "an unknown amount"
-        where = f"most near t = {starts[gaps.argmax()]:.6g}"
+        where = f"most near t = {np.concatenate([v.t[:-1] for v in flown])[gaps.argmax()]:.6g}"
         faults.append(f"its control does not give its states: they drift by {size}, {where}")
     elif not mismatch <= tolerances.cost:
         faults.append(f"its cost is {true_cost:.10g} when it is flown, not {cost:.10g}")
-    faults += [_in_phase(problem, v.broken) for problem, v in zip(problems, flown, strict=True)]
-    nexts = [*zip(phases[1:], scales[1:], strict=True), None]
-    for problem, r, own, following in zip(problems, phases, scales, nexts, strict=True):
-        sizes = end_scales(problem, own, span)
-        faults.append(
-            _in_phase(problem, _missed_end(problem, r, sizes, following, tolerances.violation))
-        )
-    integrals = np.sum([v.integrals for v in flown], axis=0)
-    nearest = np.abs(integrals[:, None] - problems[0].integral_bounds).min(axis=1)
-    error += np.abs(prices) @ np.where(prices != 0, nearest, 0)
-    excess = np.abs(integrals - np.clip(integrals, *problems[0].integral_bounds.T))
-    for i in np.flatnonzero(
-        ~(excess <= tolerances.integral * np.maximum(of_integrals, abs(integrals)))
+    faults += [v.named(v.broken) for v in flown]
+    for v, own, following in zip(
+        flown, scales, [*zip(phases[1:], scales[1:], strict=True), None], strict=True
     ):
-        faults.append(f"it misses the bound on integral{i + 1} by {excess[i]:.2g}")
-    missed, peaks, marked = [_NONE], [], []
-    for v in flown:
-        is_suspect = gaps.sum() <= _UNNOTICED or v.gaps.max() >= _OF_WORST * gaps.max()
-        if is_suspect and not (drift <= _UNNOTICED and mismatch <= _UNNOTICED):
-            missed.append(_missed_features(v.grid, v.edges, v.gaps))
-        peaks.append(v.peaks)
-        marked.append(v.peaks[v.grid.is_landmark[np.searchsorted(v.grid.t, v.peaks)]])
+        faults.append(v.named(v.missed_end(end_scales(v.problem, own, span), following)))
+    integrals = sum((v.integrals for v in flown[1:]), flown[0].integrals)
+    if len(bounds):
+        faults.append(_missed_integral(integrals, bounds, of_sums[1:], tolerances.integral))
+        nearest = np.abs(integrals[:, None] - bounds).min(axis=1)
+        error += sum(
+            abs(price) * miss for price, miss in zip(prices, nearest, strict=False) if price
+        )
+    missed, peaks = [_NONE], [v.peaks for v in flown if len(v.peaks)]
+    if not (drift <= _UNNOTICED and mismatch <= _UNNOTICED):
+        least = _OF_WORST * gaps.max() * (drift > _UNNOTICED)
+        missed += [v.missed_features() for v in flown if v.gaps.max() >= least]
+    is_clean = len(missed) == 1 and not peaks
     return Report(
         next(filter(None, faults), ""),
         float(error) if error < np.inf else np.inf,
         drift,
         max(v.violation for v in flown),
-        tuple(
-            v.grid.excess.max(axis=0).reshape(2, -1)[::-1, len(problem.bounds) :].T
-            for v, problem in zip(flown, problems, strict=True)
-        ),
-        (starts + stops) / 2,
+        tuple(v.of_path() for v in flown),
+        middles,
         gaps,
-        union(*peaks, *missed),
-        union(*missed, *marked),
+        _NONE if is_clean else union(*peaks, *missed),
+        _NONE if is_clean else union(*missed, *(v.marked for v in flown)),
         integrals,
     )

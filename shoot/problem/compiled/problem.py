@@ -38,7 +38,7 @@ class _Traceable:
     def __init__(self, python: PythonProblem, constants: Constants) -> None:
         self.parts: tuple[PythonProblem, Constants] | None = python, constants
         state = fingerprint((python.source.routines, constants.shape()))
-        needs = replace(python.needs, lam_end=None)
+        needs = replace(python.needs, lam_end=None, again=False)
         self.key = state or object(), python.equations.sizes, needs, python.singular_mode
 
     def __hash__(self) -> int:
@@ -80,7 +80,7 @@ class CompiledProblem(Problem):
         model.ignores_unknown = python.ignores_unknown
         written = "Dynamics" in python.equations.names
         for lam in dict.fromkeys((self.needs.lam_end, self.settings.lam0)):
-            if lam is not None:
+            if lam is not None and not self.branches.compared:  # `verify` has the last word
                 start = [python.first_point(python.guess, lam)]
                 Comparison(python, model, python.guess, lam).check(start, hasty=written)
 
@@ -116,7 +116,15 @@ class CompiledProblem(Problem):
     def verify(self, z: Array, lam: float, samples: Samples, calls: int) -> str:
         comparison = Comparison(self.python, self.model, z, lam)
         survey = self.branches.survey(comparison.rhs.constants, samples)
-        places = survey.examples()
+        patterns, compared = survey.patterns(), self.branches.compared
+        if self.branches.opaque or not (self.needs.again and patterns <= compared):
+            self._compare(comparison, survey.examples(), samples, calls)
+            compared.update(patterns)
+        steps = samples.steps if self.branches.opaque else survey.crossings()
+        jump = unseen_jump(self.python.equations, samples, steps)
+        return jump and f"{jump}, which was not located, so the costate has not jumped with it"
+
+    def _compare(self, comparison: Comparison, places: Array, samples: Samples, calls: int) -> None:
         count = min(_FREE_NODES // self.branches.size + calls // _CALLS_A_POINT, _MAX_POINTS)
         rows = {*samples.spread(max(count, _LEAST_POINTS - len(places), 2)).tolist()}
         rows.update(samples.extremes(self.settings.ns, count // 2).tolist())
@@ -124,9 +132,6 @@ class CompiledProblem(Problem):
         # Written equations seldom take a gradient that is wrong in only a part of a branch.
         written = "Dynamics" in self.python.equations.names
         comparison.check(samples.points(sorted(rows)), hasty=written and len(places) > 1)
-        steps = samples.steps if self.branches.opaque else survey.crossings()
-        jump = unseen_jump(self.python.equations, samples, steps)
-        return jump and f"{jump}, which was not located, so the costate has not jumped with it"
 
     def admissible(self, lam: float, z: Array) -> bool:
         return self.python.admissible(lam, z)

@@ -19,7 +19,8 @@ import numpy as np
 
 from ...symbolic import cell_contents, is_library, names_in
 
-_PLAIN = (type(None), bool, int, str, bytes, range)
+_PLAIN = (bool, bytes, range)
+_NUMBERS = (float, np.number, enum.Enum)
 _PURE_MODULES = frozenset(
     [
         *("math", "cmath", "operator", "_operator", "functools", "_functools", "itertools"),
@@ -85,10 +86,12 @@ def _offered(module: ModuleType) -> frozenset[str]:
 def _walk(value: Any, seen: dict[int, int], names: frozenset[str] = frozenset()) -> Hashable:
     """`names` are those in the code that holds the value, which it may look up in a module."""
     kind = type(value)
-    if kind in _PLAIN or isinstance(value, float | np.number | enum.Enum):
-        return id(kind), repr(value)
+    if kind is str or kind is int or value is None:
+        return value
     if kind in (tuple, list):
         return kind, *[_walk(item, seen, names) for item in value]
+    if kind in _PLAIN or isinstance(value, _NUMBERS):
+        return id(kind), repr(value)
     if kind is dict:
         return kind, _walk(list(value), seen), _walk(list(value.values()), seen)
     if kind is np.ndarray and value.dtype.kind in "fiub":
@@ -98,13 +101,13 @@ def _walk(value: Any, seen: dict[int, int], names: frozenset[str] = frozenset())
         return value, *[(n, _walk(getattr(value, n), seen, names)) for n in sorted(inside)]
     if kind is FunctionType and not is_library(value.__globals__.get("__name__")):
         if id(value) in seen:
-            return seen[id(value)]
+            return FunctionType, seen[id(value)]
         seen[id(value)] = len(seen)
         names, scope = _names(value.__code__), value.__globals__
-        used = [(name, scope[name]) for name in sorted(names) if name in scope]
+        used = sorted(scope.keys() & names)
         cells = [cell_contents(cell) for cell in value.__closure__ or ()]
-        held = used, cells, value.__defaults__, value.__kwdefaults__, vars(value)
-        return value.__code__, _walk(held, seen, names)
+        held = *map(scope.get, used), *cells, value.__defaults__, value.__kwdefaults__
+        return value.__code__, *used, _walk((*held, vars(value) or None), seen, names)
     if kind in (FunctionType, BuiltinFunctionType, np.ufunc, type(np.clip), type) and _is_pure(
         value
     ):

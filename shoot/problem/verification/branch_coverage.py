@@ -55,6 +55,7 @@ class Branches:
         self.opaque = has_opaque(nodes)  # any step may hold a jump
         self.crossable = self.opaque or any(op != "eq" for op, *_ in self.tests)
         self.evaluate = Evaluation(graph, (arg for i in tests for arg in graph.operands(i)))
+        self.compared: set[bytes] = set()  # the patterns on which the code has met its routines
 
     def answers(self, constants: Array, t: Array, y: Array) -> Any:
         """A row for each test, and a column for each point. The sides are left to follow psi."""
@@ -102,6 +103,9 @@ class Survey:
         self.gaps = np.flatnonzero(changed.any(axis=0))  # an answer changes after these places
         self.changed = changed[:, self.gaps]
         self.steps = places[self.gaps].astype(int)
+
+    def patterns(self) -> set[bytes]:
+        return {self.answers[:, i].tobytes() for i in (0, *(self.gaps + 1).tolist())}
 
     def crowded(self) -> Any:
         """One gap of each kind in which several answers change, away from the pairs of rows."""

@@ -7,6 +7,7 @@ Truth values are the numbers 0 and 1. An operation is a name, or else a Block.
 from __future__ import annotations
 
 import math
+import threading
 from collections.abc import Iterable
 from typing import Any
 
@@ -15,6 +16,7 @@ from .ops import TESTS, fold
 # Powers up to this one, and their halves, become products and a square root.
 _MAX_PRODUCT = 16
 
+_GROWING = threading.Lock()  # results that share a graph may go on deriving on several threads
 Node = tuple[Any, ...]
 
 
@@ -26,9 +28,12 @@ class Graph:
         self.zero, self.one = self.const(0.0), self.const(1.0)
 
     def intern(self, node: Node) -> int:
-        index = self._index.setdefault(node, len(self.nodes))
-        if index == len(self.nodes):
-            self.nodes.append(node)
+        if (index := self._index.get(node)) is None:
+            with _GROWING:
+                index = self._index.get(node, len(self.nodes))
+                if index == len(self.nodes):
+                    self.nodes.append(node)
+                    self._index[node] = index
         return index
 
     def const(self, value: float) -> int:

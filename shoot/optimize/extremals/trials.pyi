@@ -1,0 +1,6 @@
+from ...arrays import Array
+from ...integrators import Rhs
+
+class Trials:
+    def __init__(self, rhs: Rhs, routine: int, reach: Array, bounds: Array) -> None: ...
+    def gains(self, t: Array, y: Array, u: Array, moves: Array) -> Array: ...

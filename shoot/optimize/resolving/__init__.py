@@ -1,0 +1,1 @@
+"""What is done with a kept extremal: solving again, sensitivities and feedback gains."""
