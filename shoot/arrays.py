@@ -17,6 +17,11 @@ def norm(values: Array) -> float:
     return math.inf if math.isnan(size) else size
 
 
+def padded(values: Array, size: int) -> Array:
+    """Followed by zeros, or cut, to this size."""
+    return np.concatenate([values[:size], np.zeros(max(size - len(values), 0))])
+
+
 def runs_of(flags: Mask) -> list[list[int]]:
     """The first index and the stop of each run of true values."""
     return np.flatnonzero(np.diff(np.pad(flags, 1))).reshape(-1, 2).tolist()

@@ -11,6 +11,7 @@ from typing import Any
 
 import numpy as np
 
+from .arrays import padded
 from .continuation import End, Follower, judge
 from .defs import Jacobian, JunctionConditions, Settings, Status
 from .errors import InputError, warn
@@ -153,9 +154,7 @@ class Run:
         finally:
             self.log.close()
         shooter = self.follower.shooter
-        unsolved = Shot(
-            np.pad(self.guess, (0, shooter.arcs.size - len(self.guess))), self.guess_norm
-        )
+        unsolved = Shot(padded(self.guess, shooter.arcs.size), self.guess_norm)
         first = self.first
         shot = path.shots[-1] if path.shots else first or unsolved
         lam = path.lams[-1] if path.lams else s.lam0

@@ -199,6 +199,8 @@ def warm_seconds(nlp, options, data, answer, place, factors):
             bounds[place] *= factor
         solver(**start, **data | moved)
         yield time.perf_counter() - begin
+        if not solver.stats()["success"]:
+            raise RuntimeError(solver.stats()["return_status"])
 
 
 def main():

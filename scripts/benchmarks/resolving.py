@@ -21,7 +21,7 @@ from .transfer import SHORT
 FACTORS = [1 + 1e-3 * (1 + k % 5) for k in range(15)]
 # The problems whose x0 has a value that is not zero and may grow, with its place.
 MOVED = {
-    **{"bryson_denham": 1, "bryson_denham_touch": 1, "fuel_double_integrator": 0, "goddard": 0},
+    **{"bryson_denham": 1, "bryson_denham_touch": 1, "goddard": 0},
     **{"jackson": 0, "orbit_raising": 0, "rayleigh_mixed": 0, "shuttle": 0},
     **{"singular_scalar": 0, "vanderpol": 0},
 }

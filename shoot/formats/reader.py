@@ -36,8 +36,9 @@ def _uncommented(line: str) -> str:
     return line.partition("!")[0].partition("#")[0]
 
 
-def _tokens(line: str) -> list[str]:
-    return _TOKEN.findall(_uncommented(line))
+@functools.lru_cache(maxsize=8)  # the lines ahead are looked at several times
+def _tokens(line: str) -> tuple[str, ...]:
+    return tuple(_TOKEN.findall(_uncommented(line)))
 
 
 def _numeric_words(line: str) -> list[str]:
@@ -47,7 +48,7 @@ def _numeric_words(line: str) -> list[str]:
 
 
 def _is_number(token: str) -> bool:
-    repeat = _REPEAT.fullmatch(token)
+    repeat = "*" in token and _REPEAT.fullmatch(token)
     return parse_real(repeat[2] if repeat else token) is not None
 
 
@@ -158,7 +159,7 @@ class Reader:
             self.position = self._filled(self.position)
             if self.position >= len(self.lines):
                 raise self.error(f"the file ends before {self._lacking(what, kinds, found)}")
-            rest = _tokens(self.lines[self.position])[::-1]
+            rest = list(reversed(_tokens(self.lines[self.position])))
             self._refuse_mixed_commas(what, kinds, len(found))
             self.position += 1
             while rest and len(found) < len(kinds):
@@ -182,7 +183,7 @@ class Reader:
 
     def _take(self, token: str, what: str, kinds: str, found: list[Any]) -> None:
         count = 1
-        if repeat := _REPEAT.fullmatch(token):
+        if "*" in token and (repeat := _REPEAT.fullmatch(token)):
             count, token = int(repeat[1]), repeat[2]
             if not 1 <= count <= MAX_VALUES:
                 raise self.error(f"a repeat count must be from 1 to {MAX_VALUES}", self.position)

@@ -8,7 +8,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from ..arrays import Array
+from ..arrays import Array, padded
 from ..defs import MAX_VALUES, ProblemClass, Settings
 from ..errors import InputError
 from ..integrators import Driver, Flow, IntegrationFailed
@@ -43,7 +43,7 @@ def cut(arcs: Arcs, pieces: list[int], ny: int) -> Arcs:
 
 def fill_nodes(function: Shooting, arcs: Arcs, guess: Array, lam: float) -> Array:
     """The guess, followed by the nodes that it leads to and does not yet hold."""
-    z = np.pad(guess, (0, arcs.size - len(guess)))
+    z = padded(guess, arcs.size)
     if len(z) == len(guess):
         return z
     y, fixed = function.start(z, lam)

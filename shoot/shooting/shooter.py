@@ -11,7 +11,7 @@ from typing import Any, cast
 
 import numpy as np
 
-from ..arrays import Array, norm
+from ..arrays import Array, norm, padded
 from ..defs import CONVERGED_NORM, BoundaryProblem, Integration, Integrator, Jacobian, Settings
 from ..integrators import Driver, Kind, Law
 from ..problem import Problem
@@ -190,8 +190,9 @@ class Shooter:
         second = self._system(self.arcs, None if light == fine else light)
         model = self.problem.model
         if not (model.lanes and model.ignores_unknown and self.arcs.arcs[0].law == Law.FREE):
-            systems = [first] if second is self.system else [first, second]
-            return CoarseGrids(systems, first.jacobian, self.system)
+            if second is self.system:
+                return CoarseGrids([first], first.jacobian, self.system)
+            return CoarseGrids([first, second], first.jacobian, self._confirm)
         pieces = self.work.pieces
         if second not in pieces:
             with_tangents = functools.partial(make_driver, self.problem, rough)
@@ -199,7 +200,7 @@ class Shooter:
         return CoarseGrids([first, pieces[second]], pieces[second].jacobian, self._confirm)
 
     def _confirm(self, z: Array, lam: float) -> Array:
-        """The pieces leave little to correct, so this may be the trajectory that is wanted."""
+        """The last grid leaves little to correct, so this may be the trajectory that is wanted."""
         if self.wanted is None or self.wanted[0] != lam:
             return self.system(z, lam)
         self.tick()
@@ -210,7 +211,7 @@ class Shooter:
 
     def boundaries(self, z: Array, lam: float) -> list[float]:
         """The time of each junction, the two ends included."""
-        whole = np.pad(z, (0, self.arcs.size - len(z)))  # no time depends on an added node
+        whole = padded(z, self.arcs.size)  # no time depends on an added node
         return self.arcs.times(z, self.system.function.start(whole, lam)[1])
 
     def junction_times(self, z: Array, lam: float) -> list[float]:

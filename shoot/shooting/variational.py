@@ -61,7 +61,9 @@ class Variational:
     ) -> Iterator[Block]:
         ny, rhs, columns = self.ends.ny, driver.rhs, chain.columns
         junctions, wanted = self.arcs.junctions, set(columns.tolist())
-        carried = np.equal.outer(columns, chain.carried).any(axis=1)
+        carried: Any = slice(None)
+        if columns.tolist() != chain.carried.tolist():
+            carried = np.equal.outer(columns, chain.carried).any(axis=1)
 
         def picks(places: Any) -> Array:
             """The derivatives of these unknowns in the columns."""
@@ -77,6 +79,8 @@ class Variational:
         def change(call: Call, t: float, dt: Any) -> Array:
             if call.routine == Kind.BOUNDARY and not rhs.model.boundaries:
                 return self.ends.terminal_weights[:, None] * tangents[list(self.ends.terminal)]
+            if not call.reads:
+                return rhs.tangent(call.routine, t, y, call.a, tangents, dt)
             point = np.concatenate([y, z[list(call.reads)]])
             along = np.vstack([tangents, picks(call.reads)])
             return rhs.tangent(call.routine, t, point, call.a, along, dt)

@@ -105,7 +105,7 @@ cdef class Trials:
         """At each row, the most that H falls. `moves` has a row of trials for each of them, and for
         each trial and control (a, b) in a u + b reach.
         """
-        cdef int count = len(t), trials = moves.shape[1], ny = y.shape[1], m = self.m, k, j, i
+        cdef int count = len(t), trials = moves.shape[1], ny = y.shape[1], m = self.m, k, i
         found = np.zeros(count)
         cdef double* gains = numbers_of(found, 0)
         cdef const double* times = numbers_of(t, count)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from ...arrays import Array, union
+from ...arrays import Array, padded, union
 from ...direct import (
     NODES,
     Collocation,
@@ -24,10 +24,6 @@ from ..model.reformulation import Reformulation
 
 _INSIDE = 1e-7  # of an interval: its ends are looked at from inside, since p and u may jump there
 _OPENED = 1e-4  # of the whole time: the length that an empty phase is given
-
-
-def _fitted(values: Array, count: int) -> Array:
-    return np.pad(values[:count], (0, max(count - len(values), 0)))
 
 
 def _solution(
@@ -71,7 +67,7 @@ def _solution(
         start_duals=np.zeros(len(h.quantities)),
         time_multipliers=-e.sensitivities[ends.times],
         q_multipliers=np.zeros(len(q)),
-        end_multipliers=_fitted(-e.sensitivities[ends.conditions], len(form.bounds.ends)),
+        end_multipliers=padded(-e.sensitivities[ends.conditions], len(form.bounds.ends)),
         duration_multiplier=-e.sensitivities[ends.duration],
         jump_multipliers=e.z[e.conditions.places("handed")][: len(form.functions.jump)],
         intervals=len(mesh),
@@ -99,7 +95,7 @@ def as_collocation(
         solutions.append(
             _solution(e, form, t0, count, np.r_[np.zeros(len(form.plain.stated.x)), spent])
         )
-        q = _fitted(e.shooting.scales.q, len(form.bounds.q))
+        q = padded(e.shooting.scales.q, len(form.bounds.q))
         old.append(e.shooting.scales._replace(q=np.where(q > 0, q, 1)))
     scales = scales_of(forms, kernels, solutions, old)
     tasks = [

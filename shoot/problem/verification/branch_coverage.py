@@ -85,11 +85,15 @@ class Branches:
             if not len(crowded):
                 break
             places = survey.places
-            cuts = np.linspace(places[crowded], places[crowded + 1], _CUTS + 1)[1:-1].T.ravel()
-            before = np.repeat(crowded + 1, _CUTS - 1)
-            more = self.answers(constants, *samples.at(cuts))
-            answers = np.insert(survey.answers, before, more, axis=1)
-            survey = Survey(samples, np.insert(places, before, cuts), answers)
+            starts, ends = places[crowded, None], places[crowded + 1, None]
+            cuts = (starts + (ends - starts) * (np.arange(1, _CUTS) / _CUTS)).ravel()
+            more, places = (
+                self.answers(constants, *samples.at(cuts)),
+                np.concatenate([places, cuts]),
+            )
+            order = places.argsort(kind="stable")
+            answers = np.concatenate([survey.answers, more], axis=1).take(order, axis=1)
+            survey = Survey(samples, places[order], answers)
         return survey
 
 
@@ -98,10 +102,10 @@ class Survey:
 
     def __init__(self, samples: Samples, places: Array, answers: Any) -> None:
         self.places, self.answers = places, answers
-        self.lasts = np.append(samples.t[1:] != samples.t[:-1], False)  # the step from this row
+        self.lasts = samples.lasts
         changed = answers[:, 1:] != answers[:, :-1]
-        self.gaps = np.flatnonzero(changed.any(axis=0))  # an answer changes after these places
-        self.changed = changed[:, self.gaps]
+        self.gaps = changed.any(axis=0).nonzero()[0]  # an answer changes after these places
+        self.changed = changed.take(self.gaps, axis=1)
         self.steps = places[self.gaps].astype(int)
 
     def patterns(self) -> set[bytes]:

@@ -23,9 +23,13 @@ class Samples:
     u: Array
 
     @functools.cached_property
+    def lasts(self) -> Any:
+        """Whether time moves on from each row to the next."""
+        return np.append(self.t[1:] != self.t[:-1], False)
+
+    @functools.cached_property
     def steps(self) -> Any:
-        """The rows from which time moves on to the next."""
-        return np.flatnonzero(self.t[1:] != self.t[:-1])
+        return self.lasts.nonzero()[0]
 
     @functools.cached_property
     def inner(self) -> Any:
@@ -50,7 +54,10 @@ class Samples:
         rows = np.minimum(places.astype(int), len(self.t) - 2)
         fraction = places - rows
         t, y, later = self.t[rows], self.y.take(rows, axis=0), self.y.take(rows + 1, axis=0)
-        return t + fraction * (self.t[rows + 1] - t), y + fraction[:, None] * (later - y)
+        later -= y
+        later *= fraction[:, None]
+        later += y
+        return t + fraction * (self.t[rows + 1] - t), later
 
 
 def evenly(rows: Any, count: int) -> Any:
