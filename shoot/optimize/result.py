@@ -136,11 +136,8 @@ class StatedResult(Result):
 
     def __getstate__(self) -> dict[str, Any]:
         """What needs the problem's code is computed now."""
-        if self._sample.source is not None:
-            with contextlib.suppress(InputError):
-                return vars(self) | {
-                    name: getattr(self, name) for name in ("sensitivity", "_along")
-                }
+        with contextlib.suppress(InputError):
+            return vars(self) | {name: getattr(self, name) for name in ("sensitivity", "_along")}
         return vars(self)
 
     def continue_to(self, **entries: Any) -> StatedResult:
@@ -179,8 +176,9 @@ class StatedResult(Result):
     @property
     def psi(self) -> Array:
         """The switching function dH/du of each control that enters linearly, a column each."""
-        is_known = self._sample.source is not None or "_along" in vars(self)
-        return self._along[1] if is_known else self.trajectory.psi
+        with contextlib.suppress(InputError):  # without the code, it has no columns
+            return self._along[1]
+        return self.trajectory.psi
 
     def gain(self, t: ArrayLike) -> Array:
         """The m by n matrix du/dx of the neighbouring extremals at a time, or one for each time.
@@ -234,9 +232,9 @@ class StatedResult(Result):
 
     def to_json(self) -> dict[str, Any]:
         """The object that --json prints."""
-        if self._sample.source is None and "sensitivity" not in vars(self):  # an older pickle
-            return self._fields()
-        return self._fields() | {"sensitivity": plain(self.sensitivity)}
+        with contextlib.suppress(InputError):  # the code is lost, or reads what has changed
+            return self._fields() | {"sensitivity": plain(self.sensitivity)}
+        return self._fields()
 
     def _fields(self) -> dict[str, Any]:
         more = {name: getattr(self, name) for name in _IF_ANY if len(getattr(self, name))}

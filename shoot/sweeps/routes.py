@@ -13,7 +13,7 @@ from ..formats.table import Table
 from ..optimize.result import StatedResult
 
 LONGEST = 24  # steps; so many take about as long as the solve that begins a new route
-_MOST_KEPT = 64  # a grid's next case follows the latest one, or the first of a recent line
+_MOST_ROWS = 100_000  # of the results that a process keeps: about 200, for the lines of a grid
 
 Values = dict[str, float]
 
@@ -27,7 +27,11 @@ class Route(NamedTuple):
         return self._replace(values=[*self.values, values])
 
 
-_kept: dict[str, StatedResult] = {}
+_kept: dict[tuple[object, ...], StatedResult] = {}
+
+
+def _key(route: Route, count: int) -> tuple[object, ...]:
+    return route.case, route.guess is None, *(tuple(v.values()) for v in route.values[:count])
 
 
 def result_of(
@@ -36,13 +40,13 @@ def result_of(
     step: Callable[[StatedResult, Values], StatedResult],
 ) -> StatedResult:
     """That of the route's last case."""
-    key, (*before, last) = repr((route.case, route.guess is None, route.values)), route.values
-    if (result := _kept.pop(key, None)) is None:
-        if before:
-            result = step(result_of(route._replace(values=before), solve, step), last)
-        else:
-            result = solve(last, route.guess)
-    _kept[key] = result
-    for old in list(_kept)[:-_MOST_KEPT]:
-        del _kept[old]
+    count = len(route.values)
+    while count and _key(route, count) not in _kept:
+        count -= 1
+    result = _kept[_key(route, count)] if count else solve(route.values[0], route.guess)
+    for values in route.values[max(count, 1) :]:
+        result = step(result, values)
+    _kept[_key(route, len(route.values))] = result
+    while len(_kept) > 1 and sum(len(r.t) for r in _kept.values()) > _MOST_ROWS:
+        del _kept[next(iter(_kept))]
     return result

@@ -127,7 +127,8 @@ class StatedStudy:
 
     def _solved(self, source: PythonSource, values: Values, guess: Table | None) -> StatedResult:
         r = run.solve_statement(_statement(source, values, guess), self.method, self.intervals)
-        r._sample.source = replace(r._sample.checked_source(), guess=source.routines.get("GUESS"))
+        if own := r._sample.source:  # the guess that `continue_to` tries last
+            r._sample.source = replace(own, guess=source.routines.get("GUESS"))
         return r
 
     def solve(self, source: Callable[[], PythonSource], case: Case) -> Outcome:
@@ -142,7 +143,7 @@ class StatedStudy:
                     found.append((result_of(way := way.to(case.values), solve, _step), way))
                 else:
                     found.append((solve(case.values, table), None))
-        if not found or (found[0][0].status != wanted and found[0][1] is None):
+        if all(way is None and r.status != wanted for r, way in found):
             with contextlib.suppress(*[InputError] * len(found)):
                 found.append((result_of(cold, partial(self._solved, source()), _step), cold))
         r, route = min(found, key=lambda v: (_BEST_FIRST.index(v[0].status), v[0].objective[0]))

@@ -4,6 +4,7 @@ import json
 import shutil
 
 import pytest
+from helpers import INPUTS
 
 import shoot
 from shoot.commands.main import main
@@ -51,6 +52,16 @@ def test_a_model_in_memory_takes_the_keywords_of_optimize():
     )
     assert [row["status"] for row in found.rows] == ["approximate"] * 2
     assert [row["objective1"] for row in found.rows] == pytest.approx([9, 18], rel=1e-6)
+
+
+def test_a_long_warm_sweep_has_the_same_digits_on_any_workers_and_after_a_resume(tmp_path):
+    file, table = INPUTS / "stated" / "bryson_denham.py", tmp_path / "wall.csv"
+    options = {"vary": ["tf=1,1.1", "q1=0.1:0.16:30"], "warm": True}
+    whole = shoot.sweep(file, **options, workers=2, table=table).rows
+    assert [row["objective1"] for row in whole] == pytest.approx([4 / 9 / v["q1"] for v in whole])
+    assert shoot.sweep(file, **options, workers=1).rows == whole
+    table.write_text("".join(table.read_text().splitlines(True)[:-3]))
+    assert shoot.sweep(file, **options, table=table).rows == whole
 
 
 def test_warm_starts_keep_to_their_branch_after_a_resume(tmp_path):
