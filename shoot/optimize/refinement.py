@@ -51,7 +51,9 @@ class Refinement:
         self.moved: list[Structure] = []  # of the last collocation, if its junctions could move
         self.landmarks = np.zeros(0)  # times at which the verifier found what a solve had missed
         self.has_open_end = False  # shooting found an end where a small residual may hide any cost
-        self._has_retreated = False  # once only, as each unsolved mesh costs hundreds of iterations
+        self._has_retreated = (
+            False  # to small steps, as an unsolved mesh costs hundreds of iterations
+        )
         self._reports: dict[int, tuple[MeshIterate, Report]] = {}
         self._most = max(_MOST_INTERVALS, (2 if len(problems) == 1 else 6) * iterate.intervals)
         self.announce(iterate)
@@ -141,14 +143,16 @@ class Refinement:
         if report.violation > self.tolerances.violation:
             tasks = self.collocator.with_stated(self.iterate.tasks, "x", "path")
             self.iterates[-1] = replace(self.iterate, tasks=tasks)
-        if self._split(pieces, _MOST_TO_VERIFY * self._most):
-            return True
-        if self._has_retreated:
-            return False
-        self._has_retreated = True
         # A smaller step from the last mesh is easier on the NLP solver.
-        worst = np.where(gaps >= gaps.max() / 2, 2, 1)
-        return bool((worst < pieces).any()) and self._split(worst, _MOST_TO_VERIFY * self._most)
+        worst, most = np.where(gaps >= gaps.max() / 2, 2, 1), _MOST_TO_VERIFY * self._most
+        is_smaller = bool((worst < pieces).any())
+        if self._has_retreated:
+            is_drifting = report.drift > self.tolerances.drift
+            return self._split(worst if is_smaller and is_drifting else pieces, most)
+        if self._split(pieces, most):
+            return True
+        self._has_retreated = True
+        return is_smaller and self._split(worst, most)
 
     def hold_open(self) -> None:
         """Give each phase that has shrunk to nothing a short length, so that its control shows."""

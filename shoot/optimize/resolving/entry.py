@@ -38,7 +38,7 @@ def continue_to(r: StatedResult, entries: dict[str, Any], drops_past: bool = Tru
                     result.seconds, result._prefix = time.perf_counter() - start, r._prefix
                     return result
     result = _by_collocation(r, statement, t0, old)
-    result.seconds = time.perf_counter() - start
+    result.seconds, result._prefix = time.perf_counter() - start, r._prefix
     return result
 
 
