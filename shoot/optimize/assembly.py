@@ -17,7 +17,7 @@ from .principle.names import of_phases
 from .result import PhaseResult, StatedResult
 from .solution_tables import PhaseArrays, SolutionArrays
 from .source import Source
-from .statement import MODEL_ENDS, Phase
+from .statement import AT_MOST_ZERO, MODEL_ENDS, Phase
 
 _NEAR_ZERO = 1e-6  # of its scale: the error of a smaller cost is measured against this
 
@@ -141,7 +141,7 @@ def assembled(
 def _notes(user: UserFunctions, labels: dict[str, Any]) -> dict[str, Any]:
     """What the plots need to know of a phase, beyond what holds without any entry for it."""
     s, path = user.phase, user.bounds("path")
-    found: dict[str, Any] = {} if (path == (-np.inf, 0)).all() else {"path_bounds": path}
+    found: dict[str, Any] = {} if (path == AT_MOST_ZERO).all() else {"path_bounds": path}
     if s.title:
         own = {key: value for key, value in s.labels.items() if value != labels.get(key)}
         found |= {"bounds": {"x": s.x, "u": s.u}, "labels": own}

@@ -122,9 +122,7 @@ class Corrector:
                         attempt = again
             structures, _, faults, outcome, _ = attempt
             at_ends = [structure.subarcs[-1].active for structure in structures]
-            if isinstance(outcome, Verified):
-                break
-            if not faults:
+            if not faults:  # it is verified, or there is nothing to mend
                 break
             self.suspects += [
                 t for fault in faults for t in (fault.start, fault.end) if fault.end > fault.start

@@ -51,9 +51,7 @@ class Refinement:
         self.moved: list[Structure] = []  # of the last collocation, if its junctions could move
         self.landmarks = np.zeros(0)  # times at which the verifier found what a solve had missed
         self.has_open_end = False  # shooting found an end where a small residual may hide any cost
-        self._has_retreated = (
-            False  # to small steps, as an unsolved mesh costs hundreds of iterations
-        )
+        self._has_retreated = False  # to small steps: an unsolved mesh takes many iterations
         self._reports: dict[int, tuple[MeshIterate, Report]] = {}
         self._most = max(_MOST_INTERVALS, (2 if len(problems) == 1 else 6) * iterate.intervals)
         self.announce(iterate)

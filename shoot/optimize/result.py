@@ -6,7 +6,6 @@ import contextlib
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from types import SimpleNamespace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -199,16 +198,6 @@ class StatedResult(Result):
                 gain = gain_at(extremal, k, float(times[index]))
             found[index][: len(gain), : gain.shape[1]] = gain
         return found
-
-    def _from_time(self, t0: float) -> SimpleNamespace:
-        """The rows from t0 on, as a guess."""
-        phases = []
-        for v in (v for v in self.phases if v.end > t0):
-            k = min(int(np.searchsorted(v.t, t0)), len(v.t) - 2)
-            phases.append(
-                SimpleNamespace(t=np.append(max(t0, v.start), v.t[k + 1 :]), x=v.x[k:], u=v.u[k:])
-            )
-        return SimpleNamespace(**vars(phases[0]), q=self.q, phases=phases)
 
     @property
     def _has_phases(self) -> bool:

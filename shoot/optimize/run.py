@@ -36,6 +36,7 @@ from .structure_search import StructureSearch
 from .verifier import FIXED_MESH, UserProblem
 
 INTERRUPTED = "Interrupted: this is the last collocation, from which a new run can start."
+_BEST_FIRST = (Status.CONVERGED, Status.APPROXIMATE, Status.STOPPED, Status.FAILED)
 _MOST_INTERVALS = 100_000  # more is taken for a typing mistake
 _NEAR_APEX = 1e-3  # of the cost's scale: Newton's method circles a norm's apex within this
 
@@ -50,6 +51,16 @@ def check_options(method: str, intervals: Any) -> None:
             f"the number of intervals must be from 1 to {_MOST_INTERVALS}, not {intervals!r}"
         )
     require_solver()
+
+
+def is_as_asked(result: StatedResult, method: str) -> bool:
+    """Whether it has the best status that this method gives."""
+    return result.status == (Status.CONVERGED if method == "auto" else Status.APPROXIMATE)
+
+
+def rank(result: StatedResult) -> tuple[int, float]:
+    """Lower is better: by the status, and then by the cost."""
+    return _BEST_FIRST.index(result.status), result.objective[0]
 
 
 def solve_statement(

@@ -26,7 +26,6 @@ from .cases import Case, Outcome
 from .routes import LONGEST, Route, Values, result_of
 
 _NAME = re.compile(r"t0|tf|(q|x0|xf|tf|duration)([1-9][0-9]{0,8})")
-_BEST_FIRST = ("converged", "approximate", "stopped", "failed")
 
 
 def _trajectory(given: Any) -> SimpleNamespace:
@@ -133,7 +132,6 @@ class StatedStudy:
 
     def solve(self, source: Callable[[], PythonSource], case: Case) -> Outcome:
         """If the warm start falls short, the model's own guess is tried too."""
-        wanted = "converged" if self.method == "auto" else "approximate"
         found: list[tuple[StatedResult, Route | None]] = []
         cold, solve = Route(case.number, None, [case.values]), partial(self._solved, source())
         if case.warm is not None:
@@ -143,10 +141,10 @@ class StatedStudy:
                     found.append((result_of(way := way.to(case.values), solve, _step), way))
                 else:
                     found.append((solve(case.values, table), None))
-        if all(way is None and r.status != wanted for r, way in found):
+        if all(way is None and not run.is_as_asked(r, self.method) for r, way in found):
             with contextlib.suppress(*[InputError] * len(found)):
                 found.append((result_of(cold, partial(self._solved, source()), _step), cold))
-        r, route = min(found, key=lambda v: (_BEST_FIRST.index(v[0].status), v[0].objective[0]))
+        r, route = min(found, key=lambda v: run.rank(v[0]))
         table, numbers = r._tables()[".sol"], [r.objective[0], r.error, *r.z.tolist()]
         if route is None or len(route.values) > LONGEST:
             route = cold._replace(guess=table)

@@ -45,7 +45,7 @@ PROBLEMS = {
 }
 
 
-def slopes(stated, first, **options):
+def slopes(stated, first):
     """(key, place, dJ/d that number), by differences of the fourth order."""
     for key in "x0", "xf", "q", "t0", "tf":
         given = np.array(stated.get(key, 0), object)
@@ -54,7 +54,7 @@ def slopes(stated, first, **options):
             def cost(step, key=key, place=place, given=given):
                 moved = given.copy()
                 moved[place] += step
-                entries = stated | options | {key: moved.tolist()}
+                entries = stated | {key: moved.tolist()}
                 return shoot.optimize(**entries, guess=first).objective[0]
 
             if given[place] is None:

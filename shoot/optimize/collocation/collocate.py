@@ -15,7 +15,7 @@ from ..model.timetable import shared_out
 from .first_scales import first_scales
 from .initial_guesses import InitialGuess, after, infeasibility, initial_guess, integrated, shaken
 from .iterate import MeshIterate, PhaseIterate
-from .scaling import scales_of
+from .scaling import at_points, scales_of
 
 _TOLERANCE = 1e-9  # of the NLP; its multipliers must tell the active constraints from the others
 _ROUGH_TOLERANCE = 1e-6  # in elastic mode, which only gives a start
@@ -162,10 +162,8 @@ def with_bounds(task: Task, **bounds: Array) -> Task:
 
 def _effect_of_filling(cone: Cone, phase: PhaseIterate) -> Array:
     """How the rates would change if the direction had the length 1. On a coast they do not."""
-    c, s = phase.solution, phase.task.scales
-    t = c.t[:, 1:].ravel()
-    x, u = c.x[:, 1:].reshape(len(t), -1), c.u.reshape(len(t), -1)
-    before, after = (phase.task.kernels.evaluate(t, x, v, c.q) for v in (u, cone.filled(u)))
+    at, s, kernels = at_points(phase.solution), phase.task.scales, phase.task.kernels
+    before, after = (kernels.evaluate(at.t, at.x, u, at.q) for u in (at.u, cone.filled(at.u)))
     changes = np.c_[(after[0] - before[0]) / s.x, (after[1] - before[1]) / s.cost]
     return np.abs(changes).max(axis=1).reshape(-1, 3) * s.time
 

@@ -125,7 +125,7 @@ def _with_outputs(
     return scales._replace(cost=cost, path=path, ends=ends)
 
 
-def _at_points(c: PhaseSolution) -> InitialGuess:
+def at_points(c: PhaseSolution) -> InitialGuess:
     t = c.t[:, 1:].ravel()
     return InitialGuess(t, c.x[:, 1:].reshape(len(t), -1), c.u.reshape(len(t), -1), c.q)
 
@@ -155,7 +155,7 @@ def scales_of(
     solutions: list[PhaseSolution],
     old: list[Scales],
 ) -> list[Scales]:
-    total, paths = solutions[-1].knots[-1] - solutions[0].knots[0], list(map(_at_points, solutions))
+    total, paths = solutions[-1].knots[-1] - solutions[0].knots[0], list(map(at_points, solutions))
     states = [
         np.maximum(a, _LEAST_FRACTION * b) for a, b in zip(*_ranges(forms, solutions), strict=True)
     ]
@@ -188,7 +188,7 @@ def outgrown(
     old: list[Scales],
 ) -> list[Scales] | None:
     """Larger scales, if an unsolved collocation has left those of the guess far behind."""
-    paths, sizes = list(map(_at_points, solutions)), []
+    paths, sizes = list(map(at_points, solutions)), []
     for own, path, seen, s in zip(kernels, paths, _ranges(forms, solutions)[0], old, strict=True):
         rates = np.nan_to_num(largest(own.evaluate(path.t, path.x, path.u, path.q)[0]))
         sizes.append(np.where(seen > LOOSE * s.x, np.maximum(seen, s.time * rates), s.x))

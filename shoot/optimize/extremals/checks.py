@@ -56,10 +56,7 @@ class Fault(NamedTuple):
     def of(self, form: Reformulation) -> Fault:
         """As one of this phase."""
         stated = form.plain.stated
-        return self._replace(
-            text=f"in {stated.title}, {self.text}" if stated.title else self.text,
-            phase=stated.number,
-        )
+        return self._replace(text=stated.within(self.text), phase=stated.number)
 
 
 def short_subarcs(times: list[float], span: float, h: Hamiltonian) -> Iterator[Fault]:

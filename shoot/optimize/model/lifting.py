@@ -15,10 +15,10 @@ import numpy as np
 
 from ...direct import Functions
 from ...symbolic import forward
+from ..statement import AT_MOST_ZERO
 from .patterns import is_affine, slope, squares, terms_of_norm
 from .plain import FREE
 from .reformulation import (
-    AT_MOST_ZERO,
     Apex,
     Cone,
     EndSlack,

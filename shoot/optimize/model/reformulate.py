@@ -9,10 +9,11 @@ from dataclasses import replace
 import numpy as np
 
 from ...symbolic import Graph
+from ..statement import AT_MOST_ZERO
 from .lifting import Vanishes, lift_cones, lift_scalars, lift_terminal_cost
 from .patterns import as_lengths, is_affine, is_invariant, slope, squares, without_nan_tests
 from .plain import FREE, PlainPhase
-from .reformulation import AT_MOST_ZERO, Origin, Reformulation, add_row
+from .reformulation import Origin, Reformulation, add_row
 
 
 def reformulated(

@@ -14,8 +14,6 @@ from ...direct import Bounds, Functions, PhaseSolution
 from ...symbolic import Evaluation
 from .plain import PlainPhase
 
-AT_MOST_ZERO = (-math.inf, 0.0)
-
 
 class Cone(NamedTuple):
     """Its directions take the places of the user's controls."""

@@ -5,7 +5,8 @@ from __future__ import annotations
 import math
 
 from ...arrays import Array
-from ..model.reformulation import AT_MOST_ZERO, Reformulation
+from ..model.reformulation import Reformulation
+from ..statement import AT_MOST_ZERO
 from .control_laws import Active, ControlLaws
 from .hamiltonian import Constraint
 from .structure import Structure

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from ...arrays import Array
+from ...arrays import Array, padded
 from ...direct import Bounds, kernels_of
 from ..extremals.phase_extremal import PhaseExtremal
 from ..model.guess import read_guesses
@@ -82,15 +82,9 @@ def reached(
         or (np.diff(old.q) > 0).tolist() != (np.diff(new.q) > 0).tolist()
     ):
         bounds = bounds._replace(q=new.q, ends=new.ends)
-    return replace(
-        form,
-        bounds=bounds,
-        plain=replace(form.plain, bounds=_of_user(form.plain.bounds, e.h.form.plain.bounds)),
-    )
-
-
-def _of_user(new: Bounds, old: Bounds) -> Bounds:
-    return new._replace(u=old.u, path=old.path)
+    users = e.h.form.plain.bounds
+    plain = replace(form.plain, bounds=form.plain.bounds._replace(u=users.u, path=users.path))
+    return replace(form, bounds=bounds, plain=plain)
 
 
 def between(first: Reformulation, last: Reformulation, lam: float) -> Reformulation:
@@ -111,19 +105,11 @@ def fixed_ends_for(ends: EndValues, e: PhaseExtremal) -> Array:
     is_pinned = old.bounds[:, 0] == old.bounds[:, 1]  # if it gets room, it follows the cost's slope
     sides[is_pinned] = -np.sign(e.sensitivities[is_pinned])
     if (old.free, old.size) != (ends.free, ends.size):
-        q, conditions = (
-            np.zeros(max([*old.free, *ends.free], default=0) + 1),
-            np.zeros(ends.size - ends.conditions.start),
-        )
-        q[old.free], kept = sides[old.n : old.ns], sides[old.conditions][: len(conditions)]
-        conditions[: len(kept)] = kept
-        sides = ends.join(
-            sides[: old.n],
-            q,
-            sides[old.ns : old.t0],
-            sides[old.t0 : old.conditions.start],
-            conditions,
-        )
+        q = np.zeros(max([*old.free, *ends.free], default=0) + 1)
+        q[old.free] = sides[old.n : old.ns]
+        conditions = padded(sides[old.conditions], ends.size - ends.conditions.start)
+        xf, times = sides[old.ns : old.t0], sides[old.t0 : old.conditions.start]
+        sides = ends.join(sides[: old.n], q, xf, times, conditions)
     low, high = ends.bounds.T
     values = np.where(sides > 0, high, np.where((sides < 0) | (low == high), low, np.nan))
     return np.where(np.abs(values) < np.inf, values, np.nan)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from types import SimpleNamespace
 from typing import Any
 
 import numpy as np
@@ -25,6 +26,16 @@ def later_start(r: StatedResult, entries: dict[str, Any]) -> float | None:
     """The new t0, if it lies inside the solution."""
     t0 = entries.get("t0")
     return float(t0) if t0 is not None and is_number(t0) and r.t[0] < t0 < r.tf else None
+
+
+def rows_from(r: StatedResult, t0: float) -> SimpleNamespace:
+    """Those from t0 on, as a guess."""
+    phases = []
+    for v in (v for v in r.phases if v.end > t0):
+        k = min(int(np.searchsorted(v.t, t0)), len(v.t) - 2)
+        t = np.append(max(t0, v.start), v.t[k + 1 :])
+        phases.append(SimpleNamespace(t=t, x=v.x[k:], u=v.u[k:]))
+    return SimpleNamespace(**vars(phases[0]), q=r.q, phases=phases)
 
 
 def _spent(r: StatedResult, source: Source, t0: float) -> Array:

@@ -16,7 +16,7 @@ from ...errors import InputError
 from ...problem import flatten
 from .entries import Entries, is_sequence, labels_of
 from .mistakes import in_phase, unknown_name
-from .records import MODEL_COST, MODEL_ENDS, Limits, Phase
+from .records import AT_MOST_ZERO, MODEL_COST, MODEL_ENDS, Limits, Phase
 from .schedule import schedule
 
 _INHERITED = ("dynamics", "running_cost", "path")
@@ -34,7 +34,7 @@ _KEYS = (
     "name",
     "labels",
 )
-_AT_MOST_ZERO, _ZERO = (-math.inf, 0.0), (0.0, 0.0)
+_ZERO = (0.0, 0.0)
 Functions = dict[str, Callable[..., Any]]
 
 
@@ -117,7 +117,7 @@ def _limits(own: Entries, model: Entries, functions: Functions) -> dict[str, Lim
         if own.has(f"{name}_bounds") and name not in functions:
             raise own.refuse(f"{name}_bounds is given, but no function {name}", f"{name}_bounds")
     found = {
-        "path": (own if "path_bounds" in own.given else model).limits("path_bounds", _AT_MOST_ZERO),
+        "path": (own if "path_bounds" in own.given else model).limits("path_bounds", AT_MOST_ZERO),
         "ends": own.limits("ends_bounds", _ZERO),
         MODEL_ENDS: model.limits("ends_bounds", _ZERO),
         "integrands": model.limits("integral_bounds", _ZERO),

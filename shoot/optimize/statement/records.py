@@ -27,6 +27,7 @@ SIGNATURES = {
     MODEL_COST: AT_ENDS,
     MODEL_ENDS: AT_ENDS,
 }
+AT_MOST_ZERO = (-np.inf, 0.0)  # the bounds of a path constraint, unless others are given
 Refuse = Callable[[str, str], InputError]  # takes the cause and the entry
 
 
@@ -64,6 +65,10 @@ class Phase:
 
     def named(self, text: str) -> str:
         return f"{self.title}: {text}" if self.title else text
+
+    def within(self, fault: str) -> str:
+        """A clause on a solution, with the phase that it is about."""
+        return f"in {self.title}, {fault}" if self.title and fault else fault
 
     def error(self, cause: str, where: str) -> InputError:
         """`where` is the name of a function or an entry."""

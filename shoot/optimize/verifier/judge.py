@@ -14,7 +14,7 @@ import numpy as np
 
 from ...arrays import Array, union
 from ...formats.table import numbered
-from ..statement import MODEL_ENDS
+from ..statement import AT_MOST_ZERO, MODEL_ENDS
 from .flight import Flight
 from .problem import Returned, UserProblem
 from .scales import end_scales, integral_scales, scales_of
@@ -114,7 +114,7 @@ class _Flown:
         counts = {"x": problem.n, "u": problem.m, "path": problem.path.outputs}
         name = [name for stem, count in counts.items() for name in numbered(stem, count)][i]
         low, high = problem.bounds[i]
-        if name.startswith("path") and (low, high) == (-np.inf, 0):
+        if name.startswith("path") and (low, high) == AT_MOST_ZERO:
             return name
         return f"{name} {'=' if low == high else '<=' if side > 0 else '>='} {bound:.10g}"
 
@@ -176,10 +176,6 @@ class _Flown:
             found[i, int(side > 0)] = excess
         return found[problem.n + problem.m :]
 
-    def named(self, fault: str) -> str:
-        title = self.problem.user.phase.title
-        return f"in {title}, {fault}" if title and fault else fault
-
 
 def _missed_integral(integrals: Array, bounds: Array, scales: Array, allowed: float) -> str:
     excess = np.abs(integrals - np.clip(integrals, *bounds.T))
@@ -219,11 +215,13 @@ def verify(
         faults.append(f"its control does not give its states: they drift by {size}, {where}")
     elif not mismatch <= tolerances.cost:
         faults.append(f"its cost is {true_cost:.10g} when it is flown, not {cost:.10g}")
-    faults += [v.named(v.broken) for v in flown]
+    faults += [v.problem.user.phase.within(v.broken) for v in flown]
     for v, own, following in zip(
         flown, scales, [*zip(phases[1:], scales[1:], strict=True), None], strict=True
     ):
-        faults.append(v.named(v.missed_end(end_scales(v.problem, own, span), following)))
+        faults.append(
+            v.problem.user.phase.within(v.missed_end(end_scales(v.problem, own, span), following))
+        )
     integrals = sum((v.integrals for v in flown[1:]), flown[0].integrals)
     if len(bounds):
         faults.append(_missed_integral(integrals, bounds, of_sums[1:], tolerances.integral))
