@@ -37,14 +37,18 @@ def follow(
     on_branch: OnBranch = lambda *_: True,
     min_step: float = MIN_STEP,
     confirming: bool = False,
+    first: float = 1.0,
 ) -> End:
-    """Extend the path to `lam_end`. The first step tries to get there at once.
+    """Extend the path to `lam_end`. The first step tries the fraction `first` of the way.
 
     A root that is not `on_branch` is sought again by smaller steps, which count as no iterations.
     Those are `confirming`: they begin at half the way, and reject such a root.
     """
     whole = lam_end - path.lams[-1]
-    steps, may_confirm = StepControl(_POLICY, whole / 2 if confirming else whole), not confirming
+    steps, may_confirm = (
+        StepControl(_POLICY, whole * (0.5 if confirming else first)),
+        not confirming,
+    )
     strict = tolerance > _DOUBTFUL >= path.shots[-1].norm
     while (start := path.lams[-1]) != lam_end:
         if path.iterations >= limit:

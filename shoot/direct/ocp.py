@@ -90,6 +90,12 @@ class Scales(NamedTuple):
         return np.concatenate([self.x, self.u, self.path])
 
 
+def between(first: Bounds, last: Bounds, lam: float) -> Bounds:
+    """Each bound on the line between the two. One that is infinite in either is the last's."""
+    pairs = zip(first, last, strict=True)
+    return Bounds(*(np.where(np.isfinite(a - b), a + lam * (b - a), b) for a, b in pairs))
+
+
 def tighter(a: Array, b: Array) -> Array:
     found = np.minimum(a, b)
     found[..., 0] = np.maximum(a[..., 0], b[..., 0])

@@ -19,7 +19,7 @@ from .extremals.corrections import (
     with_crossings,
 )
 from .extremals.extremal import Extremal
-from .extremals.multiple_shooting import ROOT, MultipleShooting
+from .extremals.multiple_shooting import ROOT, ROUGH_ROOT, MultipleShooting
 from .extremals.segments import TooUnstable
 from .log import StatedLog
 from .principle.control_laws import Active, ControlLaws
@@ -89,12 +89,15 @@ class Corrector:
         self.suspects: list[float] = []  # times at which a root had a fault
         self.evaluations, self.has_open_end = 0, False
 
-    def search(self, start: MeshIterate, structures: list[Structure] | None) -> Verified | str:
+    def search(
+        self, start: MeshIterate, structures: list[Structure] | None, most: int = _CORRECTIONS
+    ) -> Verified | str:
         seen: set[object] = set()
         outcome: Verified | str = ""
+        earlier: list[Fault] = []
         # What is active on each phase's last subarc, in the structures before.
         at_ends: list[Active] = [frozenset()] * len(self.laws)
-        while structures and key_of(structures) not in seen and len(seen) < _CORRECTIONS:
+        while structures and key_of(structures) not in seen and len(seen) < most:
             if outcome:
                 self.log.say(f"  {outcome}")
             seen.add(key_of(structures))
@@ -127,7 +130,8 @@ class Corrector:
             self.suspects += [
                 t for fault in faults for t in (fault.start, fault.end) if fault.end > fault.start
             ]
-            structures = self.corrected(attempt)
+            marked = [v._replace(is_back=any(map(v.repeats, earlier))) for v in faults]
+            structures, earlier = self.corrected(attempt._replace(faults=marked)), earlier + faults
         return outcome
 
     def corrected(self, attempt: Attempt) -> list[Structure] | None:
@@ -168,9 +172,9 @@ class Corrector:
         span = times[-1][-1] - times[0][0]
         for own, h in zip(times, (laws.h for laws in self.laws), strict=True) if span > 0 else ():
             faults += [fault.of(h.form) for fault in short_subarcs(own, span, h)]
-        if not fit.norm <= ROOT:
+        if not fit.norm <= (ROUGH_ROOT if shooting.is_smoothed else ROOT):
             return Attempt(structures, None, faults, reason, False)
-        is_settled = fit.step <= _STEP or fit.step * fit.norm <= _FLAT
+        is_settled = fit.step <= _STEP or fit.step * fit.norm <= _FLAT or shooting.is_smoothed
         if not faults and is_settled and span > 0:
             with contextlib.suppress(IntegrationFailed):
                 return self._verified(Extremal(shooting, fit))

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -29,6 +30,12 @@ class StatedLog:
     def say(self, text: str) -> None:
         if self.shown:
             self.progress.print(text)
+
+    def muted(self) -> StatedLog:
+        """One that moves the same bar, but prints nothing."""
+        other = copy.copy(self)
+        other.shown = False
+        return other
 
     def list_phases(self, phases: Sequence[Mapping[str, Any]]) -> None:
         for number, phase in enumerate(phases[:_MOST_LISTED], 1):

@@ -28,6 +28,7 @@ _MOST_INTERVALS = 500  # a collocation then takes seconds
 _MOST_TO_VERIFY = 4  # times that, where the choice is between a finer mesh and no solution
 _RESOLVED = 1e-5  # a drift between the points that is no longer worth a finer mesh
 _POLISHED = 5e-8  # the relative error in the cost that a collocation aims for
+_FINER = 1.05  # fewer new intervals say nothing of what more would change
 _JUNCTION_PIECES = 3  # each new mesh places a junction this many times as sharply
 _RELAXED = 3e-8  # of a scale: the NLP solver widens each bound by a third of this anyway
 _ROUGH = 0.1  # with such an error in the cost, the junctions are not where it comes from
@@ -213,6 +214,13 @@ class Refinement:
         pairs = zip(self.collocator.kernels, self.iterate.solutions, strict=True)
         return sum(jump_of_hamiltonian(kernels, c) for kernels, c in pairs) * self.iterate.span
 
+    def _has_settled(self) -> bool:
+        """Whether the last finer mesh has hardly changed the cost, or the estimate of its error."""
+        before, last = self.iterates[-2:][0], self.iterate
+        is_finer = last.intervals > _FINER * before.intervals
+        is_same = abs(last.cost - before.cost) <= _POLISHED * last.cost_scale
+        return is_finer and is_same and last.cost_error > before.cost_error / 2
+
     def polish(self) -> None:
         """Refine the collocation for its own sake, and then let its junction times move."""
         tasks = self.collocator.with_stated(self.iterate.tasks, "duration")
@@ -223,7 +231,9 @@ class Refinement:
             self._keep(self._again(tasks))
         for _ in range(MESHES):
             enough = max(_POLISHED * self.iterate.cost_scale, 2 * self._unseen_jumps())
-            if self.error() <= enough or not self.refine(False):
+            if (is_exact := self.error() <= enough or self._has_settled()) or not self.refine(
+                False
+            ):
                 break
         for _ in range(MESHES):
             if not self.report().fault or not self.refine_as_verified():
@@ -232,7 +242,9 @@ class Refinement:
             return
         if self._overshoots():
             self._back_off()
-        if self.iterate.cost_error < self.iterate.cost_scale * _ROUGH:
+        # Only a control that is constant on each interval needs them to show its switchings.
+        is_wanted = not is_exact or any(self.collocator.stepwise)
+        if is_wanted and self.iterate.cost_error < self.iterate.cost_scale * _ROUGH:
             self._move_junctions()
 
     def _move_junctions(self) -> None:

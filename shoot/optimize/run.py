@@ -6,6 +6,7 @@ import operator
 import time
 from collections.abc import Iterator
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -19,8 +20,11 @@ from . import solution_tables
 from .assembly import assembled, of_extremal
 from .collocation.collocate import Collocator
 from .collocation.first import Finding, First, first_collocation, steadier, unbounded_beyond
+from .collocation.first_mesh import first_meshes
+from .collocation.iterate import MeshIterate
 from .corrector import Verified
 from .diagnostics import refuse_undefined_guess, refuse_unused_controls, why_unsolved
+from .homotopy.search import Homotopy
 from .log import StatedLog
 from .model.guess import read_guesses
 from .model.plain import plain_phases
@@ -117,6 +121,7 @@ class StatedRun:
             self.users, self.traces = with_phases(known.users, statement.phases), known.traces
         self.is_mesh_fixed = method != "auto" and intervals is not None
         self.meshes: Refinement | None = None
+        self.homotopies: dict[Collocator, Homotopy] = {}
         self.evaluations = 0
         self.idle: list[int] = []  # the integrals whose bounds the solve leaves to the verifier
 
@@ -153,7 +158,10 @@ class StatedRun:
         """In the first reformulation that proves exact."""
         for collocator in self.collocators():
             self.log.begin("collocation")
-            first = first_collocation(collocator, self.intervals, not self.is_mesh_fixed)
+            problems = list(map(UserProblem, self.users, self.traces))
+            homotopy = self.homotopies[collocator] = Homotopy(collocator, problems, self.log)
+            deformed = partial(self._deformed, homotopy)
+            first = first_collocation(collocator, self.intervals, not self.is_mesh_fixed, deformed)
             if collocator.is_trial and not first.iterate.solved:
                 continue
             if first.finding == Finding.STALLED and (found := self._at_apexes(collocator, first)):
@@ -164,6 +172,15 @@ class StatedRun:
             if is_exact or first.finding == Finding.INFEASIBLE:
                 break
         return collocator, first
+
+    def _deformed(self, homotopy: Homotopy, is_last: bool) -> MeshIterate | None:
+        iterate, c = homotopy.first() if is_last or homotopy.has_fuel else None, homotopy.collocator
+        if iterate is None or self.method == "auto":
+            return iterate
+        meshes = first_meshes(c, self.intervals) if self.is_mesh_fixed else iterate.meshes
+        return (
+            found if (found := c.finer(iterate, meshes, c.tasks(iterate.scales))).solved else None
+        )
 
     def _at_apexes(self, stalled: Collocator, first: First) -> tuple[Collocator, First] | None:
         """With those norms of the terminal costs made zero that a stalled collocation is near."""
@@ -198,12 +215,13 @@ class StatedRun:
 
     def _from(self, collocator: Collocator, first: First) -> StatedResult:
         problems = list(map(UserProblem, self.users, self.traces))
+        homotopy = self.homotopies.get(collocator) or Homotopy(collocator, problems, self.log)
         meshes = self.meshes = Refinement(collocator, first.iterate, problems, self.log)
         if first.finding != Finding.SOLVED:
             return self.of_collocation(Status.FAILED, why_unsolved(first, collocator.forms))
-        search = StructureSearch(meshes)
+        search = StructureSearch(meshes, homotopy)
         found = search.extremal() if self.method == "auto" else ""
-        self.evaluations += search.evaluations
+        self.evaluations += search.evaluations + homotopy.evaluations
         if isinstance(found, Verified):
             return self.of_extremal(found)
         if self.method == "auto" and (falling := unbounded_beyond(collocator, meshes.iterate)):

@@ -8,17 +8,20 @@ from .corrector import Corrector, Hopeless, Verified, key_of
 from .extremals.corrections import (
     with_idle_controls_kept,
 )
+from .homotopy.search import Homotopy
 from .principle.structure import Structure
 from .refinement import MESHES, Refinement
 
 _DETECTIONS = 5  # on ever finer meshes; by then the structure no longer changes
-
+_UNRESOLVED = 3  # meshes; a solution that still slips between the points is gaining by that
+_FEW_ARCS = 8  # that a finer mesh may put right; with more, the smoothed problem is quicker
 _AGREEMENT = 10  # times the estimate of a collocation's error, which is no bound
 _WEAK = 1e-3  # a scaled multiplier that the barrier alone gives to a bound 1e-6 away
 
 
 class StructureSearch:
-    def __init__(self, meshes: Refinement) -> None:
+    def __init__(self, meshes: Refinement, homotopy: Homotopy) -> None:
+        self.homotopy, self._has_smoothed = homotopy, False
         self.meshes, self.laws, self.log = meshes, meshes.laws, meshes.log
         self.evaluations = 0
         self.suspects: list[float] = []  # times at which a root on this mesh had a fault
@@ -29,10 +32,14 @@ class StructureSearch:
         meshes, phases = self.meshes, (laws.h.form.original for laws in self.laws)
         if all(f.running_cost == f.terminal_cost == f.graph.zero for f in phases):
             return "there is no cost, so every feasible trajectory is as good as this one"
+        if self.homotopy.found:
+            return self.homotopy.found
         found: Verified | str = "the collocation does not resolve the solution"
         detections, hopeless = 0, 0
         for mesh in range(MESHES):
             resolved = meshes.iterate.is_resolved or mesh == MESHES - 1
+            if not resolved and mesh >= _UNRESOLVED and (other := self._from_least_energy()):
+                return other
             if resolved:
                 detections += 1
                 meshes.hold_open()
@@ -48,6 +55,13 @@ class StructureSearch:
                 if detections == 1 and meshes.without_idle_bounds():
                     hopeless = 0
                     continue
+                has_many = max(len(v.subarcs) for v in meshes.structures()) > _FEW_ARCS
+                if (
+                    (detections > 1 or has_many)
+                    and not hopeless
+                    and (other := self._by_smoothing())
+                ):
+                    return other
             if (
                 detections >= _DETECTIONS
                 or hopeless == 2
@@ -55,7 +69,22 @@ class StructureSearch:
             ):
                 break
             self.suspects = []
+        if isinstance(found, str) and self.homotopy.has_fuel and not hopeless:
+            return self._from_least_energy() or found
         return found
+
+    def _unless_dearer(self, found: Verified | None) -> Verified | None:
+        outcome = found and self._against_collocation(found)
+        return outcome if isinstance(outcome, Verified) else None
+
+    def _by_smoothing(self) -> Verified | None:
+        if self._has_smoothed:
+            return None
+        self._has_smoothed = True
+        return self._unless_dearer(self.homotopy.from_collocation(self.meshes.iterate))
+
+    def _from_least_energy(self) -> Verified | None:
+        return self._unless_dearer(self.homotopy.from_least_energy())
 
     def _without_idle_arcs(self) -> Verified | None:
         """From a structure without the arcs that only the NLP solver's barrier has made."""
@@ -85,7 +114,11 @@ class StructureSearch:
         """A collocation that costs less, beyond its error as flown, shows a better extremal."""
         meshes, cost = self.meshes, found.extremal.cost
         saving = cost - meshes.iterate.cost - _AGREEMENT * meshes.error()
-        if saving <= 0 or saving <= _AGREEMENT * meshes.report().error:
+        if (
+            saving <= 0
+            or not meshes.iterate.is_resolved
+            or saving <= _AGREEMENT * meshes.report().error
+        ):
             return found
         self.dearer = found
         return f"shooting found another extremal, whose cost is {cost:.10g}"

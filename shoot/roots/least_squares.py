@@ -98,11 +98,17 @@ def factors_at(system: System, z: Array, sizes: Array) -> Factors:
 
 
 def gauss_newton(
-    system: System, z: Array, sizes: Array, noise: float, kept: Factors | None = None
+    system: System,
+    z: Array,
+    sizes: Array,
+    noise: float,
+    kept: Factors | None = None,
+    enough: float = 0.0,
 ) -> Fit:
     """Factors that were kept serve while they converge quickly. The system's own Jacobian is then
-    used until it proves poor, and then its differences.
+    used until it proves poor, and then its differences. It ends at rounding, or at `enough`.
     """
+    enough = max(enough, _ROUNDING)
     values, fit = system(z, 0.0), Fit(z, math.inf, math.inf, z)
     differences, marks, predicted = False, list[float](), None
     for _ in range(_JACOBIANS):
@@ -118,7 +124,7 @@ def gauss_newton(
         size = first = norm(weights * values)
         step, fresh, whole = solve(-weights * values), kept is None, False
         predicted = z + step * sizes if predicted is None else predicted
-        while size > _ROUNDING:
+        while size > enough:
             fractions = [1.0]
             if fresh and size > _NOISE:
                 # If the whole step fails, the next moves no unknown by more than its size.
@@ -150,14 +156,14 @@ def gauss_newton(
         marks.append(size)
         is_near = fit.norm <= (_NOISE if kept is None else noise)
         is_stalled = size > _SLOW * first and kept is None
-        if size <= _ROUNDING or (is_near and (is_stalled or fit.step <= _NOISE)):
+        if size <= enough or (is_near and (is_stalled or fit.step <= _NOISE)):
             break
         if kept is not None:
             kept = None
         elif fresh or (whole and size > _SLOW * first and size < _DAMPING):
-            if differences:
+            if differences or (fresh and enough > _ROUNDING):
                 break
-            differences = True
+            differences = enough == _ROUNDING
         if len(marks) > _PATIENCE and size > _SLOW * marks[-_PATIENCE - 1]:
             break
     return fit

@@ -7,7 +7,7 @@ shows no more than that it stopped.
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from enum import Enum, auto
 from itertools import islice
 from typing import NamedTuple
@@ -38,8 +38,12 @@ _FINER = 4  # a miss that the mesh causes falls a thousandfold on one this much 
 _FAR = 1e4  # times the cost's scale, which is what the statement's own values could change
 _MOST_REPEATS = 20  # end conditions that are tried as such, since each takes a collocation
 _COARSE_STARTS = 3  # the guess, its flight, and the guess with soft conditions
+_CHEAP_STARTS = 2  # those before a homotopy may have its turn
 _RESCALINGS = 3  # of the first start, each by a hundredfold or more
 _BOXES = 1e1, 1e2, 1e3, 1e4  # times the scales; three falls of the cost show its trend
+
+# A solution by way of an easier problem. It is told whether every other start has failed.
+Deformed = Callable[[bool], MeshIterate | None]
 
 
 class Finding(Enum):
@@ -229,7 +233,9 @@ def _from_coarse(c: Collocator, meshes: list[Mesh]) -> First | None:
     return None
 
 
-def _from_each_start(c: Collocator, meshes: list[Mesh], tried: list[MeshIterate]) -> First | None:
+def _from_each_start(
+    c: Collocator, meshes: list[Mesh], tried: list[MeshIterate], deformed: Deformed = lambda _: None
+) -> First | None:
     is_boxed = False
     for starts, scales, gradually in _starts(c):
         tasks, warm = c.tasks(scales), c.guesses[0].fractions is not None and not tried
@@ -253,11 +259,14 @@ def _from_each_start(c: Collocator, meshes: list[Mesh], tried: list[MeshIterate]
                 return first
         if c.is_trial:
             return None
+        if len(tried) == _CHEAP_STARTS and (other := deformed(False)):
+            return First(other, Finding.SOLVED)
     if first := _at_fixed_times(c, meshes, tried):
         return first
-    if not is_boxed and any(found.feasible for found in tried):
-        return _in_boxes(c, c.scales, meshes, c.starts)
-    return None
+    may_run_away = not is_boxed and any(found.feasible for found in tried)
+    if may_run_away and (first := _in_boxes(c, c.scales, meshes, c.starts)):
+        return first
+    return First(other, Finding.SOLVED) if (other := deformed(True)) else None
 
 
 def _finer_meshes(c: Collocator, meshes: list[Mesh], starts: Sequence[Start]) -> list[Mesh] | None:
@@ -271,9 +280,14 @@ def _finer_meshes(c: Collocator, meshes: list[Mesh], starts: Sequence[Start]) ->
     return [Mesh.uniform(math.ceil(count - _ROUNDING)) for count in counts]
 
 
-def first_collocation(c: Collocator, intervals: int | None, may_refine: bool = True) -> First:
+def first_collocation(
+    c: Collocator,
+    intervals: int | None,
+    may_refine: bool = True,
+    deformed: Deformed = lambda _: None,
+) -> First:
     meshes, tried = first_meshes(c, intervals), list[MeshIterate]()
-    if first := _from_coarse(c, meshes) or _from_each_start(c, meshes, tried):
+    if first := _from_coarse(c, meshes) or _from_each_start(c, meshes, tried, deformed):
         return first
     starts, stationary = len(tried), [v for v in tried if v.looks_infeasible]
     best = min(tried, key=lambda v: (v.status != NlpStatus.SOLVED, v.miss))

@@ -8,7 +8,7 @@ They show how to mend the structure. Whether the trajectory is the user's is lef
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from enum import Enum, auto
 from itertools import pairwise
 from typing import NamedTuple
@@ -21,6 +21,7 @@ from ..principle.hamiltonian import Constraint, Hamiltonian
 from ..principle.names import constraint_name
 from .active_sets import constraints_of
 from .extremal import Extremal
+from .multiple_shooting import ROUGH_ROOT
 from .other_controls import gains_of_other_controls
 from .phase_extremal import NO_LENGTH, PhaseExtremal
 
@@ -52,11 +53,25 @@ class Fault(NamedTuple):
     place: int = 0  # of the subarc, the junction or the end value
     value: float = np.nan  # where an end value should be, or the time of a violation's peak
     phase: int = 0
+    is_back: bool = False  # an earlier correction has not mended it
+
+    def repeats(self, other: Fault) -> bool:
+        is_alike = (self.kind, self.constraint, self.phase) == (
+            other.kind,
+            other.constraint,
+            other.phase,
+        )
+        return is_alike and other.start < self.value < other.end
 
     def of(self, form: Reformulation) -> Fault:
         """As one of this phase."""
         stated = form.plain.stated
         return self._replace(text=stated.within(self.text), phase=stated.number)
+
+
+def _allowed(e: PhaseExtremal) -> float:
+    """A smoothed problem's root is rough, and so is what it makes of a constraint."""
+    return 10 * ROUGH_ROOT if e.h.form.saturated else _VIOLATION
 
 
 def short_subarcs(times: list[float], span: float, h: Hamiltonian) -> Iterator[Fault]:
@@ -74,8 +89,12 @@ def short_subarcs(times: list[float], span: float, h: Hamiltonian) -> Iterator[F
 
 def faults_of(extremal: Extremal) -> list[Fault]:
     """All that the first failing group of checks finds."""
+    groups: tuple[tuple[Callable[[PhaseExtremal], Iterator[Fault]], ...], ...]
     groups = (_inequalities, _jumps, _end_bounds), (_invariants, _branches, _subgradients)
-    for group in (*groups, (_legendre, _apexes), (_minimum,)):
+    groups += (_legendre, _apexes), (_minimum,)
+    if any(e.h.form.saturated for e in extremal.phases):  # a smoothed law is no exact minimum of H
+        groups = groups[0], (_branches,)
+    for group in groups:
         found = [v.of(e.h.form) for check in group for e in extremal.phases for v in check(e)]
         if found:
             return found
@@ -99,7 +118,7 @@ def _inequalities(e: PhaseExtremal) -> Iterator[Fault]:
             if constraint in subarcs[i].active:
                 is_clear = -weakest[i][k] * unit <= _WRONG_SIGN * _WEAK
             else:
-                is_clear = high <= _VIOLATION and low <= -_ROUNDING
+                is_clear = high <= _allowed(e) and low <= -_ROUNDING
             if not is_clear:
                 yield from _inequality(e, constraint)
                 break
@@ -122,7 +141,7 @@ def _inequality(e: PhaseExtremal, constraint: Constraint) -> Iterator[Fault]:
         if unlisted and is_on_it and laws[subarc.active | {constraint}].singular is not None:
             span = subarc.start, e.structure.times[i + 1]
             yield Fault(f"it follows {name} off its arc", FaultKind.FOLLOWED, constraint, *span)
-    for start, end, peak in _stretches(e.t, np.where(active | ~lasting, 0, excess), _VIOLATION):
+    for start, end, peak in _stretches(e.t, np.where(active | ~lasting, 0, excess), _allowed(e)):
         text = f"it breaks {name} near t = {peak:.6g}"
         yield Fault(text, FaultKind.VIOLATED, constraint, start, end, value=peak)
     negative = -e.found["multipliers"][:, k] * size * scales.time / scales.cost
@@ -177,7 +196,7 @@ def _end_bounds(e: PhaseExtremal) -> Iterator[Fault]:
             min(max(value, low), high),
             slope * scale / s.cost * (1 if fixed == high else -1),
         )
-        if abs(value - nearest) > _VIOLATION * scale:
+        if abs(value - nearest) > _allowed(e) * scale:
             yield Fault(
                 f"{ends.name(i)} is out of bounds", FaultKind.END_BOUND, place=i, value=nearest
             )

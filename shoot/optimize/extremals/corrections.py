@@ -6,7 +6,7 @@ from bisect import bisect
 from collections.abc import Callable, Iterator
 from dataclasses import replace
 from functools import partial
-from itertools import pairwise
+from itertools import compress, pairwise
 
 import numpy as np
 
@@ -161,12 +161,21 @@ def _activate(structure: Structure, fault: Fault, laws: ControlLaws) -> Structur
     return _within(structure, fault, {s.active: with_it(s.active) for s in structure.subarcs})
 
 
+def _without_empty_arcs(structure: Structure) -> Structure:
+    lengths = np.diff(structure.times)
+    return structure.with_subarcs(compress(structure.subarcs, lengths > NO_LENGTH * lengths.sum()))
+
+
 def _release(structure: Structure, fault: Fault, laws: ControlLaws) -> Structure:
-    """A linear control that leaves one constraint goes to another."""
+    """A linear control that leaves one constraint goes to another, or failing that is singular."""
+    if fault.is_back:
+        structure = _without_empty_arcs(structure)
 
     def without_it(active: Active) -> Active:
         rest = active - {fault.constraint}
         if rest == active or len(laws[rest].singular or ()) <= len(laws[active].singular or ()):
+            return rest
+        if fault.is_back:
             return rest
         others = [v for v in constraints_of(laws) if v not in active and not laws.h.is_state(v)]
         others.sort(key=lambda v: (_distance(laws, v, fault.constraint), _opposes(laws, v, rest)))

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from functools import cached_property
 from itertools import pairwise
 
@@ -56,7 +57,11 @@ class Extremal:
         return [e.shooting.arcs if self.inherited else e.restarted(e.t[0])[1] for e in self.phases]
 
     def moved(
-        self, laws: list[ControlLaws], structures: list[Structure], t0: float | None = None
+        self,
+        laws: list[ControlLaws],
+        structures: list[Structure],
+        t0: float | None = None,
+        tick: Callable[[], None] = lambda: None,
     ) -> MultipleShooting:
         """The shooting for other numbers, which starts from this root; perhaps at a later time."""
         z, arcs = self.z, self._arcs
@@ -64,7 +69,7 @@ class Extremal:
             first, own = self.phases[0].restarted(t0)
             z, arcs = np.concatenate([first, z[len(first) :]]), [own, *arcs[1:]]
         phases = list(map(Segments.with_form, self.shooting.phases, laws, structures, arcs))
-        return self.shooting.with_phases(phases, z)
+        return self.shooting.with_phases(phases, z, tick)
 
     def boundaries(self) -> Array:
         """t0, and the end of each phase. Rounding must not move a fixed one, or part two alike."""

@@ -18,6 +18,7 @@ from ..principle.structure import Structure
 from .segments import DENSE_SIZE, MOST_UNKNOWNS, Segments, TooUnstable
 
 ROOT = 1e-9  # the largest scaled residual of a root
+ROUGH_ROOT = 1e-6  # and of one of a smoothed problem, which is only a start for the next
 _NEAR = 1e-3  # a residual at which a nearly free direction may be what has stalled the steps
 _DECAYED = 1e-5  # of its scale; the cost that a residual hides grows with the square of this ratio
 _LEAST_FACTOR = 1e-100  # of a scale, so that products of two scales stay finite
@@ -54,18 +55,21 @@ class MultipleShooting:
         if len(self.guess) > 2 * MOST_UNKNOWNS:
             raise TooUnstable
         self.noise = max(phase.noise for phase in self.phases)
+        self.is_smoothed = any(h.form.saturated for h in hamiltonians)
         self.ties = list(self._ties())
         self._join(tick)
 
     def _join(self, tick: Callable[[], None]) -> None:
         self.system = PhaseSystem([v.system for v in self.phases], self.ties, self.noise, tick)
-        self.system.sparse = len(self.guess) > DENSE_SIZE
+        self.system.sparse = len(self.guess) > DENSE_SIZE or self.is_smoothed
 
-    def with_phases(self, phases: list[Segments], guess: Array) -> MultipleShooting:
+    def with_phases(
+        self, phases: list[Segments], guess: Array, tick: Callable[[], None]
+    ) -> MultipleShooting:
         """These have the same segments."""
         other = copy.copy(self)
         other.phases, other.guess, other.has_open_end = phases, guess, False
-        other._join(lambda: None)
+        other._join(tick)
         return other
 
     def _ties(self) -> Iterator[Tie]:
@@ -89,7 +93,10 @@ class MultipleShooting:
         So where the equations leave the state at a free end open, the root is found again with each
         node in scales of its own: |p| for a costate, and for its state what costs as much as J.
         """
-        fit = gauss_newton(self.system, self.guess, self.z_scales, self.noise, kept)
+        enough = ROUGH_ROOT / 10 if self.is_smoothed else 0
+        fit = gauss_newton(self.system, self.guess, self.z_scales, self.noise, kept, enough)
+        if self.is_smoothed:
+            return fit
         parts = list(zip(self.phases, self.system.parts, strict=True))
         again, scales = fit, self.z_scales
         for _ in range(_RESCALINGS):

@@ -7,7 +7,7 @@ import math
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import cached_property, partial
-from itertools import pairwise
+from itertools import accumulate, pairwise, takewhile
 from typing import Any
 
 import numpy as np
@@ -15,7 +15,7 @@ import numpy as np
 from ...arrays import Array
 from ...defs import Integration, Integrator
 from ...direct import with_cuts
-from ...integrators import Driver
+from ...integrators import Driver, Flow, IntegrationFailed
 from ...shooting import Arc, Arcs, ArcSystem, Ends
 from ...symbolic import has_opaque
 from ..collocation.iterate import PhaseIterate
@@ -26,13 +26,14 @@ from ..principle.structure import Structure
 from .warm_start import WarmStart
 
 _TOLERANCE = 1e-12  # the integrator's, which leaves ten digits in the cost
-_DIFFERENCED_TOLERANCE = 1e-10  # for derivatives from differences, which are noisy
+_ROUGH_TOLERANCE = 1e-10  # for derivatives from differences, which are noisy, and on a homotopy
 _ROUGH_DRIFT = 100  # times that for the integral of H_t, which only serves a check at 1e-6
 _STEP_LIMIT = 4000  # on a segment; a trial that needs more has left the solution
 _GROWTH = 4.0  # on a segment, an error may grow by e to this power, which costs under two digits
 _TURNING = 12.0  # and an oscillation may turn by this many radians
 _LEAST_SEGMENTS = 6  # so that the collocation's states steer even a stable flow
 _SPIKE = 8  # times the median rate of five neighbours
+_MAGNIFIED = 100  # the same as a factor, for an entry of the true transition matrix in the scales
 MOST_UNKNOWNS = 60_000  # beyond these, the factors outgrow memory and patience
 _NO_LENGTH = 1e-8  # of a phase's scale of time
 _DISCOUNTED = 1e-3  # where the cost's weight falls below this, so does the costates' scale
@@ -62,7 +63,9 @@ class Segments:
         self.conditions = conditions = Conditions(h.form, structure, warm.starts)
         self.h, self.ny, self.laws = conditions.h, conditions.ny, conditions.laws
         self.differenced = has_opaque(h.graph.nodes)
-        self.noise = noise = _DIFFERENCED_TOLERANCE if self.differenced else _TOLERANCE
+        self.noise = noise = (
+            _ROUGH_TOLERANCE if self.differenced or h.form.saturated else _TOLERANCE
+        )
         self.constants = self.h.constants(self.scales, structure.fixed_ends)
         self.model = conditions.routines.link(self.constants, h.ns, h.a_size, 2)
         of_drift = self.scales.cost / self.scales.time * (_ROUGH_DRIFT if self.differenced else 1)
@@ -73,7 +76,9 @@ class Segments:
         self.guess, self.z_scales = self._cut()
         ends = Ends(1 / warm.y_scales, unknown=tuple(range(self.ny)))
         self.system = ArcSystem(ends, self.arcs, self.driver, True, noise, tick=tick)
-        self.system.sparse, self.system.sizes = self.arcs.size > DENSE_SIZE, self.z_scales
+        # A homotopy factorises hundreds of times, which pays for the import.
+        self.system.sparse = self.arcs.size > DENSE_SIZE or bool(h.form.saturated)
+        self.system.sizes = self.z_scales
         self.rhs = self.system.function.driver.rhs
         probes, laws = conditions.probes, list(conditions.flows.values())
         # For each segment: its node's place, its flow and two probes, and its subarc.
@@ -122,6 +127,41 @@ class Segments:
         c, (start, end) = self.warm.c, self.structure.times[subarc : subarc + 2]
         inner = (c.t[:, 0] - start) / (end - start)
         fractions = np.r_[0, inner[(inner > 0) & (inner < 1)], 1]
+        cuts = (self._by_transition if self.h.form.saturated else self._by_rates)(subarc, fractions)
+        return with_cuts(np.r_[0, cuts, 1], (self.landmarks - start) / (end - start))[1:-1]
+
+    def _by_transition(self, subarc: int, fractions: Array) -> Array:
+        """As few cuts as the true growth allows, each where the flow is calm.
+
+        An orbit's local rates call for nodes at each perigee. A homotopy shifts the time of that
+        perigee, and such a node would change by its whole size.
+        """
+        (start, end), scales = self.structure.times[subarc : subarc + 2], self.warm.y_scales
+        t, law = start + (end - start) * fractions, self.conditions.arcs.arcs[subarc].law
+        driver, unit, steps = self.driver(self.ny), np.diag(scales), []
+        for t0, t1, y in zip(
+            t, t[1:], self.warm.nodes(self.conditions, self.rhs, subarc, t[:-1]), strict=False
+        ):
+            flow = Flow(driver, law, self.warm.starts(subarc, t0), 1)
+            try:
+                steps.append(flow.propagate(t0, t1, y, unit)[1] / scales[:, None])
+            except IntegrationFailed:
+                return self._by_rates(subarc, fractions)
+        places = [0]
+        while places[-1] < len(steps):
+            products = accumulate(steps[places[-1] :], lambda whole, step: step @ whole)
+            growth = np.array(
+                list(takewhile(lambda v: v < _MAGNIFIED**2, (abs(v).max() for v in products)))
+            )
+            count = 1 + np.flatnonzero(growth <= _MAGNIFIED).max(initial=0)
+            if count > 1 and places[-1] + count < len(steps):
+                count = 1 + count // 2 + growth[count // 2 : count].argmin()
+            places.append(places[-1] + count)
+        return fractions[places[1:-1]]
+
+    def _by_rates(self, subarc: int, fractions: Array) -> Array:
+        """From the eigenvalues of the flow's Jacobian, on each interval."""
+        start, end = self.structure.times[subarc : subarc + 2]
         t = start + (end - start) * (fractions[1:] + fractions[:-1]) / 2
         flow, unit = self.conditions.arcs.arcs[subarc].law, np.eye(self.ny)
         t = self.warm.while_known(t)
@@ -138,8 +178,7 @@ class Segments:
         if work[-1] * self.ny > MOST_UNKNOWNS:
             raise TooUnstable
         count = max(1, math.ceil(work[-1] - 1e-6))
-        cuts = np.interp(np.arange(1, count) * work[-1] / count, work, fractions)
-        return with_cuts(np.r_[0, cuts, 1], (self.landmarks - start) / (end - start))[1:-1]
+        return np.interp(np.arange(1, count) * work[-1] / count, work, fractions)
 
     def _cut(self) -> tuple[Array, Array]:
         """Settle the segments. Returns the guess, and the size of each unknown."""

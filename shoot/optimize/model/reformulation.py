@@ -41,6 +41,18 @@ class Slack(NamedTuple):
     of_state: bool = False
 
 
+class Throttle(NamedTuple):
+    """A linear control, or the length of a cone. Its limits are nodes, which may read the state."""
+
+    control: int
+    low: int | None
+    high: int | None
+    limits: dict[tuple[int, int], int]  # the side that each (quantity, column of its bounds) gives
+    slack: Slack | None  # the length |e| of a function of this control alone
+    e: int
+    kink: int | None  # where e = 0
+
+
 class EndSlack(NamedTuple):
     """|e| = a + b in the terminal cost, with the end condition e - a + b = 0 and a, b >= 0."""
 
@@ -81,6 +93,8 @@ class Reformulation:
     angles: list[int] = field(default_factory=list)  # controls that may turn freely
     linear: list[int] = field(default_factory=list)  # those in which H has no curvature
     stepwise: list[int] = field(default_factory=list)  # piecewise constant in a collocation
+    saturated: list[Throttle] = field(default_factory=list)  # whose law keeps their limits itself
+    rounding: int = 0  # the node of how far the corners of those laws are rounded, beside the scale
     lifting: tuple[Any, bool] = (None, False)  # what `reformulated` was given
     reads_numbers: bool = False  # the value of a parameter has had a say in its form
 
@@ -131,6 +145,10 @@ class Reformulation:
         """The quantity e of each kink of the state, with those of its two sides."""
         rows = (self.first_row + slack.row for slack in self.slacks if slack.of_state)
         return {row + 2: (row, row + 1) for row in rows}
+
+    def sides_of(self, v: Throttle) -> list[int]:
+        """The quantities e - s and -e - s, if it has a slack."""
+        return [self.first_row + v.slack.row + side for side in (0, 1)] if v.slack else []
 
     @property
     def is_trial(self) -> bool:
@@ -210,6 +228,15 @@ def add_control(form: Reformulation, low: float, origin: Origin) -> int:
     form.functions = replace(f, u=[*f.u, f.graph.input("y", 2 * len(f.x) + len(f.u))])
     form.bounds = b._replace(u=np.vstack([b.u, (low, math.inf)]))
     return len(f.u)
+
+
+def add_number(form: Reformulation, value: float) -> int:
+    """A fixed parameter, so that another value compiles nothing. Returns its node."""
+    f, b = form.functions, form.bounds
+    node = f.graph.input("c", 1 + len(f.q))
+    form.functions = replace(f, q=[*f.q, node], numbers=[*f.numbers, node])
+    form.bounds = b._replace(q=np.vstack([b.q, (value, value)]))
+    return node
 
 
 def add_row(form: Reformulation, node: int, bounds: tuple[float, float], origin: Origin) -> int:

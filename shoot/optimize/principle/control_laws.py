@@ -18,6 +18,7 @@ from ...symbolic import forward, reverse
 from ..model.reformulation import Reformulation
 from .algebra import Unknown, matching, solve
 from .hamiltonian import Constraint, Hamiltonian
+from .saturation import saturated_law
 
 Active = frozenset[Constraint]
 
@@ -58,6 +59,9 @@ class ControlLaw:
             length = g.make("sqrt", h.dot(pull, pull))
             for i, part in zip(cone.directions, pull, strict=True):
                 equations[i] = g.add(h.u[i], g.div(part, length))
+        for throttle in form.saturated:
+            for i, value in saturated_law(h, self.value, throttle).items():
+                equations[i] = g.sub(h.u[i], value)
         return equations
 
     def _per_throttle(self, slopes: list[int], steering: list[int]) -> list[int]:
@@ -65,7 +69,9 @@ class ControlLaw:
         small thrust, which is the one that decides when the coast ends.
         """
         h, g = self.h, self.h.graph
-        for k in (k for k in range(h.m) if k not in steering and h.form.bounds.u[k, 0] == 0):
+        lows = {v.control: v.low for v in h.form.saturated}
+        throttles = (k for k in range(h.m) if h.form.bounds.u[k, 0] == 0 or lows.get(k) == g.zero)
+        for k in (k for k in throttles if k not in steering):
             per_unit = forward(g, slopes, {h.u[k]: g.one})
             vanishes = set(g.substitute(slopes, {h.u[k]: g.zero})) == {g.zero}
             if vanishes and h.u[k] not in g.needed(per_unit):

@@ -8,15 +8,14 @@ from typing import Any
 
 import numpy as np
 
-from ...arrays import Array, padded
-from ...direct import Bounds, kernels_of
+from ...arrays import Array
+from ...direct import between, kernels_of
 from ..extremals.phase_extremal import PhaseExtremal
 from ..model.guess import read_guesses
 from ..model.plain import plain_phases, with_end_numbers
 from ..model.reformulate import reformulated
 from ..model.reformulation import Reformulation
 from ..model.tracing import traces_of, user_functions, with_phases
-from ..principle.boundary import EndValues
 from ..source import Source
 from ..statement import Statement
 from ..verifier import UserProblem
@@ -87,29 +86,6 @@ def reached(
     return replace(form, bounds=bounds, plain=plain)
 
 
-def between(first: Reformulation, last: Reformulation, lam: float) -> Reformulation:
-    """Each bound on the line between the two. One that is infinite in either is the last's."""
-
-    def mixed(a: Bounds, b: Bounds) -> Bounds:
-        pairs = zip(a, b, strict=True)
-        return Bounds(*(np.where(np.isfinite(v - w), v + lam * (w - v), w) for v, w in pairs))
-
-    plain = replace(last.plain, bounds=mixed(first.plain.bounds, last.plain.bounds))
-    return replace(last, bounds=mixed(first.bounds, last.bounds), plain=plain)
-
-
-def fixed_ends_for(ends: EndValues, e: PhaseExtremal) -> Array:
-    """What was on a bound in e stays on that bound. NaN for what is free."""
-    old, fixed = e.h.ends, e.structure.fixed_ends
-    sides = (fixed == old.bounds[:, 1]).astype(float) - (fixed == old.bounds[:, 0])
-    is_pinned = old.bounds[:, 0] == old.bounds[:, 1]  # if it gets room, it follows the cost's slope
-    sides[is_pinned] = -np.sign(e.sensitivities[is_pinned])
-    if (old.free, old.size) != (ends.free, ends.size):
-        q = np.zeros(max([*old.free, *ends.free], default=0) + 1)
-        q[old.free] = sides[old.n : old.ns]
-        conditions = padded(sides[old.conditions], ends.size - ends.conditions.start)
-        xf, times = sides[old.ns : old.t0], sides[old.t0 : old.conditions.start]
-        sides = ends.join(sides[: old.n], q, xf, times, conditions)
-    low, high = ends.bounds.T
-    values = np.where(sides > 0, high, np.where((sides < 0) | (low == high), low, np.nan))
-    return np.where(np.abs(values) < np.inf, values, np.nan)
+def on_the_way(first: Reformulation, last: Reformulation, lam: float) -> Reformulation:
+    plain = replace(last.plain, bounds=between(first.plain.bounds, last.plain.bounds, lam))
+    return replace(last, bounds=between(first.bounds, last.bounds, lam), plain=plain)

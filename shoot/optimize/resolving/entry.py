@@ -10,6 +10,7 @@ import numpy as np
 
 from ...errors import InputError
 from ..assembly import of_extremal
+from ..log import StatedLog
 from ..result import StatedResult
 from ..run import is_as_asked, rank, solve_statement
 from ..source import Source
@@ -39,7 +40,7 @@ def _by_shooting(
     if (base := r._sample.extremal) is None or not r.success:
         return None
     source, is_same = changed(old, statement, entries)
-    stepping = Stepping(source)
+    stepping = Stepping(source, StatedLog(False))
     if not (found := stepping.to_source(base, is_same, t0)):
         return None
     if stepping.landmarks is not source.landmarks:

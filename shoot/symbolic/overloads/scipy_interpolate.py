@@ -7,6 +7,7 @@ from __future__ import annotations
 
 import functools
 import math
+import operator
 from collections.abc import Callable
 from typing import Any
 
@@ -20,6 +21,17 @@ from .tables import LookupTable, count
 
 _NAN = math.nan
 _FITPACK_MODES = {"extrapolate": 0, "zeros": 1, "raise": 2, "const": 3}
+_OFF_CENTRE = 1e-60  # is added to r^2, so that the derivatives at a centre are not 0 / 0
+_KERNELS: dict[str, Callable[[Any], Any]] = {  # of r^2
+    "linear": lambda s: -np.sqrt(s),
+    "thin_plate_spline": lambda s: s * np.log(s) / 2,
+    "cubic": lambda s: s * np.sqrt(s),
+    "quintic": lambda s: -s * s * np.sqrt(s),
+    "multiquadric": lambda s: -np.sqrt(1 + s),
+    "inverse_multiquadric": lambda s: 1 / np.sqrt(1 + s),
+    "inverse_quadratic": lambda s: 1 / (1 + s),
+    "gaussian": lambda s: np.exp(-s),
+}
 
 
 def _real(values: Any) -> Any:
@@ -196,6 +208,26 @@ def _interp1d(f: Any, x: Any) -> Any:
     return _along(lambda x: filled(inside(x), x, points[0], points[-1], below, above), x, f.axis)
 
 
+def _rbf(f: Any, x: Any) -> Any:
+    """sum c kernel(epsilon |x - y|), plus a polynomial. No public attribute has the c."""
+    if f.neighbors is not None:
+        raise Untraceable("an RBFInterpolator with `neighbors` has no compiled form")
+    kernel, centres = _KERNELS[f.kernel], _real(f.y).tolist()
+    _real(np.zeros(0, f.d_dtype))
+    weights, shift, scale = np.asarray(f._coeffs).T.tolist(), f._shift, f._scale
+
+    def value(point: Any) -> Any:
+        squares = (sum((a - b) * (a - b) for a, b in zip(point, y, strict=True)) for y in centres)
+        terms = [kernel(f.epsilon**2 * square + _OFF_CENTRE) for square in squares]
+        scaled = [(a - float(b)) / float(c) for a, b, c in zip(point, shift, scale, strict=True)]
+        terms += [math.prod(map(pow, scaled, row)) for row in np.asarray(f.powers).tolist()]
+        return objects([sum(map(operator.mul, terms, row)) for row in weights]).reshape(f.d_shape)
+
+    if (points := objects(x)).shape[1:] != f.y.shape[1:]:
+        f(np.zeros(points.shape))  # for SciPy's own error
+    return _at_points(value, points)
+
+
 _CLASSES: dict[str, Callable[..., Any]] = {
     "PPoly": _ppoly,
     "BPoly": _bpoly,
@@ -205,6 +237,7 @@ _CLASSES: dict[str, Callable[..., Any]] = {
     "BivariateSpline": _bivariate,
     "RegularGridInterpolator": _regular_grid,
     "interp1d": _interp1d,
+    "RBFInterpolator": _rbf,
 }
 _FUNCTIONS: dict[str, Callable[..., Any]] = {
     "splev": _splev,

@@ -19,10 +19,11 @@ from ...direct import (
 from ..collocation.first_mesh import usual_intervals
 from ..collocation.iterate import MeshIterate
 from ..collocation.scaling import scales_of
-from ..extremals.phase_extremal import PhaseExtremal
 from ..model.reformulation import Reformulation
+from .phase_extremal import PhaseExtremal
 
 _INSIDE = 1e-7  # of an interval: its ends are looked at from inside, since p and u may jump there
+_FINE_STRIDE = 3  # rows to an interval, on a homotopy: its paths may have many revolutions
 _OPENED = 1e-4  # of the whole time: the length that an empty phase is given
 
 
@@ -34,7 +35,8 @@ def _solution(
     knots = np.array([t0, t0 + _OPENED * e.span if e.is_empty else times[-1]])
     cuts = with_cuts(np.array([0.0, 1]), (times - t0) / np.ptp(knots))
     # The rows crowd where the extremal changes quickly.
-    detail = (e.t[:: max(len(e.t) // count, 16)] - t0) / np.ptp(knots)
+    stride = _FINE_STRIDE if h.form.saturated else max(len(e.t) // count, 16)
+    detail = (e.t[::stride] - t0) / np.ptp(knots)
     mesh = Mesh(with_cuts(cuts, union(np.linspace(0, 1, count + 1), detail)))
     t = mesh.times(knots, NODES.clip(_INSIDE, 1 - _INSIDE))
     y, w, found = e.look(t.ravel())
@@ -53,7 +55,8 @@ def _solution(
         for k, side in subarc.active:
             row[k] = side
     q, stated = form.bounds.q[:, 0].copy(), len(form.plain.stated.q)
-    own = np.r_[e.q[:stated], x[0, 0, form.plain.carried]] if len(q) != len(e.q) else e.q
+    own = e.q[: len(q)] if h.form.saturated else e.q  # the numbers of the smoothing come last
+    own = np.r_[e.q[:stated], x[0, 0, form.plain.carried]] if len(q) != len(own) else own
     q[: len(own)] = np.where(np.diff(form.bounds.q)[: len(own), 0] > 0, own, q[: len(own)])
     c = PhaseSolution(
         mesh=mesh,

@@ -1,0 +1,157 @@
+"""The two ways to an extremal by homotopy: from a collocation in hand, and from least energy."""
+
+from __future__ import annotations
+
+import contextlib
+import math
+from collections.abc import Iterator
+from dataclasses import replace
+from itertools import islice
+
+import numpy as np
+
+from ...direct import Task
+from ...symbolic import has_opaque
+from ..collocation.collocate import Collocator
+from ..collocation.iterate import MeshIterate
+from ..collocation.scaling import scales_of
+from ..corrector import Corrector, Hopeless, Verified, key_of
+from ..extremals.extremal import Extremal
+from ..extremals.restart import as_collocation
+from ..log import StatedLog
+from ..model.patterns import is_affine
+from ..model.throttles import throttles_of
+from ..principle.control_laws import ControlLaws
+from ..principle.hamiltonian import Hamiltonian
+from ..verifier import UserProblem
+from .energy import LeastEnergy
+from .sharpening import Sharpening
+from .switchings import Switchings
+
+_GUESSES = 12  # for least energy; the later ones have ever wider gaps to close
+_NEAR = math.log(0.1)  # the smoothing beside a collocation: it adds a tenth of the cost at most
+_SHARP = 0.3  # the blur from which switchings are worth fixing
+_SETTLED = 0.8  # a blur that keeps this part of itself in a stage is that of singular arcs
+_CORRECTIONS = 3  # of fixed arcs; less smoothing is the better remedy
+_ATTEMPTS = 8  # with fixed arcs, on one path
+
+
+class Homotopy:
+    def __init__(
+        self, c: Collocator, problems: list[UserProblem], log: StatedLog, skipped: int = 0
+    ) -> None:
+        """The first guesses for least energy may be `skipped`, in order to find other minima."""
+        self.collocator, self.problems, self.log, self.skipped = c, problems, log, skipped
+        self.found: Verified | None = None  # from least energy
+        self.nearest: Extremal | None = None  # the last of a smoothed problem
+        self.evaluations, self._has_started = 0, False
+
+    @property
+    def _is_compiled(self) -> bool:
+        """Otherwise its thousands of integrations would take hours."""
+        c = self.collocator
+        return not (c.why_interpreted or any(has_opaque(v.functions.graph.nodes) for v in c.forms))
+
+    @property
+    def has_fuel(self) -> bool:
+        """Whether a thrust's length is priced, for which least energy is the natural start."""
+        form = self.collocator.forms[0]
+        return any(v.priced for v in form.cones) or any(not v.of_state for v in form.slacks)
+
+    def collocation_of(self, e: Extremal) -> MeshIterate:
+        c = self.collocator
+        return as_collocation(e.phases, c.forms, c.kernels, e.phases[0].t[0])
+
+    def _with_fixed_arcs(self, path: Iterator[tuple[float, Extremal]]) -> Verified | None:
+        laws = [ControlLaws(Hamiltonian(form)) for form in self.collocator.forms]
+        tried: dict[object, float] = {}  # the blur at which each structure was
+        before, old, attempts = list[Switchings](), math.inf, 0
+        for k, e in path:
+            self.nearest, switchings = e, list(map(Switchings, e.phases))
+            blur = max(v.blur() for v in switchings)
+            self.log.say(f"Shooting with the smoothing {k:.1e}: cost {e.cost:.10g}")
+            choices = [list(map(Switchings.structure, switchings, laws))] if blur <= _SHARP else []
+            if blur > _SETTLED * old and math.log(k) < 2 * _NEAR:
+                choices.append(list(map(Switchings.structure, switchings, laws, before)))
+            for structures in choices:
+                is_regular = all(
+                    v.is_regular(s.active)
+                    for v, own in zip(laws, structures, strict=True)
+                    for s in own.subarcs
+                )
+                if blur >= tried.get(key := key_of(structures), math.inf) / 2 or (
+                    blur > _SHARP and is_regular
+                ):
+                    continue
+                tried[key], attempts = blur, attempts + 1
+                corrector, found = Corrector(laws, self.problems, self.log, np.zeros(0)), None
+                with contextlib.suppress(Hopeless):
+                    found = corrector.search(self.collocation_of(e), structures, _CORRECTIONS)
+                self.evaluations += corrector.evaluations
+                if isinstance(found, Verified):
+                    return found
+                self.log.say(f"  {found or 'no control law can be derived for them'}")
+            if attempts >= _ATTEMPTS or (not e.phases[0].h.form.saturated and len(e.phases) == 1):
+                break
+            before, old = switchings, blur
+            self.log.begin("shooting with less smoothing")
+        return None
+
+    def _along(
+        self, sharpening: Sharpening, iterate: MeshIterate | None, level: float
+    ) -> Verified | None:
+        self.log.begin("shooting on the smoothed problem")
+        found = self._with_fixed_arcs(sharpening.extremals(iterate, level))
+        self.evaluations, sharpening.evaluations = self.evaluations + sharpening.evaluations, 0
+        return found
+
+    def from_collocation(self, iterate: MeshIterate) -> Verified | None:
+        forms = self.collocator.forms
+        if not self._is_compiled or not any(map(throttles_of, forms)):
+            return None
+        self.log.begin("collocation of the smoothed problem")
+        sharpening = Sharpening(forms, iterate.scales, self.log)
+        return self._along(sharpening, sharpening.collocated(iterate, _NEAR) or iterate, _NEAR)
+
+    def from_least_energy(self) -> Verified | None:
+        """For one phase, and only once. Linear dynamics have no false minima to get past."""
+        c, (form, *others) = self.collocator, self.collocator.forms
+        f = form.functions
+        if self._has_started or others or not self._is_compiled or is_affine(f.graph, f.rates, f.x):
+            return None
+        self._has_started = True
+        self.log.begin("least energy")
+        energy, sharpening = LeastEnergy(c, self.log), Sharpening(c.forms, c.scales, self.log)
+        smooth = sharpening.collocator
+        for name, start, moves_target in islice(
+            energy.starts(), self.skipped, self.skipped + _GUESSES
+        ):
+            self.log.begin("least energy")
+            found = energy.from_start(start, moves_target)
+            self.log.say(f"Least energy from {name}: {'solved' if found else 'not solved'}")
+            if found:
+                solutions = [energy.paced.in_time(found.solutions[0], smooth.forms[0])]
+                old = [smooth.scales[0]._replace(x=found.scales[0].x[:-1])]
+                (scales,) = scales_of(smooth.forms, smooth.kernels, solutions, old)
+                task = Task(smooth.kernels[0], smooth.forms[0].bounds, scales, [])
+                iterate = MeshIterate([task], replace(found.whole, phases=solutions))
+                if found_ := self._along(sharpening, iterate, 0.0):
+                    self.found = found_
+                    break
+        return self.found
+
+    def first(self) -> MeshIterate | None:
+        """In place of a first collocation: the extremal, or else a collocation from near one."""
+        c = self.collocator
+        if self._has_started:
+            return None
+        if found := self.from_least_energy():
+            return self.collocation_of(found.extremal)
+        if self.nearest is None:
+            return None
+        start = self.collocation_of(self.nearest)
+        return (
+            iterate
+            if (iterate := c.finer(start, start.meshes, c.tasks(start.scales))).solved
+            else None
+        )
