@@ -15,6 +15,9 @@ from .signals import exceptions_kept, interrupts_restored
 
 # In units of the problem's own scales, nothing that is bounded gets this far.
 _UNBOUNDED = 1e10
+_TRIALS = 5  # points in one line search; with more, it has kept an eighth of the step at most
+_GROWTH = 4  # of the damping after such a search, which falls as much after a whole step
+_LEAST_DAMPING = 1e-4  # beside a curvature of about 1, which the scales give
 _COLD = {"barrier_initial_parameter": 0.1}
 _WARM = {
     "barrier_initial_parameter": 1e-5,
@@ -91,12 +94,47 @@ def _last_value(function: Callable[[Array], Any]) -> Callable[[Array], Any]:
     return remembering
 
 
+class _Damped:
+    """Adds a multiple of the identity to the Hessian while the line search keeps cutting the steps.
+
+    The solver does so only where the curvature is negative. Where it is next to none, Newton's step
+    is huge, and a tiny part of it gains nothing for hundreds of iterations. A point beyond `reach`
+    has no values, which makes the solver step back.
+    """
+
+    def __init__(self, program: Nlp, reach: float) -> None:
+        self.program, self.reach, self.trials, self.damping = program, reach, 0, 0.0
+        self.centre: Array | None = None
+        i, j = program.hessian_places.T
+        lacking = np.setdiff1d(np.arange(len(program.start)), i[i == j])
+        self.places = np.vstack([program.hessian_places, np.column_stack([lacking, lacking])])
+        self.diagonal, self.zeros = self.places[:, 0] == self.places[:, 1], np.zeros(len(lacking))
+
+    def values(self, v: Array) -> Array:
+        self.trials += 1
+        values = self.program.values(v)
+        if self.centre is not None and np.abs(v - self.centre).max() > self.reach:
+            self.trials += _TRIALS
+            return values * np.nan
+        return values
+
+    def hessian(self, v: Array, objective: float, rows: Array) -> Array:
+        if self.trials > _TRIALS:
+            self.damping = max(_GROWTH * self.damping, _LEAST_DAMPING)
+        elif 0 < self.trials <= 2:
+            self.damping /= _GROWTH
+        self.centre = v.copy()
+        self.trials, entries = 0, self.program.hessian(v, np.append(rows, objective))
+        return np.append(entries, self.zeros) + self.damping * self.diagonal
+
+
 def solve(
-    program: Nlp, tolerance: float, limit: int, warm: bool, tick: Callable[[], None]
+    program: Nlp, tolerance: float, limit: int, warm: bool, tick: Callable[[], None], reach: float
 ) -> NlpSolution:
     uno = require_solver()
     errors: list[BaseException] = []
-    values, derivatives = _last_value(program.values), _last_value(program.derivatives)
+    damped = _Damped(program, reach)
+    values, derivatives = _last_value(damped.values), _last_value(program.derivatives)
 
     def guarded(function: Callable[..., Any], fills: bool = True) -> Callable[..., Any]:
         """Uno would swallow an exception, so it is kept, and ends the solve.
@@ -142,10 +180,10 @@ def solve(
         guarded(lambda v: derivatives(v)[0]),
     )
     model.set_lagrangian_hessian(
-        len(program.hessian_places),
+        len(damped.places),
         uno.LOWER_TRIANGLE,
-        *program.hessian_places.T.tolist(),
-        guarded(lambda v, objective, rows: program.hessian(v, np.append(rows, objective))),
+        *damped.places.T.tolist(),
+        guarded(damped.hessian),
     )
     model.set_lagrangian_sign_convention(uno.MULTIPLIER_POSITIVE)
     model.set_initial_primal_iterate(program.start.tolist())

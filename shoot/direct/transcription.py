@@ -43,10 +43,15 @@ class Transcription:
         self.program = SparseProgram(built, cost / self.intervals * max(1, penalty))
 
     def solve(
-        self, tolerance: float, limit: int, warm: bool, tick: Callable[[], None]
+        self,
+        tolerance: float,
+        limit: int,
+        warm: bool,
+        tick: Callable[[], None],
+        reach: float = np.inf,
     ) -> Collocation:
         program = self.program
-        answer = nlp.solve(program, tolerance, limit, warm, tick)
+        answer = nlp.solve(program, tolerance, limit, warm, tick, reach)
         point = program.unscaled(answer.v)
         point[self.slacks] = 0
         values = program.all_values(point)

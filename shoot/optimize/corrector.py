@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import contextlib
+from itertools import chain
 from typing import NamedTuple
 
 import numpy as np
@@ -17,6 +18,7 @@ from .extremals.corrections import (
     corrected,
     other_ends,
     with_crossings,
+    with_short_bangs,
 )
 from .extremals.extremal import Extremal
 from .extremals.multiple_shooting import ROOT, ROUGH_ROOT, MultipleShooting
@@ -31,6 +33,7 @@ from .verifier import EXTREMAL, UserProblem
 
 _CORRECTIONS = 10  # of one detected structure; more are dearer than a finer mesh
 _UNEXPLAINED = 1e3  # times the error that shooting expects: more shows a feature that it missed
+_NEARLY = 1e-4  # a residual that only a very short arc leaves
 _STEP = 1e-5  # the most that one more Newton step may move a root, relative to the scales
 _FLAT = 1e-10  # unless it is along a family of roots: then its product with the residual is this
 
@@ -53,6 +56,7 @@ class Attempt(NamedTuple):
     faults: list[Fault]
     outcome: Verified | str  # or why it is no solution
     is_root: bool = True
+    is_tight: bool = False  # it is no root by a little, and no step would make it better
 
 
 def key_of(structures: list[Structure]) -> tuple[object, ...]:
@@ -116,14 +120,17 @@ class Corrector:
                 is_worse = isinstance(attempt.outcome, Verified) and isinstance(again.outcome, str)
                 attempt = attempt if is_worse else again
             for k, (own, left, laws) in enumerate(zip(structures, at_ends, self.laws, strict=True)):
-                for other in other_ends(own, left - own.subarcs[-1].active, laws):
+                guesses = other_ends(own, left - own.subarcs[-1].active, laws)
+                for other in chain(
+                    guesses, with_short_bangs(own, laws) if attempt.is_tight else ()
+                ):
                     others = [*structures[:k], other, *structures[k + 1 :]]
                     if (
                         attempt.extremal is None
                         and (again := self._attempt(start, others)).extremal
                     ):
                         attempt = again
-            structures, _, faults, outcome, _ = attempt
+            structures, _, faults, outcome, *_ = attempt
             at_ends = [structure.subarcs[-1].active for structure in structures]
             if not faults:  # it is verified, or there is nothing to mend
                 break
@@ -173,7 +180,8 @@ class Corrector:
         for own, h in zip(times, (laws.h for laws in self.laws), strict=True) if span > 0 else ():
             faults += [fault.of(h.form) for fault in short_subarcs(own, span, h)]
         if not fit.norm <= (ROUGH_ROOT if shooting.is_smoothed else ROOT):
-            return Attempt(structures, None, faults, reason, False)
+            is_tight = not faults and max(fit.norm, fit.step) < _NEARLY
+            return Attempt(structures, None, faults, reason, False, is_tight)
         is_settled = fit.step <= _STEP or fit.step * fit.norm <= _FLAT or shooting.is_smoothed
         if not faults and is_settled and span > 0:
             with contextlib.suppress(IntegrationFailed):

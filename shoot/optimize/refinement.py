@@ -240,8 +240,7 @@ class Refinement:
                 break
         if self.report().drift > self.tolerances.drift:
             return
-        if self._overshoots():
-            self._back_off()
+        self._back_off()
         # Only a control that is constant on each interval needs them to show its switchings.
         is_wanted = not is_exact or any(self.collocator.stepwise)
         if is_wanted and self.iterate.cost_error < self.iterate.cost_scale * _ROUGH:
@@ -272,11 +271,27 @@ class Refinement:
         return len(self.landmarks) > 0 and any(excess.any() for excess in self._excesses())
 
     def _back_off(self) -> None:
-        """Tighten each path constraint by its overshoot: a narrow one may be no deeper."""
-        tasks = []
-        for task, excess in zip(self.iterate.tasks, self._excesses(), strict=True):
-            path = task.bounds.path.copy()
-            path[: len(excess)] += 2 * excess * [1, -1]
-            tasks.append(with_bounds(task, path=path))
-        if self._keep(self._again(tasks)) and self.report().fault:
+        """Tighten each path constraint by what the NLP solver has widened it, where that counts.
+
+        If there are narrow features, it is tightened by its overshoot, as one may be no deeper.
+        """
+        old, tasks, worth = self.iterate, [], 0.0
+        for task, c in zip(old.tasks, old.solutions, strict=True):
+            path, room = task.bounds.path, _RELAXED / 3 * task.scales.path
+            room = np.where(np.ptp(path, axis=1) > 4 * room, room, 0)
+            worth += np.abs(c.duals[..., c.duals.shape[2] - len(path) :]).sum(axis=(0, 1)) @ room
+            tasks.append(with_bounds(task, path=path + room[:, None] * [1, -1]))
+        if self._overshoots():
+            further = [with_bounds(task, path=task.bounds.path.copy()) for task in tasks]
+            for task, excess in zip(further, self._excesses(), strict=True):
+                task.bounds.path[: len(excess)] += 2 * excess * [1, -1]
+            if self._keep(self._again(further)):
+                if not self.report().fault and self.iterate.cost <= old.cost + old.cost_error:
+                    return
+                self.iterates.pop()
+        if (
+            worth > 2 * _POLISHED * old.cost_scale
+            and self._keep(self._again(tasks))
+            and self.report().fault
+        ):
             self.iterates.pop()

@@ -223,6 +223,16 @@ def other_ends(structure: Structure, left: Active, laws: ControlLaws) -> Iterato
             yield _impose(structure, at_tf, laws, np.zeros(0))
 
 
+def with_short_bangs(structure: Structure, laws: ControlLaws) -> Iterator[Structure]:
+    """A singular arc that seems to reach an end may need a bang there, too short for any mesh."""
+    times, n = structure.times, len(laws.h.form.bounds.x)
+    gap = _NEW_LENGTH * np.diff(times).min()
+    for end, span in (0, (times[0], times[0] + gap)), (-1, (times[-1] - gap, times[-1])):
+        singular = laws[structure.subarcs[end].active].singular or ()
+        for bound in (v for v in constraints_of(laws) if v.quantity - n in singular):
+            yield _activate(structure, Fault("", FaultKind.VIOLATED, bound, *span), laws)
+
+
 def _untouch(structure: Structure, fault: Fault, laws: ControlLaws) -> Structure:
     ends = {(end, fault.constraint) for end in (START, END) if fault.start == structure.times[-end]}
     subarcs = (

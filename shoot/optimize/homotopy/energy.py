@@ -6,32 +6,44 @@ Then the time is set free, and the limits are brought back.
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from itertools import islice
+from typing import NamedTuple
 
 import numpy as np
 
 from ...arrays import Array
 from ...continuation import End, Path, discrete
-from ...direct import Bounds, Mesh, Start, Task, Transcription, between, evened, graded, pieces_for
+from ...direct import Bounds, Mesh, Start, Task, Transcription, between, evened
 from ...roots import Shot
 from ..collocation.collocate import Collocator
 from ..collocation.first_mesh import usual_intervals
 from ..collocation.initial_guesses import InitialGuess
 from ..collocation.iterate import MeshIterate
 from ..log import StatedLog
-from .free_motion import free_motion, patches, ranges_of
+from .free_motion import Motion, bowed, free_motion, patches, ranges_of
 from .paced import Paced
 
 _TOLERANCE = 1e-7  # of the NLP, which only gives shooting its start
 _ITERATIONS = 150
+_NEARBY = 40  # iterations on a finer mesh; a solution that is real needs about five
+_REACH = 0.2  # of the scales, in one step: an unstable flow is not linear any further
 _LONGER = 4  # a free time may be this multiple of its guess
 _LINE = 2000  # rows, for a few hundred swings along a straight line
 _MOST_INTERVALS = 400
 _FIRST_PATCHES = 5  # that are tried before the target is moved, which takes many collocations
+_BOWED = 3  # the shortest lines, which keep furthest from any singularity
+_JOINED = "a forward and a backward arc"
 _STEPS = 8  # collocations, in which bounds are moved
 RESOLVED = 1e-3  # a drift between the points, from which shooting starts well
+
+
+class Try(NamedTuple):
+    name: str
+    start: InitialGuess
+    intervals: int
+    moves_target: bool = False  # the start is a motion, whose own end is the first target
 
 
 class LeastEnergy:
@@ -40,9 +52,9 @@ class LeastEnergy:
         self.costs: list[float] = []  # of the solutions so far, none of which is given twice
         self.paced = Paced(c.forms[0], c.scales[0], self.line)
 
-    def _solve(self, task: Task, mesh: Mesh, start: Start, warm: bool = True) -> MeshIterate:
+    def _solve(self, task: Task, mesh: Mesh, start: Start, limit: int = _ITERATIONS) -> MeshIterate:
         program = Transcription([task], [mesh], [start], [start.knots])
-        found = program.solve(_TOLERANCE, _ITERATIONS, warm, self.log.tick)
+        found = program.solve(_TOLERANCE, limit, True, self.log.tick, _REACH)
         self.collocator.iterations += found.iterations
         return MeshIterate([task], found)
 
@@ -64,21 +76,25 @@ class LeastEnergy:
         return points[-1] if end == End.REACHED else None
 
     def _resolved(self, found: MeshIterate) -> MeshIterate | None:
-        for _ in range(3):
-            (c,), errors = found.solutions, found.errors.state
-            mesh = graded(c.mesh, pieces_for(errors, RESOLVED, 4))
-            if errors.max() < 2 * RESOLVED or len(mesh) > 2 * _MOST_INTERVALS:
+        """The mesh stays uniform, since the solution slides along it."""
+        while (error := found.errors.state.max()) > 2 * RESOLVED:
+            count = round(found.intervals * min((2 * error / RESOLVED) ** (1 / 4), 2))
+            if count > 2 * _MOST_INTERVALS:
                 break
-            if not (finer := self._solve(found.tasks[0], mesh, c)).solved:
+            if not (
+                finer := self._solve(
+                    found.tasks[0], Mesh.uniform(count), found.solutions[0], _NEARBY
+                )
+            ).solved:
                 break
-            if finer.errors.state.max() > errors.max() / 2:
+            if finer.errors.state.max() > error / 2:
                 return None  # it dives into a singularity, as deep as each mesh lets it
             found = finer
         return found if found.is_resolved else None
 
-    def from_start(self, start: InitialGuess, moves_target: bool = False) -> MeshIterate | None:
-        """If it `moves_target`, the start is a motion, whose own end is the first target."""
-        stated, count = self.paced.task(start), self.paced.intervals(start)
+    def solution(self, attempt: Try) -> MeshIterate | None:
+        _, start, count, moves_target = attempt
+        stated = self.paced.task(start)
         if count > _MOST_INTERVALS:
             return None
         mesh, wide = Mesh.uniform(max(count, usual_intervals(1))), self.paced.widened(stated.bounds)
@@ -119,25 +135,36 @@ class LeastEnergy:
         self.costs.append(found.cost)
         return self._resolved(found)
 
-    def starts(self) -> Iterator[tuple[str, InitialGuess, bool]]:
-        """Each with its name, and whether the target is to be moved."""
+    def starts(self, seed: int) -> Iterator[Try]:
+        """The most promising first. The seed is that of the bowed lines."""
         paced, line, (t0, tf) = self.paced, self.line, self.line.knots
-        scales = self.collocator.scales[0].x
-        durations = (self.collocator.time_bounds[1] - t0).clip(
-            (tf - t0) / _LONGER**2, _LONGER * (tf - t0)
-        )
+        durations = self.collocator.time_bounds[1] - t0
+        durations = durations.clip((tf - t0) / _LONGER**2, _LONGER * (tf - t0))
         ahead = free_motion(paced, t0, line.x[0], durations[1], self.log.tick)
         back = free_motion(paced, tf, line.x[-1], -durations[1], self.log.tick)
-        ranges, t = ranges_of([ahead.x, back.x], scales), np.linspace(t0, tf, _LINE)
-        is_given = self.collocator.guesses[0].has_states
-        first = [("the guess", paced.start(t, line.sample(t)[0], ranges, is_given), False)]
-        joined = (
-            ("a forward and a backward arc", paced.start(t0 + v.t, v.x, ranges), False)
-            for v in patches(ahead, back, ranges, durations)
+        ranges, t = ranges_of([ahead.x, back.x], paced.scales.x), np.linspace(t0, tf, _LINE)
+        is_given, straight = (
+            self.collocator.guesses[0].has_states,
+            Motion(t - t0, line.sample(t)[0]),
         )
-        first += islice(joined, _FIRST_PATCHES)
-        # The fewer intervals one needs, the sooner it is solved or given up.
-        yield from first if is_given else sorted(first, key=lambda v: paced.intervals(v[1]))
-        if len(own := np.flatnonzero(ahead.t <= tf - t0)) > 2:
-            yield "the free motion", paced.start(t0 + ahead.t[own], ahead.x[own], ranges), True
+
+        def named(name: str, motion: Motion, is_timed: bool = True) -> Try:
+            start = paced.start(t0 + motion.t, motion.x, ranges, is_timed)
+            return Try(name, start, paced.intervals(start))
+
+        def cheapest(tries: Iterable[Try]) -> list[Try]:
+            return sorted(tries, key=lambda v: v.intervals)
+
+        joined = (named(_JOINED, v) for v in patches(ahead, back, ranges, durations))
+        guess, first = named("the guess", straight, is_given), list(islice(joined, _FIRST_PATCHES))
+        # A line that needs more intervals than the true motions passes a singularity.
+        is_clear = is_given or guess.intervals <= max((v.intervals for v in first), default=np.inf)
+        yield from [guess, *first] if is_given else cheapest([guess] * is_clear + first)
+        moving = np.where(ranges == paced.scales.x, 0, ranges)
+        lines = (named("a bowed line", v) for v in bowed(straight, moving, durations, seed))
+        yield from sorted(lines, key=lambda v: v.start.t[-1])[:_BOWED]
+        if (own := ahead.t <= tf - t0).sum() > 2:
+            motion = Motion(ahead.t[own], ahead.x[own])
+            yield named("the free motion, with its end moved", motion)._replace(moves_target=True)
+        yield from [] if is_clear else [guess]
         yield from joined

@@ -16,6 +16,7 @@ _RUNAWAY = 1e3  # times the largest state that is given
 _MOVES = 1e-3  # of its scale: a state that moves less keeps that scale
 _SPACING = 0.05  # of the ranges, between the points that are compared
 _MOST_POINTS = 1000  # on each arc
+_BOWS = 24
 _APART = 7  # points; two patches that are nearer lead to the same solution
 
 
@@ -85,3 +86,11 @@ def patches(ahead: Motion, back: Motion, ranges: Array, durations: Array) -> Ite
                 t * np.clip(time, *durations) / t[-1],
                 np.vstack([ahead.x[first], back.x[second][::-1]]),
             )
+
+
+def bowed(line: Motion, ranges: Array, durations: Array, seed: int) -> Iterator[Motion]:
+    """The line, bent aside at random by up to half of the ranges, and with a random duration."""
+    random, fractions = np.random.default_rng(seed), line.t / line.t[-1]
+    for _ in range(_BOWS):
+        aside = np.outer(np.sin(np.pi * fractions), random.uniform(-0.5, 0.5, len(ranges)) * ranges)
+        yield Motion(fractions * random.uniform(*durations), line.x + aside)

@@ -42,6 +42,7 @@ class Homotopy:
     ) -> None:
         """The first guesses for least energy may be `skipped`, in order to find other minima."""
         self.collocator, self.problems, self.log, self.skipped = c, problems, log, skipped
+        self.seed = 0
         self.found: Verified | None = None  # from least energy
         self.nearest: Extremal | None = None  # the last of a smoothed problem
         self.evaluations, self._has_started = 0, False
@@ -123,12 +124,10 @@ class Homotopy:
         self.log.begin("least energy")
         energy, sharpening = LeastEnergy(c, self.log), Sharpening(c.forms, c.scales, self.log)
         smooth = sharpening.collocator
-        for name, start, moves_target in islice(
-            energy.starts(), self.skipped, self.skipped + _GUESSES
-        ):
+        for attempt in islice(energy.starts(self.seed), self.skipped, self.skipped + _GUESSES):
             self.log.begin("least energy")
-            found = energy.from_start(start, moves_target)
-            self.log.say(f"Least energy from {name}: {'solved' if found else 'not solved'}")
+            found = energy.solution(attempt)
+            self.log.say(f"Least energy from {attempt.name}: {'solved' if found else 'not solved'}")
             if found:
                 solutions = [energy.paced.in_time(found.solutions[0], smooth.forms[0])]
                 old = [smooth.scales[0]._replace(x=found.scales[0].x[:-1])]

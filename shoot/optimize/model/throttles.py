@@ -45,10 +45,10 @@ def throttles_of(form: Reformulation) -> list[Throttle]:
     f, g, found = form.functions, form.functions.graph, []
     slacks: dict[int, Slack] = {}  # by a control u: the slack |e|, where e = a u + b
     insides: dict[int, int] = {}
-    for slack in form.slacks:
-        (e,) = g.substitute([f.path[slack.row]], {f.u[slack.control]: g.zero})
-        if not slack.of_state and len(read := f.reads(e, f.u)) == 1:
-            slacks[read[0]], insides[read[0]] = slack, e
+    for s in form.slacks:
+        (e,) = g.substitute([f.path[s.row]], {f.u[s.control]: g.zero})
+        if not s.of_state and len(read := f.reads(e, f.u)) == 1:
+            slacks[read[0]], insides[read[0]] = s, e
     lengths = {cone.length for cone in form.cones}
     own = set(range(len(form.controls)))
     # The law of controls that share a limit, as in u1 + u2 <= 1, would have to be solved for.
@@ -66,7 +66,8 @@ def throttles_of(form: Reformulation) -> list[Throttle]:
                 if side > 0:
                     limits += [(-1, g.sub(kink, reach), place), (1, g.add(kink, reach), place)]
         low, high = (
-            _tightest(form, [node for s, node, _ in limits if s == side], side) for side in (-1, 1)
+            _tightest(form, [node for own, node, _ in limits if own == side], side)
+            for side in (-1, 1)
         )
         if (slack or limits) and form.bounds.u[i, 0] < form.bounds.u[i, 1]:
             places = {place: side for side, _, place in limits}
