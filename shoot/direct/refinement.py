@@ -107,15 +107,6 @@ def pieces_for(errors: Array, wanted: float, order: int) -> Array:
     return np.clip(np.ceil((errors / wanted) ** (1 / order)), 1, _MOST_PIECES).astype(int)
 
 
-def evened(mesh: Mesh, errors: Array, wanted: float, least: int) -> Mesh:
-    """Another mesh, coarser or finer, on which each interval has about the `wanted` drift."""
-    counts = np.minimum((errors / wanted) ** (1 / 4), _MOST_PIECES) + mesh.widths * least / 2
-    sums = np.append(0, np.cumsum(counts))
-    return Mesh(
-        np.interp(np.linspace(0, sums[-1], max(least, round(sums[-1])) + 1), sums, mesh.cuts)
-    )
-
-
 def graded(mesh: Mesh, pieces: Array) -> Mesh:
     """The split mesh, in which no interval is many times as long as its neighbour."""
     widths = np.pad(mesh.widths / pieces, 1, constant_values=np.inf)

@@ -80,8 +80,11 @@ class StructureSearch:
     def _by_smoothing(self) -> Verified | None:
         if self._has_smoothed:
             return None
-        self._has_smoothed = True
-        return self._unless_dearer(self.homotopy.from_collocation(self.meshes.iterate))
+        self._has_smoothed, homotopy = True, self.homotopy
+        # Where a thrust is off, a collocation loses its direction, and may miss a burn for that.
+        is_better = homotopy.can_start and any(cone.priced for cone in self.laws[0].h.form.cones)
+        way = homotopy.from_least_energy if is_better else homotopy.from_collocation
+        return self._unless_dearer(way(self.meshes.iterate))
 
     def _from_least_energy(self) -> Verified | None:
         return self._unless_dearer(self.homotopy.from_least_energy())

@@ -76,16 +76,23 @@ class Paced:
         q[-self.n - 1 :] = *(1 / ranges), floor
         return InitialGuess(s, np.column_stack([x, t]), np.tile(self.rest, (len(t), 1)), q)
 
+    def effects(self, path: InitialGuess) -> Array:
+        """At each row, the Jacobian of the rates in time in the controls."""
+        s, n, points = path.t, self.n, self.kernels.at(path.t, path.x, path.u, path.q)
+        slopes = self.kernels.point.jacobians(points, 0 * s)[:, :n, n + 1 : n + 1 + len(self.rest)]
+        return slopes / self.kernels.point.values(points, 0 * s)[:, n, None, None]
+
+    @staticmethod
+    def intervals_for(swings: float) -> int:
+        return int(_PER_SWING * swings)
+
     def intervals(self, start: InitialGuess) -> int:
         """Enough for the path's length, and for the swings of whatever swings most."""
-        s, kernels, n = start.t, self.kernels, self.n
-        effects = kernels.point.jacobians(kernels.at(s, start.x, start.u, start.q), 0 * s)
-        effects = effects[:, :n, n + 1 :][:, :, : len(self.rest)].reshape(len(s), -1)
-        values = np.c_[start.x, effects / kernels.evaluate(s, start.x, start.u, start.q)[0][:, n:]]
+        values = np.c_[start.x, self.effects(start).reshape(len(start.t), -1)]
         ranges = np.ptp(values := np.nan_to_num(values, posinf=0, neginf=0), axis=0)
         moving = ranges > 1e-6 * np.abs(values).max(axis=0)
         swings = np.abs(np.diff(values, axis=0)).sum(axis=0)[moving] / ranges[moving]
-        return int(_PER_SWING * swings.max(initial=s[-1]))
+        return self.intervals_for(swings.max(initial=start.t[-1]))
 
     def task(self, start: InitialGuess) -> Task:
         """Its length in s may halve or double; beyond that, its mesh would not suit it."""
@@ -99,11 +106,15 @@ class Paced:
         )
         x = np.append(1 / start.q[-self.n - 1 : -1], np.ptp(start.x[:, -1]))
         q = np.append(self.scales.q, np.ones(len(start.q) - numbers))
-        scales = self.scales._replace(time=length, x=x, q=q, u=self._control_scales())
+        scales = self.scales._replace(time=length, x=x, q=q, u=self.sizes())
         return Task(self.kernels, bounds, scales, [])
 
-    def _control_scales(self) -> Array:
+    def sizes(self) -> Array:
+        """Of the controls. That of a cone's directions is its greatest length."""
         sizes = self.scales.u.copy()
+        for v in self.form.saturated:
+            if v.high is not None and 0 < (limit := self.form.value(v.high)) < sizes[v.control]:
+                sizes[v.control] = limit
         for cone in self.form.cones:
             sizes[cone.directions] = sizes[cone.length]
         return sizes

@@ -6,11 +6,10 @@ import contextlib
 import math
 from collections.abc import Iterator
 from dataclasses import replace
-from itertools import islice
+from itertools import chain, islice
 
 import numpy as np
 
-from ...direct import Task
 from ...symbolic import has_opaque
 from ..collocation.collocate import Collocator
 from ..collocation.iterate import MeshIterate
@@ -25,7 +24,9 @@ from ..principle.control_laws import ControlLaws
 from ..principle.hamiltonian import Hamiltonian
 from ..verifier import UserProblem
 from .energy import LeastEnergy
+from .paced import Paced
 from .sharpening import Sharpening
+from .starts import Starts
 from .switchings import Switchings
 
 _GUESSES = 12  # for least energy; the later ones have ever wider gaps to close
@@ -34,6 +35,15 @@ _SHARP = 0.3  # the blur from which switchings are worth fixing
 _SETTLED = 0.8  # a blur that keeps this part of itself in a stage is that of singular arcs
 _CORRECTIONS = 3  # of fixed arcs; less smoothing is the better remedy
 _ATTEMPTS = 8  # with fixed arcs, on one path
+
+
+def _in_time(paced: Paced, found: MeshIterate, smooth: Collocator) -> MeshIterate:
+    solutions = [paced.in_time(found.solutions[0], smooth.forms[0])]
+    old = [smooth.scales[0]._replace(x=found.scales[0].x[:-1])]
+    (own,) = scales_of(smooth.forms, smooth.kernels, solutions, old)
+    # What the NLP solver leaves of a state that should not move is no scale for it.
+    tasks = smooth.tasks([own._replace(x=np.maximum(own.x, old[0].x / 10))])
+    return MeshIterate(tasks, replace(found.whole, phases=solutions))
 
 
 class Homotopy:
@@ -112,31 +122,46 @@ class Homotopy:
             return None
         self.log.begin("collocation of the smoothed problem")
         sharpening = Sharpening(forms, iterate.scales, self.log)
-        return self._along(sharpening, sharpening.collocated(iterate, _NEAR) or iterate, _NEAR)
+        return self._along(
+            sharpening, sharpening.collocated(iterate, iterate.meshes, _NEAR) or iterate, _NEAR
+        )
 
-    def from_least_energy(self) -> Verified | None:
-        """For one phase, and only once. Linear dynamics have no false minima to get past."""
-        c, (form, *others) = self.collocator, self.collocator.forms
+    @property
+    def can_start(self) -> bool:
+        """From least energy: in one phase, and only once. Linear dynamics have no false minima."""
+        (form, *others), is_ready = (
+            self.collocator.forms,
+            self._is_compiled and not self._has_started,
+        )
         f = form.functions
-        if self._has_started or others or not self._is_compiled or is_affine(f.graph, f.rates, f.x):
+        return is_ready and not others and not is_affine(f.graph, f.rates, f.x)
+
+    def from_least_energy(self, near: MeshIterate | None = None) -> Verified | None:
+        """A collocation that is `near` gives the first guess."""
+        if not self.can_start:
             return None
-        self._has_started = True
+        c, self._has_started = self.collocator, True
         self.log.begin("least energy")
-        energy, sharpening = LeastEnergy(c, self.log), Sharpening(c.forms, c.scales, self.log)
-        smooth = sharpening.collocator
-        for attempt in islice(energy.starts(self.seed), self.skipped, self.skipped + _GUESSES):
+        paced, sharpening = (
+            Paced(c.forms[0], c.scales[0], c.starts[0]),
+            Sharpening(c.forms, c.scales, self.log),
+        )
+        energy, starts = (
+            LeastEnergy(paced, self.log.tick),
+            Starts(c, paced, self.seed, self.log.tick),
+        )
+        tries = chain([starts.of_collocation(near.solutions[0])] if near else [], starts)
+        for attempt in islice(tries, self.skipped, self.skipped + _GUESSES):
             self.log.begin("least energy")
             found = energy.solution(attempt)
-            self.log.say(f"Least energy from {attempt.name}: {'solved' if found else 'not solved'}")
-            if found:
-                solutions = [energy.paced.in_time(found.solutions[0], smooth.forms[0])]
-                old = [smooth.scales[0]._replace(x=found.scales[0].x[:-1])]
-                (scales,) = scales_of(smooth.forms, smooth.kernels, solutions, old)
-                task = Task(smooth.kernels[0], smooth.forms[0].bounds, scales, [])
-                iterate = MeshIterate([task], replace(found.whole, phases=solutions))
-                if found_ := self._along(sharpening, iterate, 0.0):
-                    self.found = found_
-                    break
+            self.log.say(
+                f"Least energy from {attempt.name}: {'solved' if found else 'nothing new'}"
+            )
+            start = _in_time(paced, found, sharpening.collocator) if found else None
+            if start and (extremal := self._along(sharpening, start, 0.0)):
+                self.found = extremal
+                break
+        c.iterations += energy.iterations
         return self.found
 
     def first(self) -> MeshIterate | None:

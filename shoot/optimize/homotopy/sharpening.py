@@ -11,10 +11,9 @@ import numpy as np
 
 from ...arrays import padded
 from ...continuation import secant_prediction
-from ...direct import Scales, Task, evened
+from ...direct import Mesh, Scales, Task
 from ...roots import Fit
 from ..collocation.collocate import Collocator
-from ..collocation.first_mesh import usual_intervals
 from ..collocation.iterate import MeshIterate
 from ..corrector import Corrector, Hopeless, Verified
 from ..extremals.detection import StructureDetection
@@ -27,10 +26,10 @@ from ..model.reformulation import Reformulation
 from ..model.smoothing import saturating, smoothed, with_smoothing
 from ..principle.control_laws import ControlLaws
 from ..principle.hamiltonian import Hamiltonian
-from .energy import RESOLVED
 
 _STAGE = math.log(10) / 2  # in log k, between two looks at the switchings
 _LEAST = math.log(1e-7)  # ramps are then too short for the integrator's tolerance
+_COARSER = 4  # than an extremal's rows ask for, which are spaced for ten digits
 _FOLDS = 3  # that one path may pass
 
 
@@ -68,7 +67,7 @@ class Sharpening(Follower):
         self.evaluations += corrector.evaluations
         return found.extremal if isinstance(found, Verified) else None
 
-    def collocated(self, old: MeshIterate, level: float) -> MeshIterate | None:
+    def collocated(self, old: MeshIterate, meshes: list[Mesh], level: float) -> MeshIterate | None:
         """From a collocation of the stated problem, or of this one."""
         c, tasks, starts = self.collocator, [], []
         for form, kernels, s, own in zip(
@@ -78,8 +77,6 @@ class Sharpening(Follower):
             s = s._replace(q=np.append(s.q, np.ones(len(bounds.q) - len(s.q))))
             tasks.append(Task(kernels, bounds, s, form.stepwise))
             starts.append(replace(own, q=padded(own.q, len(bounds.q))))
-        least = usual_intervals(len(tasks))
-        meshes = [evened(v.solution.mesh, v.errors.state, RESOLVED / 10, least) for v in old.phases]
         c.iterations += 1  # it is no first start, which would give up sooner
         found = c.solve(tasks, meshes, starts, True)
         return found if found.solved else None
@@ -103,4 +100,5 @@ class Sharpening(Follower):
                 lam, found = self.follow(e, self._stage(level), first)
                 e, level, first = found.extremal, level - lam * _STAGE, min(2 * self.last_step, 1)
             old = as_collocation(e.phases, c.forms, c.kernels, e.phases[0].t[0])
-            iterate, first = self.collocated(old, level := level - _STAGE / 4), 1 / 4
+            meshes = [Mesh(np.append(mesh.cuts[:-1:_COARSER], 1)) for mesh in old.meshes]
+            iterate, first = self.collocated(old, meshes, level := level - _STAGE / 2), 1 / 4
