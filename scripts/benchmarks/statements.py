@@ -17,6 +17,7 @@ from typing import Any
 
 from shoot.optimize.collocation.first import first_collocation
 from shoot.optimize.log import StatedLog
+from shoot.optimize.options import Options
 from shoot.optimize.run import StatedRun
 from shoot.optimize.statement import read
 
@@ -105,7 +106,7 @@ def size(bench: Bench) -> Iterator[Row]:
 
     def iteration(intervals: int) -> float:
         collocator = next(
-            StatedRun(statement, "collocation", intervals, StatedLog(False)).collocators()
+            StatedRun(statement, Options("collocation", intervals), StatedLog(False)).collocators()
         )
         return seconds(lambda: first_collocation(collocator, intervals)) / collocator.iterations
 

@@ -16,6 +16,7 @@ from .signals import exceptions_kept, interrupts_restored
 # In units of the problem's own scales, nothing that is bounded gets this far.
 _UNBOUNDED = 1e10
 _TRIALS = 5  # points in one line search; with more, it has kept an eighth of the step at most
+_CREEPING = 10  # such searches in a row; a few are usual on the way from a poor start
 _GROWTH = 4  # of the damping after such a search, which falls as much after a whole step
 _LEAST_DAMPING = 1e-4  # beside a curvature of about 1, which the scales give
 _COLD = {"barrier_initial_parameter": 0.1}
@@ -104,6 +105,7 @@ class _Damped:
 
     def __init__(self, program: Nlp, reach: float) -> None:
         self.program, self.reach, self.trials, self.damping = program, reach, 0, 0.0
+        self.cut = 0  # steps in a row
         self.centre: Array | None = None
         i, j = program.hessian_places.T
         lacking = np.setdiff1d(np.arange(len(program.start)), i[i == j])
@@ -119,7 +121,8 @@ class _Damped:
         return values
 
     def hessian(self, v: Array, objective: float, rows: Array) -> Array:
-        if self.trials > _TRIALS:
+        self.cut = self.cut + 1 if self.trials > _TRIALS else 0
+        if self.cut >= (_CREEPING if self.reach == np.inf and not self.damping else 1):
             self.damping = max(_GROWTH * self.damping, _LEAST_DAMPING)
         elif 0 < self.trials <= 2:
             self.damping /= _GROWTH

@@ -50,8 +50,14 @@ class Transcription:
         tick: Callable[[], None],
         reach: float = np.inf,
     ) -> Collocation:
+        return self._read(nlp.solve(self.program, tolerance, limit, warm, tick, reach))
+
+    def at_start(self) -> Collocation:
+        v, rows = self.program.start, np.zeros(len(self.program.row_bounds))
+        return self._read(nlp.NlpSolution(nlp.NlpStatus.STUCK, v, rows, 0 * v, 0))
+
+    def _read(self, answer: nlp.NlpSolution) -> Collocation:
         program = self.program
-        answer = nlp.solve(program, tolerance, limit, warm, tick, reach)
         point = program.unscaled(answer.v)
         point[self.slacks] = 0
         values = program.all_values(point)

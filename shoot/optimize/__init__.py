@@ -1,10 +1,10 @@
 """From a stated problem to a checked extremal. The work loads when one is solved."""
 
 from .entry import optimize
-from .options import METHODS
+from .options import METHODS, Options
 
 # `shoot.optimize` is the function, which hides this package. `import shoot.optimize.run as run`
 # falls back on that object's name to find the module.
 optimize.__name__ = __name__
 
-ON_DEMAND = "describe", "model", "resolving", "result", "run", "statement"
+ON_DEMAND = "describe", "model", "resolving", "result", "solving", "statement"

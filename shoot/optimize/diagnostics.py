@@ -6,12 +6,15 @@ import numpy as np
 
 from ..arrays import Array
 from ..direct import Miss
-from ..errors import counted
+from ..errors import InputError, counted
 from .collocation.collocate import Collocator
 from .collocation.first import Finding, First
+from .collocation.first_mesh import usual_intervals
 from .model.reformulation import Reformulation
 from .model.tracing import Trace, UserFunctions
 from .statement import MODEL_COST, MODEL_ENDS, Statement
+
+_MOST_VARIABLES = 1_000_000  # an iteration then takes about a second
 
 
 def refuse_unused_controls(statement: Statement, traces: list[Trace]) -> None:
@@ -23,6 +26,20 @@ def refuse_unused_controls(statement: Statement, traces: list[Trace]) -> None:
             hint = f"; for bounds, write u=[({s.u[0, 0]:g}, {s.u[1, 0]:g})]" if pair else ""
             if pair or np.ptp(s.u[i]) > 0:
                 raise s.error(f"u has {len(s.u)} entries, but no function uses u[{i}]{hint}", "u")
+
+
+def refuse_too_large(
+    statement: Statement, forms: list[Reformulation], intervals: int | None
+) -> None:
+    """Three points on an interval, each with its states and controls."""
+    count = intervals or usual_intervals(len(forms))
+    size = 3 * count * sum(len(form.bounds.x) + len(form.bounds.u) for form in forms)
+    if size > _MOST_VARIABLES:
+        raise InputError(
+            f"on {counted(count * len(forms), 'interval')}, the collocation would have {size} "
+            f"variables, and the limit is {_MOST_VARIABLES}; ask for fewer intervals",
+            statement.file,
+        )
 
 
 def refuse_undefined_guess(user: UserFunctions, collocator: Collocator) -> None:

@@ -16,6 +16,9 @@ def optimize(
     intervals: int | None = None,
     log: bool = False,
     conjugate: bool = False,
+    time_limit: float | None = None,
+    starts: int = 1,
+    seed: int = 0,
     **stated: Any,
 ) -> StatedResult:
     """Solve an optimal control problem from its statement alone.
@@ -31,11 +34,19 @@ def optimize(
     `approximate` for a collocation. Either has been flown by an independent verifier.
     `method="collocation"` stops at the collocation, on exactly `intervals` intervals if given.
     `conjugate=True` tests whether the extremal is a local minimum, and fills `verdict`.
+    `time_limit` ends the search after so many seconds, with the best verified answer so far, or as
+    `stopped`. `starts` tries so many first guesses, on all cores, and returns the best; all but
+    the first are random, from `seed`. The result's `alternatives` are the distinct costs found.
     Nothing is written until `save` is called. Bad input raises InputError.
     """
-    from .run import solve_statement
+    from ..deadline import Deadline
+
+    deadline = Deadline(time_limit)
+    from .options import Options
+    from .solving import solve_statement
     from .statement import read
 
+    statement = read({} if model is None else model, stated, guess)
     return solve_statement(
-        read({} if model is None else model, stated, guess), method, intervals, log, conjugate
+        statement, Options(method, intervals, conjugate, starts, seed), deadline, log
     )

@@ -1,4 +1,4 @@
-"""The log of a stated problem's solve, and its progress bar."""
+"""The log of a stated problem's solve, its progress bar, and its deadline."""
 
 from __future__ import annotations
 
@@ -6,6 +6,7 @@ import copy
 from collections.abc import Mapping, Sequence
 from typing import Any
 
+from ..deadline import Deadline
 from ..report import Progress
 
 _MOST_LISTED = 12  # phases
@@ -14,8 +15,8 @@ _MOST_LISTED = 12  # phases
 class StatedLog:
     """The bar's fraction is a guess by stage, as nobody knows how many meshes will be needed."""
 
-    def __init__(self, shown: bool) -> None:
-        self.shown, self.progress = shown, Progress()
+    def __init__(self, shown: bool, deadline: Deadline | None = None) -> None:
+        self.shown, self.progress, self.deadline = shown, Progress(), deadline or Deadline()
         self.progress.enabled &= shown
         self.fraction, self.doing, self.ticks = 0.0, "", 0
 
@@ -24,6 +25,7 @@ class StatedLog:
         self.progress.show(self.fraction, doing)
 
     def tick(self) -> None:
+        self.deadline.check()
         self.ticks += 1
         self.progress.show(self.fraction, f"{self.doing}, step {self.ticks}")
 

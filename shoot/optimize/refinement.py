@@ -28,6 +28,7 @@ _MOST_INTERVALS = 500  # a collocation then takes seconds
 _MOST_TO_VERIFY = 4  # times that, where the choice is between a finer mesh and no solution
 _RESOLVED = 1e-5  # a drift between the points that is no longer worth a finer mesh
 _POLISHED = 5e-8  # the relative error in the cost that a collocation aims for
+_CANDIDATES = 6  # earlier collocations that may be verified in the end; coarser ones fail that
 _FINER = 1.05  # fewer new intervals say nothing of what more would change
 _JUNCTION_PIECES = 3  # each new mesh places a junction this many times as sharply
 _RELAXED = 3e-8  # of a scale: the NLP solver widens each bound by a third of this anyway
@@ -53,6 +54,7 @@ class Refinement:
         self.landmarks = np.zeros(0)  # times at which the verifier found what a solve had missed
         self.has_open_end = False  # shooting found an end where a small residual may hide any cost
         self._has_retreated = False  # to small steps: an unsolved mesh takes many iterations
+        self._put_aside: list[MeshIterate] = []  # those from before a fresh start
         self._reports: dict[int, tuple[MeshIterate, Report]] = {}
         self._most = max(_MOST_INTERVALS, (2 if len(problems) == 1 else 6) * iterate.intervals)
         self.announce(iterate)
@@ -124,7 +126,7 @@ class Refinement:
         found = self.collocator.finer(iterate, finer)
         if found.solved or iterate.is_resolved or not (again := steadier(self.collocator, None)):
             return self._keep(found)
-        self.iterates = []
+        self._put_aside, self.iterates = self._put_aside + self.iterates, []
         return self._keep(again)
 
     def refine_as_verified(self) -> bool:
@@ -246,6 +248,23 @@ class Refinement:
         if is_wanted and self.iterate.cost_error < self.iterate.cost_scale * _ROUGH:
             self._move_junctions()
 
+    def choose_best(self) -> bool:
+        """Make the last one that the verifier accepts, unless an earlier one that it accepts is
+        cheaper beyond both their errors. Returns whether there is one.
+        """
+        given, best = self.iterates, None
+        usable = [v for v in self._put_aside + given if v.solved and v.is_resolved]
+        for iterate in [given[-1], *usable[::-1][:_CANDIDATES]]:
+            if best and iterate.cost + iterate.cost_error >= best.cost - best.cost_error:
+                continue
+            self.iterates = [iterate]
+            best = iterate if iterate.solved and not self.report().fault else best
+        self.iterates = given
+        if best and best is not given[-1]:
+            place = next((k for k, v in enumerate(given) if v is best), 0)
+            self.iterates, self.moved = [*given[:place], best], []
+        return best is not None
+
     def _move_junctions(self) -> None:
         structures, old = self.structures(), self.iterate
         self.log.begin("collocation with moving junctions")
@@ -282,7 +301,7 @@ class Refinement:
             worth += np.abs(c.duals[..., c.duals.shape[2] - len(path) :]).sum(axis=(0, 1)) @ room
             tasks.append(with_bounds(task, path=path + room[:, None] * [1, -1]))
         if self._overshoots():
-            further = [with_bounds(task, path=task.bounds.path.copy()) for task in tasks]
+            further = [with_bounds(task, path=task.bounds.path.copy()) for task in old.tasks]
             for task, excess in zip(further, self._excesses(), strict=True):
                 task.bounds.path[: len(excess)] += 2 * excess * [1, -1]
             if self._keep(self._again(further)):

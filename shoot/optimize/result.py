@@ -121,6 +121,7 @@ class StatedResult(Result):
     integrals: Array = unlisted()
     integral_multipliers: Array = unlisted()
     end_multipliers: Array = unlisted()
+    alternatives: list[float] = unlisted(default_factory=list)  # the distinct costs of all starts
     _notes: list[dict[str, Any]] = unlisted()  # for the plots, of each phase
     _bounds: dict[str, Array] = unlisted()  # of x and u
     _sample: _Kept = unlisted(default_factory=_Kept)
@@ -129,6 +130,7 @@ class StatedResult(Result):
         """A pickle from before there were phases has one."""
         vars(self).update({name: np.zeros(0) for name in _IF_ANY}, _notes=[{}])
         vars(self).update(state)
+        vars(self).setdefault("alternatives", self.objective[:1] if self.success else [])
         if "phases" not in state:
             rows = {name: getattr(self, name) for name in (*"txpu", "arcs", "end_multipliers")}
             self.phases = [PhaseResult(name="phase 1", start=self.t[0], end=self.tf, **rows)]
@@ -139,15 +141,16 @@ class StatedResult(Result):
             return vars(self) | {name: getattr(self, name) for name in ("sensitivity", "_along")}
         return vars(self)
 
-    def continue_to(self, **entries: Any) -> StatedResult:
+    def continue_to(self, *, time_limit: float | None = None, **entries: Any) -> StatedResult:
         """A new, verified result for other numbers, from this extremal and with its code.
 
         The keywords are entries of the statement, such as `x0`, `xf`, `t0`, `tf`, `q` or `u`. A
-        later `t0` drops what is past. This result is left as it is.
+        later `t0` drops what is past. This result is left as it is. `time_limit` is that of
+        `shoot.optimize`.
         """
         from .resolving.entry import continue_to
 
-        return continue_to(self, entries)
+        return continue_to(self, entries, time_limit=time_limit)
 
     @cached_property
     def sensitivity(self) -> dict[str, Any]:
@@ -227,6 +230,8 @@ class StatedResult(Result):
 
     def _fields(self) -> dict[str, Any]:
         more = {name: getattr(self, name) for name in _IF_ANY if len(getattr(self, name))}
+        if len(self.alternatives) > 1:
+            more["alternatives"] = self.alternatives
         if self._has_phases:
             more["phases"] = [
                 {key: v[key] for key in ("name", "start", "end")} for v in self.phases

@@ -2,20 +2,15 @@
 
 from __future__ import annotations
 
-import operator
-import time
 from collections.abc import Iterator
 from dataclasses import replace
 from functools import partial
-from pathlib import Path
-from typing import Any
 
 import numpy as np
 
+from ..deadline import OutOfTime
 from ..defs import Status
-from ..direct import require_solver
-from ..errors import InputError, warn_interpreted
-from ..result import Interrupted
+from ..errors import warn_interpreted
 from . import solution_tables
 from .assembly import assembled, of_extremal
 from .collocation.collocate import Collocator
@@ -23,7 +18,12 @@ from .collocation.first import Finding, First, first_collocation, steadier, unbo
 from .collocation.first_mesh import first_meshes
 from .collocation.iterate import MeshIterate
 from .corrector import Verified
-from .diagnostics import refuse_undefined_guess, refuse_unused_controls, why_unsolved
+from .diagnostics import (
+    refuse_too_large,
+    refuse_undefined_guess,
+    refuse_unused_controls,
+    why_unsolved,
+)
 from .homotopy.search import Homotopy
 from .log import StatedLog
 from .model.guess import read_guesses
@@ -31,7 +31,7 @@ from .model.plain import plain_phases
 from .model.reformulate import reformulated, reformulations
 from .model.reformulation import Reformulation
 from .model.tracing import Trace, traces_of, user_functions, with_phases
-from .options import METHODS
+from .options import Options
 from .refinement import Refinement
 from .result import StatedResult
 from .source import Source
@@ -39,89 +39,38 @@ from .statement import Statement
 from .structure_search import StructureSearch
 from .verifier import FIXED_MESH, UserProblem
 
-INTERRUPTED = "Interrupted: this is the last collocation, from which a new run can start."
-_BEST_FIRST = (Status.CONVERGED, Status.APPROXIMATE, Status.STOPPED, Status.FAILED)
-_MOST_INTERVALS = 100_000  # more is taken for a typing mistake
+_SEARCHING = (
+    0.8  # of the time that is left; the rest is for a collocation that the verifier accepts
+)
 _NEAR_APEX = 1e-3  # of the cost's scale: Newton's method circles a norm's apex within this
 
 
-def check_options(method: str, intervals: Any) -> None:
-    if method not in METHODS:
-        raise InputError(f"the method is auto or collocation, not {method!r}")
-    if intervals is not None and not (
-        hasattr(intervals, "__index__") and 1 <= operator.index(intervals) <= _MOST_INTERVALS
-    ):
-        raise InputError(
-            f"the number of intervals must be from 1 to {_MOST_INTERVALS}, not {intervals!r}"
-        )
-    require_solver()
-
-
-def is_as_asked(result: StatedResult, method: str) -> bool:
-    """Whether it has the best status that this method gives."""
-    return result.status == (Status.CONVERGED if method == "auto" else Status.APPROXIMATE)
-
-
-def rank(result: StatedResult) -> tuple[int, float]:
-    """Lower is better: by the status, and then by the cost."""
-    return _BEST_FIRST.index(result.status), result.objective[0]
-
-
-def solve_statement(
-    statement: Statement,
-    method: str = "auto",
-    intervals: int | None = None,
-    log: bool = False,
-    conjugate: bool = False,
-    known: Source | None = None,
-) -> StatedResult:
-    """`known` is the source of an earlier result, whose traces may serve."""
-    start = time.perf_counter()
-    check_options(method, intervals)
-    run = StatedRun(statement, method, intervals, StatedLog(log), known)
-    with np.errstate(all="ignore"):  # a trial point may overflow; the residual tells
-        try:
-            result = run.verified()
-            if conjugate:
-                from .extremals.second_order import verdict_of
-
-                verdict_of(result._sample.extremal if result.success else None).write(result)
-                if result.locally_optimal is False:
-                    result.message += " This extremal is not a local minimum."
-        except KeyboardInterrupt:
-            if run.meshes is None:
-                raise
-            result = run.of_collocation(Status.STOPPED, INTERRUPTED)
-        finally:
-            run.log.close()
-    result.seconds = time.perf_counter() - start
-    result._prefix = statement.file and Path(statement.file).with_suffix("")  # type: ignore[assignment]
-    if result.message == INTERRUPTED:
-        raise Interrupted(result)
-    run.log.list_phases(result.phases if statement.has_phases else [])
-    run.log.say(f"Cost: {result.objective[0]!r}, with a relative error of about {result.error:.0e}")
-    if result.verdict:
-        run.log.say(result.verdict)
-    return result
-
-
 class StatedRun:
+    """From one start. Any but the first has a random guess."""
+
     def __init__(
         self,
         statement: Statement,
-        method: str,
-        intervals: int | None,
+        options: Options,
         log: StatedLog,
         known: Source | None = None,
+        start: int = 0,
     ) -> None:
-        self.statement, self.method, self.intervals, self.log = statement, method, intervals, log
+        self.statement, self.log, self.start, self.seed = (
+            statement,
+            log,
+            start,
+            (options.seed, start),
+        )
+        self.method, self.intervals = method, intervals = options.method, options.intervals
         self.guesses, self.users = read_guesses(statement), user_functions(statement)
         self.known, self.traces = known, list[Trace]()
         if known and known.has_traces_for(statement):
             self.users, self.traces = with_phases(known.users, statement.phases), known.traces
         self.is_mesh_fixed = method != "auto" and intervals is not None
         self.meshes: Refinement | None = None
-        self.homotopies: dict[Collocator, Homotopy] = {}
+        self.homotopies: dict[Collocator, Homotopy] = {}  # one for each, the latest last
+        self.dearer: Verified | None = None  # an extremal that a collocation undercuts
         self.evaluations = 0
         self.idle: list[int] = []  # the integrals whose bounds the solve leaves to the verifier
 
@@ -131,6 +80,9 @@ class StatedRun:
         refuse_unused_controls(self.statement, self.traces)
         for forms in reformulations(plain_phases(self.users, self.traces, self.guesses, self.idle)):
             collocator = Collocator(forms, self.log.tick)
+            refuse_too_large(self.statement, forms, self.intervals)
+            if self.start:
+                collocator.scatter(np.random.default_rng(self.seed))
             for user in self.users:
                 refuse_undefined_guess(user, collocator)
             yield collocator
@@ -138,7 +90,10 @@ class StatedRun:
     def verified(self) -> StatedResult:
         """The solve starts again, with that function interpreted, if a trace proves wrong."""
         while True:
-            r = self.solve()
+            try:
+                r = self.solve()
+            except OutOfTime:
+                r = self._so_far()
             assert self.meshes is not None
             if why := self.meshes.collocator.why_interpreted:
                 warn_interpreted(why)
@@ -158,9 +113,7 @@ class StatedRun:
         """In the first reformulation that proves exact."""
         for collocator in self.collocators():
             self.log.begin("collocation")
-            problems = list(map(UserProblem, self.users, self.traces))
-            homotopy = self.homotopies[collocator] = Homotopy(collocator, problems, self.log)
-            deformed = partial(self._deformed, homotopy)
+            deformed = partial(self._deformed, self._homotopy(collocator))
             first = first_collocation(collocator, self.intervals, not self.is_mesh_fixed, deformed)
             if collocator.is_trial and not first.iterate.solved:
                 continue
@@ -172,6 +125,42 @@ class StatedRun:
             if is_exact or first.finding == Finding.INFEASIBLE:
                 break
         return collocator, first
+
+    def _homotopy(self, c: Collocator) -> Homotopy:
+        """A later reformulation has the same least-energy problem, so that is not tried again."""
+        if c not in self.homotopies:
+            problems = list(map(UserProblem, self.users, self.traces))
+            homotopy = Homotopy(c, problems, self.log, self.seed)
+            homotopy.has_started = any(
+                v.has_started and not v.found for v in self.homotopies.values()
+            )
+            self.homotopies[c] = homotopy
+        return self.homotopies[c]
+
+    def _so_far(self) -> StatedResult:
+        """When the time is up: the best that the verifier accepts, or else the last point."""
+        cause = f"{self.log.deadline} ended the search"
+        if self.meshes is None:
+            homotopy = list(self.homotopies.values())[-1]
+            c, problems = homotopy.collocator, homotopy.problems
+            self.meshes = Refinement(
+                c, c.at_guess(first_meshes(c, None)), problems, self.log.muted()
+            )
+        elif self.meshes.choose_best():
+            return self.of_collocation(
+                Status.APPROXIMATE,
+                f"This is a collocation, which shooting did not confirm: {cause}.",
+            )
+        elif self.dearer:
+            return self.of_extremal(self.dearer)
+        what = (
+            "last collocation, from which a new run can start"
+            if self.meshes.iterate.solved
+            else "guess"
+        )
+        return self.of_collocation(
+            Status.STOPPED, f"Stopped: {cause} before any answer was verified. This is the {what}."
+        )
 
     def _deformed(self, homotopy: Homotopy, is_last: bool) -> MeshIterate | None:
         iterate, c = homotopy.first() if is_last or homotopy.has_fuel else None, homotopy.collocator
@@ -203,7 +192,7 @@ class StatedRun:
 
     def solve(self) -> StatedResult:
         """An integral whose bounds are not met has no multiplier, and must shape no control law."""
-        self.meshes, self.idle = None, []
+        self.meshes, self.dearer, self.idle = None, None, []
         self.log.begin("compiling")
         collocator, first = self._first()
         if first.finding == Finding.SOLVED and (idle := collocator.idle_integrals(first.iterate)):
@@ -214,14 +203,11 @@ class StatedRun:
         return self._from(collocator, first)
 
     def _from(self, collocator: Collocator, first: First) -> StatedResult:
-        problems = list(map(UserProblem, self.users, self.traces))
-        homotopy = self.homotopies.get(collocator) or Homotopy(collocator, problems, self.log)
-        meshes = self.meshes = Refinement(collocator, first.iterate, problems, self.log)
+        homotopy = self._homotopy(collocator)
+        meshes = self.meshes = Refinement(collocator, first.iterate, homotopy.problems, self.log)
         if first.finding != Finding.SOLVED:
             return self.of_collocation(Status.FAILED, why_unsolved(first, collocator.forms))
-        search = StructureSearch(meshes, homotopy)
-        found = search.extremal() if self.method == "auto" else ""
-        self.evaluations += search.evaluations + homotopy.evaluations
+        found = self._searched(StructureSearch(meshes, homotopy)) if self.method == "auto" else ""
         if isinstance(found, Verified):
             return self.of_extremal(found)
         if self.method == "auto" and (falling := unbounded_beyond(collocator, meshes.iterate)):
@@ -230,8 +216,9 @@ class StatedRun:
             meshes.tolerances = FIXED_MESH
         else:
             meshes.polish()
-        if (fault := meshes.report().fault) and search.dearer:
-            return self.of_extremal(search.dearer)
+            meshes.choose_best()
+        if (fault := meshes.report().fault) and self.dearer:
+            return self.of_extremal(self.dearer)
         if fault:
             count = meshes.iterate.intervals
             return self.of_collocation(Status.FAILED, self._why_refused(fault, count, found))
@@ -242,6 +229,17 @@ class StatedRun:
             message = f"This is a collocation, which shooting did not confirm: {found}. "
             message = f"{message}{explanation(meshes)}".strip()
         return self.of_collocation(Status.APPROXIMATE, message)
+
+    def _searched(self, search: StructureSearch) -> Verified | str:
+        deadline = self.log.deadline
+        try:
+            with deadline.within(_SEARCHING * deadline.left):
+                return search.extremal()
+        except OutOfTime:
+            return f"{deadline} ended the search"
+        finally:
+            self.evaluations += search.evaluations + search.homotopy.evaluations
+            self.dearer = search.dearer
 
     def _why_refused(self, fault: str, intervals: int, of_shooting: str) -> str:
         message = f"The collocation on {intervals} intervals fails verification: {fault}."

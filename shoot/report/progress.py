@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import sys
+import threading
 import time
 from typing import Any
 
@@ -15,11 +16,30 @@ class Progress:
         self.enabled = sys.stderr is not None and sys.stderr.isatty()
         self.due = time.monotonic() + _DELAY
         self.bar: Any = None
+        self._shown: tuple[float, str] | None = None
+        self._closed, self._drawing = threading.Event(), threading.Lock()
 
     def show(self, done: float, text: str) -> None:
-        if not self.enabled or time.monotonic() < self.due:
+        if not self.enabled:
             return
-        self.due = time.monotonic() + 0.1
+        is_first, self._shown = self._shown is None, (done, text)
+        if is_first:
+            threading.Thread(target=self._keep_time, daemon=True).start()
+        if time.monotonic() >= self.due:
+            self._draw()
+
+    def _keep_time(self) -> None:
+        """The bar's clock goes on through a step that reports nothing, such as a compiler's."""
+        while not self._closed.wait(_DELAY):
+            self._draw()
+
+    def _draw(self) -> None:
+        with self._drawing:
+            if self._shown and not self._closed.is_set():
+                self.due = time.monotonic() + 0.1
+                self._update(*self._shown)
+
+    def _update(self, done: float, text: str) -> None:
         if self.bar is None:
             from tqdm import tqdm
 
@@ -30,11 +50,14 @@ class Progress:
 
     def print(self, text: str) -> None:
         """A line of the log, above the bar."""
-        if self.bar is not None:
-            self.bar.clear()
-        print(text, flush=True)
+        with self._drawing:
+            if self.bar is not None:
+                self.bar.clear()
+            print(text, flush=True)
 
     def close(self) -> None:
-        if self.bar is not None:
-            self.bar.close()
-            self.bar = None
+        self._closed.set()
+        with self._drawing:
+            if self.bar is not None:
+                self.bar.close()
+                self.bar = None

@@ -12,11 +12,12 @@ from pathlib import Path
 from types import SimpleNamespace
 from typing import Any
 
+from ..deadline import Deadline
 from ..errors import InputError
 from ..formats import table as tables
 from ..formats.sweep_table import Row
 from ..formats.table import Table, numbered
-from ..optimize import run
+from ..optimize import Options, solving
 from ..optimize.model.earlier import earlier_of
 from ..optimize.resolving.entry import continue_to
 from ..optimize.result import StatedResult
@@ -88,8 +89,7 @@ class StatedStudy:
 
     @classmethod
     def of(cls, s: Statement, method: str, intervals: int | None) -> StatedStudy:
-        run.check_options(method, intervals)
-        run.StatedRun(s, method, intervals, run.StatedLog(False))  # refuses a bad guess
+        solving.check_statement(s, Options(method, intervals))
         counts = {key: len(getattr(s, key)) for key in ("q", "x0", "xf")}
         return cls(counts | {"phases": len(s.phases) * s.has_phases}, method, intervals)
 
@@ -121,11 +121,11 @@ class StatedStudy:
 
     def compile(self, source: PythonSource, case: Case) -> None:
         statement = _statement(source, case.values)
-        quiet = run.StatedLog(False)
-        next(run.StatedRun(statement, self.method, self.intervals, quiet).collocators())
+        solving.check_statement(statement, Options(self.method, self.intervals), compiles=True)
 
     def _solved(self, source: PythonSource, values: Values, guess: Table | None) -> StatedResult:
-        r = run.solve_statement(_statement(source, values, guess), self.method, self.intervals)
+        options = Options(self.method, self.intervals)
+        r = solving.solve_statement(_statement(source, values, guess), options, Deadline())
         if own := r._sample.source:  # the guess that `continue_to` tries last
             r._sample.source = replace(own, guess=source.routines.get("GUESS"))
         return r
@@ -141,10 +141,10 @@ class StatedStudy:
                     found.append((result_of(way := way.to(case.values), solve, _step), way))
                 else:
                     found.append((solve(case.values, table), None))
-        if all(way is None and not run.is_as_asked(r, self.method) for r, way in found):
+        if all(way is None and not solving.is_as_asked(r, self.method) for r, way in found):
             with contextlib.suppress(*[InputError] * len(found)):
                 found.append((result_of(cold, partial(self._solved, source()), _step), cold))
-        r, route = min(found, key=lambda v: run.rank(v[0]))
+        r, route = min(found, key=lambda v: solving.rank(v[0]))
         table, numbers = r._tables()[".sol"], [r.objective[0], r.error, *r.z.tolist()]
         if route is None or len(route.values) > LONGEST:
             route = cold._replace(guess=table)

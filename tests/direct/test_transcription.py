@@ -9,6 +9,7 @@ from pytest import approx
 import shoot
 from shoot.direct import Mesh, Transcription
 from shoot.optimize.log import StatedLog
+from shoot.optimize.options import Options
 from shoot.optimize.run import StatedRun
 from shoot.optimize.statement import read
 
@@ -28,7 +29,7 @@ def collocator():
     first["jump"] = lambda t, x, q: (x[0] * x[1] + t**2, np.sin(q[0] * x[0]))
     with np.errstate(all="ignore"):
         stated = read({}, statement | {"phases": [first, {}]})
-        return next(StatedRun(stated, "auto", None, StatedLog(False)).collocators())
+        return next(StatedRun(stated, Options(), StatedLog(False)).collocators())
 
 
 @settings(max_examples=15)

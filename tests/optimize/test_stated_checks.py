@@ -12,8 +12,10 @@ from shoot.optimize.collocation.first import first_collocation
 from shoot.optimize.extremals.checks import faults_of
 from shoot.optimize.extremals.extremal import Extremal
 from shoot.optimize.extremals.multiple_shooting import MultipleShooting
+from shoot.optimize.homotopy.search import Homotopy
 from shoot.optimize.log import StatedLog
 from shoot.optimize.model.trace_check import wrong_trace
+from shoot.optimize.options import Options
 from shoot.optimize.principle.hamiltonian import Constraint
 from shoot.optimize.principle.structure import Subarc
 from shoot.optimize.refinement import Refinement
@@ -28,12 +30,11 @@ NONE = frozenset()
 
 def start(**statement):
     """A search with its first collocation, and the structure that is read from it."""
-    run = StatedRun(
-        read({}, statement, statement.pop("guess", None)), "auto", None, StatedLog(False)
-    )
+    run = StatedRun(read({}, statement, statement.pop("guess", None)), Options(), StatedLog(False))
     collocator = next(run.collocators())
     first, problems = first_collocation(collocator, None), [UserProblem(*run.users, *run.traces)]
-    search = StructureSearch(Refinement(collocator, first.iterate, problems, run.log))
+    meshes = Refinement(collocator, first.iterate, problems, run.log)
+    search = StructureSearch(meshes, Homotopy(collocator, problems, run.log))
     search.run = run
     return search, *search.meshes.structures()
 

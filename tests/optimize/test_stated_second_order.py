@@ -8,6 +8,7 @@ from shoot.optimize.extremals.extremal import Extremal
 from shoot.optimize.extremals.multiple_shooting import ROOT, MultipleShooting
 from shoot.optimize.extremals.second_order import verdict_of
 from shoot.optimize.log import StatedLog
+from shoot.optimize.options import Options
 from shoot.optimize.run import StatedRun
 from shoot.optimize.statement import read
 
@@ -232,7 +233,7 @@ THRESHOLDS = {
 def verdicts(stated, values):
     """Of the extremal that is shooting from one collocation, for each of these values of q1."""
     dynamics, guess = stated.pop("dynamics"), stated.pop("guess", None)
-    run = StatedRun(read(dynamics, stated, guess), "collocation", 16, StatedLog(False))
+    run = StatedRun(read(dynamics, stated, guess), Options("collocation", 16), StatedLog(False))
     with np.errstate(all="ignore"):
         run.solve()
         iterate, (laws,), structures = run.meshes.iterate, run.meshes.laws, run.meshes.structures()

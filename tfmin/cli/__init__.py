@@ -12,6 +12,7 @@ from typing import Any
 import numpy as np
 
 from shoot import commands
+from shoot.deadline import Deadline
 from shoot.errors import InputError
 from shoot.formats import check_writable, write_text
 from shoot.report import Progress, column, number
@@ -150,6 +151,7 @@ def _progress(args: argparse.Namespace, total: float) -> Progress:
 
 
 def _transfer(args: argparse.Namespace) -> int:
+    deadline = Deadline(args.time_limit)
     terms = ("start", "target", "isp", "days", "j2", "eclipse", "epoch")
     mission = state_mission(_values(args), **{name: getattr(args, name) for name in terms})
     progress, target = _progress(args, 1), _output(args, Path())
@@ -160,7 +162,9 @@ def _transfer(args: argparse.Namespace) -> int:
 
     def find() -> Result:
         try:
-            result = fly(mission, args.revolutions, args.dry_mass, args.interpret, progress.show)
+            result = fly(
+                mission, args.revolutions, args.dry_mass, args.interpret, deadline, progress.show
+            )
         finally:
             progress.close()
         result._oem = oem
@@ -245,6 +249,8 @@ def _program() -> commands.Program:
     _add_values(transfer)
     transfer.add_argument("--revolutions", type=_arithmetic, metavar="X", help="pick this extremal")
     transfer.add_argument("--dry-mass", type=_arithmetic, default=0.0, metavar="KG")
+    text = "stop by then, with the best so far"
+    transfer.add_argument("--time-limit", type=_arithmetic, metavar="S", help=text)
 
     demo = program.add("demo", _demo, "solve the 14 thrusts of the manual's Table 3.1")
     demo.add_argument("--shortest", action="store_true", help="search for the shortest of each")

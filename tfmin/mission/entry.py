@@ -10,6 +10,7 @@ from functools import partial
 from pathlib import Path
 
 from shoot.arrays import norm
+from shoot.deadline import Deadline, OutOfTime
 from shoot.defs import CONVERGED_NORM, Status
 from shoot.errors import InputError, warn
 from shoot.formats import PathLike
@@ -20,10 +21,10 @@ from shoot.shooting import verify_solution, with_fault
 from ..search import final_longitude
 from ..search.family import Family, Hold, OrbitExtremal
 from ..search.keplerian import with_family
-from ..search.transfers import BEST_FOUND, find_transfer
+from ..search.transfers import BEST_FOUND, CUT_SHORT, find_transfer
 from . import earth, ephemeris
 from .family import Missions, with_missions
-from .homotopy import Route, is_unsmoothed
+from .homotopy import Route, is_unsmoothed, least_smoothed
 from .result import TransferResult, from_manuals, from_rows, without_transfer
 from .terms import Mission, state_mission
 
@@ -45,6 +46,7 @@ def transfer(
     revolutions: float | None = None,
     dry_mass: float = 0.0,
     interpret: bool = False,
+    time_limit: float | None = None,
     **values: float,
 ) -> TransferResult:
     """The shortest transfer that a search finds, or the least fuel in `days`. It needs no guess.
@@ -52,16 +54,19 @@ def transfer(
     This is the best found, not a proven optimum. `revolutions` picks the extremal nearest to that
     number instead. `start` and `target` hold a, e, i, raan and argp, and nu for the start, in km
     and degrees. `isp` is in seconds, `epoch` in UTC, and `oem` names an ephemeris to write.
+    `time_limit` ends the search after so many seconds, with the best transfer so far, or as
+    `stopped`.
 
     The other keywords replace the manual's values, in Mm, hours and kg: beta, mu, mass, P0, ex0,
     ey0, hx0, hy0, L0, Pf, exf, eyf, hxf and hyf.
     """
+    deadline = Deadline(time_limit)
     mission = state_mission(
         {"thrust": thrust} | values, start, target, isp, days, j2, eclipse, epoch
     )
     if oem is not None:
         ephemeris.check_target(Path(oem))
-    result = fly(mission, revolutions, dry_mass, interpret)
+    result = fly(mission, revolutions, dry_mass, interpret, deadline)
     if oem is not None and result.success:
         result.save_oem(oem)
     return result
@@ -72,6 +77,7 @@ def fly(
     revolutions: float | None,
     dry_mass: float,
     interpret: bool,
+    deadline: Deadline,
     show: Callable[[float, str], None] = lambda fraction, text: None,
 ) -> TransferResult:
     data = mission.data
@@ -81,13 +87,25 @@ def fly(
         )
     if not 0 <= dry_mass < data.mass:
         raise InputError("the dry mass must be at least 0, and less than the mass")
-    if mission.is_manuals:
-        found = find_transfer(data, revolutions, dry_mass, interpret, lambda: show(0, "searching"))
-        result = from_manuals(found, mission)
-    elif revolutions is not None:
+    if revolutions is not None and not mission.is_manuals:
         raise InputError("the revolutions can be chosen only without days, J2 and eclipses")
-    else:
-        result = _searched(mission, dry_mass, interpret, show)
+
+    def tick(fraction: float = 0.0, text: str = "searching") -> None:
+        deadline.check()
+        show(fraction, text)
+
+    began = time.perf_counter()
+    try:
+        if mission.is_manuals:
+            result = from_manuals(
+                find_transfer(data, revolutions, dry_mass, interpret, tick), mission
+            )
+        else:
+            result = _searched(mission, dry_mass, interpret, deadline, tick)
+    except OutOfTime:
+        message = f"Stopped: {deadline} ended the search before any transfer was found."
+        result = without_transfer(mission, Status.STOPPED, message)
+        result.seconds = time.perf_counter() - began
     if result.fuel is not None and data.mass - result.fuel < dry_mass:
         raise final_longitude.out_of_fuel(data, data.mass - result.fuel, dry_mass)
     if result.success and mission.of_earth:
@@ -101,7 +119,11 @@ def fly(
 
 
 def _searched(
-    mission: Mission, dry_mass: float, interpret: bool, show: Callable[[float, str], None]
+    mission: Mission,
+    dry_mass: float,
+    interpret: bool,
+    deadline: Deadline,
+    show: Callable[[float, str], None],
 ) -> TransferResult:
     began, data, now = time.perf_counter(), mission.data, (0.0, "the Keplerian transfer")
 
@@ -120,6 +142,14 @@ def _searched(
                 route.least_fuel(seed, mission.hours) if mission.hours else route.least_time(seed)
             )
             result = _reported(mission, family, best)
+        except OutOfTime:
+            if not (
+                spare := [e for e in route.spare if bool(e.goal.weight) == bool(mission.hours)]
+            ):
+                raise
+            deadline.lift()
+            result = _reported(mission, family, least_smoothed(spare))
+            result.message += f" {CUT_SHORT}"
         except final_longitude.NotFound as failure:
             message = f"The search failed: {failure}; try a slightly different thrust or time."
             result = without_transfer(mission, Status.FAILED, message)

@@ -10,7 +10,7 @@ from __future__ import annotations
 import contextlib
 import math
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 from shoot.errors import InputError
@@ -42,6 +42,7 @@ class Route:
     j2: float
     eclipse: bool
     stage: Callable[[float, str], None]
+    spare: list[OrbitExtremal] = field(default_factory=list)  # transfers that are still smoothed
 
     def _move(self, start: OrbitExtremal, hold: Hold, **changes: Any) -> OrbitExtremal | None:
         first = start.holding(hold)
@@ -211,11 +212,12 @@ class Route:
                     if found and is_unsmoothed(found):
                         return found
                     spare += filter(None, [found])
+                    self.spare += filter(None, [found])
                 if any(e.goal.hold == Hold.THRUST_AND_FINAL_PL for e in spare):
                     break
         if not spare:
             raise NotFound("the continuation from the Keplerian transfer of least time stalled")
-        return min(spare, key=lambda e: (-e.goal.lam, e.goal.band, e.cost))
+        return least_smoothed(spare)
 
     def _local_minima(self, origins: list[OrbitExtremal]) -> Iterator[OrbitExtremal]:
         """Local minima in the final longitude, then the start as a fallback."""
@@ -261,6 +263,10 @@ class Route:
 
     def _polished(self, start: OrbitExtremal) -> OrbitExtremal | None:
         return self.family.solve(start.z, start.holding(start.goal.hold), accuracy=FINE)
+
+
+def least_smoothed(extremals: list[OrbitExtremal]) -> OrbitExtremal:
+    return min(extremals, key=lambda e: (-e.goal.lam, e.goal.band, e.cost))
 
 
 def is_unsmoothed(extremal: OrbitExtremal) -> bool:

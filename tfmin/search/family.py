@@ -130,6 +130,7 @@ class Family:
     def __init__(self, problem: Problem, routines: Any, tick: Callable[[], None]) -> None:
         self.problem, self.routines, self.tick = problem, routines, tick
         problem.model.repeatable = False
+        self.free: list[OrbitExtremal] = []  # those found so far with a free final longitude
         self._systems: dict[Any, Evaluator[Any]] = {}
 
     @property

@@ -181,6 +181,7 @@ def free_longitude(
 ) -> OrbitExtremal | None:
     """The extremal with a free final longitude, within `reach` revolutions."""
     found = family.solve(start.z, start.holding(Hold.THRUST_AND_FINAL_PL))
+    family.free += filter(None, [found])
     return found if found and abs(found.revolutions - start.revolutions) < reach else None
 
 
@@ -199,6 +200,7 @@ def stationary(
             margin = 1e-6 + _OVERLAP * (b.revolutions - a.revolutions)
             if free and a.revolutions - margin <= free.revolutions <= b.revolutions + margin:
                 found.append(free)
+                family.free.append(free)
                 break
             z = (a.z + b.z) / 2
             if (middle := family.solve(z, a.holding(Hold.SPAN_AND_THRUST, span=z[SPAN]))) is None:

@@ -140,6 +140,7 @@ class Keplerian(Family):
     def forget(self) -> None:
         """After this, a search goes the same way whatever was solved before it."""
         self._last.clear()
+        self.free.clear()
 
     def solve(
         self, z: Array, goal: Goal, rough: bool = False, enough: float = _SOLVED

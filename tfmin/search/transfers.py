@@ -12,6 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from shoot.arrays import Array
+from shoot.deadline import OutOfTime
 from shoot.defs import Integration, Integrator, Status
 from shoot.shooting import available_threads
 
@@ -26,6 +27,7 @@ from .keplerian import Keplerian, manual_unknowns, unknowns, with_family
 from .prefetch import running_ahead
 
 BEST_FOUND = "Converged on the shortest transfer found, which is not a proven optimum."
+CUT_SHORT = "The time limit ended the search early."
 FINISH = Integration(integrator=Integrator.DOP853, atol=1e-12, rtol=1e-12)
 _ROWS_A_REVOLUTION = 100
 
@@ -128,7 +130,16 @@ def find_transfer(
             if revolutions is None
             else f"Converged on the extremal nearest to {revolutions:g} revolutions."
         )
-        return _finished(data, _locate(family, locate), note, interpret)
+        began = time.perf_counter()
+        try:
+            located = _locate(family, locate)
+        except OutOfTime:
+            found = [e for e in family.free if math.isclose(e.thrust, data.thrust)]
+            if revolutions is not None or not found:
+                raise
+            best, note = min(found, key=lambda e: e.cost), f"{note} {CUT_SHORT}"
+            located = _Located(best, family.evaluations, time.perf_counter() - began)
+        return _finished(data, located, note, interpret)
 
     return with_family(data, job, interpret, tick)
 

@@ -13,7 +13,15 @@ from ...direct import Mesh, NlpStatus, Scales, Start, Task, Transcription, kerne
 from ..model.reformulation import Cone, Reformulation
 from ..model.timetable import shared_out
 from .first_scales import first_scales
-from .initial_guesses import InitialGuess, after, infeasibility, initial_guess, integrated, shaken
+from .initial_guesses import (
+    InitialGuess,
+    after,
+    infeasibility,
+    initial_guess,
+    integrated,
+    scattered,
+    shaken,
+)
 from .iterate import MeshIterate, PhaseIterate
 from .scaling import at_points, scales_of
 
@@ -21,6 +29,7 @@ _TOLERANCE = 1e-9  # of the NLP; its multipliers must tell the active constraint
 _ROUGH_TOLERANCE = 1e-6  # in elastic mode, which only gives a start
 _ITERATIONS = 300  # a solve that needs more is mostly lost
 _FIRST_ITERATIONS = 120  # the first gives up sooner, as other starts are waiting
+_SCATTERED = 3  # a random guess of a free time is within this factor of the first
 _SHRUNK = 1e-4  # if the cost's scale proves this much smaller, the solve's tolerance meant little
 _HUGE = 1e5  # times its scale: a multiplier that only dependent conditions have
 _CLEAR = 1e-3  # of an integral's scale; the barrier leaves an active bound far nearer
@@ -43,6 +52,23 @@ class Collocator:
         self.why_interpreted = next(
             (k.why_interpreted for k in self.kernels if k.why_interpreted), ""
         )
+
+    def scatter(self, random: np.random.Generator) -> None:
+        """Replace the guess by one that is far from it in every way that the statement allows."""
+        (t0, tf), low = (self.starts[0].t[0], self.starts[-1].t[-1]), self.last_fixed_time
+        end = np.clip(t0 + (tf - t0) * _SCATTERED ** random.uniform(-1, 1), *self.time_bounds[1])
+        if end != tf and end > low:
+            self.starts, self.scales = self.until(float(end))
+        self.starts = self.shaken(self.starts, self.scales, int(random.integers(2**32)))
+        self.starts = scattered(self.forms, self.starts, self.scales, random)
+        if random.random() < 1 / 2:
+            self.starts = self.integrated(self.starts, self.scales)
+        self.guesses = [replace(v, has_states=True, fractions=None) for v in self.guesses]
+
+    def at_guess(self, meshes: list[Mesh]) -> MeshIterate:
+        """No solution, but the guess in the form of one."""
+        tasks, knots = self.tasks(self.scales), [start.knots for start in self.starts]
+        return MeshIterate(tasks, Transcription(tasks, meshes, self.starts, knots).at_start())
 
     def tasks(self, scales: list[Scales]) -> list[Task]:
         bounds = [form.bounds for form in self.forms]

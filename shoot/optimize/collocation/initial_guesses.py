@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from ...arrays import Array
-from ...direct import Kernels, Scales
+from ...direct import Kernels, Scales, tighter
 from ...records import frozen
 from ..model.guess import Guess, open_values
 from ..model.reformulation import Reformulation
@@ -15,6 +15,7 @@ from ..model.reformulation import Reformulation
 _SAMPLES = 61  # of a guess: about two on each interval of the first mesh
 _STEPS = 30  # of its integration, which need only be as good as that mesh
 _INSIDE = 0.9  # the length of a direction at the start
+_ASIDE = 3  # scales, by which a random guess may differ from the first; for an angle, half a turn
 _RUNAWAY = 10  # an integrated state that moves by this many scales has left the region of interest
 
 
@@ -132,3 +133,34 @@ def shaken(form: Reformulation, start: InitialGuess, scales: Scales, seed: int) 
     turns, phases = random.uniform(0.5, 3, (2, len(scales.u)))
     waves = np.sin(2 * np.pi * (turns * fractions + phases)) * scales.u / 2
     return replace(start, u=np.clip(start.u + waves, *form.bounds.u.T))
+
+
+def scattered(
+    forms: list[Reformulation],
+    starts: list[InitialGuess],
+    scales: list[Scales],
+    random: np.random.Generator,
+) -> list[InitialGuess]:
+    """With the states bent aside, their free ends moved, and other parameters and mean controls."""
+
+    def anywhere(values: Array, bounds: Array, sizes: Array) -> Array:
+        near = tighter(bounds, values[:, None] + _ASIDE * np.outer(sizes, [-1, 1]))
+        return near[:, 0] + random.random(len(values)) * np.diff(near)[:, 0].clip(0)
+
+    found: list[InitialGuess] = []
+    for form, start, s in zip(forms, starts, scales, strict=True):
+        b, along = form.bounds, np.linspace(0, 1, len(start.t))[:, None]
+        first, last = (
+            anywhere(x, tighter(b.x, ends), s.x) - x
+            for x, ends in ((start.x[0], b.x0), (start.x[-1], b.xf))
+        )
+        bows = np.sin(np.pi * along * [1, 2]) @ (
+            random.uniform(-1, 1, (2, len(s.x))) * s.x / [[1], [2]]
+        )
+        x = start.x + (1 - along) * first + along * last + bows
+        mean, q = start.u.mean(axis=0), anywhere(start.q, b.q, s.q)
+        u = start.u + anywhere(mean, b.u, s.u) - mean
+        for before in found[-1:]:
+            q[: form.functions.shared] = before.q[: form.functions.shared]
+        found.append(InitialGuess(start.t, x.clip(*b.x.T), u.clip(*b.u.T), q))
+    return found

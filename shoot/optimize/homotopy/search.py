@@ -30,6 +30,7 @@ from .starts import Starts
 from .switchings import Switchings
 
 _GUESSES = 12  # for least energy; the later ones have ever wider gaps to close
+_SKIPPED = 4  # a later start passes over fewer of them than this, in order to find another minimum
 _NEAR = math.log(0.1)  # the smoothing beside a collocation: it adds a tenth of the cost at most
 _SHARP = 0.3  # the blur from which switchings are worth fixing
 _SETTLED = 0.8  # a blur that keeps this part of itself in a stage is that of singular arcs
@@ -48,14 +49,17 @@ def _in_time(paced: Paced, found: MeshIterate, smooth: Collocator) -> MeshIterat
 
 class Homotopy:
     def __init__(
-        self, c: Collocator, problems: list[UserProblem], log: StatedLog, skipped: int = 0
+        self,
+        c: Collocator,
+        problems: list[UserProblem],
+        log: StatedLog,
+        seed: tuple[int, int] = (0, 0),
     ) -> None:
-        """The first guesses for least energy may be `skipped`, in order to find other minima."""
-        self.collocator, self.problems, self.log, self.skipped = c, problems, log, skipped
-        self.seed = 0
+        """`seed` is the user's, and the number of the start."""
+        self.collocator, self.problems, self.log, self.seed = c, problems, log, seed
         self.found: Verified | None = None  # from least energy
         self.nearest: Extremal | None = None  # the last of a smoothed problem
-        self.evaluations, self._has_started = 0, False
+        self.evaluations, self.has_started = 0, False
 
     @property
     def _is_compiled(self) -> bool:
@@ -131,7 +135,7 @@ class Homotopy:
         """From least energy: in one phase, and only once. Linear dynamics have no false minima."""
         (form, *others), is_ready = (
             self.collocator.forms,
-            self._is_compiled and not self._has_started,
+            self._is_compiled and not self.has_started,
         )
         f = form.functions
         return is_ready and not others and not is_affine(f.graph, f.rates, f.x)
@@ -140,7 +144,7 @@ class Homotopy:
         """A collocation that is `near` gives the first guess."""
         if not self.can_start:
             return None
-        c, self._has_started = self.collocator, True
+        c, self.has_started = self.collocator, True
         self.log.begin("least energy")
         paced, sharpening = (
             Paced(c.forms[0], c.scales[0], c.starts[0]),
@@ -151,7 +155,8 @@ class Homotopy:
             Starts(c, paced, self.seed, self.log.tick),
         )
         tries = chain([starts.of_collocation(near.solutions[0])] if near else [], starts)
-        for attempt in islice(tries, self.skipped, self.skipped + _GUESSES):
+        skipped = self.seed[1] % _SKIPPED
+        for attempt in islice(tries, skipped, skipped + _GUESSES):
             self.log.begin("least energy")
             found = energy.solution(attempt)
             self.log.say(
@@ -167,7 +172,7 @@ class Homotopy:
     def first(self) -> MeshIterate | None:
         """In place of a first collocation: the extremal, or else a collocation from near one."""
         c = self.collocator
-        if self._has_started:
+        if self.has_started:
             return None
         if found := self.from_least_energy():
             return self.collocation_of(found.extremal)

@@ -33,7 +33,9 @@ class Try(NamedTuple):
 
 
 class Starts:
-    def __init__(self, c: Collocator, paced: Paced, seed: int, tick: Callable[[], None]) -> None:
+    def __init__(
+        self, c: Collocator, paced: Paced, seed: tuple[int, int], tick: Callable[[], None]
+    ) -> None:
         self.paced, self.random, (guess,) = paced, np.random.default_rng(seed), c.starts
         self.t0, self.tf = t0, tf = guess.knots
         self.durations = (c.time_bounds[1] - t0).clip((tf - t0) / _LONGER**2, _LONGER * (tf - t0))
