@@ -5,6 +5,8 @@ They know no mesh, bound or scale, so one build serves them all.
 
 from __future__ import annotations
 
+import functools
+import operator
 from collections.abc import Hashable, Iterable
 from dataclasses import dataclass, field
 from typing import Any
@@ -59,12 +61,22 @@ def _kernel(routines: Routines, outputs: list[int], y: list[int], held: set[int]
     gradient = [
         g.zero if v in held else slope for v, slope in zip(y, reverse(g, total, y), strict=True)
     ]
+    reads = {variable: 1 << j for j, variable in enumerate(y)}  # each node's variables, as bits
+    for node in g.needed(outputs + gradient):
+        reads[node] = functools.reduce(
+            operator.or_, map(reads.__getitem__, g.operands(node)), reads.get(node, 0)
+        )
     for j, variable in enumerate(y):
         if variable in held:
             continue
-        changes = forward(g, outputs + gradient[j:], {variable: g.one})
-        first |= {(i, j): v for i, v in enumerate(changes[: len(outputs)]) if v != g.zero}
-        second |= {(i, j): v for i, v in enumerate(changes[len(outputs) :], j) if v != g.zero}
+        wanted = [(first, i, node) for i, node in enumerate(outputs) if reads[node] >> j & 1]
+        wanted += [
+            (second, i, node) for i, node in enumerate(gradient[j:], j) if reads[node] >> j & 1
+        ]
+        changes = forward(g, [node for *_, node in wanted], {variable: g.one})
+        for (entries, i, _), change in zip(wanted, changes, strict=True):
+            if change != g.zero:
+                entries[i, j] = change
     values, slopes, curvatures = (
         routines.add(Routine(tuple(nodes), len(y), 1 + len(outputs)))
         for nodes in (outputs, first.values(), second.values())

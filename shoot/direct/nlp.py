@@ -25,7 +25,20 @@ _WARM = {
     "barrier_push_variable_to_interior_k1": 1e-4,
     "barrier_push_variable_to_interior_k2": 1e-4,
     "barrier_default_multiplier": 1e-2,
+    # Larger first multipliers are replaced by zeros, which leaves a fine mesh with no Hessian.
+    "least_square_multiplier_max_norm": 1e7,
 }
+# The more constraints are nearly active, the smaller the barrier's steps must be to stay centred.
+_CROWDED = {"barrier_theta_mu": 1.0, "barrier_initial_parameter": 1e-3}
+_CROWD, _NEAR = 1000, 1e-3  # constraints, within this of their bounds at the start
+
+
+class Settings(NamedTuple):
+    tolerance: float
+    limit: int  # of iterations
+    warm: bool  # the start is near a solution
+    reach: float = np.inf  # how far one step may move a variable
+    crowding: float = 1.0  # above 1, the multipliers are this much larger than is usual
 
 
 class NlpStatus(Enum):
@@ -131,9 +144,16 @@ class _Damped:
         return np.append(entries, self.zeros) + self.damping * self.diagonal
 
 
-def solve(
-    program: Nlp, tolerance: float, limit: int, warm: bool, tick: Callable[[], None], reach: float
-) -> NlpSolution:
+def _nearly_active(program: Nlp) -> int:
+    values = np.append(program.start, program.values(program.start)[:-1])
+    bounds = np.vstack([program.bounds, program.row_bounds])
+    return int(
+        ((np.abs(values - bounds.T).min(axis=0) < _NEAR) & (np.ptp(bounds, axis=1) > 0)).sum()
+    )
+
+
+def solve(program: Nlp, settings: Settings, tick: Callable[[], None]) -> NlpSolution:
+    tolerance, limit, warm, reach, crowding = settings
     uno = require_solver()
     errors: list[BaseException] = []
     damped = _Damped(program, reach)
@@ -192,15 +212,17 @@ def solve(
     model.set_initial_primal_iterate(program.start.tolist())
     solver = uno.UnoSolver()
     solver.set_preset("ipopt")
-    options = {
+    options: dict[str, Any] = {
         "logger": "SILENT",
         "primal_tolerance": tolerance,
-        "dual_tolerance": tolerance,
+        "dual_tolerance": tolerance * crowding,
         "max_iterations": limit,
         "use_function_scaling": False,
         "diverging_iterate_threshold": _UNBOUNDED,
     }
-    for name, value in (options | (_WARM if warm else _COLD)).items():
+    options |= _WARM if warm else _COLD
+    options |= _CROWDED if warm and crowding > 1 and _nearly_active(program) > _CROWD else {}
+    for name, value in options.items():
         solver.set_option(name, value)
     solver.set_termination_callback(must_stop)
     with exceptions_kept(errors), interrupts_restored() as restore:

@@ -13,6 +13,8 @@ from .radau import Mesh
 from .solution import Collocation, Start
 from .sparse import Builder, SparseProgram
 
+_USUAL = 500  # intervals; the multiplier of a jump grows with their number
+
 
 class Transcription:
     """Each sequence has an item for each phase.
@@ -50,7 +52,8 @@ class Transcription:
         tick: Callable[[], None],
         reach: float = np.inf,
     ) -> Collocation:
-        return self._read(nlp.solve(self.program, tolerance, limit, warm, tick, reach))
+        settings = nlp.Settings(tolerance, limit, warm, reach, max(1, self.intervals / _USUAL))
+        return self._read(nlp.solve(self.program, settings, tick))
 
     def at_start(self) -> Collocation:
         v, rows = self.program.start, np.zeros(len(self.program.row_bounds))

@@ -32,6 +32,7 @@ from .solution_tables import SolutionArrays
 from .verifier import EXTREMAL, UserProblem
 
 _CORRECTIONS = 10  # of one detected structure; more are dearer than a finer mesh
+MOST_WASTED = 50  # each may take a second, as it calls Python a hundred thousand times
 _UNEXPLAINED = 1e3  # times the error that shooting expects: more shows a feature that it missed
 _NEARLY = 1e-4  # a residual that only a very short arc leaves
 _STEP = 1e-5  # the most that one more Newton step may move a root, relative to the scales
@@ -92,6 +93,7 @@ class Corrector:
         self.landmarks = landmarks  # times at which the verifier found what a solve had missed
         self.suspects: list[float] = []  # times at which a root had a fault
         self.evaluations, self.has_open_end = 0, False
+        self.wasted = 0  # evaluations of a differenced function that led to no root
 
     def search(
         self, start: MeshIterate, structures: list[Structure] | None, most: int = _CORRECTIONS
@@ -132,7 +134,9 @@ class Corrector:
                         attempt = again
             structures, _, faults, outcome, *_ = attempt
             at_ends = [structure.subarcs[-1].active for structure in structures]
-            if not faults:  # it is verified, or there is nothing to mend
+            if (
+                not faults or self.wasted > MOST_WASTED
+            ):  # it is verified, or there is nothing to mend
                 break
             self.suspects += [
                 t for fault in faults for t in (fault.start, fault.end) if fault.end > fault.start
@@ -180,6 +184,7 @@ class Corrector:
         for own, h in zip(times, (laws.h for laws in self.laws), strict=True) if span > 0 else ():
             faults += [fault.of(h.form) for fault in short_subarcs(own, span, h)]
         if not fit.norm <= (ROUGH_ROOT if shooting.is_smoothed else ROOT):
+            self.wasted += shooting.system.evaluations * shooting.phases[0].differenced
             is_tight = not faults and max(fit.norm, fit.step) < _NEARLY
             return Attempt(structures, None, faults, reason, False, is_tight)
         is_settled = fit.step <= _STEP or fit.step * fit.norm <= _FLAT or shooting.is_smoothed

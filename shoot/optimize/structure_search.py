@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import contextlib
 
-from .corrector import Corrector, Hopeless, Verified, key_of
+from .corrector import MOST_WASTED, Corrector, Hopeless, Verified, key_of
 from .extremals.corrections import (
     with_idle_controls_kept,
 )
@@ -15,6 +15,9 @@ from .refinement import MESHES, Refinement
 _DETECTIONS = 5  # on ever finer meshes; by then the structure no longer changes
 _UNRESOLVED = 3  # meshes; a solution that still slips between the points is gaining by that
 _FEW_ARCS = 8  # that a finer mesh may put right; with more, the smoothed problem is quicker
+_NEAR = (
+    1e-3  # a drift from which shooting seldom stalls; a mesh is cheaper than a differenced stall
+)
 _AGREEMENT = 10  # times the estimate of a collocation's error, which is no bound
 _WEAK = 1e-3  # a scaled multiplier that the barrier alone gives to a bound 1e-6 away
 
@@ -23,7 +26,7 @@ class StructureSearch:
     def __init__(self, meshes: Refinement, homotopy: Homotopy) -> None:
         self.homotopy, self._has_smoothed = homotopy, False
         self.meshes, self.laws, self.log = meshes, meshes.laws, meshes.log
-        self.evaluations = 0
+        self.evaluations = self.wasted = 0
         self.suspects: list[float] = []  # times at which a root on this mesh had a fault
         self.dearer: Verified | None = None  # an extremal that a collocation undercuts
 
@@ -38,6 +41,8 @@ class StructureSearch:
         detections, hopeless = 0, 0
         for mesh in range(MESHES):
             resolved = meshes.iterate.is_resolved or mesh == MESHES - 1
+            if meshes.collocator.is_differenced and mesh < _UNRESOLVED:
+                resolved = meshes.iterate.errors.state.max() < _NEAR
             if not resolved and mesh >= _UNRESOLVED and (other := self._from_least_energy()):
                 return other
             if resolved:
@@ -65,6 +70,7 @@ class StructureSearch:
             if (
                 detections >= _DETECTIONS
                 or hopeless == 2
+                or self.wasted > MOST_WASTED
                 or not meshes.refine(resolved, self.suspects)
             ):
                 break
@@ -111,6 +117,7 @@ class StructureSearch:
             )
             meshes.has_open_end |= corrector.has_open_end
             self.evaluations += corrector.evaluations
+            self.wasted += corrector.wasted
         return self._against_collocation(found) if isinstance(found, Verified) else found
 
     def _against_collocation(self, found: Verified) -> Verified | str:

@@ -24,6 +24,7 @@ _DAMPING = 1e-3
 _LEAST_DAMPING = 1e-10  # keeps the matrix regular at the root itself
 _KEPT_DAMPING = 1e-6  # of factors that serve other roots: weaker directions are left to fresh ones
 _SINGULAR = 1e-14  # that of linear equations, which only keeps redundant ones from dividing by zero
+_NEGLIGIBLE = 1e-18  # beside the 1 in each row: far below its rounding
 _FULL = 10  # a row with this many times sqrt(n) entries is full, as for the ordering of the columns
 _SHRUNK = 2.0**-100  # its weight, which keeps it from being a pivot and rounds nothing
 
@@ -53,7 +54,10 @@ def _factorise(matrix: Any, damping: float) -> Callable[[Array], Array]:
     from scipy.sparse import block_array, eye_array
     from scipy.sparse.linalg import splu
 
-    unit = damping * eye_array(n)
+    # Over a short segment, a state of a long chain acts on its neighbours alone.
+    unit, matrix = damping * eye_array(n), matrix.tocsr(copy=True)
+    matrix.data[np.abs(matrix.data) < _NEGLIGIBLE] = 0
+    matrix.eliminate_zeros()
     whole = block_array([[unit, matrix], [matrix.T, -unit]], format="csr")
     # A full row, as a free time makes, would fill the factors as a pivot. Shrunk, it comes last.
     weights = np.where(np.diff(whole.indptr) > _FULL * math.sqrt(n), _SHRUNK, 1.0)

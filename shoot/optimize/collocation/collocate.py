@@ -10,6 +10,7 @@ import numpy as np
 
 from ...arrays import Array
 from ...direct import Mesh, NlpStatus, Scales, Start, Task, Transcription, kernels_of
+from ...symbolic import has_opaque
 from ..model.reformulation import Cone, Reformulation
 from ..model.timetable import shared_out
 from .first_scales import first_scales
@@ -43,6 +44,7 @@ class Collocator:
         self.kernels = kernels_of(form.functions for form in forms)
         self.scales, self.starts = first_scales(forms, self.kernels, self.guesses)
         self.stepwise = [form.stepwise for form in forms]
+        self.is_differenced = any(has_opaque(form.functions.graph.nodes) for form in forms)
         self.is_trial = any(form.is_trial for form in forms)
         self.time_bounds = np.array([forms[0].bounds.times[0], forms[-1].bounds.times[1]])
         fixed = (

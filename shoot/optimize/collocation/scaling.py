@@ -138,8 +138,13 @@ def _seen(
     seen[[n + i for i in form.unitless]] = 1
     former = np.r_[old.x, old.u, old.q]
     known = np.where(seen > _NOISE * former, seen, np.nan)
-    found = np.fmax(seen, inferred(*largest_slopes(kernels, path), known, former, n, old.time))
-    found = np.where(found > _NOISE**2 * former, found, np.fmin(former, 1))
+    values, slopes = largest_slopes(kernels, path)
+    found = np.fmax(seen, inferred(values, slopes, known, former, n, old.time))
+    is_zero = ~(found > _NOISE**2 * former)
+    # Down a chain, a state that one of those drives would be swamped in a scale of its own.
+    while (more := np.isnan(known[:n]) & ~is_zero[:n] & (slopes[:n, :n] @ is_zero[:n] > 0)).any():
+        is_zero[:n] |= more
+    found = np.where(is_zero, np.fmin(former, 1), found)
     return old._replace(x=found[:n], u=found[n : n + m], q=found[n + m :])
 
 

@@ -34,6 +34,8 @@ _TURNING = 12.0  # and an oscillation may turn by this many radians
 _LEAST_SEGMENTS = 6  # so that the collocation's states steer even a stable flow
 _SPIKE = 8  # times the median rate of five neighbours
 _MAGNIFIED = 100  # the same as a factor, for an entry of the true transition matrix in the scales
+_MOST_SAMPLES = 500  # of the rates on a subarc; a finer mesh shows nothing new in them
+_EIGEN_WORK = 10**7  # their number times the size cubed, which takes some hundredths of a second
 MOST_UNKNOWNS = 60_000  # beyond these, the factors outgrow memory and patience
 _NO_LENGTH = 1e-8  # of a phase's scale of time
 _DISCOUNTED = 1e-3  # where the cost's weight falls below this, so does the costates' scale
@@ -162,6 +164,8 @@ class Segments:
     def _by_rates(self, subarc: int, fractions: Array) -> Array:
         """From the eigenvalues of the flow's Jacobian, on each interval."""
         start, end = self.structure.times[subarc : subarc + 2]
+        most = np.clip(_EIGEN_WORK // self.ny**3, 1, _MOST_SAMPLES)
+        fractions = np.append(fractions[: -1 : math.ceil((len(fractions) - 1) / most)], 1)
         t = start + (end - start) * (fractions[1:] + fractions[:-1]) / 2
         flow, unit = self.conditions.arcs.arcs[subarc].law, np.eye(self.ny)
         t = self.warm.while_known(t)

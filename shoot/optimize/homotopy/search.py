@@ -10,7 +10,6 @@ from itertools import chain, islice
 
 import numpy as np
 
-from ...symbolic import has_opaque
 from ..collocation.collocate import Collocator
 from ..collocation.iterate import MeshIterate
 from ..collocation.scaling import scales_of
@@ -64,8 +63,7 @@ class Homotopy:
     @property
     def _is_compiled(self) -> bool:
         """Otherwise its thousands of integrations would take hours."""
-        c = self.collocator
-        return not (c.why_interpreted or any(has_opaque(v.functions.graph.nodes) for v in c.forms))
+        return not (self.collocator.why_interpreted or self.collocator.is_differenced)
 
     @property
     def has_fuel(self) -> bool:

@@ -131,14 +131,16 @@ class Graph:
 
     def needed(self, outputs: Iterable[int], first: int = 0) -> list[int]:
         """The nodes from `first` on that the outputs depend on, in evaluation order."""
-        seen = set(outputs)
-        nodes, found = self.nodes, []
-        for index in range(max(seen, default=-1), first - 1, -1):
-            if index in seen:
-                found.append(index)
-                if nodes[index][0] not in ("const", "input"):
-                    seen.update(nodes[index][1:])
-        return found[::-1]
+        seen = {index for index in outputs if index >= first}
+        nodes, waiting = self.nodes, list(seen)
+        while waiting:
+            node = nodes[waiting.pop()]
+            if node[0] not in ("const", "input"):
+                for index in node[1:]:
+                    if index not in seen and index >= first:
+                        seen.add(index)
+                        waiting.append(index)
+        return sorted(seen)
 
     def depending(self, order: Iterable[int], names: tuple[str, ...]) -> set[int]:
         """Those of these nodes that depend on an input with one of these names."""
