@@ -174,7 +174,7 @@ class Corrector:
 
     def judged(self, shooting: MultipleShooting, fit: Fit) -> Attempt:
         structures = [phase.structure for phase in shooting.phases]
-        self.evaluations += shooting.system.evaluations
+        self.evaluations += shooting.evaluations
         self.has_open_end |= shooting.has_open_end
         times, faults = shooting.times(fit.z), list[Fault]()
         reason = f"shooting stalls at the residual {fit.norm:.2g} for the detected arc structure"
@@ -184,7 +184,7 @@ class Corrector:
         for own, h in zip(times, (laws.h for laws in self.laws), strict=True) if span > 0 else ():
             faults += [fault.of(h.form) for fault in short_subarcs(own, span, h)]
         if not fit.norm <= (ROUGH_ROOT if shooting.is_smoothed else ROOT):
-            self.wasted += shooting.system.evaluations * shooting.phases[0].differenced
+            self.wasted += shooting.evaluations * shooting.phases[0].differenced
             is_tight = not faults and max(fit.norm, fit.step) < _NEARLY
             return Attempt(structures, None, faults, reason, False, is_tight)
         is_settled = fit.step <= _STEP or fit.step * fit.norm <= _FLAT or shooting.is_smoothed

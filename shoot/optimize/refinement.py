@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import replace
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -12,7 +13,7 @@ from ..arrays import Array, union
 from ..direct import Mesh, Task, graded, jump_of_hamiltonian, pieces_for, with_cuts
 from . import solution_tables
 from .collocation.collocate import Collocator, with_bounds
-from .collocation.first import steadier
+from .collocation.first import elsewhere, steadier
 from .collocation.iterate import MeshIterate
 from .extremals.detection import StructureDetection
 from .log import StatedLog
@@ -54,6 +55,7 @@ class Refinement:
         self.landmarks = np.zeros(0)  # times at which the verifier found what a solve had missed
         self.has_open_end = False  # shooting found an end where a small residual may hide any cost
         self._has_retreated = False  # to small steps: an unsolved mesh takes many iterations
+        self._has_left = False  # a solution that leaps, for other guesses
         self._put_aside: list[MeshIterate] = []  # those from before a fresh start
         self._reports: dict[int, tuple[MeshIterate, Report]] = {}
         self._most = max(_MOST_INTERVALS, (2 if len(problems) == 1 else 6) * iterate.intervals)
@@ -114,6 +116,16 @@ class Refinement:
             pieces = np.maximum(pieces, np.where(marks, _JUNCTION_PIECES, 1))
         return self._split(pieces, self._most)
 
+    def _is_leaping(self, finer: MeshIterate) -> bool:
+        """A path that leaps over an obstacle between two points does so faster on each finer mesh.
+
+        Its cost and the error of that then grow, while its states stay as accurate.
+        """
+        last = [*self.iterates[-2:], finer]
+        grows = (b.cost > a.cost and b.cost_error > 2 * a.cost_error for a, b in pairwise(last))
+        is_large = finer.cost - last[0].cost > last[0].cost_scale and finer.is_resolved
+        return not self._has_left and len(last) == 3 and is_large and all(grows)
+
     def _split(self, pieces: Array, most: int) -> bool:
         iterate, finer = self.iterate, []
         parts = np.split(pieces, np.cumsum([len(mesh) for mesh in iterate.meshes])[:-1])
@@ -124,7 +136,13 @@ class Refinement:
             return False
         self.log.begin(f"collocation on {count} intervals")
         found = self.collocator.finer(iterate, finer)
-        if found.solved or iterate.is_resolved or not (again := steadier(self.collocator, None)):
+        again = None
+        if found.solved and self._is_leaping(found):
+            self.log.say("The collocation leaps over a constraint, so other guesses are tried")
+            self._has_left, again = True, elsewhere(self.collocator)
+        elif not found.solved and not iterate.is_resolved:
+            again = steadier(self.collocator, None)
+        if again is None:
             return self._keep(found)
         self._put_aside, self.iterates = self._put_aside + self.iterates, []
         return self._keep(again)

@@ -6,6 +6,7 @@ shows no more than that it stopped.
 
 from __future__ import annotations
 
+import copy
 import math
 from collections.abc import Callable, Iterator, Sequence
 from enum import Enum, auto
@@ -40,6 +41,7 @@ _MOST_REPEATS = 20  # end conditions that are tried as such, since each takes a 
 _COARSE_STARTS = 3  # the guess, its flight, and the guess with soft conditions
 _CHEAP_STARTS = 2  # those before a homotopy may have its turn
 _RESCALINGS = 3  # of the first start, each by a hundredfold or more
+_ELSEWHERE = 8  # guesses; each passes an obstacle on its open side with a chance of about half
 _BOXES = 1e1, 1e2, 1e3, 1e4  # times the scales; three falls of the cost show its trend
 
 # A solution by way of an easier problem. It is told whether every other start has failed.
@@ -337,3 +339,13 @@ def steadier(c: Collocator, intervals: int | None) -> MeshIterate | None:
     c.stepwise = every
     first = _from_each_start(c, first_meshes(c, intervals), [])
     return first.iterate if first and first.iterate.solved else None
+
+
+def elsewhere(c: Collocator) -> MeshIterate | None:
+    """The best first collocation from some random guesses, by its cost plus its error."""
+    found = []
+    for seed in range(_ELSEWHERE):
+        other = copy.copy(c)
+        other.scatter(np.random.default_rng(seed))
+        found.append(c.solve(c.tasks(other.scales), first_meshes(c, None), other.starts, False))
+    return min((v for v in found if v.solved), key=lambda v: v.cost + v.cost_error, default=None)

@@ -15,7 +15,7 @@ from ..collocation.iterate import MeshIterate
 from ..principle.boundary import END, START
 from ..principle.hamiltonian import Hamiltonian
 from ..principle.structure import Structure
-from .segments import DENSE_SIZE, MOST_UNKNOWNS, Segments, TooUnstable
+from .segments import DENSE_SIZE, FIRST_TOLERANCE, MOST_UNKNOWNS, Segments, TooUnstable
 
 ROOT = 1e-9  # the largest scaled residual of a root
 ROUGH_ROOT = 1e-6  # and of one of a smoothed problem, which is only a start for the next
@@ -40,6 +40,7 @@ class MultipleShooting:
         """`landmarks` are times that get a node, so that no step passes over what is there."""
         self.has_open_end = False  # one whose transversality a residual cannot show; see `solve`
         self.phases: list[Segments] = []
+        self.rough_evaluations = 0
         for phase in zip(iterate.phases, hamiltonians, structures, strict=True):
             tick()
             self.phases.append(Segments(*phase, tick, landmarks))
@@ -69,8 +70,13 @@ class MultipleShooting:
         """These have the same segments."""
         other = copy.copy(self)
         other.phases, other.guess, other.has_open_end = phases, guess, False
+        other.rough_evaluations = 0
         other._join(tick)
         return other
+
+    @property
+    def evaluations(self) -> int:
+        return self.system.evaluations + self.rough_evaluations
 
     def _ties(self) -> Iterator[Tie]:
         """A phase takes what the one before it hands on, and at the same multipliers."""
@@ -93,8 +99,17 @@ class MultipleShooting:
         So where the equations leave the state at a free end open, the root is found again with each
         node in scales of its own: |p| for a costate, and for its state what costs as much as J.
         """
-        enough = ROUGH_ROOT / 10 if self.is_smoothed else 0
-        fit = gauss_newton(self.system, self.guess, self.z_scales, self.noise, kept, enough)
+        z, enough = self.guess, ROUGH_ROOT / 10 if self.is_smoothed else 0
+        if kept is None and any(phase.differenced for phase in self.phases):
+            rough = self.with_phases([v.roughly() for v in self.phases], z, self.system.tick).system
+            fit = gauss_newton(
+                rough, z, self.z_scales, FIRST_TOLERANCE, None, 100 * FIRST_TOLERANCE
+            )
+            self.rough_evaluations += rough.evaluations
+            if not fit.norm < _NEAR:
+                return fit
+            z = fit.z
+        fit = gauss_newton(self.system, z, self.z_scales, self.noise, kept, enough)
         if self.is_smoothed:
             return fit
         parts = list(zip(self.phases, self.system.parts, strict=True))

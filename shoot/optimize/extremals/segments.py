@@ -27,6 +27,7 @@ from .warm_start import WarmStart
 
 _TOLERANCE = 1e-12  # the integrator's, which leaves ten digits in the cost
 _ROUGH_TOLERANCE = 1e-10  # for derivatives from differences, which are noisy, and on a homotopy
+FIRST_TOLERANCE = 1e-7  # on the way to such a root
 _ROUGH_DRIFT = 100  # times that for the integral of H_t, which only serves a check at 1e-6
 _STEP_LIMIT = 4000  # on a segment; a trial that needs more has left the solution
 _GROWTH = 4.0  # on a segment, an error may grow by e to this power, which costs under two digits
@@ -118,6 +119,12 @@ class Segments:
         other.system = self.system.with_driver(other.driver, arcs)
         other.rhs = other.system.function.driver.rhs
         return other
+
+    def roughly(self) -> Segments:
+        """The same, with a tolerance that takes a fraction of the steps."""
+        other = copy.copy(self)
+        other.integration = replace(self.integration, atol=FIRST_TOLERANCE, rtol=FIRST_TOLERANCE)
+        return other.with_form(self.laws, self.structure, self.arcs)
 
     def driver(self, width: int = 0) -> Driver:
         driver = Driver(self.model, self.integration, width)

@@ -27,6 +27,7 @@ _ACTIVE = 1e-4  # an interior-point method leaves an active constraint up to thi
 _OF_WORST = 0.1  # a gap that is this large beside the worst is a place to refine too
 _MOST_PLACES = 50  # that are reported; more call for a finer mesh everywhere
 _ONE_PLACE = 1e-8  # of the interval
+_LEAP = 1e-3  # of a state's scale; a constraint that curves moves by its square, 1e-6
 _UNNOTICED = 1e-8  # a drift, or an error of the cost, that shows no missed feature
 _NONE = np.zeros(0)
 
@@ -88,6 +89,8 @@ class _Flown:
         self.broken, self.violation, self.peaks, self.marked = "", 0.0, _NONE, _NONE
         if len(peaks):
             self._judge_peaks(peaks, grid[:, time], grid[:, -1])
+        if len(problem.limits) and not self.broken:
+            self._judge_leaps(scales[:n])
         # For an opaque function, each point of the grid starts a segment, to meet its pulses.
         if not problem.has_opaque_rates:
             grid = grid.compress((grid[:, -1] <= ROWS) | (grid[:, -1] == LANDMARKS), axis=0)
@@ -117,6 +120,15 @@ class _Flown:
         if name.startswith("path") and (low, high) == AT_MOST_ZERO:
             return name
         return f"{name} {'=' if low == high else '<=' if side > 0 else '>='} {bound:.10g}"
+
+    def _judge_leaps(self, scales: Array) -> None:
+        """The survey takes two rows that are this close for one time, and sees nothing between."""
+        t, x = self.r.t, self.r.x
+        k = np.flatnonzero(t[1:] - t[:-1] <= _ONE_PLACE * (t[-1] - t[0]))
+        if len(k := k[(np.abs(x[k + 1] - x[k]) > _LEAP * scales).any(axis=1)]):
+            self.broken = (
+                f"its state leaps at t = {t[k[0]]:.6g}, too fast for any constraint to hold"
+            )
 
     def _judge_peaks(self, peaks: Array, t: Array, marks: Array) -> None:
         points, limits, amounts, distances, flanks = peaks.T
