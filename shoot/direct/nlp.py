@@ -39,6 +39,7 @@ class Settings(NamedTuple):
     warm: bool  # the start is near a solution
     reach: float = np.inf  # how far one step may move a variable
     crowding: float = 1.0  # above 1, the multipliers are this much larger than is usual
+    noise: float = 0.0  # of the derivatives
 
 
 class NlpStatus(Enum):
@@ -153,7 +154,7 @@ def _nearly_active(program: Nlp) -> int:
 
 
 def solve(program: Nlp, settings: Settings, tick: Callable[[], None]) -> NlpSolution:
-    tolerance, limit, warm, reach, crowding = settings
+    tolerance, limit, warm, reach, crowding, noise = settings
     uno = require_solver()
     errors: list[BaseException] = []
     damped = _Damped(program, reach)
@@ -215,7 +216,7 @@ def solve(program: Nlp, settings: Settings, tick: Callable[[], None]) -> NlpSolu
     options: dict[str, Any] = {
         "logger": "SILENT",
         "primal_tolerance": tolerance,
-        "dual_tolerance": tolerance * crowding,
+        "dual_tolerance": max(tolerance * crowding, noise),
         "max_iterations": limit,
         "use_function_scaling": False,
         "diverging_iterate_threshold": _UNBOUNDED,

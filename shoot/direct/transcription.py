@@ -51,8 +51,11 @@ class Transcription:
         warm: bool,
         tick: Callable[[], None],
         reach: float = np.inf,
+        noise: float = 0.0,
     ) -> Collocation:
-        settings = nlp.Settings(tolerance, limit, warm, reach, max(1, self.intervals / _USUAL))
+        settings = nlp.Settings(
+            tolerance, limit, warm, reach, max(1, self.intervals / _USUAL), noise
+        )
         return self._read(nlp.solve(self.program, settings, tick))
 
     def at_start(self) -> Collocation:

@@ -22,7 +22,7 @@ from .extremals.corrections import (
 )
 from .extremals.extremal import Extremal
 from .extremals.multiple_shooting import ROOT, ROUGH_ROOT, MultipleShooting
-from .extremals.segments import TooUnstable
+from .extremals.segments import FIRST_TOLERANCE, TooUnstable
 from .log import StatedLog
 from .principle.control_laws import Active, ControlLaws
 from .principle.hamiltonian import MOST_ORDER
@@ -185,6 +185,10 @@ class Corrector:
             faults += [fault.of(h.form) for fault in short_subarcs(own, span, h)]
         if not fit.norm <= (ROUGH_ROOT if shooting.is_smoothed else ROOT):
             self.wasted += shooting.evaluations * shooting.phases[0].differenced
+            if shooting.phases[0].differenced and fit.norm < FIRST_TOLERANCE and not faults:
+                self.wasted += MOST_WASTED
+                reason = f"the noise of the differences keeps the residual at {fit.norm:.2g}"
+                return Attempt(structures, None, [], reason, False)
             is_tight = not faults and max(fit.norm, fit.step) < _NEARLY
             return Attempt(structures, None, faults, reason, False, is_tight)
         is_settled = fit.step <= _STEP or fit.step * fit.norm <= _FLAT or shooting.is_smoothed

@@ -29,6 +29,7 @@ _MOST_INTERVALS = 500  # a collocation then takes seconds
 _MOST_TO_VERIFY = 4  # times that, where the choice is between a finer mesh and no solution
 _RESOLVED = 1e-5  # a drift between the points that is no longer worth a finer mesh
 _POLISHED = 5e-8  # the relative error in the cost that a collocation aims for
+_DIFFERENCED = 1e-6  # and one whose every iteration calls Python at every point
 _CANDIDATES = 6  # earlier collocations that may be verified in the end; coarser ones fail that
 _FINER = 1.05  # fewer new intervals say nothing of what more would change
 _JUNCTION_PIECES = 3  # each new mesh places a junction this many times as sharply
@@ -249,8 +250,9 @@ class Refinement:
             for a, b in zip(tasks, self.iterate.tasks, strict=True)
         ):
             self._keep(self._again(tasks))
+        polished = _DIFFERENCED if self.collocator.is_differenced else _POLISHED
         for _ in range(MESHES):
-            enough = max(_POLISHED * self.iterate.cost_scale, 2 * self._unseen_jumps())
+            enough = max(polished * self.iterate.cost_scale, 2 * self._unseen_jumps())
             if (is_exact := self.error() <= enough or self._has_settled()) or not self.refine(
                 False
             ):

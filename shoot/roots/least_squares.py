@@ -108,9 +108,11 @@ def gauss_newton(
     noise: float,
     kept: Factors | None = None,
     enough: float = 0.0,
+    floor: float = _NOISE,
 ) -> Fit:
     """Factors that were kept serve while they converge quickly. The system's own Jacobian is then
-    used until it proves poor, and then its differences. It ends at rounding, or at `enough`.
+    used until it proves poor, and then its differences. It ends at rounding, at `enough`,
+    or where it stalls below `floor`.
     """
     enough = max(enough, _ROUNDING)
     values, fit = system(z, 0.0), Fit(z, math.inf, math.inf, z)
@@ -130,7 +132,7 @@ def gauss_newton(
         predicted = z + step * sizes if predicted is None else predicted
         while size > enough:
             fractions = [1.0]
-            if fresh and size > _NOISE:
+            if fresh and size > floor:
                 # If the whole step fails, the next moves no unknown by more than its size.
                 fractions += list(
                     min(0.5, 1 / np.abs(step).max(initial=1)) / 2 ** np.arange(_HALVINGS)
@@ -142,7 +144,7 @@ def gauss_newton(
                 following, length = solve(-scaled), norm(scaled)
                 # A shorter next step shows progress in a narrow valley, where the norm does not.
                 if length < size or (
-                    size > _NOISE
+                    size > floor
                     and length < 4 * size
                     and norm(following) < (1 - fraction / 2) * norm(step)
                 ):
@@ -158,7 +160,7 @@ def gauss_newton(
             z, float(np.abs(weights * values).max()), float(np.abs(step).max()), predicted, kept
         )
         marks.append(size)
-        is_near = fit.norm <= (_NOISE if kept is None else noise)
+        is_near = fit.norm <= (floor if kept is None else noise)
         is_stalled = size > _SLOW * first and kept is None
         if size <= enough or (is_near and (is_stalled or fit.step <= _NOISE)):
             break

@@ -28,6 +28,7 @@ from .scaling import at_points, scales_of
 
 _TOLERANCE = 1e-9  # of the NLP; its multipliers must tell the active constraints from the others
 _ROUGH_TOLERANCE = 1e-6  # in elastic mode, which only gives a start
+_NOISE = 1e-4  # of a difference beside a knot of a table; it costs its square
 _ITERATIONS = 300  # a solve that needs more is mostly lost
 _FIRST_ITERATIONS = 120  # the first gives up sooner, as other starts are waiting
 _SCATTERED = 3  # a random guess of a free time is within this factor of the first
@@ -45,6 +46,7 @@ class Collocator:
         self.scales, self.starts = first_scales(forms, self.kernels, self.guesses)
         self.stepwise = [form.stepwise for form in forms]
         self.is_differenced = any(has_opaque(form.functions.graph.nodes) for form in forms)
+        self._noise = 0.0  # in the slopes, once differences have shown that they have some
         self.is_trial = any(form.is_trial for form in forms)
         self.time_bounds = np.array([forms[0].bounds.times[0], forms[-1].bounds.times[1]])
         fixed = (
@@ -121,8 +123,16 @@ class Collocator:
         tolerance = _ROUGH_TOLERANCE if penalty else _TOLERANCE
         limit = _ITERATIONS if self.iterations else _FIRST_ITERATIONS
         program = Transcription(tasks, meshes, starts, knots, penalty)
-        c = program.solve(tolerance, limit, warm, self.tick)
+        c = program.solve(tolerance, limit, warm, self.tick, noise=self._noise)
         self.iterations += c.iterations
+        if (
+            self.is_differenced
+            and not self._noise
+            and c.status == NlpStatus.STUCK
+            and c.worst.relative < _TOLERANCE
+        ):
+            self._noise = _NOISE
+            return self.solve(tasks, meshes, c.phases, True, None, penalty)
         for form, own in zip(self.forms, c.phases, strict=True):
             if form.angles:
                 turns = own.u.reshape(-1, own.u.shape[2])

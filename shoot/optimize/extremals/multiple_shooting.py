@@ -99,17 +99,11 @@ class MultipleShooting:
         So where the equations leave the state at a free end open, the root is found again with each
         node in scales of its own: |p| for a costate, and for its state what costs as much as J.
         """
-        z, enough = self.guess, ROUGH_ROOT / 10 if self.is_smoothed else 0
+        enough = ROUGH_ROOT / 10 if self.is_smoothed else 0
         if kept is None and any(phase.differenced for phase in self.phases):
-            rough = self.with_phases([v.roughly() for v in self.phases], z, self.system.tick).system
-            fit = gauss_newton(
-                rough, z, self.z_scales, FIRST_TOLERANCE, None, 100 * FIRST_TOLERANCE
-            )
-            self.rough_evaluations += rough.evaluations
-            if not fit.norm < _NEAR:
-                return fit
-            z = fit.z
-        fit = gauss_newton(self.system, z, self.z_scales, self.noise, kept, enough)
+            fit = self._solve_differenced()
+        else:
+            fit = gauss_newton(self.system, self.guess, self.z_scales, self.noise, kept, enough)
         if self.is_smoothed:
             return fit
         parts = list(zip(self.phases, self.system.parts, strict=True))
@@ -138,6 +132,19 @@ class MultipleShooting:
             if fit.norm > ROOT or (np.abs(again.z - fit.z)[x] > _MOVED * self.z_scales[x]).any():
                 fit = again._replace(first=again.z)
         return fit._replace(step=math.inf)
+
+    def _solve_differenced(self) -> Fit:
+        """Each step calls Python a hundred times, so the way to the root is found with few."""
+        rough = self.with_phases(
+            [v.roughly() for v in self.phases], self.guess, self.system.tick
+        ).system
+        fit = gauss_newton(
+            rough, self.guess, self.z_scales, FIRST_TOLERANCE, enough=100 * FIRST_TOLERANCE
+        )
+        self.rough_evaluations += rough.evaluations
+        if not fit.norm < _NEAR:
+            return fit
+        return gauss_newton(self.system, fit.z, self.z_scales, self.noise, floor=FIRST_TOLERANCE)
 
     def _decayed_ends(self, sizes: list[Array]) -> list[int]:
         """The places in z of the free end states whose costates have decayed."""
