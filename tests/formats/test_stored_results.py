@@ -34,6 +34,8 @@ def test_a_pickled_result_opens_whole(name, tmp_path):
     assert (type(result).__name__, result.to_json()) == (wanted["type"], wanted["json"])
     assert result.status in repr(pickle.loads(pickle.dumps(result)))
     assert all(Path(file).stat().st_size for file in result.save(tmp_path))
+    if wanted["type"] == "StatedResult":
+        assert result.alternatives == result.objective[: result.success]
     if len(result.t) < 2:
         return
     assert result.at(result.t[0])[0].tolist() == result.x[0].tolist()

@@ -5,7 +5,7 @@ import math
 import numpy as np
 import pytest
 from pytest import approx
-from statements import MASS
+from statements import LINE, MASS
 
 from shoot.optimize.model.guess import read_guesses
 from shoot.optimize.model.tracing import traces_of, user_functions
@@ -242,3 +242,16 @@ def halves(shift=0.0, late=0.0):
 def test_phases_two_sides_and_integrals(first, more, wrong, words):
     fault = judged(MASS | more | {"xf": None, "phases": [first, {}]}, halves(**wrong), 6.0).fault
     assert words in fault if words else not fault
+
+
+def test_a_state_that_leaps_over_a_constraint_is_refused():
+    """A huge control takes x across the gap (0.4, 0.6) between two rows that are almost one."""
+    t = np.array([0, 0.25, 0.5, 0.5 + 1e-10, 0.75, 1])
+    x = np.array([0, 0.2, 0.4, 0.6, 0.8, 1])
+
+    def at(times):
+        rates = (np.diff(x) / np.diff(t))[np.searchsorted(t[1:-1], times, "right")]
+        return np.interp(times, t, x)[:, None], 0 * times[:, None], rates[:, None]
+
+    gap = LINE | {"path": lambda t, x, u, q: 0.01 - (x[0] - 0.5) ** 2}
+    assert "leaps at t = 0.5" in judged(gap, [as_returned(t, at)], 2e8, COLLOCATION).fault

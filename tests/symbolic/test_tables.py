@@ -47,6 +47,13 @@ GRIDS = {
     for method in ("linear", "nearest", "cubic")
     for fill in (None, 9.0)
 }
+CENTRES = np.array(list(itertools.product(X[::2], W[::2])))
+KERNELS = "linear thin_plate_spline cubic quintic multiquadric inverse_multiquadric gaussian"
+RADIAL = {
+    kernel: si.RBFInterpolator(CENTRES, Z[::2, ::2].ravel(), kernel=kernel, epsilon=0.7)
+    for kernel in [*KERNELS.split(), "inverse_quadratic"]
+}
+PAIRS = si.RBFInterpolator(CENTRES, CENTRES**3, smoothing=0.1, degree=2)
 COLUMNS, ROWS, TCK = si.CubicSpline(X, Z), si.interp1d(X, Z.T), si.splrep(X, Y)
 
 
@@ -85,6 +92,8 @@ def at_point(f):
 FUNCTIONS = {
     **{name: calling(f) for name, f in (SPLINES | CURVES).items()},
     **{name: at_point(f) for name, f in GRIDS.items()},
+    **{name: (lambda x, c, f=f: f([x[:2]])[0]) for name, f in RADIAL.items()},
+    "radial pairs": lambda x, c: PAIRS(np.array([x[:2], x[1:]]))[0, 1],
     "slope": calling(SPLINES["CubicSpline"], 1),
     "curvature": calling(SPLINES["BSpline 2"], 2),
     "surface": lambda x, c: SURFACE(x[0], x[1])[0, 0],
@@ -153,6 +162,14 @@ def test_derivatives_in_two_dimensions(compiled):
         if X[0] <= x[0] <= X[-1] and W[0] <= x[1] <= W[-1]:
             _, slopes, _, hessian = compiled("surface", x)
             assert_close([*slopes[:2], *hessian[0, :2]], [SURFACE.ev(*x[:2], *n) for n in orders])
+
+
+@pytest.mark.parametrize("name", sorted(RADIAL.keys() - {"linear"}))
+def test_slopes_of_radial_functions_at_their_centres_too(name, compiled):
+    f, steps = RADIAL[name], 1e-6 * np.eye(2)
+    for x in POINTS:
+        slopes = (f(x[:2] + steps) - f(x[:2] - steps)) / 2e-6
+        np.testing.assert_allclose(compiled(name, x)[1][:2], slopes, rtol=1e-6, atol=1e-6)
 
 
 def test_each_lambda_of_a_line_is_traced_as_itself():
