@@ -134,9 +134,7 @@ class Corrector:
                         attempt = again
             structures, _, faults, outcome, *_ = attempt
             at_ends = [structure.subarcs[-1].active for structure in structures]
-            if (
-                not faults or self.wasted > MOST_WASTED
-            ):  # it is verified, or there is nothing to mend
+            if not faults or self.wasted > MOST_WASTED:  # no faults: verified, or nothing to mend
                 break
             self.suspects += [
                 t for fault in faults for t in (fault.start, fault.end) if fault.end > fault.start

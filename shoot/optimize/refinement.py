@@ -34,6 +34,7 @@ _CANDIDATES = 6  # earlier collocations that may be verified in the end; coarser
 _FINER = 1.05  # fewer new intervals say nothing of what more would change
 _JUNCTION_PIECES = 3  # each new mesh places a junction this many times as sharply
 _RELAXED = 3e-8  # of a scale: the NLP solver widens each bound by a third of this anyway
+_JUMP = 0.2  # of a control's scale, between two points of a fine mesh
 _ROUGH = 0.1  # with such an error in the cost, the junctions are not where it comes from
 _HELD_OPEN = 1e-4  # of the whole time: enough for the multipliers to outweigh the barrier
 _WIDER = 1e-3  # of a state's scale: enough for the NLP solver to tell that a bound is not met
@@ -250,23 +251,29 @@ class Refinement:
             for a, b in zip(tasks, self.iterate.tasks, strict=True)
         ):
             self._keep(self._again(tasks))
+        self._undo_widening()
         polished = _DIFFERENCED if self.collocator.is_differenced else _POLISHED
         for _ in range(MESHES):
             enough = max(polished * self.iterate.cost_scale, 2 * self._unseen_jumps())
-            if (is_exact := self.error() <= enough or self._has_settled()) or not self.refine(
-                False
-            ):
+            is_exact = self.error() <= enough or self._has_settled()
+            if is_exact or not self.refine(False):
                 break
         for _ in range(MESHES):
             if not self.report().fault or not self.refine_as_verified():
                 break
         if self.report().drift > self.tolerances.drift:
             return
-        self._back_off()
-        # Only a control that is constant on each interval needs them to show its switchings.
-        is_wanted = not is_exact or any(self.collocator.stepwise)
+        if self._overshoots():
+            self._back_off()
+        is_wanted = not is_exact or self._has_switchings()
         if is_wanted and self.iterate.cost_error < self.iterate.cost_scale * _ROUGH:
             self._move_junctions()
+
+    def _has_switchings(self) -> bool:
+        """Whether a control may jump. Only moving junctions show where it does."""
+        pairs = zip(self.iterate.solutions, self.iterate.scales, strict=True)
+        steps = (np.diff(np.concatenate(c.u), axis=0) / s.u for c, s in pairs)
+        return any(self.collocator.stepwise) or any((np.abs(v) > _JUMP).any() for v in steps)
 
     def choose_best(self) -> bool:
         """Make the last one that the verifier accepts, unless an earlier one that it accepts is
@@ -310,27 +317,24 @@ class Refinement:
         return len(self.landmarks) > 0 and any(excess.any() for excess in self._excesses())
 
     def _back_off(self) -> None:
-        """Tighten each path constraint by what the NLP solver has widened it, where that counts.
+        """Tighten each path constraint by its overshoot: a narrow one may be no deeper."""
+        old, tasks = self.iterate, []
+        for task, excess in zip(old.tasks, self._excesses(), strict=True):
+            path = task.bounds.path.copy()
+            path[: len(excess)] += 2 * excess * [1, -1]
+            tasks.append(with_bounds(task, path=path))
+        if self._keep(self._again(tasks)) and (
+            self.report().fault or self.iterate.cost > old.cost + old.cost_error
+        ):
+            self.iterates.pop()
 
-        If there are narrow features, it is tightened by its overshoot, as one may be no deeper.
-        """
-        old, tasks, worth = self.iterate, [], 0.0
-        for task, c in zip(old.tasks, old.solutions, strict=True):
+    def _undo_widening(self) -> None:
+        """Tighten each path constraint by what the NLP solver widens it, if the cost shows that."""
+        tasks, worth = [], 0.0
+        for task, c in zip(self.iterate.tasks, self.iterate.solutions, strict=True):
             path, room = task.bounds.path, _RELAXED / 3 * task.scales.path
             room = np.where(np.ptp(path, axis=1) > 4 * room, room, 0)
             worth += np.abs(c.duals[..., c.duals.shape[2] - len(path) :]).sum(axis=(0, 1)) @ room
             tasks.append(with_bounds(task, path=path + room[:, None] * [1, -1]))
-        if self._overshoots():
-            further = [with_bounds(task, path=task.bounds.path.copy()) for task in old.tasks]
-            for task, excess in zip(further, self._excesses(), strict=True):
-                task.bounds.path[: len(excess)] += 2 * excess * [1, -1]
-            if self._keep(self._again(further)):
-                if not self.report().fault and self.iterate.cost <= old.cost + old.cost_error:
-                    return
-                self.iterates.pop()
-        if (
-            worth > 2 * _POLISHED * old.cost_scale
-            and self._keep(self._again(tasks))
-            and self.report().fault
-        ):
-            self.iterates.pop()
+        if worth > 2 * _POLISHED * self.iterate.cost_scale:
+            self._keep(self._again(tasks))

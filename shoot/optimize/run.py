@@ -39,9 +39,7 @@ from .statement import Statement
 from .structure_search import StructureSearch
 from .verifier import FIXED_MESH, UserProblem
 
-_SEARCHING = (
-    0.8  # of the time that is left; the rest is for a collocation that the verifier accepts
-)
+_SEARCHING = 0.8  # of the time that is left; the rest is for a collocation that can be verified
 _NEAR_APEX = 1e-3  # of the cost's scale: Newton's method circles a norm's apex within this
 
 
@@ -56,12 +54,8 @@ class StatedRun:
         known: Source | None = None,
         start: int = 0,
     ) -> None:
-        self.statement, self.log, self.start, self.seed = (
-            statement,
-            log,
-            start,
-            (options.seed, start),
-        )
+        self.statement, self.log = statement, log
+        self.start, self.seed = start, (options.seed, start)
         self.method, self.intervals = method, intervals = options.method, options.intervals
         self.guesses, self.users = read_guesses(statement), user_functions(statement)
         self.known, self.traces = known, list[Trace]()
@@ -167,9 +161,8 @@ class StatedRun:
         if iterate is None or self.method == "auto":
             return iterate
         meshes = first_meshes(c, self.intervals) if self.is_mesh_fixed else iterate.meshes
-        return (
-            found if (found := c.finer(iterate, meshes, c.tasks(iterate.scales))).solved else None
-        )
+        found = c.finer(iterate, meshes, c.tasks(iterate.scales))
+        return found if found.solved else None
 
     def _at_apexes(self, stalled: Collocator, first: First) -> tuple[Collocator, First] | None:
         """With those norms of the terminal costs made zero that a stalled collocation is near."""

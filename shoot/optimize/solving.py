@@ -91,10 +91,7 @@ def _best_start(statement: Statement, options: Options, log: StatedLog) -> State
     starts = distinct(results)
     best = results[starts[0] if starts else 0]
     best = here(starts[0], best) if best._sample.source is None else best
-    best.alternatives = [
-        *best.objective[: len(starts)][:1],
-        *(results[k].objective[0] for k in starts[1:]),
-    ]
+    best.alternatives += [results[k].objective[0] for k in starts[1:]]
     if len(results) < options.starts and log.deadline.limit < np.inf:
         best.message += (
             f" Within {log.deadline}, {len(results)} of the {options.starts} starts were tried."

@@ -15,9 +15,7 @@ from .refinement import MESHES, Refinement
 _DETECTIONS = 5  # on ever finer meshes; by then the structure no longer changes
 _UNRESOLVED = 3  # meshes; a solution that still slips between the points is gaining by that
 _FEW_ARCS = 8  # that a finer mesh may put right; with more, the smoothed problem is quicker
-_NEAR = (
-    1e-3  # a drift from which shooting seldom stalls; a mesh is cheaper than a differenced stall
-)
+_NEAR = 1e-3  # a drift from which shooting seldom stalls; with differences, a mesh is cheaper
 _AGREEMENT = 10  # times the estimate of a collocation's error, which is no bound
 _WEAK = 1e-3  # a scaled multiplier that the barrier alone gives to a bound 1e-6 away
 

@@ -56,12 +56,8 @@ class Fault(NamedTuple):
     is_back: bool = False  # an earlier correction has not mended it
 
     def repeats(self, other: Fault) -> bool:
-        is_alike = (self.kind, self.constraint, self.phase) == (
-            other.kind,
-            other.constraint,
-            other.phase,
-        )
-        return is_alike and other.start < self.value < other.end
+        mine, theirs = ((v.kind, v.constraint, v.phase) for v in (self, other))
+        return mine == theirs and other.start < self.value < other.end
 
     def of(self, form: Reformulation) -> Fault:
         """As one of this phase."""

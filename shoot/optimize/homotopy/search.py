@@ -131,11 +131,8 @@ class Homotopy:
     @property
     def can_start(self) -> bool:
         """From least energy: in one phase, and only once. Linear dynamics have no false minima."""
-        (form, *others), is_ready = (
-            self.collocator.forms,
-            self._is_compiled and not self.has_started,
-        )
-        f = form.functions
+        form, *others = self.collocator.forms
+        f, is_ready = form.functions, self._is_compiled and not self.has_started
         return is_ready and not others and not is_affine(f.graph, f.rates, f.x)
 
     def from_least_energy(self, near: MeshIterate | None = None) -> Verified | None:
@@ -144,14 +141,10 @@ class Homotopy:
             return None
         c, self.has_started = self.collocator, True
         self.log.begin("least energy")
-        paced, sharpening = (
-            Paced(c.forms[0], c.scales[0], c.starts[0]),
-            Sharpening(c.forms, c.scales, self.log),
-        )
-        energy, starts = (
-            LeastEnergy(paced, self.log.tick),
-            Starts(c, paced, self.seed, self.log.tick),
-        )
+        paced = Paced(c.forms[0], c.scales[0], c.starts[0])
+        sharpening = Sharpening(c.forms, c.scales, self.log)
+        energy = LeastEnergy(paced, self.log.tick)
+        starts = Starts(c, paced, self.seed, self.log.tick)
         tries = chain([starts.of_collocation(near.solutions[0])] if near else [], starts)
         skipped = self.seed[1] % _SKIPPED
         for attempt in islice(tries, skipped, skipped + _GUESSES):
@@ -177,8 +170,5 @@ class Homotopy:
         if self.nearest is None:
             return None
         start = self.collocation_of(self.nearest)
-        return (
-            iterate
-            if (iterate := c.finer(start, start.meshes, c.tasks(start.scales))).solved
-            else None
-        )
+        iterate = c.finer(start, start.meshes, c.tasks(start.scales))
+        return iterate if iterate.solved else None

@@ -58,10 +58,8 @@ class Starts:
             time,
         )
         self.ranges = np.where(self.moves, ranges, np.maximum(s.x, driven[: paced.n]))
-        self.is_guessed, self.is_given = (
-            c.guesses[0].has_states,
-            np.isfinite(np.diff(c.forms[0].bounds.xf))[:, 0],
-        )
+        self.is_guessed = c.guesses[0].has_states
+        self.is_given = np.isfinite(np.diff(c.forms[0].bounds.xf))[:, 0]
         t = np.linspace(t0, tf, _ROWS)
         self.line = Motion(t - t0, guess.sample(t)[0])
         if not self.is_guessed:  # a state with a free end, such as a longitude, drifts as it would
