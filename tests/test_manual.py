@@ -115,7 +115,9 @@ def test_library(checkout):
     assert (checkout / "transfer.pdf").read_bytes().startswith(b"%PDF")
 
 
-@pytest.mark.parametrize("page", ["phases.md", "recipes.md", "solving-again.md"])
+@pytest.mark.parametrize(
+    "page", ["hard-problems.md", "phases.md", "recipes.md", "solving-again.md"]
+)
 def test_stated_pages(checkout, page):
     follow(f"docs/{page}", checkout)
 

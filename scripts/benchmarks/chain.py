@@ -1,9 +1,11 @@
-"""Calm a chain of 15 masses on hardening springs with a bounded force on the last: 30 states."""
+"""Calm a chain of masses on hardening springs with a bounded force on the last."""
 # mypy: allow-untyped-defs
+
+import os
 
 import numpy as np
 
-MASSES = 15
+MASSES = int(os.environ.get("MASSES", 15))
 
 
 def dynamics(t, x, u, q):

@@ -15,13 +15,14 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
+import shoot
 from shoot.optimize.collocation.first import first_collocation
 from shoot.optimize.log import StatedLog
 from shoot.optimize.options import Options
 from shoot.optimize.run import StatedRun
 from shoot.optimize.statement import read
 
-from .measure import Bench, Line, Row, seconds
+from .measure import INPUTS, Bench, Line, Row, seconds
 
 HERE = Path(__file__).parent
 PROBLEMS = {file.stem: file for file in sorted((HERE / "stated").glob("[!_]*.py"))}
@@ -115,9 +116,20 @@ def size(bench: Bench) -> Iterator[Row]:
     yield Row(
         "an NLP iteration: 1000 intervals, against 100", many / few, "x cost", detail, most=15
     )
-    chain = _ours(bench, HERE / "chain.py")
-    first = chain()
-    if chain.status != "converged":
-        raise RuntimeError(f"the chain is {chain.status}, not converged")
-    detail = f"with compiling; then {bench.median(chain)[0]:.1f} s"
-    yield Row("a chain of 30 states", first, "s", detail, most=60)
+    wall = (partial(shoot.optimize, PROBLEMS["bryson_denham"], intervals=n) for n in (500, 5000))
+    few, many = bench.median(*(partial(seconds, solve) for solve in wall))
+    detail = f"{many:.2f} s against {few:.2f} s"
+    yield Row("a whole solve: 5000 intervals, against 500", many / few, "x time", detail, most=20)
+    for what, file, env in (
+        ("a chain of 20 states", HERE / "chain.py", {"MASSES": "10"}),
+        ("a chain of 200 states", HERE / "chain.py", {"MASSES": "100"}),
+        ("Earth to Dionysus", INPUTS / "low-thrust/dionysus.py", {}),
+        ("L1 to L2", INPUTS / "low-thrust/lyapunov.py", {}),
+    ):
+        solver = _ours(bench, file)
+        solver.env |= env
+        first = solver()
+        if solver.status != "converged":
+            raise RuntimeError(f"{what} is {solver.status}, not converged")
+        detail = f"with compiling; then {bench.median(solver)[0]:.1f} s"
+        yield Row(what, first, "s", detail, most=60)

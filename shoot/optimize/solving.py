@@ -128,7 +128,8 @@ def solve_statement(
         finally:
             log.close()
     log.list_phases(result.phases if statement.has_phases else [])
-    log.say(f"Cost: {result.objective[0]!r}, with a relative error of about {result.error:.0e}")
+    if np.isfinite(error := result.error):
+        log.say(f"Cost: {result.objective[0]!r}, with a relative error of about {error:.0e}")
     if result.verdict:
         log.say(result.verdict)
     return result
