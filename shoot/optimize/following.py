@@ -80,10 +80,8 @@ class Follower:
         return Corrector(laws, self.problems if is_last else [], self.log, self.landmarks)
 
     def _outcome(self, corrector: Corrector, outcome: Verified | str) -> Verified | None:
-        self.evaluations, self.landmarks = (
-            self.evaluations + corrector.evaluations,
-            corrector.landmarks,
-        )
+        self.evaluations += corrector.evaluations
+        self.landmarks = corrector.landmarks
         return outcome if isinstance(outcome, Verified) else None
 
     def anew(
@@ -115,10 +113,8 @@ class Follower:
         structures = [
             _structure(e, v.h.ends, -np.inf) for e, v in zip(base.phases, laws, strict=True)
         ]
-        shooting, corrector = (
-            base.moved(laws, structures, t0, self.log.tick),
-            self._corrector(laws, is_last),
-        )
+        shooting = base.moved(laws, structures, t0, self.log.tick)
+        corrector = self._corrector(laws, is_last)
         fit = self._fit(base, shooting, t0)
         move, miss = (
             np.abs(v / shooting.z_scales).max()

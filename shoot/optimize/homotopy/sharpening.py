@@ -30,6 +30,8 @@ from ..principle.hamiltonian import Hamiltonian
 _STAGE = math.log(10) / 2  # in log k, between two looks at the switchings
 _LEAST = math.log(1e-7)  # ramps are then too short for the integrator's tolerance
 _COARSER = 4  # than an extremal's rows ask for, which are spaced for ten digits
+# On a singular arc the smoothed flow is as unstable as 1 / sqrt(k), and needs ever more segments.
+_STIFFER, _MANY = 4, 2000  # times the first root's unknowns; and so many that a stage takes seconds
 _FOLDS = 3  # that one path may pass
 
 
@@ -88,14 +90,15 @@ class Sharpening(Follower):
 
         At a fold, the minimum that was followed ends. A collocation just beyond it finds the next.
         """
-        c, first = self.collocator, 1 / 4
+        c, first, most = self.collocator, 1 / 4, 0
         for _ in range(_FOLDS + 1):
             e, lam = self._shot(iterate, level) if iterate else None, 1.0
             if e is None:
                 return
+            most = most or max(_STIFFER * len(e.z), _MANY)
             while lam == 1:
                 yield math.exp(level), e
-                if level < _LEAST:
+                if level < _LEAST or len(e.z) > most:
                     return
                 lam, found = self.follow(e, self._stage(level), first)
                 e, level, first = found.extremal, level - lam * _STAGE, min(2 * self.last_step, 1)
