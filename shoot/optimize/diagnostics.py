@@ -2,19 +2,23 @@
 
 from __future__ import annotations
 
+import copy
+
 import numpy as np
 
 from ..arrays import Array
 from ..direct import Miss
 from ..errors import InputError, counted
 from .collocation.collocate import Collocator
-from .collocation.first import Finding, First
+from .collocation.first import Finding, First, first_collocation
 from .collocation.first_mesh import usual_intervals
 from .model.reformulation import Reformulation
 from .model.tracing import Trace, UserFunctions
 from .statement import MODEL_COST, MODEL_ENDS, Statement
 
 _MOST_VARIABLES = 1_000_000  # an iteration then takes about a second
+_MOST_ON_BOUNDARY = 20_000  # intervals; on more, rounding spoils the steps along a boundary arc
+_MET = 1e-6  # of a constraint's scale
 
 
 def refuse_unused_controls(statement: Statement, traces: list[Trace]) -> None:
@@ -28,10 +32,9 @@ def refuse_unused_controls(statement: Statement, traces: list[Trace]) -> None:
                 raise s.error(f"u has {len(s.u)} entries, but no function uses u[{i}]{hint}", "u")
 
 
-def refuse_too_large(
-    statement: Statement, forms: list[Reformulation], intervals: int | None
-) -> None:
+def refuse_too_large(statement: Statement, c: Collocator, intervals: int | None) -> None:
     """Three points on an interval, each with its states and controls."""
+    forms = c.forms
     count = intervals or usual_intervals(len(forms))
     size = 3 * count * sum(len(form.bounds.x) + len(form.bounds.u) for form in forms)
     if size > _MOST_VARIABLES:
@@ -40,6 +43,14 @@ def refuse_too_large(
             f"variables, and the limit is {_MOST_VARIABLES}; ask for fewer intervals",
             statement.file,
         )
+    if count > _MOST_ON_BOUNDARY:
+        coarse = first_collocation(copy.copy(c), None).iterate
+        if coarse.solved and any(phase.met_by_state(_MET).any() for phase in coarse.phases):
+            raise InputError(
+                "the solution meets a constraint on the state, so the number of intervals must be "
+                f"at most {_MOST_ON_BOUNDARY}, not {count}",
+                statement.file,
+            )
 
 
 def refuse_undefined_guess(user: UserFunctions, collocator: Collocator) -> None:

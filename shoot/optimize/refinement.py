@@ -191,12 +191,7 @@ class Refinement:
 
         Their multipliers are not unique, so only a solve with wider bounds tells them apart.
         """
-        tasks, kinds = self.iterate.tasks, []
-        for task in tasks:
-            b, rows = task.bounds, range(len(task.bounds.path))
-            kinds += (
-                [True] * len(b.x) + [False] * len(b.u) + [k in task.kernels.of_state for k in rows]
-            )
+        tasks = self.iterate.tasks
         limits = np.vstack([task.bounds.quantities for task in tasks])
         room = (
             _WIDER * np.concatenate([task.scales.quantities for task in tasks])[:, None] * [-1, 1]
@@ -210,7 +205,7 @@ class Refinement:
             n, m = len(task.bounds.x), len(task.bounds.u)
             return with_bounds(task, x=bounds[:n], path=bounds[n + m :])
 
-        chosen = np.array(kinds)[:, None] & (np.diff(limits) > 0) & (beyond(self.iterate) > -0.5)
+        chosen = np.vstack([phase.met_by_state(_WIDER / 2) for phase in self.iterate.phases])
         for _ in range(2):
             if not chosen.any():
                 break

@@ -74,11 +74,11 @@ class StatedRun:
         refuse_unused_controls(self.statement, self.traces)
         for forms in reformulations(plain_phases(self.users, self.traces, self.guesses, self.idle)):
             collocator = Collocator(forms, self.log.tick)
-            refuse_too_large(self.statement, forms, self.intervals)
             if self.start:
                 collocator.scatter(np.random.default_rng(self.seed))
             for user in self.users:
                 refuse_undefined_guess(user, collocator)
+            refuse_too_large(self.statement, collocator, self.intervals)
             yield collocator
 
     def verified(self) -> StatedResult:

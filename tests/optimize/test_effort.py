@@ -121,6 +121,13 @@ def test_too_many_variables_are_refused():
         solve(LINE | chain, intervals=10_000)
 
 
+def test_a_mesh_too_fine_for_a_boundary_arc_is_refused():
+    with pytest.raises(shoot.InputError, match="must be at most 20000, not 20001"):
+        solve(WALL, intervals=20_001)
+    clear = solve(LINE, x=[(-5, 5)], intervals=20_001, method="collocation")
+    assert clear.objective[0] == approx(0.5)
+
+
 def test_a_fine_mesh_takes_no_more_iterations_than_it_must():
     few, many = (solve(WALL, method="collocation", intervals=n) for n in (200, 2000))
     assert many.objective[0] == approx(4, rel=1e-6)

@@ -6,7 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
-from ...arrays import Array
+from ...arrays import Array, Mask
 from ...direct import (
     Bounds,
     Collocation,
@@ -44,6 +44,14 @@ class PhaseIterate:
         c = self.solution
         values = np.concatenate([c.x[:, 1:], c.u, c.path], axis=2)
         return np.column_stack([values.min(axis=(0, 1)), values.max(axis=(0, 1))])
+
+    def met_by_state(self, near: float) -> Mask:
+        """In the same rows: the inequalities on the state alone that it comes this near to."""
+        b, sizes = self.task.bounds, self.task.scales.quantities[:, None]
+        rows = [k in self.task.kernels.of_state for k in range(len(b.path))]
+        kinds = np.array([True] * len(b.x) + [False] * len(b.u) + rows)
+        is_near = (self.extremes - b.quantities) * [-1, 1] > -near * sizes
+        return kinds[:, None] & (np.diff(b.quantities) > 0) & is_near
 
     def touches(self, stated: Bounds) -> bool:
         """Whether it comes near one of its task's bounds that is not a stated one."""
