@@ -45,10 +45,8 @@ def follow(
     Those are `confirming`: they begin at half the way, and reject such a root.
     """
     whole = lam_end - path.lams[-1]
-    steps, may_confirm = (
-        StepControl(_POLICY, whole * (0.5 if confirming else first)),
-        not confirming,
-    )
+    steps = StepControl(_POLICY, whole * (0.5 if confirming else first))
+    may_confirm = not confirming
     strict = tolerance > _DOUBTFUL >= path.shots[-1].norm
     while (start := path.lams[-1]) != lam_end:
         if path.iterations >= limit:

@@ -122,7 +122,7 @@ class _Damped:
         self.cut = 0  # steps in a row
         self.centre: Array | None = None
         i, j = program.hessian_places.T
-        lacking = np.setdiff1d(np.arange(len(program.start)), i[i == j])
+        lacking = np.flatnonzero(np.bincount(i[i == j], minlength=len(program.start)) == 0)
         self.places = np.vstack([program.hessian_places, np.column_stack([lacking, lacking])])
         self.diagonal, self.zeros = self.places[:, 0] == self.places[:, 1], np.zeros(len(lacking))
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import contextlib
+from itertools import pairwise
 
 from .corrector import MOST_WASTED, Corrector, Hopeless, Verified, key_of
 from .extremals.corrections import (
@@ -41,7 +42,8 @@ class StructureSearch:
             resolved = meshes.iterate.is_resolved or mesh == MESHES - 1
             if meshes.collocator.is_differenced and mesh < _UNRESOLVED:
                 resolved = meshes.iterate.errors.state.max() < _NEAR
-            if not resolved and mesh >= _UNRESOLVED and (other := self._from_least_energy()):
+            is_slipping = not resolved and mesh >= _UNRESOLVED and not self._is_closing_in()
+            if is_slipping and (other := self._from_least_energy()):
                 return other
             if resolved:
                 detections += 1
@@ -76,6 +78,11 @@ class StructureSearch:
         if isinstance(found, str) and self.homotopy.has_fuel and not hopeless:
             return self._from_least_energy() or found
         return found
+
+    def _is_closing_in(self) -> bool:
+        """Whether each mesh has halved the drift, as on the way into a boundary layer."""
+        drifts = (iterate.errors.state.max() for iterate in self.meshes.iterates)
+        return len(self.meshes.iterates) > 1 and all(b < a / 2 for a, b in pairwise(drifts))
 
     def _unless_dearer(self, found: Verified | None) -> Verified | None:
         outcome = found and self._against_collocation(found)

@@ -1,4 +1,7 @@
-"""The two ways to an extremal by homotopy: from a collocation in hand, and from least energy."""
+"""The two ways to an extremal by homotopy: from a collocation in hand, and from least energy.
+
+Most problems need neither, so their code is imported when one is taken.
+"""
 
 from __future__ import annotations
 
@@ -7,6 +10,7 @@ import math
 from collections.abc import Iterator
 from dataclasses import replace
 from itertools import chain, islice
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -15,18 +19,15 @@ from ..collocation.iterate import MeshIterate
 from ..collocation.scaling import scales_of
 from ..corrector import Corrector, Hopeless, Verified, key_of
 from ..extremals.extremal import Extremal
-from ..extremals.restart import as_collocation
 from ..log import StatedLog
 from ..model.patterns import is_affine
-from ..model.throttles import throttles_of
 from ..principle.control_laws import ControlLaws
 from ..principle.hamiltonian import Hamiltonian
 from ..verifier import UserProblem
-from .energy import LeastEnergy
-from .paced import Paced
-from .sharpening import Sharpening
-from .starts import Starts
-from .switchings import Switchings
+
+if TYPE_CHECKING:
+    from .paced import Paced
+    from .sharpening import Sharpening
 
 _GUESSES = 12  # for least energy; the later ones have ever wider gaps to close
 _SKIPPED = 4  # a later start passes over fewer of them than this, in order to find another minimum
@@ -72,10 +73,14 @@ class Homotopy:
         return any(v.priced for v in form.cones) or any(not v.of_state for v in form.slacks)
 
     def collocation_of(self, e: Extremal) -> MeshIterate:
+        from ..extremals.restart import as_collocation
+
         c = self.collocator
         return as_collocation(e.phases, c.forms, c.kernels, e.phases[0].t[0])
 
     def _with_fixed_arcs(self, path: Iterator[tuple[float, Extremal]]) -> Verified | None:
+        from .switchings import Switchings
+
         laws = [ControlLaws(Hamiltonian(form)) for form in self.collocator.forms]
         tried: dict[object, float] = {}  # the blur at which each structure was
         before, old, attempts = list[Switchings](), math.inf, 0
@@ -119,6 +124,9 @@ class Homotopy:
         return found
 
     def from_collocation(self, iterate: MeshIterate) -> Verified | None:
+        from ..model.throttles import throttles_of
+        from .sharpening import Sharpening
+
         forms = self.collocator.forms
         if not self._is_compiled or not any(map(throttles_of, forms)):
             return None
@@ -139,6 +147,11 @@ class Homotopy:
         """A collocation that is `near` gives the first guess."""
         if not self.can_start:
             return None
+        from .energy import LeastEnergy
+        from .paced import Paced
+        from .sharpening import Sharpening
+        from .starts import Starts
+
         c, self.has_started = self.collocator, True
         self.log.begin("least energy")
         paced = Paced(c.forms[0], c.scales[0], c.starts[0])
