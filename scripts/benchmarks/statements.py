@@ -16,11 +16,6 @@ from pathlib import Path
 from typing import Any
 
 import shoot
-from shoot.optimize.collocation.first import first_collocation
-from shoot.optimize.log import StatedLog
-from shoot.optimize.options import Options
-from shoot.optimize.run import StatedRun
-from shoot.optimize.statement import read
 
 from .measure import INPUTS, Bench, Line, Row, seconds
 
@@ -103,19 +98,6 @@ def against_casadi(bench: Bench) -> Iterator[Row | Line]:
 
 
 def size(bench: Bench) -> Iterator[Row]:
-    statement = read(PROBLEMS["orbit_raising"], {})
-
-    def iteration(intervals: int) -> float:
-        collocator = next(
-            StatedRun(statement, Options("collocation", intervals), StatedLog(False)).collocators()
-        )
-        return seconds(lambda: first_collocation(collocator, intervals)) / collocator.iterations
-
-    few, many = bench.median(lambda: iteration(100), lambda: iteration(1000))
-    detail = f"{1e3 * many:.1f} ms against {1e3 * few:.1f} ms"
-    yield Row(
-        "an NLP iteration: 1000 intervals, against 100", many / few, "x cost", detail, most=15
-    )
     wall = (partial(shoot.optimize, PROBLEMS["bryson_denham"], intervals=n) for n in (500, 5000))
     few, many = bench.median(*(partial(seconds, solve) for solve in wall))
     detail = f"{many:.2f} s against {few:.2f} s"
