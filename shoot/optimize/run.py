@@ -198,6 +198,9 @@ class StatedRun:
     def _from(self, collocator: Collocator, first: First) -> StatedResult:
         homotopy = self._homotopy(collocator)
         meshes = self.meshes = Refinement(collocator, first.iterate, homotopy.problems, self.log)
+        has_reached = any(v.has_reached for v in self.homotopies.values())
+        if first.finding == Finding.INFEASIBLE and has_reached:
+            first = first._replace(finding=Finding.STALLED)
         if first.finding != Finding.SOLVED:
             return self.of_collocation(Status.FAILED, why_unsolved(first, collocator.forms))
         found = self._searched(StructureSearch(meshes, homotopy)) if self.method == "auto" else ""

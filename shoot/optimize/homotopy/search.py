@@ -60,6 +60,7 @@ class Homotopy:
         self.found: Verified | None = None  # from least energy
         self.nearest: Extremal | None = None  # the last of a smoothed problem
         self.evaluations, self.has_started = 0, False
+        self.has_reached = False  # the target, with least energy and within the limits
 
     @property
     def _is_compiled(self) -> bool:
@@ -163,6 +164,7 @@ class Homotopy:
         for attempt in islice(tries, skipped, skipped + _GUESSES):
             self.log.begin("least energy")
             found = energy.solution(attempt)
+            self.has_reached |= found is not None
             self.log.say(
                 f"Least energy from {attempt.name}: {'solved' if found else 'nothing new'}"
             )
