@@ -130,7 +130,7 @@ class StatedResult(Result):
         """A pickle from before there were phases has one."""
         vars(self).update({name: np.zeros(0) for name in _IF_ANY}, _notes=[{}])
         vars(self).update(state)
-        vars(self).setdefault("alternatives", self.objective[:1] if self.success else [])
+        vars(self).setdefault("alternatives", self._own_cost())
         if "phases" not in state:
             rows = {name: getattr(self, name) for name in (*"txpu", "arcs", "end_multipliers")}
             self.phases = [PhaseResult(name="phase 1", start=self.t[0], end=self.tf, **rows)]
@@ -140,6 +140,10 @@ class StatedResult(Result):
         with contextlib.suppress(InputError):
             return vars(self) | {name: getattr(self, name) for name in ("sensitivity", "_along")}
         return vars(self)
+
+    def _own_cost(self) -> list[float]:
+        """The alternatives of a single start."""
+        return self.objective[:1] if self.success else []
 
     def continue_to(self, *, time_limit: float | None = None, **entries: Any) -> StatedResult:
         """A new, verified result for other numbers, from this extremal and with its code.

@@ -63,7 +63,7 @@ def _from_start(
         if run.meshes is None:
             raise
         raise Interrupted(run.of_collocation(Status.STOPPED, INTERRUPTED)) from None
-    result.alternatives = result.objective[:1] if result.success else []
+    result.alternatives = result._own_cost()
     return result
 
 
@@ -77,11 +77,15 @@ def _best_start(statement: Statement, options: Options, log: StatedLog) -> State
 
     def here(start: int, found: StatedResult) -> StatedResult:
         """With its code: quickly from its own trajectory, or else from that start again."""
+
+        def is_found(r: StatedResult) -> bool:
+            return r.status == found.status and is_same(r, found)
+
         with log.deadline.within(found.seconds):
             again = _from_start(replace(statement, guess=found), options, log.muted())
-        if not (again.status == found.status and is_same(again, found)):
+        if not is_found(again):
             again = solve(start, log.muted())
-        return again if again.status == found.status and is_same(again, found) else found
+        return again if is_found(again) else found
 
     with log.deadline.within(_STARTING * log.deadline.left):
         results = from_all(solve, options.starts, log)

@@ -107,7 +107,7 @@ def least_energy(stated: Reformulation, scales: Scales) -> Reformulation:
         if cone := cones.get(v.control):
             parts = [u[i] for i in cone.directions]
             known |= zip(cone.products, parts, strict=True)
-            square = known[g.mul(u[v.control], u[v.control])] = _sum_of_squares(g, parts)
+            square = known[g.mul(u[v.control], u[v.control])] = g.dot(parts, parts)
             _release(form, form.first_row + cone.row)
             for place in (place for place, side in v.limits.items() if side < 0):
                 _release(form, *place)
@@ -123,10 +123,3 @@ def least_energy(stated: Reformulation, scales: Scales) -> Reformulation:
     form.functions = replace(f, running_cost=g.add(f.running_cost, energy))
     form.saturated = throttles
     return form
-
-
-def _sum_of_squares(g: Graph, nodes: list[int]) -> int:
-    total = g.zero
-    for node in nodes:
-        total = g.add(total, g.mul(node, node))
-    return total

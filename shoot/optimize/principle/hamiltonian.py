@@ -110,8 +110,7 @@ class Hamiltonian:
         return self.graph.substitute(list(nodes), self.renamed)
 
     def dot(self, a: Iterable[int], b: Iterable[int]) -> int:
-        g = self.graph
-        return functools.reduce(g.add, map(g.mul, a, b), g.zero)
+        return self.graph.dot(a, b)
 
     def gradient(self, node: int) -> list[int]:
         return reverse(self.graph, node, self.x)

@@ -40,7 +40,7 @@ def continue_to(
         with contextlib.suppress(OutOfTime), deadline.within(deadline.left / 2):
             result = _by_shooting(r, statement, entries, t0, old, StatedLog(False, deadline))
     result = result or _by_collocation(r, statement, t0, deadline)
-    result.alternatives = result.objective[:1] if result.success else []
+    result.alternatives = result._own_cost()
     result.seconds, result._prefix = time.perf_counter() - start, r._prefix
     return result
 

@@ -6,6 +6,7 @@ Truth values are the numbers 0 and 1. An operation is a name, or else a Block.
 
 from __future__ import annotations
 
+import functools
 import math
 import threading
 from collections.abc import Iterable
@@ -128,6 +129,9 @@ class Graph:
             result = self.mul(result, base) if bit == "1" else result
             base = self.mul(base, base)
         return self.div(self.one, result) if self.values[exponent] < 0 else result
+
+    def dot(self, a: Iterable[int], b: Iterable[int]) -> int:
+        return functools.reduce(self.add, map(self.mul, a, b), self.zero)
 
     def needed(self, outputs: Iterable[int], first: int = 0) -> list[int]:
         """The nodes from `first` on that the outputs depend on, in evaluation order."""
