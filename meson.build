@@ -18,7 +18,7 @@ cython_args = [
 
 # Most of Cython's output serves calls from Python, and is not worth the time that it takes to
 # optimise. So only these modules, whose loops gain from vectors or unrolling, get the full effort.
-hot = ['digits', 'driver', 'extrapolation', 'lexicographic', 'radau', 'rhs', 'stepper']
+hot = ['averaging', 'digits', 'driver', 'extrapolation', 'lexicographic', 'radau', 'rhs', 'stepper']
 hot += ['flight', 'recording', 'row_functions', 'survey', 'trials']
 # Cython's own complex numbers are plain arithmetic, without C's tests for infinities.
 c_args = ['-fno-math-errno', '-DCYTHON_CCOMPLEX=0']
@@ -44,6 +44,7 @@ batches = [
   ],
   [
     'shoot/formats/digits',
+    'shoot/integrators/averaging',
     'shoot/integrators/simd',
     'shoot/shooting/function',
     'shoot/symbolic/numeric/dual',

@@ -30,6 +30,7 @@ GROUPS: dict[str, Callable[[Bench], Iterator[Row | Line]]] = {
     "again": resolving.again,
     "build": building.against_first_release,
     "missions": missions.random_missions,
+    "published-missions": missions.published_missions,
 }
 
 

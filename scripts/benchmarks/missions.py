@@ -1,4 +1,4 @@
-"""Seeded random missions, each flown again through Cartesian equations that share no code."""
+"""Seeded random missions and published ones, each flown again through Cartesian equations."""
 
 from __future__ import annotations
 
@@ -7,7 +7,6 @@ import time
 import warnings
 from collections.abc import Iterator
 from datetime import datetime, timedelta
-from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -15,15 +14,39 @@ import numpy as np
 import shoot
 import tfmin
 
+from .cartesian import G0, J2, LIMITS, MU, RADIUS, flown
 from .measure import Bench, Row
 
-MU, RADIUS, J2, G0 = 398600.4418, 6378.137, 1.08263e-3, 9.80665
-COUNT, SEED, MASS = 30, 2027, 1500.0
-_NODES = 2001  # of the thrust on each revolution, which a spline joins
+COUNT, SEED, MASS = 40, 2027, 1500.0
+_LOWEST, _HIGHEST = 300, 2000  # km, of a low orbit
+_SUNLIT = 0.68  # of a low orbit, about
+
+LOW_ORBIT: dict[str, Any] = {
+    "start": {"a": 6878, "i": 53},
+    "target": {"a": 7578, "i": 53, "raan": None},
+    **{"mass": 250, "thrust": 0.02, "isp": 1500, "mean": True, "j2": True, "eclipse": True},
+    "epoch": datetime(2027, 3, 20, 12),
+}
+SUN_SYNCHRONOUS: dict[str, Any] = {
+    "start": {"a": 6918, "i": 97.55},
+    "target": {"a": 6928, "i": 97.59, "raan": None},
+    **{"mass": 200, "thrust": 0.0151, "isp": 1016, "mean": True, "j2": True},
+}
+SHANNON: dict[str, Any] = {
+    "start": {"a": 24364, "e": 0.7306, "i": 28.5},
+    "target": {"a": 42165},
+    **{"mass": 1200, "thrust": 0.31158, "isp": 1800, "j2": True, "eclipse": True},
+    "epoch": datetime(2000, 1, 1),
+}
+PETROPOULOS_E: dict[str, Any] = {
+    "start": {"a": 24505.9, "e": 0.725, "i": 0.06},
+    "target": {"a": 26500, "e": 0.7, "i": 116, "raan": 180, "argp": 270},
+    **{"mass": 2000, "thrust": 2, "isp": 2000, "min_altitude": 200},
+}
 
 
-def draw(index: int, seed: int = SEED) -> tuple[float, dict[str, Any]]:
-    """About how many revolutions a mission takes, and its arguments."""
+def _high(index: int, seed: int) -> tuple[float, dict[str, Any]]:
+    """From a low, a medium or a transfer orbit to a high one, in 5 to 300 revolutions."""
     random = np.random.default_rng([seed, index])
     uniform = random.uniform
     low, high = [
@@ -55,82 +78,44 @@ def draw(index: int, seed: int = SEED) -> tuple[float, dict[str, Any]]:
     return revolutions, terms
 
 
-def shadow_depth(position: Any, epoch: datetime, hours: Any) -> Any:
-    """In km; negative in sunlight."""
-    n = (epoch - datetime(2000, 1, 1, 12)).total_seconds() / 86400 + hours / 24
-    g, tilt = np.radians(357.528 + 0.9856003 * n), math.radians(23.43929)
-    of_date = 280.460 + 0.9856474 * n + 1.915 * np.sin(g) + 0.020 * np.sin(2 * g)
-    angle = np.radians(of_date - 1.39694 * n / 36525)
-    sun = np.array([np.cos(angle), math.cos(tilt) * np.sin(angle), math.sin(tilt) * np.sin(angle)])
-    behind = np.minimum((position * sun.T).sum(axis=1), 0)
-    return RADIUS - np.sqrt((position**2).sum(axis=1) - behind**2)
+def _low(index: int, seed: int) -> tuple[float, dict[str, Any]]:
+    """In 10 to 3000 revolutions. Of four, two free the node, one fixes it, and one de-orbits."""
+    random = np.random.default_rng([seed, index])
+    uniform, revolutions = random.uniform, 10 * 300 ** random.random()
+    start = {"hp": uniform(_LOWEST, _HIGHEST), "e": uniform(0, 0.02) * random.integers(2)}
+    start |= {"i": uniform(0, 170)} | {key: uniform(0, 360) for key in ("raan", "argp", "nu")}
+    a = (RADIUS + start["hp"]) / (1 - start["e"])
+    speed = math.sqrt(MU / a)
+    seconds = revolutions * math.tau * a / speed
+    target: dict[str, Any] = {"hp": uniform(120, 250), "rest": None}
+    increment = speed * (start["hp"] - target["hp"]) / a / 2.3
+    if index % 4 != 3:
+        rise = math.copysign(10 * 85 ** random.random(), uniform(_LOWEST, _HIGHEST) - start["hp"])
+        height = np.clip(start["hp"] + rise, _LOWEST, _HIGHEST)
+        climb = abs(speed - math.sqrt(MU / (RADIUS + height)))
+        tilt = uniform(-1, 1) * random.integers(2) * climb / speed
+        target = {"hp": height, "i": abs(start["i"] + math.degrees(tilt)), "raan": None}
+        increment = math.hypot(climb, math.pi / 2 * speed * tilt, 0.65 * speed * start["e"])
+    terms: dict[str, Any] = {"start": start, "target": target, "mass": 250.0, "j2": True}
+    terms |= {"isp": uniform(1000, 3000), "mean": bool(random.integers(2))}
+    terms["thrust"] = 1e3 * terms["mass"] * increment / seconds
+    if random.random() < 0.6:
+        epoch = datetime(2027, 1, 1) + timedelta(hours=int(random.integers(8760)))
+        terms |= {"eclipse": True, "epoch": epoch, "thrust": terms["thrust"] / _SUNLIT}
+    if index % 3 == 2:
+        terms |= {"thrust": terms["thrust"] * uniform(1.5, 2.2), "days": seconds / 86400}
+    if index % 4 == 2:
+        # In a fixed time, the node is near where it drifts. Else it is a wait of 10 to 40 % away.
+        way = np.linspace([a, start["i"]], [RADIUS + target["hp"], target["i"]], 20).T
+        rates = -1.5 * J2 * RADIUS**2 * math.sqrt(MU) * way[0] ** -3.5 * np.cos(np.radians(way[1]))
+        more = uniform(-0.3, 0.3) * (way[0, -1] / a - 1) if "days" in terms else uniform(0.1, 0.4)
+        target["raan"] = start["raan"] + math.degrees(rates.mean() * seconds * (1 + more))
+    return revolutions, terms
 
 
-def _state(
-    a: float, e: float = 0, i: float = 0, raan: float = 0, argp: float = 0, nu: float = 0
-) -> Any:
-    from scipy.spatial.transform import Rotation
-
-    turn = Rotation.from_euler("ZXZ", [raan, i, argp], degrees=True)
-    p, c, s = a * (1 - e * e), math.cos(math.radians(nu)), math.sin(math.radians(nu))
-    position, velocity = p / (1 + e * c) * np.array([c, s, 0]), np.array([-s, e + c, 0])
-    return turn.apply([position, math.sqrt(MU / p) * velocity]).ravel()
-
-
-def _orbit(y: Any) -> tuple[float, Any]:
-    """The semi-major axis; and the eccentricity vector with the orbit's pole."""
-    r, v = y[:3], y[3:6]
-    h, size = np.cross(r, v), np.linalg.norm(r)
-    vectors = np.append(np.cross(v, h) / MU - r / size, h / np.linalg.norm(h))
-    return float(1 / (2 / size - v @ v / MU)), vectors
-
-
-def flown(result: Any, terms: dict[str, Any], rtol: float = 1e-12) -> dict[str, float]:
-    """The errors of the result's thrust, flown open loop from the stated start."""
-    from scipy.integrate import solve_ivp
-    from scipy.interpolate import CubicSpline
-
-    j2, exhaust = 1.5 * J2 * MU * RADIUS**2 * terms.get("j2", False), terms["isp"] * G0
-
-    def rates(t: float, state: Any, knots: Any, pieces: Any) -> list[float]:
-        x, y, z, vx, vy, vz, mass = state.tolist()
-        k = min(max(knots.searchsorted(t) - 1, 0), len(pieces) - 1)
-        s = t - knots[k]
-        fx, fy, fz = (((a * s + b) * s + c) * s + d for a, b, c, d in pieces[k].tolist())
-        r2, push = x * x + y * y + z * z, 1e-3 / mass
-        bulge = j2 / r2**2.5
-        pull = -MU / r2**1.5 - bulge * (1 - 5 * z * z / r2)
-        ax, ay, az = pull * x + push * fx, pull * y + push * fy, (pull - 2 * bulge) * z + push * fz
-        return [vx, vy, vz, ax, ay, az, -math.hypot(fx, fy, fz) / exhaust]
-
-    y, rows = np.append(_state(**terms["start"]), terms["mass"]), result.tf * result.t
-    jumps = rows[1:][np.diff(rows) <= 0]
-    turns = rows[1:][np.diff(result.x[:, 5] // math.tau) > 0]
-    errors = {"shaded": 0.0, "excess": 0.0}
-    for a, b in pairwise(np.unique([0, *jumps, *turns, result.tf])):
-        if b - a < 1e-7:
-            continue
-        marks = np.unique([a, *rows[(a < rows) & (rows < b)], b])
-        count = min(_NODES, 8 * len(marks))
-        hours = np.interp(np.linspace(0, len(marks) - 1, count), range(len(marks)), marks)
-        given = result.cartesian(np.clip(hours, a + 1e-9, b - 1e-9))
-        spline = CubicSpline(3600 * hours, given[:, 7:])
-        extra = spline.x, np.moveaxis(spline.c, 0, 2)
-        span = 3600 * a, 3600 * b
-        y = solve_ivp(rates, span, y, "DOP853", args=extra, rtol=rtol, atol=rtol).y[:, -1]
-        newtons = np.linalg.norm(given[:, 7:], axis=1)
-        errors["excess"] = max(errors["excess"], newtons.max() / terms["thrust"] - 1)
-        if terms.get("eclipse"):
-            depth = shadow_depth(given[:, :3], terms["epoch"], hours)
-            errors["shaded"] = max(errors["shaded"], depth[newtons > 0].max(initial=0))
-    (axis, vectors), (wanted, goal) = _orbit(y), _orbit(_state(**terms["target"]))
-    errors |= {"axis": abs(axis - wanted), "shape": float(np.abs(vectors - goal).max())}
-    errors["fuel"] = abs(terms["mass"] - y[6] - result.fuel)
-    return errors | {"late": abs(result.tf - 24 * terms["days"]) if "days" in terms else 0.0}
-
-
-# In km of depth, as a share, in km, in eccentricity or radians, in kg and in hours.
-LIMITS = {"shaded": 0.1, "excess": 1e-6, "axis": 5, "shape": 1e-3, "fuel": 0.01, "late": 1e-3}
+def draw(index: int, seed: int = SEED) -> tuple[float, dict[str, Any]]:
+    """About how many revolutions a mission takes, and its arguments. Half are in low orbit."""
+    return (_high if index % COUNT < COUNT // 2 else _low)(index, seed)
 
 
 def judge(terms: dict[str, Any]) -> tuple[str, float, str]:
@@ -146,11 +131,15 @@ def judge(terms: dict[str, Any]) -> tuple[str, float, str]:
     if not result.success:
         return "failed", seconds, result.message
     errors = flown(result, terms)
-    detail = f"{result.revolutions:.1f} revolutions, {len(result.eclipses)} eclipses"
-    detail += f", a missed by {errors['axis']:.1g} km"
+    detail = f"{result.days:.4f} days, {result.fuel:.4f} kg, {result.revolutions:.1f} revolutions, "
+    detail += f"{len(result.eclipses)} eclipses, a missed by {errors['axis']:.1g} km"
     if beyond := {key: value for key, value in errors.items() if not value <= LIMITS[key]}:
         return "wrong", seconds, f"{detail}: {beyond}"
-    return str(result.status), seconds, detail + result.message.partition("optim")[2][3:]
+    return (
+        str(result.status),
+        seconds,
+        detail + result.message.partition("optim")[2][2:].lstrip("m."),
+    )
 
 
 def random_missions(bench: Bench) -> Iterator[Row]:
@@ -159,7 +148,35 @@ def random_missions(bench: Bench) -> Iterator[Row]:
         terms = draw(index)[1]
         verdict, seconds, detail = judge(terms)
         verdicts.append(verdict)
-        kind = ("fuel" if "days" in terms else "time") + ", eclipses and J2" * ("j2" in terms)
+        kind = ("fuel" if "days" in terms else "time") + ", low" * (index >= COUNT // 2)
+        kind += ", eclipses" * ("eclipse" in terms)
         yield Row(f"mission {index}, least {kind}: {verdict}", seconds, "CPU s", detail)
-    yield Row("missions that converge", verdicts.count("converged"), f"of {COUNT}", least=28)
+    successes = verdicts.count("converged") + verdicts.count("approximate")
+    yield Row("missions that succeed", successes, f"of {COUNT}", least=38)
+    yield Row("missions that converge", verdicts.count("converged"), f"of {COUNT}", least=34)
     yield Row("missions that are not wrong", COUNT - verdicts.count("wrong"), "", least=COUNT)
+
+
+def published_missions(bench: Bench) -> Iterator[Row]:
+    """And the growth of the time with the revolutions."""
+    tfmin.transfer(**SUN_SYNCHRONOUS)  # compiles
+    for name, terms in (
+        ("a raise of 700 km in low orbit", LOW_ORBIT),
+        ("a raise of 10 km, sun-synchronous", SUN_SYNCHRONOUS),
+        ("Shannon's transfer to geostationary orbit", SHANNON),
+        ("Petropoulos's case E, above 200 km", PETROPOULOS_E),
+    ):
+        verdict, seconds, detail = judge(terms)
+        yield Row(f"{name}: {verdict}", seconds, "CPU s", detail)
+    for name, terms, thrust in (("low orbit", LOW_ORBIT, 0.1), ("Shannon's", SHANNON, 0.5)):
+        few, many = (tfmin.transfer(**terms | {"thrust": f}) for f in (thrust, thrust / 10))
+        detail = ", ".join(
+            f"{r.revolutions:.0f} in {r.seconds:.1f} s, {r.status}" for r in (few, many)
+        )
+        yield Row(
+            f"ten times the revolutions, {name}",
+            many.seconds / few.seconds,
+            "times",
+            detail,
+            most=15,
+        )

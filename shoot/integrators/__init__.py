@@ -1,5 +1,6 @@
 """The right-hand side, the steppers, and the driver that locates switchings."""
 
+from .averaging import averaged
 from .driver import Driver, Law
 from .enums import enumeration
 from .flow import Flow, IntegrationFailed

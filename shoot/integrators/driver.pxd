@@ -21,6 +21,7 @@ cdef class Driver(Locator):
     cdef public int singular_mode
     cdef public double horizon  # how far ahead singular modes 1 and 2 look
     cdef readonly double start_time, stop_time  # of the last integration
+    cdef public double at_the_end  # the fraction of an arc that follows `closing`
     cdef double closing  # after this time, an event is at the end of the arc but for rounding
     cdef double direction  # of time: -1 or +1
     cdef int left_over  # a switching function that was at zero as the last arc ended, or -1

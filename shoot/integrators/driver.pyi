@@ -19,6 +19,7 @@ class Driver:
     step_limit: int
     singular_mode: int
     horizon: float
+    at_the_end: float
     start_time: float
     stop_time: float
     recording: bool

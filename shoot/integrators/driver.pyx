@@ -56,7 +56,7 @@ cdef class Driver(Locator):
         if model.surfaces:
             self.crossings = Crossings(self.rhs, self.stepper)
         self.checks = integration.checks if model.switches else 0
-        self.step_limit = integration.step_limit
+        self.step_limit, self.at_the_end = integration.step_limit, AT_THE_END
         self.storage = storage = []
         self.psi = allocate(storage, model.switches * padded(self.checks))
         self.values = allocate(storage, model.switches)
@@ -125,7 +125,7 @@ cdef class Driver(Locator):
         self, double t0, double t1, double* y, long long steps, int law
     ) except -1 nogil:
         """Integrate y in place, and return an Outcome."""
-        self.closing, self.direction = t1 - AT_THE_END * (t1 - t0), -1 if t1 < t0 else 1
+        self.closing, self.direction = t1 - self.at_the_end * (t1 - t0), -1 if t1 < t0 else 1
         if self.crossings is None:
             return self.follow(t0, t1, y, steps, law)
         self.enter(t0, y, law)

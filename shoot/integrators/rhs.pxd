@@ -14,6 +14,12 @@ ctypedef void (*Tangent)(
     const double* dy, const double* dt, double* dout, int width
 ) noexcept nogil
 
+# The same for a FLOW that is no generated code, and so needs its context.
+ctypedef int (*FlowTangent)(
+    void* context, const double* c, double t, const double* y, double* out, const double* dy,
+    double* dout, int width
+) except -1 nogil
+
 # The switching functions at the fractions 1/count ... 1 of a step, from its dense output. Each
 # function fills one row of `padded(count)` values.
 ctypedef void (*Scan)(
@@ -71,6 +77,7 @@ cdef class Model:
     cdef int widest  # no added routine has a longer y, a or out
     cdef Scan scan
     cdef Tangent wide_tangent  # or NULL: that of FLOW, for a width that is a multiple of 8
+    cdef FlowTangent flow_tangent  # or NULL
     cdef SimdSteps simd_steps
     cdef readonly int lanes  # of simd_steps, or 0 if there is none
     cdef public int sides_matter  # index of a constant that is 0 if FLOW ignores the sides, or -1

@@ -287,6 +287,10 @@ cdef class Rhs:
                 a = self.settle(kind, t, y, a)
             self.model.tangents[kind](self.c, t, y, a, out, dy, dt, dout, width)
             return 0
+        if kind == FLOW and self.model.flow_tangent != NULL:
+            return self.model.flow_tangent(
+                self.model.contexts[kind], self.c, t, y, out, dy, dout, width
+            )
         cdef int row = self.row
         cdef int ny = self.inputs(kind), count = self.tangent_rows(kind), i, j, sign
         cdef double* point = self.work + 8 * row

@@ -9,7 +9,7 @@ from .function import Formulation, Function, Shooting
 from .jacobian import ArcSystem, PhaseSystem, Tie
 from .layouts import plain_arcs, structured_arcs
 from .sampling import CHANGED, NOT_KEPT, KeptExtremal, is_unchanged, run_sampled
-from .segments import with_segments
+from .segments import growth_of, with_segments
 from .shooter import Shooter, coarsens, is_long, make_driver, noise_of
 from .system import Evaluator, available_threads
 from .trajectory import Recording, Trajectory, explain_failure, record

@@ -1,4 +1,4 @@
-"""The Earth, its shadow and the Sun, in Mm and hours, on the mean equator and equinox of J2000."""
+"""The Earth's shadow and the Sun, in Mm and hours, on the mean equator and equinox of J2000."""
 
 from __future__ import annotations
 
@@ -10,14 +10,13 @@ import numpy as np
 
 from shoot.elements import axes, radius
 
-KM, SECOND = 1e-3, 1 / 3600
-MU = 398600.4418 * KM**3 / SECOND**2
-RADIUS = 6378.137 * KM
-J2 = 1.08263e-3
-G0 = 9.80665e-3 * KM / SECOND**2
+from .bodies import EARTH
+
+RADIUS = EARTH.radius
 J2000 = datetime(2000, 1, 1, 12)
 
 _DEGREE = math.pi / 180
+PACE = math.tau / (365.25 * 24)  # of the Sun, in radians an hour
 _OBLIQUITY = 23.43929 * _DEGREE
 _PRECESSION = 3.8246e-5  # degrees a day; the almanac's longitude is from the equinox of the date
 # A trial path may go underground. Below 8 km, the shadow is kept as it is there.
@@ -31,13 +30,6 @@ def sun(days: Any) -> Any:
     longitude = _DEGREE * (280.460 + (0.9856474 - _PRECESSION) * days + centre)
     c, s = np.cos(longitude), np.sin(longitude)
     return np.array([c, math.cos(_OBLIQUITY) * s, math.sin(_OBLIQUITY) * s])
-
-
-def oblateness(elements: Any, mu: Any) -> Any:
-    """The radial, transverse and normal acceleration, for J2 = 1."""
-    up, ahead, side = axes(elements)[:, 2]
-    size = -3 * mu * RADIUS**2 / (radius(elements) ** 2) ** 2
-    return size * np.array([(1 - 3 * up**2) / 2, up * ahead, up * side])
 
 
 def clearance(elements: Any, days: Any) -> Any:

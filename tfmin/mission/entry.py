@@ -5,43 +5,46 @@ from __future__ import annotations
 import math
 import time
 from collections.abc import Callable, Mapping
+from dataclasses import replace
 from datetime import datetime
-from functools import partial
 from pathlib import Path
+from typing import Any
 
-from shoot.arrays import norm
 from shoot.deadline import Deadline, OutOfTime
-from shoot.defs import CONVERGED_NORM, Status
+from shoot.defs import Status
 from shoot.errors import InputError, warn
 from shoot.formats import PathLike
 from shoot.result import Interrupted
 from shoot.run import INTERRUPTED
-from shoot.shooting import verify_solution, with_fault
 
 from ..search import final_longitude
-from ..search.family import Family, Hold, OrbitExtremal
-from ..search.keplerian import with_family
-from ..search.transfers import BEST_FOUND, CUT_SHORT, find_transfer
-from . import earth, ephemeris
-from .family import Missions, with_missions
-from .homotopy import Route, is_unsmoothed, least_smoothed
-from .result import TransferResult, from_manuals, from_rows, without_transfer
+from ..search.transfers import CUT_SHORT, find_transfer
+from . import ephemeris
+from .bodies import EARTH
+from .result import TransferResult, from_manuals, without_transfer
+from .solving.family import Setting, with_missions
+from .solving.search import Searcher
 from .terms import Mission, state_mission
+from .verdict import reported
 
-_LOW = 100  # km
-_LEAST_FUEL = "Converged on the transfer of least fuel found, which is not a proven optimum."
+_MANY = 300  # revolutions, above which the averaged least time is enough to refuse a shorter one
+_SURE = 0.98  # of that time, which is right to a few revolutions
+_LOW = 100  # km above the Earth, where its air begins to matter more than the engine
 
 
 def transfer(
     thrust: float = 60.0,
     *,
     start: Mapping[str, float] | None = None,
-    target: Mapping[str, float] | None = None,
+    target: Mapping[str, float | None] | None = None,
     isp: float | None = None,
     days: float | None = None,
     j2: bool = False,
     eclipse: bool = False,
     epoch: str | datetime | None = None,
+    mean: bool = False,
+    min_altitude: float | None = None,
+    body: str | Mapping[str, Any] | None = None,
     oem: PathLike | None = None,
     revolutions: float | None = None,
     dry_mass: float = 0.0,
@@ -61,8 +64,9 @@ def transfer(
     ey0, hx0, hy0, L0, Pf, exf, eyf, hxf and hyf.
     """
     deadline = Deadline(time_limit)
+    given = {"thrust": thrust} | values
     mission = state_mission(
-        {"thrust": thrust} | values, start, target, isp, days, j2, eclipse, epoch
+        given, start, target, isp, days, j2, eclipse, epoch, mean, min_altitude, body
     )
     if oem is not None:
         ephemeris.check_target(Path(oem))
@@ -70,6 +74,19 @@ def transfer(
     if oem is not None and result.success:
         result.save_oem(oem)
     return result
+
+
+def check_options(mission: Mission, revolutions: float | None, dry_mass: float) -> None:
+    if revolutions is not None and not 0 < revolutions <= final_longitude.MAX_REVOLUTIONS:
+        raise InputError(
+            f"the revolutions must be above 0 and at most {final_longitude.MAX_REVOLUTIONS}"
+        )
+    if not 0 <= dry_mass < mission.data.mass:
+        raise InputError("the dry mass must be at least 0, and less than the mass")
+    if revolutions is not None and not mission.is_manuals:
+        raise InputError(
+            "the revolutions can be chosen only without days, J2, eclipses and free elements"
+        )
 
 
 def fly(
@@ -81,116 +98,110 @@ def fly(
     show: Callable[[float, str], None] = lambda fraction, text: None,
 ) -> TransferResult:
     data = mission.data
-    if revolutions is not None and not 0 < revolutions <= final_longitude.MAX_REVOLUTIONS:
-        raise InputError(
-            f"the revolutions must be above 0 and at most {final_longitude.MAX_REVOLUTIONS}"
-        )
-    if not 0 <= dry_mass < data.mass:
-        raise InputError("the dry mass must be at least 0, and less than the mass")
-    if revolutions is not None and not mission.is_manuals:
-        raise InputError("the revolutions can be chosen only without days, J2 and eclipses")
-
-    def tick(fraction: float = 0.0, text: str = "searching") -> None:
-        deadline.check()
-        show(fraction, text)
-
-    began = time.perf_counter()
+    check_options(mission, revolutions, dry_mass)
+    began, flight = time.perf_counter(), _Flight(dry_mass, interpret, deadline, show)
     try:
-        if mission.is_manuals:
-            result = from_manuals(
-                find_transfer(data, revolutions, dry_mass, interpret, tick), mission
-            )
-        else:
-            result = _searched(mission, dry_mass, interpret, deadline, tick)
+        result = flight.solved(mission, revolutions)
     except OutOfTime:
         message = f"Stopped: {deadline} ended the search before any transfer was found."
         result = without_transfer(mission, Status.STOPPED, message)
-        result.seconds = time.perf_counter() - began
+    result.seconds = time.perf_counter() - began
     if result.fuel is not None and data.mass - result.fuel < dry_mass:
         raise final_longitude.out_of_fuel(data, data.mass - result.fuel, dry_mass)
-    if result.success and mission.of_earth:
-        height, hours = result._flown().lowest()
-        if height < _LOW:
-            where = "through the Earth" if height < 0 else f"below {_LOW} km"
-            text = f"path dips {where}: its altitude is {height:.0f} km after {hours:.2f} h"
-            result.message += f" The {text}."
-            warn(f"the {text}")
+    is_watched = mission.in_km and mission.body.radius == EARTH.radius == mission.floor
+    if is_watched and result.lowest_altitude is not None and result.lowest_altitude < _LOW:
+        height, hours = result.lowest_altitude, result._flown().lowest()[1]
+        text = f"path dips below {_LOW} km: its altitude is {height:.0f} km after {hours:.2f} h"
+        result.message += f" The {text}."
+        warn(f"the {text}")
     return result
 
 
-def _searched(
-    mission: Mission,
-    dry_mass: float,
-    interpret: bool,
-    deadline: Deadline,
-    show: Callable[[float, str], None],
-) -> TransferResult:
-    began, data, now = time.perf_counter(), mission.data, (0.0, "the Keplerian transfer")
+class _Flight:
+    """One call's search, with its limits and its progress."""
 
-    def stage(fraction: float, text: str) -> None:
-        nonlocal now
-        now = max(fraction, now[0]), text
+    def __init__(
+        self,
+        dry_mass: float,
+        interpret: bool,
+        deadline: Deadline,
+        show: Callable[[float, str], None],
+    ) -> None:
+        self.dry_mass, self.interpret, self.deadline, self.show = (
+            dry_mass,
+            interpret,
+            deadline,
+            show,
+        )
+        self.now = 0.0, "searching"
 
-    def search_with(kepler: Family, family: Missions) -> TransferResult:
-        if mission.eclipse and not family.problem.model.surfaces:
-            raise InputError("eclipses need compiled code: a C compiler, and no --interpret")
-        route = Route(kepler, family, earth.J2 if mission.j2 else 0.0, mission.eclipse, stage)
-        try:
-            # With time to coast, less fuel is needed than the seed's.
-            seed = final_longitude.seed(kepler, data, 0.0 if mission.hours else dry_mass)
-            best = (
-                route.least_fuel(seed, mission.hours) if mission.hours else route.least_time(seed)
+    def stage(self, fraction: float, text: str) -> None:
+        self.now = max(fraction, self.now[0]), text
+
+    def tick(self) -> None:
+        self.deadline.check()
+        self.show(*self.now)
+
+    def solved(self, mission: Mission, revolutions: float | None = None) -> TransferResult:
+        if mission.is_manuals:
+            found = find_transfer(
+                mission.data, revolutions, self.dry_mass, self.interpret, self.tick
             )
-            result = _reported(mission, family, best)
+            result = from_manuals(found, mission)
+            if not result._is_below_floor:
+                return result
+            if revolutions is not None:
+                message = (
+                    f"The extremal nearest to {revolutions:g} revolutions dips to an altitude of "
+                    f"{result.lowest_altitude:.0f} km. Without --revolutions, the floor is kept."
+                )
+                return without_transfer(mission, Status.FAILED, message)
+        try:
+            return with_missions(mission, self._searched, self.interpret, self.tick, self.stage)
+        except KeyboardInterrupt:
+            raise Interrupted(without_transfer(mission, Status.STOPPED, INTERRUPTED)) from None
+
+    def _searched(self, setting: Setting) -> TransferResult:
+        mission = setting.mission
+        if mission.eclipse and not setting.problem.model.surfaces:
+            raise InputError("eclipses need compiled code: a C compiler, and no --interpret")
+        searcher = Searcher(setting, self.dry_mass, self.interpret)
+        try:
+            result = reported(*searcher.best(self.deadline.limit < math.inf))
         except OutOfTime:
-            if not (
-                spare := [e for e in route.spare if bool(e.goal.weight) == bool(mission.hours)]
-            ):
+            if (found := searcher.best_so_far()) is None:
                 raise
-            deadline.lift()
-            result = _reported(mission, family, least_smoothed(spare))
+            self.deadline.lift()
+            result = reported(*found)
             result.message += f" {CUT_SHORT}"
         except final_longitude.NotFound as failure:
+            self._check_time(setting)
             message = f"The search failed: {failure}; try a slightly different thrust or time."
             result = without_transfer(mission, Status.FAILED, message)
-        result.backend = family.problem.backend
-        result.evaluations = kepler.evaluations + family.evaluations
+        result.backend = setting.problem.backend
+        result.evaluations = sum(family.evaluations for family in setting.families)
         return result
 
-    def tick() -> None:
-        show(*now)
-
-    def job(kepler: Family) -> TransferResult:
-        return with_missions(data, mission.day, partial(search_with, kepler), interpret, tick)
-
-    try:
-        result = with_family(data, job, interpret, tick)
-    except KeyboardInterrupt:
-        raise Interrupted(without_transfer(mission, Status.STOPPED, INTERRUPTED)) from None
-    result.seconds = time.perf_counter() - began
-    return result
-
-
-def _reported(mission: Mission, family: Missions, best: OrbitExtremal) -> TransferResult:
-    recording = family.record(best)
-    if not norm(recording.residual) <= CONVERGED_NORM:
-        raise final_longitude.NotFound("the last flight misses the target")
-    goal, notes = best.goal, []
-    if goal.band:
-        notes.append(
-            f"the thrust fades within {math.degrees(goal.band):.2g} degrees outside the shadow"
+    def _check_time(self, setting: Setting) -> None:
+        """Refuse a time below the least that is found."""
+        if (hours := setting.mission.hours) is None:
+            return
+        fastest = replace(setting.mission, hours=None)
+        searcher = Searcher(setting._replace(mission=fastest), self.dry_mass, self.interpret)
+        averaged = (
+            next(searcher.averaged(), None) if setting.problem.backend == "compiled" else None
         )
-    if goal.weight and goal.lam < 1:
-        notes.append(f"the throttle is not bang-bang, as the homotopy ended at {goal.lam:g}")
-    if goal.hold != Hold.THRUST_AND_FINAL_PL:
-        notes.append("the final longitude is held, not optimised")
-    status, message = Status.CONVERGED, _LEAST_FUEL if mission.hours else BEST_FOUND
-    if not is_unsmoothed(best):
-        status = Status.APPROXIMATE
-        message = f"The transfer reaches the target, but is not quite optimal: {'; '.join(notes)}."
-    elif notes:
-        message += f" As where a path grazes the shadow, {notes[0]}."
-    fault = verify_solution(family.problem, best.z, 0.0, recording, family.evaluations)
-    status, message = with_fault(status, message, fault)
-    given = {"status": status, "message": message, "backend": family.problem.backend}
-    return from_rows(mission, best, recording.trajectory, recording.residual, **given)
+        if (
+            averaged
+            and averaged.extremal.revolutions > _MANY
+            and hours < _SURE * averaged.extremal.hours
+        ):
+            takes = f"about {averaged.extremal.hours / 24:.4g} days"
+        elif hours < (least := self.solved(fastest).tf or 0):
+            takes = f"{least / 24:.6f} days ({least:.4f} h)"
+        else:
+            return
+        raise InputError(
+            f"{hours / 24:g} days is below the minimum time: the shortest transfer found "
+            f"takes {takes}"
+        )

@@ -13,9 +13,11 @@ from shoot.elements import axes, radius
 from shoot.errors import InputError
 
 from ..orbit import gauss
-from . import earth
+from .bodies import KM, SECOND
+from .dips import dips
 
 _NODES = 6  # of the polynomial between rows
+_DIPS = 8  # of the path that are looked at closely: the lowest by a parabola through their rows
 _OVERRUN = 1e-6  # of the duration: a time this far outside is taken for the end
 
 
@@ -65,17 +67,25 @@ class Flight:
         columns = self.between(np.clip(times.ravel(), 0, end), self._columns).T
         (P, ex, ey, _, _, L, mass, newtons), vector = columns[:8], columns[8:]
         frame, c, s = axes(columns), np.cos(L), np.sin(L)
-        position = radius(columns) * frame[0] / earth.KM
+        position = radius(columns) * frame[0] / KM
         velocity = (ex * s - ey * c) * frame[0] + (1 + ex * c + ey * s) * frame[1]
-        velocity *= np.sqrt(self.mu / P) * earth.SECOND / earth.KM
+        velocity *= np.sqrt(self.mu / P) * SECOND / KM
         thrust = -np.maximum(newtons, 0) * vector / np.linalg.norm(vector, axis=0)
         rows = np.vstack([position, velocity, mass, (thrust[:, None] * frame).sum(axis=0)])
         return rows.T.reshape(*times.shape, len(rows))
 
+    @property
+    def thrust(self) -> Array:
+        """In newtons, radial, transverse and normal, at each row."""
+        vector = self._columns[:, 8:]
+        return -self.newtons[:, None] * vector / np.linalg.norm(vector, axis=1, keepdims=True)
+
     def lowest(self) -> tuple[float, float]:
-        """The least altitude in km, and its time."""
-        row = int(radius(self.elements.T).argmin())
-        near = self.hours[max(row - 2, 0) : row + 3]
-        t = np.linspace(near[0], near[-1], 101)
-        heights = (radius(self.between(t, self.elements).T) - earth.RADIUS) / earth.KM
-        return float(heights.min()), float(t[heights.argmin()])
+        """The least radius, and its time."""
+        radii = radius(self.elements.T)
+        found = dips(self.elements[:, 5], -1 / radii)
+        rows = [radii.argmin(), *found.row[found.value.argsort()[:_DIPS]]]
+        near = [self.hours[max(row - 2, 0) : row + 3] for row in rows]
+        t = np.concatenate([np.linspace(hours[0], hours[-1], 1001) for hours in near])
+        radii = radius(self.between(t, self.elements).T)
+        return float(radii.min()), float(t[radii.argmin()])

@@ -26,14 +26,18 @@ from ..search.family import TURN, OrbitExtremal
 from ..search.transfers import FINISH
 from ..solver import solve_settings
 from . import earth, ephemeris
-from .dynamics import LONGITUDE, MASS_OVER_THRUST, SUM_OF_ZONES, TIME
+from .bodies import KM, SECOND
 from .flight import Flight
+from .keplerian_elements import keplerian
+from .solving.dynamics import LONGITUDE, MASS_OVER_THRUST, SUM_OF_ZONES, TIME
 from .terms import Mission
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _ROW_ANGLE = 0.04  # radians of longitude between rows, which a quintic joins with ease
+_ROUNDING = 1e-8  # of a radius: an end of the path may lie on the floor
+_FIRST = "days", "fuel", "delta_v", "revolutions", "arrival", "lowest_altitude", "shadow_hours"
 LABELS = orbit.LABELS | {
     "x": [*orbit.LABELS["x"], "$m$ (kg)"],
     "p": [*orbit.LABELS["p"][:6], "$p_t$", "$p_m$"],
@@ -45,9 +49,33 @@ class TransferResult(Result):
     fuel: float | None = None
     delta_v: float | None = None
     eclipses: list[tuple[float, float]] = field(default_factory=list)
+    days: float | None = None
+    arrival: dict[str, float] | None = None
+    lowest_altitude: float | None = None
+    shadow_hours: float | None = None
     _mission: Mission = unlisted()
     _flight: Flight | None = unlisted(default=None)
     _oem: Path | None = unlisted(default=None)  # that `save` writes too
+
+    @property
+    def _is_manuals(self) -> bool:
+        """Whether it is a root of the manual's problem, with its seven states."""
+        return self.x.shape[1] == orbit.N
+
+    @property
+    def _is_below_floor(self) -> bool:
+        floor = (self._mission.floor * (1 - _ROUNDING) - self._mission.body.radius) / KM
+        return self.lowest_altitude is not None and self.lowest_altitude < floor
+
+    def to_json(self) -> dict[str, Any]:
+        """A pickle from before a field was added has no such key."""
+        absent = {item.name for item in fields(self)} - vars(self).keys()
+        return {key: value for key, value in super().to_json().items() if key not in absent}
+
+    def _summary(self) -> dict[str, Any]:
+        values = super()._summary()
+        values["arrival"] = self.arrival and elements_text(self.arrival)
+        return {name: values[name] for name in _FIRST} | values
 
     def continue_to(self, **changes: Any) -> Result:
         raise InputError("a mission is solved again by tfmin.transfer, with its new numbers")
@@ -82,13 +110,14 @@ class TransferResult(Result):
 
     def save_oem(self, file: PathLike) -> str:
         """Write the trajectory as a CCSDS orbit ephemeris message."""
-        return self._noted([str(ephemeris.write(Path(file), self._flown(), self._mission.epoch))])[
-            0
-        ]
+        flight, mission = self._flown(), self._mission
+        switchings = flight.hours[-1] * np.array(self.switch_times)
+        path = ephemeris.write(Path(file), flight, switchings, mission.epoch, mission.body)
+        return self._noted([str(path)])[0]
 
     def save(self, prefix: PathLike | None = None) -> list[str]:
         """Write out.dat; and next.dat, if `tfmin solve` can state this transfer."""
-        if self._mission.is_manuals:
+        if self._is_manuals:
             written = super().save(prefix)
         else:
             written = self._noted([str(formats.write_output(self._target(prefix), self._table()))])
@@ -96,32 +125,54 @@ class TransferResult(Result):
 
     def _table(self) -> Table:
         table = super()._table()
-        if self._mission.is_manuals:
+        if self._is_manuals:
             return table
         mission = self._mission
         header = {"ZI": self.z, "PAR": self._settings.par, "NIT": len(self.t) - 1}
         header |= {key: table.header[key] for key in ("Z", "S", "|S|", "TEXEC", "STATUS", "M")}
-        header |= {"LABELS": self._labels, "J2": earth.J2 if mission.j2 else 0.0}
+        header |= {"LABELS": self._labels, "J2": mission.j2 * mission.body.j2}
+        header |= {"BODY": mission.body.name or "body", "RADIUS": mission.body.radius}
         header |= {"EPOCH": mission.epoch.isoformat(), "ECLIPSES": self.eclipses}
         return replace(table, header=header)
 
     def _figures(self) -> dict[str, Figure]:
         from .plots import figures
 
-        if self._mission.is_manuals and not (self._mission.of_earth and self.success):
+        if self._is_manuals and not (self._mission.in_km and self.success):
             return super()._figures()
         if not self.success:
             return {}
         flight = self._flown()
-        return figures(flight.hours, flight.elements, flight.mass, flight.newtons, self.eclipses)
+        return figures(
+            flight.hours,
+            flight.elements,
+            flight.mass,
+            flight.thrust,
+            self.eclipses,
+            self._mission.body,
+        )
 
     def _account(self, burning: float) -> None:
-        """Set the fuel and the velocity increment, from the hours at full thrust."""
-        data = self._mission.data
+        """Set what an analyst asks for, from the hours at full thrust."""
+        mission, data = self._mission, self._mission.data
+        last = mission.as_stated(self.x[-1, :6])
+        self.arrival = {key: float(value) for key, value in keplerian(last, mission.body).items()}
+        self.days = float(self.x[0, 6] / 24)
+        if mission.floor:
+            self.lowest_altitude = (self._flown().lowest()[0] - mission.body.radius) / KM
+        if mission.eclipse:
+            self.shadow_hours = float(np.diff(np.reshape(self.eclipses, (-1, 2))).sum())
         self.fuel = float(data.mass - data.mass_after(burning))
         used = data.beta * NEWTON * data.thrust * burning / data.mass
         gain = -math.log1p(-used) / used if used else 1.0
-        self.delta_v = float(gain * data.thrust * burning / earth.SECOND / data.mass)
+        self.delta_v = float(gain * data.thrust * burning / SECOND / data.mass)
+
+
+def elements_text(elements: dict[str, float]) -> str:
+    """As --from takes them."""
+    digits = {"a": 3, "e": 6, "i": 4, "raan": 4, "argp": 4, "nu": 4}
+    rounded = {name: round(elements[name], count) for name, count in digits.items()}
+    return ",".join(f"{k}={v if k == 'a' else v % 360:.12g}" for k, v in rounded.items())
 
 
 def from_manuals(result: Result, mission: Mission) -> TransferResult:
@@ -180,9 +231,16 @@ def from_rows(
 ) -> TransferResult:
     """The states and the costates are laid out as the manual's, and then come the mass's."""
     data, goal, x = mission.data, extremal.goal, rows.x
-    hours, mass = np.maximum.accumulate(x[:, TIME]), NEWTON * data.thrust * x[:, MASS_OVER_THRUST]
+    steps, ratio = np.diff(rows.t), x[:, MASS_OVER_THRUST]
+    # The two rows of a junction get one time, whatever is left of their mismatch.
+    hours = np.maximum.accumulate(x[:, TIME] * np.append(True, steps > 0))
+    part = (
+        min(extremal.thrust / data.thrust, 1.0)
+        if extremal.thrust < data.thrust * (1 - 1e-12)
+        else 1
+    )
+    mass = NEWTON * data.thrust * part * ratio
     # A row on the shadow's edge belongs to the zone of the interval beside it.
-    steps = np.diff(rows.t)
     zones = np.rint(np.diff(x[:, SUM_OF_ZONES]) / np.where(steps > 0, steps, np.inf))
     moving = np.flatnonzero(steps > 0)
     ahead = np.append(zones, 0)
@@ -191,9 +249,19 @@ def from_rows(
     if goal.band:
         rise = earth.clearance(x[zone == 1].T, mission.day + hours[zone == 1] / 24) / goal.band
         light[zone == 1] = np.clip(rise**2 * (3 - 2 * rise), 0, 1)
-    throttle, tf = light * rows.u[:, 3], float(hours[-1])
-    p = rows.p / (goal.weight or rows.p[-1, TIME])
-    p[:, MASS_OVER_THRUST] /= NEWTON * data.thrust
+    throttle, tf = part * light * rows.u[:, 3], float(hours[-1])
+    if data.beta:
+        burning = (
+            part * (ratio - ratio[-1]) / data.beta
+        )  # the hours at full thrust that are to come
+    else:
+        burning = np.cumsum(np.append(0, np.diff(hours) * (throttle[1:] + throttle[:-1]) / 2))
+        burning = burning[-1] - burning
+    # The costates are those of the hours: of the whole transfer, or else of its burns.
+    p = rows.p * (ratio[-1] / goal.weight if mission.hours else 1 / abs(rows.p[-1, TIME]))
+    if mission.hours:
+        p[:, MASS_OVER_THRUST] += burning / ratio
+    p[:, MASS_OVER_THRUST] /= NEWTON * data.thrust * part
     states = np.column_stack([x[:, :6], np.full(len(x), tf), mass])
     path = _trajectory(hours / tf, states, p, throttle[:, None] * rows.u[:, :3])
     result = _result(mission, path, residual, **given)
@@ -204,10 +272,7 @@ def from_rows(
     result.eclipses = _spans(ends, zones[moving] == 2)
     burns = _spans(ends, (throttle[1:] + throttle[:-1])[moving] > 0)
     result.switch_times = [t / tf for burn in burns for t in burn if 0 < t < tf]
-    if data.beta:
-        result._account((data.mass - mass[-1]) / (data.beta * NEWTON * data.thrust))
-    else:
-        result._account(np.trapezoid(throttle, hours))
+    result._account(burning[0])
     result.objective = [result.fuel or 0.0] if mission.hours else [tf]
     result.lam = goal.lam if mission.hours else 1.0
     return result

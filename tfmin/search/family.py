@@ -8,6 +8,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
+from dataclasses import replace
 from enum import Enum, IntEnum
 from typing import Any, NamedTuple
 
@@ -32,6 +33,9 @@ class Hold(IntEnum):
     THRUST_AND_FINAL_PL = 1
     THRUST_AND_MEAN_PL = 2
     SPAN_AND_MEAN_PL = 3
+    # A mission's alone:
+    HOURS_AND_MEAN_PL = 4
+    THRUST_AND_BLEND = 5  # of the span and the mean of pL; see mission/solving/arrival.py
 
 
 def held_conditions(hold: Any, span: Any, thrust: Any, final_pl: Any, mean_pl: Any) -> Any:
@@ -49,6 +53,7 @@ class Timing(Enum):
     """What settles a mission's final time."""
 
     PRICED = "the time is in the cost, so its costate is given at the end"
+    NORMALISED = "the same, but the primer vector has a given size, and the price may be any"
     FREE = "the thrust is held, beside the span"
     FIXED = "it is Goal.hours"
 
@@ -59,7 +64,7 @@ class Goal(NamedTuple):
     log_thrust: float
     beta: float
     log_fraction: float = 0.0  # of the way from the initial orbit to the final one
-    # The rest are a mission's; see mission/dynamics.py.
+    # The rest are a mission's; see mission/solving/dynamics.py.
     j2: float = 0.0
     shade: float = 0.0  # the fraction of the thrust that the shadow takes
     band: float = 0.0  # the angle at the shadow's edge over which the thrust returns
@@ -67,13 +72,19 @@ class Goal(NamedTuple):
     weight: float = 0.0  # of the fuel in the cost; 0 for the least time
     lam: float = 0.0  # from the least energy to the least fuel
     hours: float = 0.0
+    wall: float = 0.0  # the radius below which a penalty begins
+    softness: float = 1.0  # the depth at which that penalty is 1 for each radian
+    kick: float = 0.0  # of Conditions.kick, which is added to the start
+    slack: float = 0.0  # of Missions.offset, which is taken off the residual
     timing: Timing = Timing.PRICED
+    target: Any = None
 
     def towards(self, last: Goal, fraction: float) -> Goal:
         """The goal at this fraction of the way, under the conditions of the last."""
-        pairs: Any = zip(self[1:-1], last[1:-1], strict=True)  # the numbers
+        pairs: Any = zip(self[1:-2], last[1:-2], strict=True)  # the numbers
         numbers = (a + fraction * (b - a) for a, b in pairs)
-        return last if fraction == 1 else Goal._make((last.hold, *numbers, last.timing))
+        target = self.target and self.target.towards(last.target, fraction)
+        return last if fraction == 1 else Goal._make((last.hold, *numbers, last.timing, target))
 
     def but_for_span(self, other: Goal) -> bool:
         """Whether the two are otherwise equal."""
@@ -84,7 +95,8 @@ class Goal(NamedTuple):
         z = z.copy()
         if self.hold in (Hold.SPAN_AND_THRUST, Hold.SPAN_AND_MEAN_PL):
             z[SPAN] = self.span
-        if self.hold != Hold.SPAN_AND_MEAN_PL or self.timing is Timing.FREE:
+        is_free = self.hold in (Hold.SPAN_AND_MEAN_PL, Hold.HOURS_AND_MEAN_PL)
+        if not is_free or self.timing is Timing.FREE:
             z[LOG_THRUST] = self.log_thrust
         return z
 
@@ -96,6 +108,7 @@ class OrbitExtremal:
     hours: float
     slope: float  # d cost / d(final longitude), which is -pL at the end
     cost: float
+    final: Array | None = None  # a mission's y at the end
 
     @property
     def span(self) -> float:
@@ -113,6 +126,10 @@ class OrbitExtremal:
         """The goal that keeps this span or thrust, with some changes."""
         here = self.goal._replace(hold=hold, span=self.span, log_thrust=self.z[LOG_THRUST])
         return here._replace(**changes)
+
+    def held(self, hold: Hold, **changes: Any) -> OrbitExtremal:
+        """The same extremal, as the solution of another goal that it meets."""
+        return replace(self, goal=self.holding(hold, **changes))
 
 
 def revolutions_bound(span: float) -> int:
@@ -142,11 +159,17 @@ class Family:
         raise NotImplementedError
 
     def move(
-        self, start: OrbitExtremal, first: Goal, last: Goal, least_step: float = 0.0
+        self,
+        start: OrbitExtremal,
+        first: Goal,
+        last: Goal,
+        least_step: float = 0.0,
+        largest_step: float = 1.0,
     ) -> tuple[OrbitExtremal, bool]:
         """Continuation from one goal to another. Returns how far it got, and if that is all."""
         fractions, roots, steps = [0.0], [start.z], StepControl(self.policy, 1.0)
         for _ in range(self.most_steps):
+            steps.size = min(steps.size, largest_step)
             fraction = steps.target(fractions[-1], 1.0)
             goal, z = first.towards(last, fraction), secant_prediction(fractions, roots, fraction)
             if len(roots) == 1:  # until there is a secant, the thrust goes with the distance

@@ -10,10 +10,12 @@ next.
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
 from itertools import pairwise
 
 import numpy as np
 
+from shoot.arrays import Array
 from shoot.continuation import StepControl, StepPolicy, secant_prediction
 from shoot.errors import InputError
 
@@ -23,7 +25,7 @@ from .family import LOG_THRUST, SPAN, TURN, Family, Goal, Hold, OrbitExtremal
 from .keplerian import unknowns
 
 _SEED_REVOLUTIONS = 12, 24, 5  # of the first extremal, in the order in which they are tried
-_FIRST_FRACTION = 0.02  # of the transfer: so little that the first guess's linear model holds
+FIRST_FRACTION = 0.02  # of the transfer: so little that the first guess's linear model holds
 _FEW = 3  # revolutions; below this, a whole one is too long a step
 _WIDE_SWEEP_BELOW = 10  # revolutions; below this, the local minima differ much from turn to turn
 _WIDE_SWEEP = 1.6  # revolutions each way: more than a period on either side
@@ -45,11 +47,17 @@ class NotFound(Exception):
         self.last = last
 
 
-def _first_guess(transfer: Transfer, revolutions: int) -> tuple[np.ndarray, Goal]:
-    """A short transfer is linear: aim the costates through the mean Gramian of the first orbit."""
-    change = _FIRST_FRACTION * np.subtract(transfer.final, transfer.initial)
-    change[0] = _FIRST_FRACTION * transfer.P0 * math.log(transfer.Pf / transfer.P0)
-    points = [gauss([*transfer.initial, L], transfer.mu) for L in np.arange(64) * TURN / 64 + 0.05]
+def linear_aim(
+    initial: Sequence[float] | Array, final: Sequence[float] | Array, mu: float, revolutions: float
+) -> tuple[Array, float, float]:
+    """A short transfer is linear: aim the costates through the mean Gramian of the first orbit.
+
+    For FIRST_FRACTION of the way, it gives costates whose primer vector has the mean length 1,
+    the acceleration, and the hours.
+    """
+    change = FIRST_FRACTION * np.subtract(final, initial)
+    change[0] = FIRST_FRACTION * initial[0] * math.log(final[0] / initial[0])
+    points = [gauss([*initial, L], mu) for L in np.arange(64) * TURN / 64 + 0.05]
     hours = np.array([TURN / 64 / kepler for kepler, _, _ in points]) * revolutions
     matrices = np.array([factor * B[:5] for _, factor, B in points])
     sizes = np.ones(len(points))
@@ -58,10 +66,14 @@ def _first_guess(transfer: Transfer, revolutions: int) -> tuple[np.ndarray, Goal
         sizes = np.linalg.norm(p @ matrices, axis=1)
         acceleration = sizes @ hours / hours.sum()
         p, sizes = p / acceleration, sizes / acceleration + 1e-3
-    acceleration = -(p @ change) / hours.sum()
+    return p, -(p @ change) / hours.sum(), hours.sum()
+
+
+def _first_guess(transfer: Transfer, revolutions: int) -> tuple[Array, Goal]:
+    p, acceleration, _ = linear_aim(transfer.initial, transfer.final, transfer.mu, revolutions)
     newtons = acceleration * transfer.mass / NEWTON
     z = unknowns(revolutions, newtons, np.append(p / acceleration, 0))
-    return z, Goal(Hold.SPAN_AND_MEAN_PL, z[SPAN], z[LOG_THRUST], 0.0, math.log(_FIRST_FRACTION))
+    return z, Goal(Hold.SPAN_AND_MEAN_PL, z[SPAN], z[LOG_THRUST], 0.0, math.log(FIRST_FRACTION))
 
 
 def seed(family: Family, transfer: Transfer, dry_mass: float = 0.0) -> OrbitExtremal:
@@ -73,14 +85,19 @@ def seed(family: Family, transfer: Transfer, dry_mass: float = 0.0) -> OrbitExtr
         light, whole = family.move(start, start.goal, start.goal._replace(log_fraction=0.0))
         if not whole:
             continue
-        speed = NEWTON * light.thrust / transfer.mass * light.hours
-        left = transfer.mass * math.exp(-transfer.beta * speed)
-        if left < max(0.9 * dry_mass, _LEAST_MASS * transfer.mass):
-            raise out_of_fuel(transfer, left, dry_mass)
+        check_fuel(transfer, light, dry_mass)
         found, whole = family.move(light, light.goal, light.goal._replace(beta=transfer.beta))
         if whole:
             return found
     raise NotFound("no extremal joins these two orbits in a few revolutions")
+
+
+def check_fuel(transfer: Transfer, light: OrbitExtremal, dry_mass: float) -> None:
+    """By the rocket equation, from an extremal at full thrust whose mass is constant."""
+    speed = NEWTON * light.thrust / transfer.mass * light.hours
+    left = transfer.mass * math.exp(-transfer.beta * speed)
+    if left < max(0.9 * dry_mass, _LEAST_MASS * transfer.mass):
+        raise out_of_fuel(transfer, left, dry_mass)
 
 
 def out_of_fuel(transfer: Transfer, left: float, dry_mass: float) -> InputError:
@@ -113,13 +130,17 @@ def shift_revolutions(
     return start
 
 
-def turns_to(start: OrbitExtremal, revolutions: float) -> int:
-    """The shift that comes nearest to this many revolutions."""
+def check_revolutions(revolutions: float) -> None:
     if revolutions > MAX_REVOLUTIONS:
         raise InputError(
             f"the transfer would take about {revolutions:.3g} revolutions, "
             f"and the limit is {MAX_REVOLUTIONS}"
         )
+
+
+def turns_to(start: OrbitExtremal, revolutions: float) -> int:
+    """The shift that comes nearest to this many revolutions."""
+    check_revolutions(revolutions)
     return round(max(revolutions, _FEW) - start.revolutions)
 
 
@@ -219,18 +240,7 @@ def local_minima(family: Family, start: OrbitExtremal, turns: float) -> list[Orb
     return sorted(stationary(family, around(family, start, turns)), key=lambda e: e.cost)
 
 
-def downhill(family: Family, start: OrbitExtremal) -> list[OrbitExtremal]:
-    """The next local minimum, if it is within a revolution."""
-    step = -math.copysign(_SWEEP_STEP, start.slope)
-    for _ in range(round(1 / _SWEEP_STEP)):
-        points = sweep(family, start, step)
-        if points[-1].slope * step > 0 or len(points) == 1:
-            return stationary(family, sorted(points, key=lambda e: e.revolutions))
-        start = points[-1]
-    return []
-
-
-def _descend(family: Family, best: OrbitExtremal) -> OrbitExtremal:
+def descend(family: Family, best: OrbitExtremal) -> OrbitExtremal:
     """Follow one local minimum from revolution to revolution, while the cost falls."""
     for way in (-1, 1):
         moved = False
@@ -268,7 +278,7 @@ def lowest(family: Family, origins: list[OrbitExtremal]) -> list[OrbitExtremal]:
     for item in sorted(found, key=lambda e: e.cost):
         if all(abs(math.remainder(item.revolutions - e.revolutions, 1)) > 0.05 for e in families):
             families.append(item)
-    return sorted((_descend(family, item) for item in families), key=lambda e: e.cost)
+    return sorted((descend(family, item) for item in families), key=lambda e: e.cost)
 
 
 def with_revolutions(

@@ -14,8 +14,8 @@ from .passes import Case, lower, suits_lanes
 from .resources import Binding
 
 # The compiler takes about a second for a function of this many operations, and ever longer for each
-# further one. A longer function becomes a tape, which runs up to twice as long.
-_LONGEST_WRITTEN = 1500
+# further one. A longer function becomes a tape, which runs two to five times as long.
+_LONGEST_WRITTEN = 2000
 _ARGUMENTS = "const double *c, double t, const double *y, const double *a, double *restrict out"
 _IN_LANES = "const double *c, vec t, const vec *y, const vec *a, vec *restrict out"
 _WIDEST = "#ifdef __AVX512F__\n#undef LANES\n#define LANES 8\n#endif\n" + "".join(

@@ -1,0 +1,3 @@
+from .rhs import Model
+
+def averaged(model: Model, angle: int) -> Model: ...

@@ -1,0 +1,1 @@
+"""The search for a mission's extremal: averaged first, and then exact."""
