@@ -118,13 +118,17 @@ def draw(index: int, seed: int = SEED) -> tuple[float, dict[str, Any]]:
     return (_high if index % COUNT < COUNT // 2 else _low)(index, seed)
 
 
+def _solved(terms: dict[str, Any]) -> Any:
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", shoot.ShootWarning)  # of a path below 100 km
+        return tfmin.transfer(**terms)
+
+
 def judge(terms: dict[str, Any]) -> tuple[str, float, str]:
     """The verdict, the CPU seconds of the solve, and the details."""
     began = time.process_time()
     try:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore", shoot.ShootWarning)
-            result = tfmin.transfer(**terms)
+        result = _solved(terms)
     except shoot.InputError as error:
         return "refused", time.process_time() - began, str(error)
     seconds = time.process_time() - began
@@ -135,11 +139,8 @@ def judge(terms: dict[str, Any]) -> tuple[str, float, str]:
     detail += f"{len(result.eclipses)} eclipses, a missed by {errors['axis']:.1g} km"
     if beyond := {key: value for key, value in errors.items() if not value <= LIMITS[key]}:
         return "wrong", seconds, f"{detail}: {beyond}"
-    return (
-        str(result.status),
-        seconds,
-        detail + result.message.partition("optim")[2][2:].lstrip("m."),
-    )
+    why = result.message.partition("not quite optimal")[2]
+    return str(result.status), seconds, detail + why
 
 
 def random_missions(bench: Bench) -> Iterator[Row]:
@@ -169,7 +170,7 @@ def published_missions(bench: Bench) -> Iterator[Row]:
         verdict, seconds, detail = judge(terms)
         yield Row(f"{name}: {verdict}", seconds, "CPU s", detail)
     for name, terms, thrust in (("low orbit", LOW_ORBIT, 0.1), ("Shannon's", SHANNON, 0.5)):
-        few, many = (tfmin.transfer(**terms | {"thrust": f}) for f in (thrust, thrust / 10))
+        few, many = (_solved(terms | {"thrust": f}) for f in (thrust, thrust / 10))
         detail = ", ".join(
             f"{r.revolutions:.0f} in {r.seconds:.1f} s, {r.status}" for r in (few, many)
         )

@@ -3,9 +3,10 @@
 A pass of the depth d loses thrust on an arc that goes with sqrt(d), and so costs 2 c sqrt(d). At an
 end of an eclipse season, all passes move together, by D, against the stiffness of the path:
 
-    cost = D' stiffness D / 2 + sum over the passes of (hard - soft)(d + D).
+    cost = D' stiffness D / 2 + sum over the passes of hard(d + D) - soft(d + D).
 
-The force c / sqrt(d) has no bound, so the least cost often has a pass at d = 0.
+The stiffness holds the soft cost to second order, so that much of it is taken out. The force
+c / sqrt(d) has no bound, so the least cost often has a pass at d = 0.
 """
 
 from __future__ import annotations
@@ -20,6 +21,7 @@ _REACH = 6  # times (c / stiffness)^(2/3), the depth below which a pass is pushe
 _SHIFTS = np.linspace(-1, 1, 2001)  # that are tried, as parts of that reach
 _SWEEPS = 300  # of the coordinate descent; ends that are near in time make it slow
 _BAND = (np.arange(64) + 0.5) / 64  # places in the soft edge, at which its mean is taken
+_STEP = 1 / 16  # of the soft edge, for a difference that spans several of those places
 
 
 class Pass(NamedTuple):
@@ -36,26 +38,31 @@ class Shift(NamedTuple):
     multiplier: float  # the force that holds that pass
 
 
+def _soft_force(passes: list[Pass], shift: float, band: float) -> float:
+    """By parts, that of one pass is 12 c / band times the mean of (2 place - 1) sqrt(d)."""
+    _, depths, strengths = np.transpose(passes)
+    smeared = np.maximum(depths[:, None] + shift + band * (_BAND - 0.5), 0)
+    return float(12 / band * strengths @ np.sqrt(smeared) @ (2 * _BAND - 1)) / len(_BAND)
+
+
 def _excess(passes: list[Pass], shifts: Array, band: float) -> tuple[Array, Array]:
-    """The hard shadow's cost less the soft one's, at each shift; and the same of their forces."""
-    cost, force = np.zeros((2, len(shifts)))
-    for item in passes:
-        depth = np.maximum(item.depth + shifts, 0)
-        smeared = np.maximum(item.depth + shifts[:, None] + band * (_BAND - 0.5), 0)
-        # By parts, the soft cost is 8 c / band times the mean of (2 place - 1) d^(3/2).
-        soft = 8 / band * (smeared**1.5 @ (2 * _BAND - 1)) / len(_BAND)
-        soft_force = 12 / band * (np.sqrt(smeared) @ (2 * _BAND - 1)) / len(_BAND)
-        hard_force = np.divide(1, np.sqrt(depth), out=np.zeros_like(depth), where=depth > 0)
-        cost += item.strength * (2 * np.sqrt(depth) - soft)
-        force += item.strength * (hard_force - soft_force)
-    return cost, force
+    """The hard shadow's cost less the soft one's parabola, at each shift; and its slope."""
+    step = _STEP * band
+    below, slope, above = (_soft_force(passes, shift, band) for shift in (-step, 0, step))
+    bend = (above - below) / (2 * step)
+    _, depths, strengths = np.transpose(passes)
+    roots = np.sqrt(np.maximum(depths + shifts[:, None], 0))
+    cost = 2 * roots @ strengths - shifts * (slope + bend * shifts / 2)
+    force = np.divide(1, roots, out=np.zeros_like(roots), where=roots > 0) @ strengths
+    return cost, force - slope - bend * shifts
 
 
 def least_cost(groups: list[list[Pass]], stiffness: Array, band: float) -> list[Shift]:
     """A local minimum, which is the global one along each D. The groups are the seasons' ends."""
     yields, tables = np.abs(np.linalg.pinv(stiffness).diagonal()), []
     for passes, give in zip(groups, yields, strict=True):
-        reach = _REACH * (give * max(p.strength for p in passes)) ** (2 / 3)
+        # Beyond the soft edge's width, the passes no longer move together.
+        reach = min(_REACH * (give * max(p.strength for p in passes)) ** (2 / 3), band)
         near = [p for p in passes if abs(p.depth) < reach]
         shifts = np.append([-p.depth for p in near], reach * _SHIFTS)
         tables.append((near, shifts, *_excess(passes, shifts, band)))

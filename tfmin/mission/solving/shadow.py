@@ -24,6 +24,7 @@ from .grazing import Pass, least_cost
 _MARGINAL = 0.1  # radians: no force moves a pass that is further from the shadow's edge
 _ROUNDS = 3  # of letting go of the touches that pull
 _NEAR_EDGE = 0.3  # radians of the shadow's level: an end that may move onto its edge
+_SAME_END = TURN / 16  # of the span: after a larger change, it may be another local minimum
 _LEAST_NARROWING = 0.2  # of the soft edge; a need for shorter steps shows a fold
 
 Touches = dict[Pass, float]  # with a guess of each multiplier
@@ -93,14 +94,18 @@ def _hardened(
 ) -> Found | None:
     goal = start.holding(start.goal.hold)
     hard = goal._replace(band=0.0, margin=0.0)
-    held, z = _touching(family, start.span, guess, touches, on_edge)
-    if found := held.solve(z, hard):
-        return held, found
+    held, predicted = _touching(family, start.span, guess, touches, on_edge)
     z = _touching(family, start.span, start.z, dict.fromkeys(touches, 0.0), on_edge)[1]
-    if found := held.solve(z, goal):
-        found, whole = held.move(found, goal, hard, _LEAST_NARROWING)
-        return (held, found) if whole else None
-    return None
+    found = []
+    for first in [z] if np.array_equal(predicted, z) else [predicted, z]:
+        if leap := held.solve(first, hard):
+            if abs(leap.span - start.span) < _SAME_END:
+                return held, leap
+            found.append(leap)
+    if soft := held.solve(z, goal):
+        narrowed, whole = held.move(soft, goal, hard, _LEAST_NARROWING)
+        found += [narrowed] * whole
+    return (held, min(found, key=lambda extremal: extremal.cost)) if found else None
 
 
 def _pushing(
@@ -127,8 +132,12 @@ def with_hard_shadow(family: Missions, start: OrbitExtremal) -> Found | None:
     edges, is_entering = [False], gradient[LONGITUDE] < 0 and abs(level) < _NEAR_EDGE
     if is_entering and start.goal.hold is Hold.THRUST_AND_FINAL_PL:
         edges = [True, False] if abs(level) < start.goal.band else [False, True]
-    for touches in [likely] if likely.keys() == possible.keys() else [likely, possible]:
-        for on_edge in edges:
-            if found := _pushing(family, start, z, touches, on_edge):
-                return found
-    return None
+    found: list[Found] = []
+    # Where the small model proves wrong, the others are tried too, and the cheapest is kept.
+    for touches in {frozenset(trial): trial for trial in (likely, possible, {})}.values():
+        ways = (_pushing(family, start, z, touches, on_edge) for on_edge in edges)
+        if hard := next(filter(None, ways), None):
+            found.append(hard)
+            if len(hard[0].layout.touches) == len(touches):
+                break
+    return min(found, key=lambda pair: pair[1].cost, default=None)
