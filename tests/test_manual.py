@@ -116,9 +116,9 @@ def test_library(checkout):
 
 
 @pytest.mark.parametrize(
-    "page", ["hard-problems.md", "phases.md", "recipes.md", "solving-again.md"]
+    "page", ["hard-problems.md", "missions.md", "phases.md", "recipes.md", "solving-again.md"]
 )
-def test_stated_pages(checkout, page):
+def test_other_pages(checkout, page):
     follow(f"docs/{page}", checkout)
 
 

@@ -21,6 +21,7 @@ from .keplerian_elements import keplerian
 
 _GROUND = "#BFE3D0"
 _HOURS_UP_TO = 100  # a longer transfer is drawn in days
+_DIGITS = 6  # of an angle in degrees, so that rounding errors are not drawn as a curve
 _FLAT = 0.05  # of the largest inclination: below it, the node means little and is not drawn
 
 
@@ -63,7 +64,7 @@ def _histories(panels: Any, clock: Array, elements: Array, mass: Array, body: Bo
     if (tilted := found["i"] > max(_FLAT * found["i"].max(), 1e-6)).any():
         angle = np.full(len(clock), np.nan)
         angle[tilted] = np.unwrap((found["raan"][tilted] + 180) % 360 - 180, period=360)
-        curve(node, clock, angle + 360 * (np.nanmax(angle) < -1))
+        curve(node, clock, angle.round(_DIGITS) + 360 * (np.nanmax(angle) < -1))
     else:
         node.text(0.5, 0.5, "in the equator's plane", ha="center", transform=node.transAxes)
     style(node, y="node (degrees)")
@@ -80,7 +81,7 @@ def _steering(panels: Any, clock: Array, thrust: Array) -> None:
     pitch = pitch % 360 if transverse.sum() < 0 else pitch
     yaw = np.degrees(np.arctan2(normal, np.hypot(radial, transverse)))
     for axes, angle, name in zip(panels, (pitch, yaw), ("in", "out of"), strict=True):
-        axes.plot(clock, angle, ".", color=RED, ms=1.5, mew=0, rasterized=True)
+        axes.plot(clock, angle.round(_DIGITS), ".", color=RED, ms=1.5, mew=0, rasterized=True)
         style(axes, y=f"thrust {name} plane (degrees)")
 
 
