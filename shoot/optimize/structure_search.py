@@ -42,7 +42,9 @@ class StructureSearch:
             resolved = meshes.iterate.is_resolved or mesh == MESHES - 1
             if meshes.collocator.is_differenced and mesh < _UNRESOLVED:
                 resolved = meshes.iterate.errors.state.max() < _NEAR
-            is_slipping = not resolved and mesh >= _UNRESOLVED and not self._is_closing_in()
+            # A transfer has many extremals, and rounding decides on which one such meshes land.
+            is_open = not resolved or (self.homotopy.has_fuel and not detections)
+            is_slipping = is_open and mesh >= _UNRESOLVED and not self._is_closing_in()
             if is_slipping and (other := self._from_least_energy()):
                 return other
             if resolved:
