@@ -27,16 +27,22 @@ finally:
         gc.enable()
 
 if TYPE_CHECKING:
+    from .analysis.manifolds import Manifolds
+    from .analysis.structure import StructureResult
+    from .optimize.result import StatedResult
     from .sweeps import Sweep, sweep
 
 __all__ = [
     "InputError",
     "Integrator",
     "Interrupted",
+    "Manifolds",
     "Result",
     "Settings",
     "ShootWarning",
+    "StatedResult",
     "Status",
+    "StructureResult",
     "Sweep",
     "external",
     "gradient",
@@ -48,9 +54,21 @@ __all__ = [
     "sweep",
 ]
 
+# A plain solve should not wait for these modules.
+_ON_DEMAND = {
+    "Manifolds": "analysis.manifolds",
+    "StatedResult": "optimize.result",
+    "StructureResult": "analysis.structure",
+    "Sweep": "sweeps.dispatch",
+    "sweep": "sweeps.dispatch",
+}
+
 
 def __getattr__(name: str) -> object:
-    """A plain solve should not wait for the modules that a sweep needs."""
-    if name in ("Sweep", "sweep"):
-        return getattr(importlib.import_module(f"{__name__}.sweeps.dispatch"), name)
+    if name in _ON_DEMAND:
+        return getattr(importlib.import_module(f"{__name__}.{_ON_DEMAND[name]}"), name)
     raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return sorted({*globals(), *_ON_DEMAND})

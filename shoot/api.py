@@ -27,11 +27,47 @@ def solve(
     conjugate: bool = False,
     log: bool = False,
 ) -> Result:
-    """Solve the problem in PREFIX.in and PREFIX.cont, or the one that a Settings states.
+    """Solve a boundary value problem by shooting and continuation.
 
-    `problem` is a file, a sample's name, or a module or object with the routines; by default, the
-    problem file beside the input. The keywords are the command's options; `log` prints its log.
-    Nothing is written until `save` is called. Bad input raises InputError.
+    Nothing is written until the result's ``save`` is called.
+
+    Parameters
+    ----------
+    prefix : path or Settings
+        Of the files PREFIX.in and PREFIX.cont; or their contents.
+    problem : path, str, module, object or list of paths, optional
+        The routines: a Python or Fortran file, a sample's name, whatever has them as attributes, or
+        Fortran sources that end with the problem file. By default, the file beside the input.
+    interpret : bool
+        Call the Python routines, so that ``print`` and a debugger see real numbers.
+    threads : int, optional
+        For Jacobians and segments; by default, all cores.
+    segments : int, optional
+        Use multiple shooting, with so many segments.
+    continuation : {"discrete", "arclength"}
+        The second passes turning points in lambda.
+    conjugate : bool
+        Test whether the solution is a local minimum, and fill ``verdict``.
+    log : bool
+        Print the command's log.
+
+    Returns
+    -------
+    Result
+        Also if the solve does not converge, so test ``success``.
+
+    Raises
+    ------
+    InputError
+        For a mistake in a file or a setting.
+
+    Examples
+    --------
+    In the folder that ``shoot examples DIR`` writes:
+
+    >>> result = shoot.solve("orbital/transfer-10N")
+    >>> print(result.status, f"{result.objective[0]:.6f} kg", len(result.switch_times))
+    converged 121.211831 kg 18
     """
     settings, source, path = read_inputs(prefix, problem)
     options = options_of(interpret, threads, segments, continuation, conjugate)
@@ -49,8 +85,22 @@ def structure(
 ) -> StructureResult:
     """Find the bang and singular arcs from a regularising homotopy, and solve with them.
 
-    The result's `structure` is the times structure. Its `save` writes the structured problem and
-    its solution, by default as PREFIX-arcs.
+    Parameters
+    ----------
+    prefix, problem, interpret, threads, log
+        Those of `shoot.solve`. The homotopy must remove a cost such as (1 - lambda) u^2.
+
+    Returns
+    -------
+    StructureResult
+
+    Examples
+    --------
+    In the folder that ``shoot examples DIR`` writes:
+
+    >>> result = shoot.structure("regulator/regulator-reg")
+    >>> print(result.status, f"singular from t = {result.junction_times[0]:.6f}")
+    converged singular from t = 1.413764
     """
     from .analysis.structure import detect_structure
 
@@ -75,9 +125,32 @@ def manifolds(
 ) -> Manifolds:
     """Solve for a periodic orbit, and follow its stable and unstable manifolds.
 
-    The solution may be a whole period, or a half or other simple fraction of one. `lam` is where
-    the continuation ends. Each side of each manifold has `branches` trajectories, which start
-    `offset` from the orbit, and end after `time` or on one of the `sections`, such as "x1=0.5".
+    Parameters
+    ----------
+    prefix, problem, interpret, threads, log
+        Those of `shoot.solve`. The solution may be a whole period, or a simple fraction of one.
+    lam : float, optional
+        Where the continuation ends; by default, as in the file.
+    sections : str or sequence of str
+        Planes such as "x1=0.5". A branch ends on the first that it crosses.
+    branches : int
+        Trajectories on each side of each manifold.
+    offset : float
+        Their first distance from the orbit.
+    time : float, optional
+        The longest that they are followed; by default, a period after they have left.
+
+    Returns
+    -------
+    Manifolds
+
+    Examples
+    --------
+    In the folder that ``shoot examples DIR`` writes:
+
+    >>> result = shoot.manifolds("halo/halo", lam=0, sections="x1=0.5", branches=2)
+    >>> print(f"{result.eigenvalues[0].real:.3f}")
+    2326.604
     """
     from .analysis.manifolds import Request, find_manifolds
 

@@ -25,6 +25,8 @@ Code = TypeVar("Code", bound=IntEnum)
 
 
 class Status(StrEnum):
+    """How a solve ended; the first two are successes. Each equals its name in lower case."""
+
     CONVERGED = "converged"
     APPROXIMATE = "approximate"
     STOPPED = "stopped"
@@ -32,6 +34,8 @@ class Status(StrEnum):
 
 
 class Integrator(IntEnum):
+    """The codes of the input files. 5 to 9 choose their steps; 10 and 11 are for Simplicial."""
+
     EULER = 0
     MIDPOINT = 1
     RK2 = 2
@@ -246,7 +250,64 @@ class BoundaryProblem(Validated):
 
 @dataclass(frozen=True, kw_only=True)
 class Settings(BoundaryProblem):
-    """The contents of Shoot's .in and .cont files; docs/library.md lists the fields."""
+    """The contents of Shoot's .in and .cont files, checked. `dataclasses.replace` changes one.
+
+    Indices count from 0 through y = (x, p). A code may be given by its name.
+
+    Parameters
+    ----------
+    ns, nc, m : int
+        The numbers of states, costates (`ns` by default) and controls.
+    objectives, dimpsi : int
+        The number of objectives; and 1 to write the switching function, or 2 with its rate.
+    initial, terminal : dict
+        From an index of y to its value at each end.
+    unknown : sequence of int
+        The indices of y(t0) with which z begins; by default, all that `initial` leaves.
+    times : sequence of float
+        t0, any nodes of multiple shooting, and tf.
+    guess : sequence of float
+        Of z: the unknown part of y(t0), y at each node or junction, and the junction times.
+    lam0, lam_end : float
+        The range of the continuation; equal for a single shot.
+    par : sequence of float
+    homotop : int
+        For your routines, as ``defs.par`` and ``defs.homotop``.
+    scaling : {"none", "standard"}
+        The second divides each residual whose target is 10 or more in size by a power of ten.
+    problem_class : {"single", "multiple"}
+        The kind of shooting.
+    structure : sequence of int
+        Between two zeros, 2 for the entry of a singular arc and 3 for its exit.
+    integrator : Integrator
+    steps : int
+    atol, rtol : float
+        The method, its number of fixed steps, and its tolerances if it chooses the steps.
+    checks : int
+        Of the switching function's sign, in each step; 0 for no detection.
+    jacobian : {"differences", "variational"}
+    junction_conditions : {"none", "both_ends", "tangent_entry"}
+    singular_mode : {"exact", "min_psi", "min_psi_and_rate"}
+        The conditions and the control of a singular arc.
+    tolerance : float
+    max_iterations : int
+        The norm that accepts a point of the continuation, and the most shots.
+    print_every, debug, verbose : int
+        How much the log shows.
+
+    Examples
+    --------
+    Bring x from 0 to 1 with the least integral of u^2 / 2, for which u = -p:
+
+    >>> settings = shoot.Settings(ns=1, initial={0: 0}, terminal={0: 1}, times=(0, 1), guess=[0])
+    >>> routines = {
+    ...     "StateDynamics": lambda lam, t, x, u, defs: u[0],
+    ...     "RunningCost": lambda lam, t, x, u, defs: u[0] ** 2 / 2,
+    ...     "Control": lambda lam, t, x, p, defs: -p[0],
+    ... }
+    >>> print(shoot.solve(settings, routines).z.round(6))
+    [-1.]
+    """
 
     problem_class: ProblemClass | int | str = ProblemClass.SINGLE
     structure: Sequence[int] = (0, 0)

@@ -7,7 +7,23 @@ import warnings
 
 
 class InputError(ValueError):
-    """A mistake in an input file, a problem file or the settings."""
+    """A mistake in an input file, a problem file or the settings.
+
+    Attributes
+    ----------
+    cause : str
+    file : str or None
+    line : int or None
+        What is wrong, and where.
+
+    Examples
+    --------
+    >>> try:
+    ...     shoot.optimize(lambda t, x, u, q: u[0], x0=[0], u=[None], time_limit=-1)
+    ... except shoot.InputError as error:
+    ...     print(error.cause)
+    the time limit must be a positive number of seconds, not -1
+    """
 
     def __init__(
         self, cause: str, file: str | os.PathLike[str] | None = None, line: int | None = None

@@ -40,7 +40,7 @@ class Initial(NamedTuple):
 
 @dataclass(kw_only=True, eq=False)
 class Solution:
-    """What the results of the three packages share; docs/library.md describes each field."""
+    """What the results of the three packages share; `Result` describes each field."""
 
     status: Status
     message: str
@@ -57,6 +57,7 @@ class Solution:
     files: list[str] = field(default_factory=list)
     trajectory: Trajectory = unlisted()
     _labels: dict[str, Any] = unlisted(default_factory=dict)
+    _header: dict[str, Any] | None = unlisted(default=None)  # what else the plots need in `.sol`
     _prefix: Path | None = unlisted(default=None)
     _sample: Callable[[Array], tuple[Array, Array, Array]] | None = unlisted(default=None)
 
@@ -68,12 +69,21 @@ class Solution:
 
     @property
     def success(self) -> bool:
+        """Whether the status is converged or approximate."""
         return self.status in (Status.CONVERGED, Status.APPROXIMATE)
 
     def at(self, t: ArrayLike) -> tuple[Array, Array, Array]:
-        """(x, p, u) at a time, or with a row for each of several, to the integrator's accuracy.
+        """The solution at any time, as accurately as it was integrated.
 
-        At a switching or a junction, these are the values that follow it.
+        Parameters
+        ----------
+        t : float or array
+            Within the solution's interval. A switching or a junction gives the values after it.
+
+        Returns
+        -------
+        x, p, u : ndarray
+            With a row for each time, if there are several.
         """
         times, back = np.unique(self._within(t), return_inverse=True)
         sign = np.sign(self.t[-1] - self.t[0])
@@ -131,7 +141,7 @@ class Solution:
         keys = ("status", "message", "lambda", "norm", "z", "objective", "switch_times")
         header = {key: value for key, value in self._fields().items() if key in keys}
         header |= {"junction_times": self.junction_times, "labels": self._labels}
-        return self.trajectory.table(header)
+        return self.trajectory.table(header | (self._header or {}))
 
     def _tables(self) -> dict[str, Table]:
         """The output tables, by extension."""
@@ -146,7 +156,18 @@ class Solution:
         return Path(prefix) / name if Path(prefix).is_dir() else split_prefix(prefix, [".sol"])
 
     def save(self, prefix: PathLike | None = None) -> list[str]:
-        """Write the output files under `prefix`; by default, beside the input."""
+        """Write the output files.
+
+        Parameters
+        ----------
+        prefix : path, optional
+            Or a folder; by default, that of the input.
+
+        Returns
+        -------
+        list of str
+            Their names.
+        """
         target, tables = self._target(prefix), self._tables().items()
         return self._noted([str(table.write(beside(target, end), t)) for end, t in tables])
 
@@ -164,9 +185,18 @@ class Solution:
         return {name: figure for t in tables for name, figure in figures(t).items()}
 
     def plot(self, file: PathLike | None = None) -> dict[str, Figure]:
-        """The figures, by name. They are saved if `file` is given, else shown if there is a screen.
+        """Draw the figures.
 
-        The first takes the file's name, and the others add their own name to it.
+        Parameters
+        ----------
+        file : path, optional
+            A .png, .svg or .pdf. The first figure takes this name, and the others add their own to
+            it. Without it, they are shown if there is a screen.
+
+        Returns
+        -------
+        dict of matplotlib.figure.Figure
+            By name.
         """
         from .report.figures import present
 
@@ -177,7 +207,54 @@ class Solution:
 
 @dataclass(kw_only=True, eq=False)
 class Result(Solution):
-    """The result of `shoot.solve`."""
+    """What `shoot.solve` returns.
+
+    The results of `simplicial` and `tfmin` share the attributes down to `trajectory`.
+
+    Attributes
+    ----------
+    status : Status
+    message : str
+        How the solve ended, and why.
+    z : ndarray
+    lam, norm : float
+        The last accepted point, and the norm of its residual.
+    initial : tuple or None
+        The first shot's ``guess_norm``, ``z`` and ``norm``.
+    objective : list of float
+    switch_times, junction_times : list of float
+        Where the control switches, and where singular arcs begin and end.
+    evaluations : int
+    seconds : float
+        Of the shooting function, and of the whole solve.
+    backend : str
+        "compiled", "fortran" or "interpreted".
+    files : list of str
+        Those that have been written.
+    t, x, p, u, psi : ndarray
+        The solution, with a row for each time. A switching has two: before and after.
+    trajectory
+        Those arrays, with ``psi_dot``, ``objectives`` and ``side`` (0 on a singular arc).
+    iterations : int
+    turning_points : list of float
+    path : ndarray
+        Of the continuation. A row of `path` is lambda, the norm, and z.
+    steps, rejected_steps : int
+        The accepted and the rejected steps of the solution's integration.
+    conjugate_times, focal_times : list of float or None
+    locally_optimal : bool or None
+    verdict : str or None
+        Of the second-order test, if it was asked for.
+
+    Examples
+    --------
+    In the folder that ``shoot examples DIR`` writes:
+
+    >>> result = shoot.solve("orbital/transfer-10N")
+    >>> x, p, u = result.at(20.0)
+    >>> print(result.success, x.shape, f"{result.continue_to(par={0: 10.1}).objective[0]:.4f}")
+    True (8,) 120.9527
+    """
 
     iterations: int
     turning_points: list[float]
@@ -195,9 +272,17 @@ class Result(Solution):
     def continue_to(
         self, *, par: Any = None, initial: Any = None, terminal: Any = None, times: Any = None
     ) -> Result:
-        """A new result for other numbers, from this root. This result is left as it is.
+        """Solve again for other numbers, from this root.
 
-        Each keyword takes all the values of that field of `Settings`, or a dict of some.
+        Parameters
+        ----------
+        par, initial, terminal, times : sequence or dict, optional
+            All the values of that field of `Settings`, or some of them by their indices from 0.
+
+        Returns
+        -------
+        Result
+            A new one. This one is left as it is.
         """
         from .resolving import continue_to
 
@@ -219,7 +304,13 @@ class Result(Solution):
 
 
 class Interrupted(KeyboardInterrupt):
-    """Ctrl-C stopped a solve. `result` holds its last accepted point."""
+    """Ctrl-C stopped a solve.
+
+    Attributes
+    ----------
+    result
+        The last accepted point, with the status "stopped".
+    """
 
     def __init__(self, result: Any) -> None:
         super().__init__(result)

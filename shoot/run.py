@@ -29,6 +29,7 @@ from .shooting import (
     coarsens,
     is_long,
     run_sampled,
+    steps_header,
     verify_root,
     with_fault,
 )
@@ -192,6 +193,7 @@ class Run:
             rejected_steps=recording.rejected,
             _checks=checks.tolist(),
             _labels=self.problem.labels,
+            _header=steps_header(shooter.integration),
             _sample=KeptExtremal.of(shooter, recording, shot.z, lam),
         )
         if self.options.second_order:

@@ -65,7 +65,7 @@ class JunctionForm(IntEnum):
 
 @dataclass(frozen=True, kw_only=True)
 class Algorithm(Validated):
-    """The contents of the .cfg file; docs/library.md lists the fields."""
+    """The contents of the .cfg file; `Settings` describes the fields."""
 
     triangulation: Triangulation | int | str = Triangulation.K1
     labelling: Labelling | int | str = Labelling.VECTOR
@@ -194,7 +194,61 @@ class Algorithm(Validated):
 
 @dataclass(frozen=True, kw_only=True)
 class Settings(BoundaryProblem, Algorithm):
-    """The contents of Simplicial's .in and .cfg files. A pair is (path, solution)."""
+    """The contents of Simplicial's .in and .cfg files, checked. A code may be given by its name.
+
+    Parameters
+    ----------
+    ns, nc, m, objectives, dimpsi, initial, terminal, unknown, times, guess, lam0, par, homotop
+        Those of `shoot.Settings`.
+    scaling : {"none", "standard", "soft"}
+        A power of ten brings each unknown into [0.1, 1), or softly into [0.01, 10).
+    problem_class : str
+        "discretised_bvp", "single", "structured", "light_structured" or "discretised_control".
+    integrators, steps, atol, rtol
+        As for Shoot; each is one value, or a pair for the path and for the solution.
+    fixed_point_progress, fixed_point_iterations
+        These end the iteration of the integrators "verlet" and "gauss".
+    triangulation : {"K1", "J1", "J3", "J4", "D1"}
+    labelling : {"vector", "integer"}
+    mesh, lam_mesh : float
+        The first size of the simplices, in the scaled unknowns and in lambda.
+    follow_mode : {"unchecked", "checked", "deviation", "anisotropic", "adaptive"}
+    deviation : float
+    thresholds : sequence of float
+        The mesh is fixed; or adapts to the norm `deviation`, to each unknown's progress against
+        the three `thresholds`, or to both.
+    initial_shot, final_shot : bool
+        Call the solver before and after the path.
+    refinement : {"none", "J3", "J4", "restarts"}
+    refinements : int
+        How the path's end is improved, and the most restarts.
+    max_simplices, max_junction_simplices, check_every : int
+        The most simplices on the path, in a junction, and between checks of the rounding errors.
+    lam_lower, lam_refine, lam_upper : float
+        Where the path starts, where a J3 or J4 refinement branches off, and where it ends.
+    keep_path, keep_simplices, keep_valley, keep_plateau : bool
+        The optional outputs.
+    ratio, refinement_ratio : int
+        One point in so many is kept.
+    path_norm, path_objectives
+        Whether the path's table has the norm, and how many objectives.
+    valley_range, valley_step, plateau_range, plateau_step
+        The points on each side, and their distance.
+    vertex_solutions, barycentric : bool
+        Keep a solution for each vertex of the last face; use the mean of their controls.
+    junction_form : {"face", "uniform", "mesh"}
+    junction_step : float, optional
+        A junction's slope is the face's; or differences, with this step or the mesh over it.
+
+    Examples
+    --------
+    In the folder that ``shoot examples DIR`` writes:
+
+    >>> from dataclasses import replace
+    >>> settings = replace(simplicial.read_settings("demo/demo"), triangulation="J1")
+    >>> simplicial.solve(settings, "demo").simplices
+    33
+    """
 
     problem_class: ProblemClass | int | str = ProblemClass.SINGLE
     integrators: Sequence[Integrator | int | str] = (Integrator.RK4, Integrator.RK4)

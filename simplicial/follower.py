@@ -59,11 +59,13 @@ class Follower:
         self.span = algorithm.lam_upper - algorithm.lam_lower
         self.cell: Any = None  # the face that the result comes from
         self.simplices = self.junction_simplices = self.refinement_simplices = 0
-        keep_zeros = algorithm.keep_path or algorithm.keep_valley
+        self.labelling_error = 0.0  # the largest that a check has found
+        keep_zeros = algorithm.keep_path or algorithm.keep_valley or algorithm.keep_simplices
         self.zeros = Rows(len(z) + 1) if keep_zeros else None
         self.corners = Rows(len(z) + 1) if algorithm.keep_simplices else None
         self.first_mesh = np.append(algorithm.mesh / scale, algorithm.lam_mesh)
         self.mesh = self.first_mesh
+        self.meshes = [(lam, self.mesh)]  # and then one for each adaptive level
         self.main_zeros: int | None = None  # how many of the kept zeros precede the refinement
         self.orientation = 0.0  # of the first face
         self.pace = math.inf  # seconds for each simplex
@@ -77,8 +79,15 @@ class Follower:
 
     @property
     def counts(self) -> dict[str, Any]:
-        names = ("simplices", "junction_simplices", "refinement_simplices")
-        return {name: getattr(self, name) for name in names}
+        names = ("simplices", "junction_simplices", "refinement_simplices", "labelling_error")
+        meshes = np.array([[lam, *(mesh[:-1] * self.scale), mesh[-1]] for lam, mesh in self.meshes])
+        return {name: getattr(self, name) for name in names} | {"meshes": meshes}
+
+    def _is_sound(self, cell: Any) -> bool:
+        """Invert the labelling matrix afresh, and see that the face still holds a zero."""
+        is_sound = bool(cell.labels.reset())
+        self.labelling_error = max(self.labelling_error, cell.labels.error)
+        return is_sound
 
     def _levels(self, distance: float) -> int:
         return math.ceil(abs(distance / self.span) / self.mesh[-1] * (1 - 1e-9))
@@ -97,7 +106,7 @@ class Follower:
                 setattr(self, counter, getattr(self, counter) + cell.count - before)
             if stop != Stop.COUNT:
                 return int(stop)
-            if every and cell.count % every == 0 and not cell.labels.reset():
+            if every and cell.count % every == 0 and not self._is_sound(cell):
                 return Stop.LOST
             self.pace = (time.perf_counter() - began) / (cell.count - before)
             batch *= 2 if time.perf_counter() - began < _BATCH_SECONDS and batch < 2**16 else 1
@@ -169,11 +178,8 @@ class Follower:
                 self.branch = point, self.mesh
             goal = cell.level + 1 if ahead or a.follow_mode != FollowMode.UNCHECKED else cell.top
             stop = self._walk(cell, goal, a.max_simplices - self.simplices, "simplices")
-            if (
-                stop == Stop.LEVEL
-                and a.follow_mode != FollowMode.UNCHECKED
-                and not cell.labels.reset()
-            ):
+            is_checked = stop == Stop.LEVEL and a.follow_mode != FollowMode.UNCHECKED
+            if is_checked and not self._is_sound(cell):
                 stop = Stop.LOST
             if stop != Stop.LEVEL or goal == cell.top:
                 return Ending(stop, point=cell.points[-1])
@@ -182,6 +188,7 @@ class Follower:
             if int(a.follow_mode) > FollowMode.CHECKED:
                 self._adapt(self.point - before)
                 before = self.point
+                self.meshes.append((cell.lam(goal), self.mesh))
 
     def _adapt(self, moved: Array) -> None:
         """Change the mesh if this level calls for it, and if a junction finds a new face."""

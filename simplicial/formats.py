@@ -83,7 +83,24 @@ def read_configuration(path: Path, problem: Reader) -> Reader:
 
 
 def read_settings(prefix: PathLike) -> Settings:
-    """Read PREFIX.in and PREFIX.cfg."""
+    """Read PREFIX.in and PREFIX.cfg.
+
+    Parameters
+    ----------
+    prefix : path
+        It may carry a folder or an extension.
+
+    Returns
+    -------
+    Settings
+
+    Examples
+    --------
+    In the folder that ``shoot examples DIR`` writes:
+
+    >>> simplicial.read_settings("demo/demo").mesh
+    0.1
+    """
     prefix = split_prefix(prefix, EXTENSIONS)
     problem = read_problem(find(prefix, ".in"))
     configuration = read_configuration(find(prefix, ".cfg"), problem)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
@@ -29,20 +29,82 @@ def follow(
     z0: Any,
     mesh: float = 0.1,
     triangulation: int | str = "K1",
-    **options: Any,
+    *,
+    labelling: int | str = Algorithm.labelling,
+    follow_mode: int | str = Algorithm.follow_mode,
+    initial_shot: bool = False,
+    final_shot: bool = False,
+    refinement: int | str = Algorithm.refinement,
+    refinements: int = Algorithm.refinements,
+    deviation: float = Algorithm.deviation,
+    thresholds: Sequence[float] = Algorithm.thresholds,
+    max_simplices: int = Algorithm.max_simplices,
+    max_junction_simplices: int = Algorithm.max_junction_simplices,
+    check_every: int = Algorithm.check_every,
+    lam_mesh: float | None = None,
+    lam_lower: float = Algorithm.lam_lower,
+    lam_refine: float = Algorithm.lam_refine,
+    lam_upper: float = Algorithm.lam_upper,
+    keep_path: bool = Algorithm.keep_path,
+    keep_simplices: bool = Algorithm.keep_simplices,
+    keep_valley: bool = Algorithm.keep_valley,
+    keep_plateau: bool = Algorithm.keep_plateau,
+    ratio: int = Algorithm.ratio,
+    refinement_ratio: int = Algorithm.refinement_ratio,
+    path_norm: bool = Algorithm.path_norm,
+    path_objectives: int = Algorithm.path_objectives,
+    valley_range: int = Algorithm.valley_range,
+    valley_step: float = Algorithm.valley_step,
+    plateau_range: int = Algorithm.plateau_range,
+    plateau_step: float = Algorithm.plateau_step,
+    vertex_solutions: bool = Algorithm.vertex_solutions,
+    barycentric: bool = Algorithm.barycentric,
+    junction_form: int | str = Algorithm.junction_form,
+    junction_step: float | None = Algorithm.junction_step,
 ) -> Result:
-    """Follow the zeros of H(z, lam) from near z0 at lam = 0, to lam = 1.
+    """Follow the zeros of any function of z and lambda. It need not be smooth.
 
-    H need not be smooth. `mesh` is the size of the simplices, in lambda too unless `lam_mesh` is
-    given. The other options are the .cfg fields of `Settings`; no solver is called by default.
+    Parameters
+    ----------
+    H : callable
+        ``H(z, lam)`` returns a value for each unknown.
+    z0 : array
+        Near a zero at the first lambda.
+    mesh, lam_mesh : float
+        The size of the simplices in z; and in lambda, if that differs.
+    triangulation : {"K1", "J1", "J3", "J4", "D1"}
+    initial_shot, final_shot : bool
+        Call a solver before and after the path.
+    labelling, follow_mode, refinement, refinements, deviation, thresholds, max_simplices
+        Those of `Settings`.
+    max_junction_simplices, check_every, lam_lower, lam_refine, lam_upper, keep_path
+        Likewise.
+    keep_simplices, keep_valley, keep_plateau, ratio, refinement_ratio, path_norm
+        Likewise.
+    path_objectives, valley_range, valley_step, plateau_range, plateau_step, vertex_solutions
+        Likewise.
+    barycentric, junction_form, junction_step
+        Likewise.
+
+    Returns
+    -------
+    Result
+        Without a final shot, its ``z`` is as precise as the mesh.
+
+    Examples
+    --------
+    This path turns back twice on its way from lambda = 0 to 1:
+
+    >>> result = simplicial.follow(lambda z, lam: z**3 - 3 * z + 3 - 6 * lam, [-2.1], mesh=0.01)
+    >>> print(result.z.round(3))
+    [2.104]
     """
+    options = {name: value for name, value in locals().items() if name not in ("H", "z0")}
     began, z = time.perf_counter(), np.array(z0, float).ravel()
     if not 0 < len(z) <= MAX_UNKNOWNS or not np.isfinite(z).all():
         raise InputError(f"z0 must hold from 1 to {MAX_UNKNOWNS} finite numbers")
-    defaults: dict[str, Any] = {"lam_mesh": mesh, "initial_shot": False, "final_shot": False}
-    a, notes = reconciled(
-        Algorithm(mesh=mesh, triangulation=triangulation, **defaults | options), len(z)
-    )
+    options["lam_mesh"] = mesh if lam_mesh is None else lam_mesh
+    a, notes = reconciled(Algorithm(**options), len(z))
     for text in notes:
         warn(text)
 

@@ -4,8 +4,8 @@ cimport cython
 from libc.math cimport INFINITY, fabs
 from libc.string cimport memcpy, memset
 
-from numpy import array
-from numpy.linalg import inv
+from numpy import array, outer
+from numpy.linalg import inv, norm
 
 from shoot.integrators.memory cimport allocate, keep, keep_integers, numbers_of, to_array
 
@@ -99,6 +99,10 @@ cdef class VectorLabels(Labels):
         inverse = inverse_of_labels(to_array(self.labels, size * size), size, self.inverted)
         if inverse is None:
             return False
+        if self.inverted:
+            updated = to_array(self.inverse, size * size).reshape(size, size)
+            updated = updated + outer(to_array(self.v, size), to_array(self.u, size))
+            self.error = norm(updated - inverse) / norm(inverse)
         memcpy(self.inverse, numbers_of(inverse, size * size), size * size * sizeof(double))
         memset(self.u, 0, size * sizeof(double))
         self.inverted = True

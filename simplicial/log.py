@@ -37,4 +37,6 @@ class Log(Events):
         self.note(f"Homotopy norm at lambda= {number(r.lam)} : {number(r.norm)}")
         self.note(f"Criterion value: {' '.join(map(number, r.objective))}")
         self.note(f"Simplices: {r.simplices} Junction simplices: {r.junction_simplices}")
+        if r.labelling_error:
+            self.note(f"Largest labelling error: {r.labelling_error:.1E}")
         self.note(f"Homotopy calls: {r.evaluations}")

@@ -17,11 +17,23 @@ from mpl_toolkits.mplot3d.art3d import Line3DCollection
 from shoot.errors import InputError
 from shoot.formats.table import Table
 from shoot.report import plots
-from shoot.report.figures import BLUE, MANY_POINTS, RED, curve, label, new_figure, panels, style
+from shoot.report.figures import (
+    BLUE,
+    GREEN,
+    MANY_POINTS,
+    RED,
+    curve,
+    label,
+    new_figure,
+    panels,
+    style,
+)
+from shoot.report.stacks import joins_of
 
 _LAMBDA = r"$\lambda$"
 _MAX_EDGES = 200_000
 _DECADES = 4  # of the norm that a colour scale spans
+_ROUNDING = 1e-13
 _MAX_NAMED = 8  # solutions in a legend
 
 
@@ -35,6 +47,7 @@ def simplices_figure(table: Table) -> Figure:
     edges = corners[:, pairs].reshape(-1, 2, len(names) + 1)
     figure = new_figure(6.5, 5.5, f"Simplices along the path ({len(table.rows) // size} kept)")
     look: dict[str, Any] = {"color": BLUE, "lw": 0.5, "rasterized": len(edges) > MANY_POINTS}
+    zeros = np.roll(np.reshape(table.header.get("zeros", []), (-1, len(names) + 1)), -1, axis=1)
     if len(names) == 1:
         axes: Any = figure.add_subplot()
         axes.add_collection(LineCollection(list(edges), **look))
@@ -49,6 +62,9 @@ def simplices_figure(table: Table) -> Figure:
         axes.tick_params(labelsize=8)
         axes.locator_params(nbins=5)
         axes.set_box_aspect(None, zoom=0.9)
+    if len(zeros):
+        axes.plot(*zeros.T, color=RED, lw=1.6, zorder=10, label="path of zeros")
+        axes.legend(frameon=False, fontsize=8)
     return figure
 
 
@@ -111,7 +127,8 @@ def controls_figure(solutions: Sequence[tuple[str, Table]]) -> Figure:
     for axes, name, title in zip(grid, names, titles, strict=False):
         for (file, table), lam, colour in zip(solutions, lams, colours, strict=True):
             key = f"$\\lambda$ = {lam:.6g}" if len(set(lams)) == len(lams) else file
-            curve(axes, table.column("t"), table.column(name), colour, label=key)
+            joins = joins_of(table, name.rstrip("0123456789"))
+            curve(axes, table.column("t"), table.column(name), colour, label=key, drawstyle=joins)
         style(axes, label(labels, "t"), title)
     if len(solutions) <= _MAX_NAMED:
         figure.legend(
@@ -120,9 +137,43 @@ def controls_figure(solutions: Sequence[tuple[str, Table]]) -> Figure:
     return figure
 
 
+def with_counts(path: Table) -> Table:
+    """With the simplices that lead to each zero, up to the ratio of those that are kept."""
+    if "ratios" not in path.header:
+        return path
+    is_main = np.arange(len(path.rows)) < path.header["main_rows"]
+    steps = np.where(is_main, *path.header["ratios"])
+    rows = np.column_stack([path.rows, steps.cumsum() - steps])
+    return Table(path.kind, [*path.columns, "simplices"], rows, path.header)
+
+
+def matching_figure(table: Table) -> Figure:
+    """Of the discretised boundary value problem; they remain where the control is singular."""
+    t, *errors = np.array(table.header["matching"], float).T
+    # What is only the rounding of a component is drawn as zero.
+    y = np.abs(np.hstack([table.block("x"), table.block("p")])).max(axis=0, initial=0)
+    errors = [v * (np.abs(v) > _ROUNDING * size) for v, size in zip(errors, y, strict=True)]
+    labels = table.header.get("labels", {})
+    names = [item.name for stem in "xp" for item in plots.series(table, stem, labels)]
+    curves = plots.series(table, "psi", labels)[:1]
+    figure, grid = panels(
+        min(len(names) + len(curves), plots.MAX_PANELS), "Matching errors: node less integration"
+    )
+    for axes, item in zip(grid, curves, strict=False):
+        curve(axes, table.column("t"), item.values, GREEN)
+        axes.axhline(0, color="black", lw=0.5)
+        style(axes, label(labels, "t"), item.name)
+    for axes, name, values in zip(grid[len(curves) :], names, errors, strict=False):
+        curve(axes, t, values, marker="o", ms=3, lw=0.6)
+        style(axes, label(labels, "t"), f"error in {name}")
+    return figure
+
+
 def figures(table: Table) -> dict[str, Figure]:
     if table.kind == "path":
-        return {"path": plots.path_figure(table, "Zero path", marker="")}
+        return {"path": plots.path_figure(with_counts(table), "Zero path", marker="")}
+    if "matching" in table.header:
+        return plots.figures(table) | {"matching": matching_figure(table)}
     draw = {"simpath": simplices_figure, "valley": valley_figure, "plateau": plateau_figure}
     return {table.kind: draw[table.kind](table)} if table.kind in draw else plots.figures(table)
 

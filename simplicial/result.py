@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
@@ -18,12 +19,38 @@ if TYPE_CHECKING:
 
 @dataclass(kw_only=True, eq=False)
 class Result(Solution):
-    """The result of `simplicial.solve` and `simplicial.follow`."""
+    """What `simplicial.solve` and `simplicial.follow` return.
+
+    It has the attributes of `shoot.Result` down to ``trajectory``, and these.
+
+    Attributes
+    ----------
+    simplices, junction_simplices, refinement_simplices : int
+        Of the main path, of all junctions, and of a J3 or J4 refinement.
+    path_end : ndarray
+        z before any final shot.
+    path : ndarray
+        The zeros that were kept, as rows (lambda, z).
+    meshes : ndarray
+        Rows of lambda and the mesh size of each scaled unknown and of lambda: the first mesh, and
+        one after each level of an adaptive path.
+    labelling_error : float
+        The largest relative error that a check found in the labelling matrix's updated inverse.
+
+    Examples
+    --------
+    >>> result = simplicial.follow(lambda z, lam: z - 2 * lam, [0], mesh=0.5)
+    >>> print(result.path[[0, -1]].round(6) + 0)
+    [[0. 0.]
+     [1. 2.]]
+    """
 
     simplices: int
     junction_simplices: int
     refinement_simplices: int
     path_end: Array
+    labelling_error: float = unlisted(default=math.nan)
+    meshes: Array | None = unlisted(default=None)
     _outputs: dict[str, Table] = unlisted(default_factory=dict)
     _debriefing: str = unlisted(default="")
 

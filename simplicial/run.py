@@ -35,7 +35,7 @@ from .classes import Homotopy, needs_of
 from .defs import Settings, reconciled
 from .follower import Ending, Follower
 from .log import Log
-from .outputs import path_tables, sampler
+from .outputs import path_tables, sampler, solution_notes
 from .result import Result
 from .scaling import scaling
 from .walk import Stop
@@ -49,9 +49,26 @@ def solve(
     threads: int | None = None,
     log: bool = False,
 ) -> Result:
-    """Follow the homotopy in PREFIX.in and PREFIX.cfg, or the one that a Settings states.
+    """Follow the zeros of a shooting homotopy through a triangulation.
 
-    The arguments are those of `shoot.solve`.
+    Parameters
+    ----------
+    prefix : path or Settings
+        Of the files PREFIX.in and PREFIX.cfg; or their contents.
+    problem, interpret, threads, log
+        Those of `shoot.solve`.
+
+    Returns
+    -------
+    Result
+
+    Examples
+    --------
+    In the folder that ``shoot examples DIR`` writes:
+
+    >>> result = simplicial.solve("demo/demo")
+    >>> print(result.status, result.simplices, result.z.round(2))
+    approximate 30 [-1.41 -1.41]
     """
     settings, source, path = read_inputs(prefix, problem)
     return solve_settings(settings, source, path, interpret, threads, log)
@@ -256,6 +273,7 @@ class _Run:
             backend=self.problem.backend,
             trajectory=recording.trajectory,
             path_end=end,
+            _header=solution_notes(solution, recording, averaged),
             _outputs=outputs,
             _labels=self.problem.labels,
             _sample=sampler(solution, recording, end if averaged else z, lam, averaged),

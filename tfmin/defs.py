@@ -19,7 +19,33 @@ DEFAULT_INTERVALS = 200
 
 @dataclass(frozen=True, kw_only=True)
 class Settings(Validated):
-    """The contents of in.dat. `free` is 0-based, into y = (x, p)."""
+    """The contents of in.dat, checked, for n states. Indices count from 0 through y = (x, p).
+
+    Parameters
+    ----------
+    guess : sequence of float
+    free : sequence of int
+        The guess of the n unknowns, and their indices.
+    y0 : sequence of float
+        The 2n initial values; those of the unknowns are not used.
+    t0, tf : float
+        The interval.
+    par : sequence of float
+        The parameters of the routines.
+    intervals : int
+        Of the output.
+    scale : sequence of float
+        2n weights for the absolute tolerance; by default, 1.
+
+    Examples
+    --------
+    In the folder that ``shoot examples DIR`` writes:
+
+    >>> from dataclasses import replace
+    >>> settings = replace(tfmin.read_settings("tfmin/in.dat"), intervals=10)
+    >>> len(tfmin.solve(settings).t)
+    11
+    """
 
     guess: Sequence[float]
     free: Sequence[int]

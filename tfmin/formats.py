@@ -117,7 +117,24 @@ def read_input(
 
 
 def read_settings(file: PathLike = "in.dat") -> Settings:
-    """Read an in.dat or next.dat."""
+    """Read an input file of TfMin.
+
+    Parameters
+    ----------
+    file : path
+        An in.dat or a next.dat.
+
+    Returns
+    -------
+    Settings
+
+    Examples
+    --------
+    In the folder that ``shoot examples DIR`` writes:
+
+    >>> tfmin.read_settings("tfmin/in.dat").par[0]
+    60.0
+    """
     return read_input(Path(file))
 
 

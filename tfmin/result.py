@@ -23,7 +23,25 @@ if TYPE_CHECKING:
 
 @dataclass(kw_only=True, eq=False)
 class Result(Solution):
-    """The result of `tfmin.solve` and `tfmin.transfer`. The last three are None off an orbit."""
+    """What `tfmin.solve` returns.
+
+    It has the attributes of `shoot.Result` down to ``trajectory``, and these.
+
+    Attributes
+    ----------
+    tf, revolutions, thrust : float or None
+        Of a transfer: its hours, its turns of the true longitude, and its newtons.
+    residual : ndarray
+        The values of ``b2fun``.
+
+    Examples
+    --------
+    In the folder that ``shoot examples DIR`` writes:
+
+    >>> result = tfmin.solve("tfmin/in.dat")
+    >>> print(result.status, f"{result.revolutions:.2f}", result.x.shape[1])
+    converged 1.05 7
+    """
 
     tf: float | None = None
     revolutions: float | None = None
@@ -67,9 +85,17 @@ class Result(Solution):
         return self._target(None).with_suffix("")
 
     def save(self, prefix: PathLike | None = None) -> list[str]:
-        """Write out.dat and next.dat into a folder; by default, beside the input.
+        """Write out.dat and next.dat.
 
-        Given a file such as out-60N.dat, write that and next-60N.dat.
+        Parameters
+        ----------
+        prefix : path, optional
+            A folder, by default the input's. A file such as out-60N.dat gives next-60N.dat too.
+
+        Returns
+        -------
+        list of str
+            The names of the files.
         """
         out = self._target(prefix)
         following = out.with_name(

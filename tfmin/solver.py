@@ -52,10 +52,32 @@ def solve(
     interpret: bool = False,
     threads: int | None = None,
 ) -> Result:
-    """Solve the problem in an in.dat, or the one that a Settings states.
+    """Make one shot on a problem in TfMin's form. The costate equations are derived from p . f.
 
-    `problem` gives ffun, ufun and b2fun: a Python file, module or object, or a folder of Fortran.
-    By default it is the one such *Funs.py beside the input, or else the minimum-time transfer.
+    Parameters
+    ----------
+    prefix : path or Settings
+        An in.dat, or its contents.
+    problem : path, module or object, optional
+        It has ``ffun(t, x, u, par)``, ``ufun(t, x, p, par)`` and ``b2fun(y, par)``; or is a folder
+        of Fortran. By default, such a *Funs.py beside the input, or else the least-time transfer.
+    integrator : shoot.Integrator
+    steps : int
+    atol, rtol : float
+        The method, its number of fixed steps, and its tolerances if it chooses the steps.
+    interpret, threads
+        Those of `shoot.solve`.
+
+    Returns
+    -------
+    Result
+
+    Examples
+    --------
+    In the folder that ``shoot examples DIR`` writes:
+
+    >>> print(f"{tfmin.solve('tfmin/in.dat').tf:.5f} h")
+    14.80036 h
     """
     if threads is not None and threads < 1:
         raise InputError(f"the number of threads must be at least 1, not {threads}")

@@ -14,6 +14,7 @@ LABELS = {
     "t": "$t/t_f$",
     "x": [f"${name}$" for name in NAMES],
     "p": [f"$p_{{{name}}}$" for name in NAMES],
+    "flight": True,  # draw the altitude, the speed and the mass too
 }
 
 

@@ -105,7 +105,32 @@ def _section(text: str, names: list[str]) -> Section:
 
 @dataclass(kw_only=True, eq=False)
 class Manifolds(Result):
-    """The orbit's solution, with its manifolds; docs/analysis.md describes each field."""
+    """What `shoot.manifolds` returns: a `shoot.Result` of the periodic orbit, with its manifolds.
+
+    Attributes
+    ----------
+    period : float
+        The whole period.
+    monodromy : ndarray
+    components : list of str
+        The transition matrix of one period, and the names of its rows.
+    eigenvalues : ndarray
+        Of that matrix, the largest first. The JSON has pairs of the real and the imaginary part.
+    crossings : list
+        Of the sections. Each has ``manifold``, ``side``, ``phase``, ``section``, the time ``t``
+        from the start of its branch, and ``y`` = (x, p).
+    branches : list
+        The orbit, then each branch, with ``manifold``, ``side``, ``phase``, and the arrays ``t``
+        and ``y``. They are not in the JSON.
+
+    Examples
+    --------
+    In the folder that ``shoot examples DIR`` writes:
+
+    >>> result = shoot.manifolds("halo/halo", lam=0, branches=1)
+    >>> sorted({branch.manifold for branch in result.branches})
+    ['orbit', 'stable', 'unstable']
+    """
 
     period: float = math.nan
     components: list[str] = field(default_factory=list)

@@ -50,6 +50,23 @@ _CHECKS = 10  # of psi's sign in a step, if the file asks for none: the solution
 
 @dataclass(kw_only=True, eq=False)
 class StructureResult(Result):
+    """What `shoot.structure` returns: a `shoot.Result` of the problem with its arcs.
+
+    Its ``save`` writes that problem's input files too, by default as PREFIX-arcs.
+
+    Attributes
+    ----------
+    structure : list of int
+        The times structure: between two zeros, 2 for the entry of a singular arc, 3 for its exit.
+
+    Examples
+    --------
+    In the folder that ``shoot examples DIR`` writes:
+
+    >>> shoot.structure("regulator/regulator-reg").structure
+    [0, 2, 0]
+    """
+
     structure: list[int]
     _settings: Settings | None = unlisted(default=None)
 

@@ -13,7 +13,24 @@ EXTENSIONS = (".in", ".cont", ".sol", ".contpath")
 
 
 def read_settings(prefix: PathLike) -> Settings:
-    """Read PREFIX.in and PREFIX.cont."""
+    """Read PREFIX.in and PREFIX.cont.
+
+    Parameters
+    ----------
+    prefix : path
+        It may carry a folder or an extension.
+
+    Returns
+    -------
+    Settings
+
+    Examples
+    --------
+    In the folder that ``shoot examples DIR`` writes:
+
+    >>> shoot.read_settings("orbital/transfer-10N").steps
+    500
+    """
     prefix = split_prefix(prefix, EXTENSIONS)
     problem = infile.read(find(prefix, ".in"))
     path = contfile.read(find(prefix, ".cont"), len(problem.fields["guess"]))

@@ -1,7 +1,7 @@
 """The right-hand side, the steppers, and the driver that locates switchings."""
 
 from .averaging import averaged
-from .driver import Driver, Law
+from .driver import ROWS_A_STEP, Driver, Law
 from .enums import enumeration
 from .flow import Flow, IntegrationFailed
 from .loops import Rows

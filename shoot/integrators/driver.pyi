@@ -7,6 +7,8 @@ from .loops import Rows, Watchdog
 from .rhs import Model, Rhs
 from .stepper import Stepper
 
+ROWS_A_STEP: int
+
 class Law(IntEnum):
     FREE = 0
     SINGULAR = 2

@@ -35,7 +35,8 @@ cdef double SWITCH_PROGRESS = 1e-5
 # Two sides whose rates agree to this fraction are one smooth flow at that point.
 cdef double SAME_RATES = 1e-9
 # Adaptive steps are long, so a recorded one gives this many rows.
-cdef int ROWS_A_STEP = 4
+cdef int INTERVALS = 4
+ROWS_A_STEP = INTERVALS
 cdef int SIDES_DIFFER = 100  # not an Outcome
 cdef long long PROBE_GAP = 32  # the most fixed steps between two comparisons of the sides
 # An event in this last fraction of an arc is at its end, as far as the residual can tell.
@@ -431,8 +432,8 @@ cdef class Driver(Locator):
             return 0
         if not self.stepper.interpolating:
             self.stepper.dense(self.rhs.n)
-        for j in range(1, ROWS_A_STEP):
-            theta = end * j / ROWS_A_STEP
+        for j in range(1, INTERVALS):
+            theta = end * j / INTERVALS
             self.stepper.interpolate(theta, self.after, self.rhs.head)
             self.record(self.stepper.t0 + theta * self.stepper.h, self.after)
         return 0

@@ -31,3 +31,9 @@ class Options(NamedTuple):
 def _check_whole(name: str, value: Any, least: int, most: int) -> None:
     if not (hasattr(value, "__index__") and least <= operator.index(value) <= most):
         raise InputError(f"{name} must be from {least} to {most}, not {value!r}")
+
+
+def given_keywords(function: Any, arguments: dict[str, Any]) -> dict[str, Any]:
+    """Those with the default `...` that a call has given. None is no default, as it means free."""
+    optional = (name for name, default in function.__kwdefaults__.items() if default is ...)
+    return {name: arguments[name] for name in optional if arguments[name] is not ...}

@@ -17,6 +17,7 @@ from ..report.summary import listing
 from ..result import Result, unlisted
 from ..shooting import CHANGED, NOT_KEPT, is_unchanged
 from .extremals.extremal import Extremal
+from .options import given_keywords
 from .solution_tables import Sample
 from .source import Source
 
@@ -106,7 +107,51 @@ class _Kept:
 
 @dataclass(kw_only=True, eq=False)
 class StatedResult(Result):
-    """docs/stated.md describes each field."""
+    """What `shoot.optimize` returns: a `shoot.Result`, in your units and in true time.
+
+    ``objective[0]`` is the whole cost, and ``z`` is p(t0), tf and q. H = running cost + p . f is
+    minimised, so p(t0) is the cost's gradient in x0.
+
+    Attributes
+    ----------
+    tf : float
+    q : ndarray
+        The final time, and all the parameters.
+    method : str
+        "shooting" or "collocation".
+    error : float
+        An estimate of the cost's relative error.
+    arcs : list of dict
+        Each has ``kind`` ("free", "bang", "singular" or "boundary"), ``start``, ``end``, and the
+        names of the constraints that are ``active``.
+    touch_times : list of float
+        Where a state constraint is met at a single time.
+    jumps : list of dict
+        At each ``time``, p falls by ``size`` times the gradient of the ``constraint``.
+    constraints : ndarray
+        The values of ``path``, a row for each time.
+    multipliers : dict of ndarray
+        Of each bound and constraint, by its name, with a value for each time.
+    integrals, integral_multipliers, end_multipliers : ndarray
+        The cost gains each multiplier times its integral, or times its value of ``ends``.
+    phases : list
+        Each has ``name``, ``start``, ``end``, ``t``, ``x``, ``p``, ``u``, ``arcs`` and
+        ``end_multipliers``, as attributes and as items.
+    alternatives : list of float
+        The distinct costs that all ``starts`` found, the lowest first.
+
+    Examples
+    --------
+    >>> result = shoot.optimize(
+    ...     lambda t, x, u, q: u[0],
+    ...     running_cost=lambda t, x, u, q: u[0] ** 2,
+    ...     tf=1, x0=[0], xf=[1], u=[None],
+    ... )
+    >>> print(f"{result.objective[0]:.6f} {result.sensitivity['xf'][0]:.6f}")
+    1.000000 2.000000
+    >>> print(f"{result.continue_to(xf=[3]).objective[0]:.6f} {result.gain(0.5)[0, 0]:.6f}")
+    9.000000 -2.000000
+    """
 
     tf: float
     q: Array
@@ -145,13 +190,40 @@ class StatedResult(Result):
         """The alternatives of a single start."""
         return self.objective[:1] if self.success else []
 
-    def continue_to(self, *, time_limit: float | None = None, **entries: Any) -> StatedResult:
-        """A new, verified result for other numbers, from this extremal and with its code.
+    def continue_to(
+        self,
+        *,
+        t0: Any = ...,
+        tf: Any = ...,
+        x0: Any = ...,
+        xf: Any = ...,
+        x: Any = ...,
+        u: Any = ...,
+        q: Any = ...,
+        path_bounds: Any = ...,
+        ends_bounds: Any = ...,
+        integral_bounds: Any = ...,
+        phases: Any = ...,
+        time_limit: float | None = None,
+        **unknown: Any,
+    ) -> StatedResult:
+        """Solve again for other numbers, from this extremal and with its compiled code.
 
-        The keywords are entries of the statement, such as `x0`, `xf`, `t0`, `tf`, `q` or `u`. A
-        later `t0` drops what is past. This result is left as it is. `time_limit` is that of
-        `shoot.optimize`.
+        Parameters
+        ----------
+        t0, tf, x0, xf, x, u, q, path_bounds, ends_bounds, integral_bounds, phases : optional
+            New entries, as `shoot.optimize` takes them. A later `t0` drops what is past.
+        time_limit : float, optional
+            In seconds.
+        **unknown
+            Any other keyword is refused.
+
+        Returns
+        -------
+        StatedResult
+            A new, verified result. This one is left as it is.
         """
+        entries = given_keywords(StatedResult.continue_to, locals()) | unknown
         from .resolving.entry import continue_to
 
         return continue_to(self, entries, time_limit=time_limit)
@@ -187,9 +259,18 @@ class StatedResult(Result):
         return self.trajectory.psi
 
     def gain(self, t: ArrayLike) -> Array:
-        """The m by n matrix du/dx of the neighbouring extremals at a time, or one for each time.
+        """The feedback gain du/dx of the neighbouring extremals.
 
-        The rows of controls at a limit are 0. It is NaN where it is not defined.
+        Parameters
+        ----------
+        t : float or array
+            The times.
+
+        Returns
+        -------
+        ndarray
+            An m by n matrix for each time. The rows of controls at a limit are 0. It is NaN where
+            it is not defined, as on a singular arc.
         """
         from .resolving.gains import gain_at
 

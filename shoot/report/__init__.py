@@ -3,4 +3,4 @@
 from .log import Log, Silent, column, number
 from .progress import Progress
 
-ON_DEMAND = "figures", "orbit_plot", "plots", "summary", "sweep_plot"
+ON_DEMAND = "figures", "orbit_plot", "plots", "stacks", "summary", "sweep_plot"

@@ -107,6 +107,9 @@ class Log(Silent):
         if r.junction_times and len(r.t):
             self._junctions(r)
         self.print(f"Homotopy norm at lambda= {number(r.lam)} : {number(r.norm)}")
+        if self.settings.integration.adaptive:
+            counts = f"Accepted: {r.steps} Rejected: {r.rejected_steps}"
+            self.print(f"Integration steps: {r.steps + r.rejected_steps} {counts}")
         if self.settings.checks:
             self.print(f"Switchings detected... {' '.join(map(str, r._checks))}")
         if r.junction_times:

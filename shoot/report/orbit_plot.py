@@ -15,6 +15,7 @@ from .figures import BLUE, MANY_POINTS, RED, new_figure, style
 
 _DRAWN_REVOLUTIONS = 40  # of more, only every so many are drawn, or the figure would be one blot
 _POINTS_A_REVOLUTION = 180
+_HEIGHT = 0.5  # of the width, up to which a flat orbit is stretched
 
 
 def positions(elements: Array, L: Array) -> Array:
@@ -39,6 +40,14 @@ def broken_line(points: Array, intervals: Any) -> Array:
     """The points of these intervals, with NaN where the line is to be lifted."""
     rows = np.flatnonzero(np.append(intervals, False) | np.append(False, intervals))
     return np.insert(points[:, rows], np.flatnonzero(~intervals[rows[:-1]]) + 1, np.nan, axis=1)
+
+
+def _to_scale(space: Any) -> int:
+    """Give x and y one scale. Returns the whole factor by which z is stretched to be seen."""
+    x, y, z = np.ptp([space.get_xlim(), space.get_ylim(), space.get_zlim()], axis=1)
+    stretch = max(math.floor(_HEIGHT * max(x, y) / z), 1)
+    space.set_box_aspect((x, y, stretch * z), zoom=0.95)
+    return stretch
 
 
 def orbit_figure(table: Table, longitude: str, note: str = "") -> Figure:
@@ -77,11 +86,12 @@ def orbit_figure(table: Table, longitude: str, note: str = "") -> Figure:
     names = [f"${axis}$" + (f" ({unit}" if unit else "") for axis in "xyz"]
     flat.set_aspect("equal")
     style(flat, *names[:2])
+    stretch = _to_scale(space)
+    names[2] += f", stretched {stretch} times" * (stretch > 1)
     space.set(xlabel=names[0], ylabel=names[1], zlabel=names[2])
     space.tick_params(labelsize=8)
     space.locator_params(nbins=5)
     space.view_init(22, -55)
-    space.set_box_aspect((1.2, 1, 0.55), zoom=0.85)
     space.zaxis.labelpad = 0
     # The layout leaves no room for the labels of a 3D axis.
     figure.get_layout_engine().set(rect=(0, 0, 0.96, 1))  # type: ignore[union-attr, call-arg]

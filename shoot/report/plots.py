@@ -21,12 +21,23 @@ from .stacks import MAX_MARKS, MAX_PANELS, Series, columns_figure, series
 from .stated_plot import stated_figures
 
 _DETAIL_MARKS = 16
+_SHADED: dict[str, Any] = {"color": AMBER, "alpha": 0.18, "lw": 0}
 
 
 def with_norm(controls: list[Series]) -> list[Series]:
     if len(controls) < 2:
         return controls
-    return [*controls, Series("$|u|$", np.linalg.norm([u.values for u in controls], axis=0), "u")]
+    length = np.linalg.norm([u.values for u in controls], axis=0)
+    return [*controls, controls[0]._replace(name="$|u|$", values=length)]
+
+
+def step_sizes(table: Table) -> list[Series]:
+    """The accepted steps of an integrator that chooses them, at each row."""
+    steps = np.abs(np.diff(table.column("t"))) * table.header.get("rows_a_step", 0)
+    if not len(taken := np.flatnonzero(steps)):
+        return []
+    ahead = np.searchsorted(taken, np.arange(len(table.rows))).clip(max=len(taken) - 1)
+    return [Series("step", steps[taken[ahead]], "step", "steps-post")]
 
 
 def singular_spans(table: Table) -> list[tuple[float, float]]:
@@ -52,20 +63,36 @@ def solution_figure(table: Table, note: str = "") -> Figure:
     if len(switchings) > MAX_MARKS:
         note = f", with {len(switchings)} switchings; a band is the range of a fast oscillation"
     controls = with_norm(series(table, "u", labels)) + series(table, "psi", labels)
+    controls += step_sizes(table)
     groups = [("State", series(table, "x", labels)), ("Costate", series(table, "p", labels))]
     heading = "Control and switching function" if table.names("psi") else "Control"
     figure = columns_figure(t, label(labels, "t"), [*groups, (heading, controls)], title + note)
     marks, spans = switchings if len(switchings) <= MAX_MARKS else [], singular_spans(table)
     dotted: dict[str, Any] = {"color": GREY, "lw": 0.5, "ls": ":"}
-    shaded: dict[str, Any] = {"color": AMBER, "alpha": 0.18, "lw": 0}
     for axes in figure.axes:
         if marks:
             axes.vlines(marks, 0, 1, transform=axes.get_xaxis_transform(), zorder=0, **dotted)
         for span in spans:
-            axes.axvspan(*span, **shaded)
+            axes.axvspan(*span, **_SHADED)
     keys = [Line2D([], [], label="switching", color=GREY, lw=1, ls=":")] if marks else []
-    if handles := [*keys, Patch(label="singular arc", **shaded)] if spans else keys:
+    if handles := [*keys, Patch(label="singular arc", **_SHADED)] if spans else keys:
         figure.legend(handles=handles, loc="lower center", ncols=2, frameon=False)
+    return figure
+
+
+def flight_figure(table: Table) -> Figure:
+    """Of the states position, velocity and mass."""
+    x, labels = table.block("x"), table.header["labels"]
+    radius, speed = np.linalg.norm(x[:, :3], axis=1), np.linalg.norm(x[:, 3:6], axis=1)
+    curves = {"altitude, $|r| - |r_0|$": radius - radius[0], "speed": speed, "mass": x[:, 6]}
+    figure, grid = panels(len(curves), "The flight")
+    for axes, (name, values) in zip(grid, curves.items(), strict=True):
+        curve(axes, table.column("t"), values)
+        for span in singular_spans(table):
+            axes.axvspan(*span, label="singular arc", **_SHADED)
+        style(axes, label(labels, "t"), name)
+    if singular_spans(table):
+        grid[-1].legend(handles=grid[-1].patches[:1], frameon=False, fontsize=8)
     return figure
 
 
@@ -122,9 +149,11 @@ def figures(table: Table) -> dict[str, Figure]:
     drawn = {"sol": solution_figure(table)}
     if len(table.header.get("switch_times", ())) > MAX_MARKS and len(table.rows):
         drawn["detail"] = solution_figure(detail(table), f": {_DETAIL_MARKS} of its switchings")
-    longitude = table.header.get("labels", {}).get("orbit")
-    if longitude in table.columns and len(table.names("x")) >= 5 and len(table.rows) > 1:
-        drawn["orbit"] = orbit_figure(table, longitude)
+    labels, states = table.header.get("labels", {}), len(table.names("x")) * (len(table.rows) > 1)
+    if labels.get("orbit") in table.columns and states >= 5:
+        drawn["orbit"] = orbit_figure(table, labels["orbit"])
+    if labels.get("flight") and states >= 7:
+        drawn["flight"] = flight_figure(table)
     return drawn
 
 

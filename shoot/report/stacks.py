@@ -9,23 +9,29 @@ from matplotlib.figure import Figure
 
 from ..arrays import Array
 from ..formats.table import Table
-from .figures import BLUE, GREEN, RED, curve, label, new_figure, style
+from .figures import BLUE, GREEN, GREY, RED, curve, label, new_figure, style
 
 MAX_PANELS = 12  # in one column or grid; further components are left out
 MAX_MARKS = 60  # more switchings than this would hide the curves
-COLOURS = {"u": RED, "psi": GREEN}  # by role; any other curve is blue
+COLOURS = {"u": RED, "psi": GREEN, "step": GREY}  # by role; any other curve is blue
 
 
 class Series(NamedTuple):
     name: str
     values: Array
     role: str = ""  # the stem of its column
+    joins: str = "default"  # matplotlib's drawstyle
+
+
+def joins_of(table: Table, stem: str) -> str:
+    """A control that is held from each row to the next is drawn in steps."""
+    return "steps-post" if stem == "u" and table.header.get("held_control") else "default"
 
 
 def series(table: Table, stem: str, labels: Any) -> list[Series]:
     names = table.names(stem)
     return [
-        Series(label(labels, stem, i, len(names)), table.column(n), stem)
+        Series(label(labels, stem, i, len(names)), table.column(n), stem, joins_of(table, stem))
         for i, n in enumerate(names)
     ]
 
@@ -49,13 +55,15 @@ def columns_figure(
     for place, (heading, items) in enumerate(columns):
         grid = outer[place].subgridspec(len(items), 1, hspace=0.25)
         stack = grid.subplots(sharex=True, squeeze=False)[:, 0]
-        for axes, (name, values, role) in zip(stack, items, strict=True):
-            curve(axes, t, values, COLOURS.get(role, BLUE))
+        for axes, (name, values, role, joins) in zip(stack, items, strict=True):
+            if role == "step":
+                axes.set_yscale("log")
+            curve(axes, t, values, COLOURS.get(role, BLUE), drawstyle=joins)
             if role == "psi":
                 axes.axhline(0, color="black", lw=0.5)
             axes.margins(x=0)
             style(axes, time_label if axes is stack[-1] else "", name)
             axes.yaxis.set_label_coords(-0.22, 0.5)
-            axes.locator_params(nbins=5)
+            axes.locator_params("x" if role == "step" else "both", nbins=5)
         stack[0].set_title(heading, fontsize=10, y=1)
     return figure

@@ -12,5 +12,5 @@ from .sampling import CHANGED, NOT_KEPT, KeptExtremal, is_unchanged, run_sampled
 from .segments import growth_of, with_segments
 from .shooter import Shooter, coarsens, is_long, make_driver, noise_of
 from .system import Evaluator, available_threads
-from .trajectory import Recording, Trajectory, explain_failure, record
+from .trajectory import Recording, Trajectory, explain_failure, record, steps_header
 from .units import units_of

@@ -8,8 +8,9 @@ from typing import Any
 import numpy as np
 
 from ..arrays import Array
+from ..defs import Integration
 from ..formats.table import Table, numbered
-from ..integrators import REASONS, Kind, Model, Outcome
+from ..integrators import REASONS, ROWS_A_STEP, Kind, Model, Outcome
 from ..problem import Problem, Samples
 from ..records import frozen
 from .function import Formulation
@@ -98,6 +99,11 @@ def record(
         driver.stepper.accepted,
         driver.stepper.rejected,
     )
+
+
+def steps_header(integration: Integration) -> dict[str, Any]:
+    """For a solution's table, whose rows then tell the sizes of variable steps."""
+    return {"rows_a_step": ROWS_A_STEP} if integration.adaptive else {}
 
 
 def explain_failure(problem: Problem, function: Formulation, z: Array, lam: float) -> str:

@@ -17,6 +17,7 @@ from ..errors import InputError, warn
 from ..formats import PathLike
 from ..formats import sweep_table as tables
 from ..formats.sweep_table import SOLVED, Row
+from ..optimize import given_keywords
 from ..report import Progress
 from .bundle import pack
 from .cases import MAX_CASES, Case, Grid, Outcome, Vary
@@ -34,18 +35,55 @@ _SAME_ROOT = 1e-5  # relative, in each unknown
 
 @dataclass(frozen=True)
 class Sweep:
-    """The result of `shoot.sweep`. A row is a dict with the table's columns as its keys."""
+    """What `shoot.sweep` returns.
+
+    Attributes
+    ----------
+    columns : list of str
+        "case", the varied names, "start", "status", "norm", the objectives and the unknowns,
+        "rank", "message" and "inputs".
+    rows : list of dict
+        One for each case, in order, with the columns as its keys.
+    roots : list of dict
+        For each point of the grid, the rows of its distinct roots, best first, with a "count".
+
+    Examples
+    --------
+    In the folder that ``shoot examples DIR`` writes:
+
+    >>> found = shoot.sweep("demo/demo-shot", starts=8, seed=1)
+    >>> round(found.roots[0]["z1"], 2)
+    -1.41
+    """
 
     columns: list[str]
     rows: list[Row]  # one for each case, in order
     roots: list[Row]  # for each point of the grid, its distinct roots, best first; with a `count`
 
     def save(self, file: PathLike) -> None:
-        """Write the table as CSV."""
+        """Write the table.
+
+        Parameters
+        ----------
+        file : path
+            A CSV file.
+        """
         tables.write(Path(file), self.columns, self.rows)
 
     def plot(self, file: PathLike | None = None) -> dict[str, Figure]:
-        """The objective against the first varied value, as `Result.plot` saves or shows it."""
+        """Draw the objective against the first varied value.
+
+        Parameters
+        ----------
+        file : path, optional
+            A .png, .svg or .pdf. The first figure takes this name, and the others add their own to
+            it. Without it, they are shown if there is a screen.
+
+        Returns
+        -------
+        dict of matplotlib.figure.Figure
+            By name.
+        """
         from ..report.figures import present
         from ..report.sweep_plot import figures
 
@@ -73,16 +111,80 @@ def sweep(
     segments: int | None = None,
     continuation: str = "discrete",
     progress: bool = False,
-    **stated: Any,
+    dynamics: Any = ...,
+    running_cost: Any = ...,
+    terminal_cost: Any = ...,
+    path: Any = ...,
+    ends: Any = ...,
+    integrands: Any = ...,
+    t0: Any = ...,
+    tf: Any = ...,
+    x0: Any = ...,
+    xf: Any = ...,
+    x: Any = ...,
+    u: Any = ...,
+    q: Any = ...,
+    path_bounds: Any = ...,
+    ends_bounds: Any = ...,
+    integral_bounds: Any = ...,
+    phases: Any = ...,
+    guess: Any = ...,
+    method: Any = ...,
+    intervals: Any = ...,
+    **unknown: Any,
 ) -> Sweep:
-    """Solve a grid of cases, such as vary={"par1": [10, 5, 1]}, each from `starts` guesses.
+    """Solve one problem for a grid of values, or from many guesses.
 
-    The keywords are the options of `shoot sweep`. The cases run on `workers` local processes, on
-    the Dask cluster at `scheduler`, or on any `executor`. A `table` that exists is resumed.
+    Parameters
+    ----------
+    prefix : path, Settings or model
+        Input files, as `shoot.solve` takes them; or a model, as `shoot.optimize` does.
+    problem : optional
+        That of `shoot.solve`.
+    vary : dict, or sequence of str
+        Such as ``{"par1": [10, 5]}`` or ``["par1=10:5:6"]``; several names form a grid. Input files
+        have parN, ciN, cfN and timeN, and a model t0, tf, qN, x0N, xfN, tfN and durationN. N counts
+        from 1.
+    warm : bool
+        Reach each case from its neighbour's solution.
+    starts, seed : int
+    spread : float
+        Input files only: so many guesses for each case, from this seed, within `spread` times the
+        size of each unknown.
+    maximize : bool
+        Rank the roots with the largest objective first.
+    workers : int
+    scheduler : str, optional
+    executor : concurrent.futures.Executor, optional
+        Where the cases run: local processes, the Dask cluster at this address, or any executor.
+    table : path, optional
+        A CSV file, which gains a row as each case ends. One that exists is resumed.
+    timeout : float, optional
+        Seconds for each case.
+    interpret, segments, continuation
+        Those of `shoot.solve`.
+    progress : bool
+        Show a bar on a terminal.
+    dynamics, running_cost, terminal_cost, path, ends, integrands, guess, method, intervals
+        For a model, those of `shoot.optimize`.
+    t0, tf, x0, xf, x, u, q, path_bounds, ends_bounds, integral_bounds, phases
+        Likewise.
+    **unknown
+        Any other keyword is refused.
 
-    `prefix` and `problem` are those of `shoot.solve`. Or `prefix` is a model, and the further
-    keywords are those of `shoot.optimize`; then `vary` names t0, tf, q1, x01, xf1 and so on.
+    Returns
+    -------
+    Sweep
+
+    Examples
+    --------
+    In the folder that ``shoot examples DIR`` writes:
+
+    >>> found = shoot.sweep("orbital/transfer-10N", vary={"par1": [10, 10.5]}, warm=True)
+    >>> [round(row["objective1"], 1) for row in found.rows]
+    [121.2, 120.0]
     """
+    stated = given_keywords(sweep, locals()) | unknown
     shooting = {"problem": problem, "starts": starts, "seed": seed, "spread": spread}
     shooting |= {"maximize": maximize, "interpret": interpret}
     shooting |= {"segments": segments, "continuation": continuation}

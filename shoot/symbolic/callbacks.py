@@ -5,6 +5,7 @@ from __future__ import annotations
 import contextlib
 import ctypes
 import functools
+import inspect
 import math
 import sys
 import warnings
@@ -272,3 +273,29 @@ def external(f: Callable[..., Any]) -> Callable[..., Any]:
     if not callable(f):
         raise TypeError(f"external takes a function, not {type(f).__name__}")
     return f if isinstance(f, External) else External(f)
+
+
+# Outside the function, for the reason given at `gradient`.
+external.__doc__ = f"""{inspect.getdoc(external)}
+
+Parameters
+----------
+f : callable
+
+Returns
+-------
+callable
+    To be called in its place.
+
+Examples
+--------
+>>> from scipy.special import j1
+>>> drag = shoot.external(j1)
+>>> result = shoot.optimize(
+...     lambda t, x, u, q: u[0] - drag(x[0]),
+...     running_cost=lambda t, x, u, q: u[0] ** 2,
+...     tf=1, x0=[0], xf=[1], u=[None],
+... )
+>>> print(result.status, result.backend)
+converged compiled
+"""

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import contextlib
+import inspect
 import math
 import warnings
 from collections.abc import Callable, Iterator
@@ -88,6 +89,29 @@ def gradient(f: Callable[[Any], Any], x: Any) -> Any:
             else:
                 slopes = _judged(near, value, slopes, audit, getattr(f, "__code__", None))
     return slopes.reshape(point.shape) if point.ndim else slopes[0]
+
+
+# A sweep's table records the code of what a routine calls, with its docstring. Stored tables resume
+# only while the function above stays as it is.
+gradient.__doc__ = f"""{inspect.getdoc(gradient)}
+
+Parameters
+----------
+f : callable
+    It takes an array like `x`, and returns a number.
+x : array
+    The point.
+
+Returns
+-------
+ndarray
+    Of the shape of `x`.
+
+Examples
+--------
+>>> print(shoot.gradient(lambda x: x[0] ** 2 * x[1], [3, 5]))
+[30.  9.]
+"""
 
 
 @contextlib.contextmanager

@@ -244,3 +244,23 @@ def test_a_conflict_is_solved_as_its_warning_says(options, words, same_as):
     expected = follow(curved, START, **same_as)
     assert np.array_equal(result.z, expected.z)
     assert np.array_equal(result.path, expected.path)
+
+
+def test_the_meshes_of_an_adaptive_path_are_reported():
+    """One unknown moves 16 times as fast as the other, so the meshes part until that is even."""
+    result = follow(
+        lambda z, lam: z - [16 * lam, lam], [0.001, 0.002], follow_mode=2, thresholds=(1.5, 0.5, 0)
+    )
+    first = [[0, 0.1, 0.1, 0.1], [0.1, 0.2, 0.05, 0.1], [0.2, 0.4, 0.025, 0.1]]
+    assert result.meshes[:3] == pytest.approx(np.array(first))
+    assert result.meshes[-1] == pytest.approx([0.9, 0.4, 0.025, 0.1])
+
+
+def test_the_labelling_error_is_the_rounding_that_a_check_finds():
+    def error(every):
+        def H(z, lam):
+            return MATRIX @ (z + np.sin(z) / 2 - 5 * lam)
+
+        return follow(H, [0.01] * 3, mesh=0.02, follow_mode=-1, check_every=every).labelling_error
+
+    assert error(10**6) == 0 < error(500) < 1e-11

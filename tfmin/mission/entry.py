@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 import time
 from collections.abc import Callable, Mapping
-from dataclasses import replace
+from dataclasses import fields, replace
 from datetime import datetime
 from pathlib import Path
 from typing import Any
@@ -17,6 +17,7 @@ from shoot.formats import PathLike
 from shoot.result import Interrupted
 from shoot.run import INTERRUPTED
 
+from ..defs import Transfer
 from ..search import final_longitude
 from ..search.transfers import CUT_SHORT, find_transfer
 from . import ephemeris
@@ -50,21 +51,89 @@ def transfer(
     dry_mass: float = 0.0,
     interpret: bool = False,
     time_limit: float | None = None,
-    **values: float,
+    mass: float | None = None,
+    beta: float | None = None,
+    mu: float | None = None,
+    P0: float | None = None,
+    ex0: float | None = None,
+    ey0: float | None = None,
+    hx0: float | None = None,
+    hy0: float | None = None,
+    L0: float | None = None,
+    Pf: float | None = None,
+    exf: float | None = None,
+    eyf: float | None = None,
+    hxf: float | None = None,
+    hyf: float | None = None,
+    **unknown: float,
 ) -> TransferResult:
-    """The shortest transfer that a search finds, or the least fuel in `days`. It needs no guess.
+    """Find a low-thrust transfer of least time, or of least fuel. It needs no guess.
 
-    This is the best found, not a proven optimum. `revolutions` picks the extremal nearest to that
-    number instead. `start` and `target` hold a, e, i, raan and argp, and nu for the start, in km
-    and degrees. `isp` is in seconds, `epoch` in UTC, and `oem` names an ephemeris to write.
-    `time_limit` ends the search after so many seconds, with the best transfer so far, or as
-    `stopped`.
+    The answer is the best extremal found, and not a proven optimum.
 
-    The other keywords replace the manual's values, in Mm, hours and kg: beta, mu, mass, P0, ex0,
-    ey0, hx0, hy0, L0, Pf, exf, eyf, hxf and hyf.
+    Parameters
+    ----------
+    thrust : float
+        In newtons.
+    start, target : dict, optional
+        Two of a, e and the altitudes hp and ha, or one length for a circle; and i, raan, argp, with
+        nu for the start. They are in km and degrees, and 0 if left out. None frees an element of
+        the target, and ``"rest": None`` all that are left out.
+    isp : float, optional
+        The specific impulse, in seconds.
+    days : float, optional
+        Ask for the least fuel in this time.
+    j2, eclipse : bool
+        Include the body's oblateness; use no thrust in the Earth's shadow.
+    epoch : str or datetime, optional
+        Of the start, in UTC. Eclipses need it.
+    mean : bool
+        Both orbits are in mean elements, and not osculating ones.
+    min_altitude : float, optional
+        A floor on the whole path, in km; by default, 0.
+    body : str or dict, optional
+        "earth", "moon", "mars" or "sun"; or its mu, radius, j2 and name, in km and s.
+    oem : path, optional
+        An ephemeris to write.
+    revolutions : float, optional
+        Pick the extremal nearest to so many, for a Keplerian transfer of least time.
+    dry_mass : float
+        A transfer that would leave fewer kg is refused.
+    interpret : bool
+        Use no compiled code.
+    time_limit : float, optional
+        Seconds after which the search ends, with the best transfer so far.
+    mass : float, optional
+        At the start, in kg; by default, 1500.
+    beta, mu : float, optional
+        In place of `isp` and `body`: 1 over the exhaust velocity, and mu, in Mm and hours.
+    P0, ex0, ey0, hx0, hy0, L0, Pf, exf, eyf, hxf, hyf : float, optional
+        In place of `start` and `target`: equinoctial elements, in Mm and radians. The defaults are
+        those of TfMin's manual, from a transfer orbit to the geostationary one.
+    **unknown
+        Any other keyword is refused.
+
+    Returns
+    -------
+    TransferResult
+
+    Raises
+    ------
+    InputError
+        For bad terms, too little time or fuel, or a target that J2's drift puts out of reach.
+
+    Examples
+    --------
+    >>> result = tfmin.transfer(
+    ...     thrust=0.1, mass=200, isp=1500, j2=True, mean=True,
+    ...     start={"hp": 500, "i": 53}, target={"hp": 560, "i": 53, "raan": None},
+    ... )
+    >>> print(result.status, f"{result.days:.2f} days, {result.delta_v:.0f} m/s")
+    converged 0.76 days, 33 m/s
     """
-    deadline = Deadline(time_limit)
-    given = {"thrust": thrust} | values
+    arguments, deadline = locals(), Deadline(time_limit)
+    values = {item.name: arguments[item.name] for item in fields(Transfer)}
+    given = {k: v for k, v in values.items() if v is not None} | {"thrust": thrust} | unknown
     mission = state_mission(
         given, start, target, isp, days, j2, eclipse, epoch, mean, min_altitude, body
     )

@@ -46,6 +46,27 @@ LABELS = orbit.LABELS | {
 
 @dataclass(kw_only=True, eq=False)
 class TransferResult(Result):
+    """What `tfmin.transfer` returns: a `tfmin.Result`, whose ``t`` is a fraction of ``tf``.
+
+    Attributes
+    ----------
+    days, fuel, delta_v : float
+        In days, kg and m/s. These and the rest are None if no transfer was found.
+    arrival : dict
+        The last orbit's a, e, i, raan, argp, nu, hp and ha, in km and degrees.
+    lowest_altitude : float
+        Of the whole path, in km.
+    eclipses : list of tuple
+    shadow_hours : float
+        The hours of each entry and exit, and the time in the shadow, if eclipses were asked for.
+
+    Examples
+    --------
+    >>> result = tfmin.transfer(60)
+    >>> print(f"{result.fuel:.2f} kg; {result.cartesian(result.tf)[6]:.2f} kg are left")
+    163.42 kg; 1336.58 kg are left
+    """
+
     fuel: float | None = None
     delta_v: float | None = None
     eclipses: list[tuple[float, float]] = field(default_factory=list)
@@ -78,6 +99,7 @@ class TransferResult(Result):
         return {name: values[name] for name in _FIRST} | values
 
     def continue_to(self, **changes: Any) -> Result:
+        """Refuse: a mission is solved again by `tfmin.transfer`."""
         raise InputError("a mission is solved again by tfmin.transfer, with its new numbers")
 
     def _flown(self) -> Flight:
@@ -102,21 +124,50 @@ class TransferResult(Result):
         return Flight(t, fine.x[:, :6], fine.p[:, :6], mass, newtons, data.mu)
 
     def cartesian(self, t: Any) -> Array:
-        """Position (km), velocity (km/s), mass (kg) and thrust (N), t hours from the start.
+        """The flight in the inertial frame.
 
-        An array of times gives a row of ten for each.
+        Parameters
+        ----------
+        t : float or array
+            Hours from the start.
+
+        Returns
+        -------
+        ndarray
+            Position (km), velocity (km/s), mass (kg) and thrust (N): ten values for each time.
         """
         return self._flown().cartesian(t)
 
     def save_oem(self, file: PathLike) -> str:
-        """Write the trajectory as a CCSDS orbit ephemeris message."""
+        """Write a CCSDS orbit ephemeris message, with a segment for each thrust arc and coast.
+
+        Parameters
+        ----------
+        file : path
+
+        Returns
+        -------
+        str
+            Its name.
+        """
         flight, mission = self._flown(), self._mission
         switchings = flight.hours[-1] * np.array(self.switch_times)
         path = ephemeris.write(Path(file), flight, switchings, mission.epoch, mission.body)
         return self._noted([str(path)])[0]
 
     def save(self, prefix: PathLike | None = None) -> list[str]:
-        """Write out.dat; and next.dat, if `tfmin solve` can state this transfer."""
+        """Write out.dat; and next.dat, if `tfmin solve` can state this transfer.
+
+        Parameters
+        ----------
+        prefix : path, optional
+            A folder, by default the input's. A file such as out-60N.dat gives next-60N.dat too.
+
+        Returns
+        -------
+        list of str
+            The names of the files.
+        """
         if self._is_manuals:
             written = super().save(prefix)
         else:
