@@ -139,6 +139,8 @@ def check(runs: Runs, run: dict[str, Any]) -> Iterator[dict[str, Any]]:
         note, value, skipped = row.get("reason", ""), math.nan, False
         try:
             value = runs.value(run["name"], row["value"])
+            if "plus" in row:
+                value += runs.value(run["name"], row["plus"])
             if "over" in row:
                 value /= runs.value(row["over"], row["value"]) or math.nan
             if "times" in row:
@@ -157,6 +159,7 @@ def check(runs: Runs, run: dict[str, Any]) -> Iterator[dict[str, Any]]:
             "tolerance": tolerance,
             "verdict": "skipped" if skipped else passed if met else "MISMATCH",
             "note": note,
+            "departs": run.get("departs", ""),
         }
 
 
@@ -199,7 +202,11 @@ def main() -> int:
         for run in cases:
             sources = [item.get("source", "") for item in (run, *run.get("rows", ()))]
             chosen = args.filter.lower() in " ".join([run["name"], *sources]).lower()
-            for row in check(runs, run) if chosen and (run.get("quick") or not args.quick) else ():
+            if not (chosen and (run.get("quick") or not args.quick)):
+                continue
+            if "departs" in run and not args.json:
+                print(f"{'':22} {run['name']} departs from the publication: {run['departs']}")
+            for row in check(runs, run):
                 rows.append(row)
                 if not args.json:
                     show(row)
