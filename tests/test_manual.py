@@ -110,16 +110,23 @@ def test_tutorial(checkout):
         assert (checkout / name).stat().st_size > 1000
 
 
-def test_library(checkout):
-    follow("docs/library.md", checkout)
-    assert (checkout / "transfer.pdf").read_bytes().startswith(b"%PDF")
+# The pages whose commands run among the samples. The benchmark's are too slow for a test.
+AMONG_SAMPLES = {"analysis", "gallery", "hard-problems", "library", "methods", "stated", "sweeps"}
+WITH_EXAMPLES = [
+    page.stem
+    for page in PAGES[1:]
+    if FENCE.search(page.read_text(encoding="utf-8"))
+    and page.stem not in ("tutorial", "performance")
+]
 
 
-@pytest.mark.parametrize(
-    "page", ["hard-problems.md", "missions.md", "phases.md", "recipes.md", "solving-again.md"]
-)
+@pytest.mark.parametrize("page", WITH_EXAMPLES)
 def test_other_pages(checkout, page):
-    follow(f"docs/{page}", checkout)
+    if page in AMONG_SAMPLES:
+        shell("shoot examples written && mv written/* .", checkout)
+    follow(f"docs/{page}.md", checkout)
+    for picture in re.findall(r"\(gallery/(.*?)\)", prose(ROOT / f"docs/{page}.md")):
+        assert list(checkout.rglob(picture))
 
 
 def prose(page):
