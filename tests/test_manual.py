@@ -110,13 +110,13 @@ def test_tutorial(checkout):
         assert (checkout / name).stat().st_size > 1000
 
 
-# The pages whose commands run among the samples. The benchmark's are too slow for a test.
+# The pages whose commands run among the samples.
 AMONG_SAMPLES = {"analysis", "gallery", "hard-problems", "library", "methods", "stated", "sweeps"}
 WITH_EXAMPLES = [
-    page.stem
+    pytest.param(page.stem, marks=[pytest.mark.slow] * (page.stem in ("gallery", "hard-problems")))
     for page in PAGES[1:]
     if FENCE.search(page.read_text(encoding="utf-8"))
-    and page.stem not in ("tutorial", "performance")
+    and page.stem not in ("tutorial", "performance")  # tested above; and an hour's benchmark
 ]
 
 

@@ -41,6 +41,7 @@ def test_averaged_times_against_an_independent_computation(terms, days):
     assert averaged_days(**terms) == approx(days, rel=1e-3)
 
 
+@pytest.mark.slow
 def test_a_raise_in_low_orbit():
     result = tfmin.transfer(**missions.LOW_ORBIT)
     assert result.status == "converged"
@@ -111,6 +112,7 @@ def test_a_node_that_drift_puts_out_of_reach():
     assert "raan=0 (the default)" in str(error.value)
 
 
+@pytest.mark.slow
 def test_petropoulos_e_stays_above_the_floor():
     result = tfmin.transfer(**missions.PETROPOULOS_E)
     assert result.status == "approximate"
@@ -120,6 +122,7 @@ def test_petropoulos_e_stays_above_the_floor():
     assert_flies(result, missions.PETROPOULOS_E)
 
 
+@pytest.mark.slow
 def test_the_ground_is_a_floor_for_the_manuals_search_too():
     terms = missions.PETROPOULOS_E | {"thrust": 8, "min_altitude": 0}
     with pytest.warns(shoot.ShootWarning, match="dips below 100 km"):
