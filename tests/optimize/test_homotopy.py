@@ -31,12 +31,14 @@ def flown(result, dynamics):
     return x
 
 
+@pytest.mark.slow
 def test_earth_to_dionysus_has_the_published_mass():
     result = shoot.optimize(SAMPLES / "dionysus.py")
     assert cost(result) == approx(-0.67958, abs=5e-6)
     assert sum(arc["active"] == ["path1"] for arc in result.arcs) == 6
 
 
+@pytest.mark.slow
 def test_a_transfer_between_lyapunov_orbits_can_be_flown():
     model = runpy.run_path(str(SAMPLES / "lyapunov.py"))
     result = shoot.optimize(SAMPLES / "lyapunov.py")
@@ -76,6 +78,7 @@ def test_thirty_burns_of_an_oscillator_cost_what_a_linear_program_finds():
     assert steps.fun - 1e-3 < cost(result) <= steps.fun
 
 
+@pytest.mark.slow
 def test_a_robot_with_two_jets_has_short_singular_arcs():
     """Betts has 7.91015 from a mesh; the further digits are from shooting on its junctions."""
 
@@ -95,6 +98,7 @@ def test_a_robot_with_two_jets_has_short_singular_arcs():
     assert "singular" in [arc["kind"] for arc in result.arcs]
 
 
+@pytest.mark.slow
 def test_two_discs_that_overlap_are_not_leapt_over():
     """At a constant speed, the cost is half the squared length: two tangents, and an arc."""
 

@@ -14,7 +14,12 @@ import shoot
 
 # Each way meets two families, and each family two ways.
 QUICK = [
-    (FAMILIES[(i + shift) % len(FAMILIES)], 0, way)
+    pytest.param(
+        FAMILIES[(i + shift) % len(FAMILIES)],
+        0,
+        way,
+        marks=[pytest.mark.slow] * (shift == 4 or way == "interpreted"),
+    )
     for shift in (2, 4)
     for i, way in enumerate(WAYS)
 ]

@@ -73,6 +73,7 @@ def test_chattering_is_named_and_its_error_is_honest():
     assert abs(result.objective[0] / optimum["cost"] - 1) < min(1e-5, 10 * result.error)
 
 
+@pytest.mark.slow
 def test_reentry():
     """Against an independent computation of the six arcs, which uses no costate."""
     result = shoot.optimize(INPUTS / "reentry" / "reentry.py")

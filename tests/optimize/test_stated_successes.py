@@ -56,6 +56,7 @@ def test_an_unstable_flow_with_a_free_end_is_left_to_fall(tf):
     assert result.x[-1, 0] == approx(0.1 * math.cosh(math.sqrt(9.81) * tf), rel=1e-3)
 
 
+@pytest.mark.slow
 def test_a_fall_beyond_the_range_of_numbers_has_an_honest_error():
     result = solve(LINE, dynamics=lambda t, x, u, q: 3 * x[0] + u[0], x0=[1], xf=None, tf=300)
     assert result.status == "failed" or (result.status == "approximate" and result.error > 0.5)

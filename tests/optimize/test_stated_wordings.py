@@ -80,6 +80,7 @@ def test_both_parts_of_a_unit_vector_are_fixed():
     assert cost(solve(MASS | statement, xf=(math.cos(2), math.sin(2)))) == approx(2, rel=1e-10)
 
 
+@pytest.mark.slow
 def test_a_cost_that_is_zero_at_the_guess():
     """Park and Ramirez's fed-batch culture; an independent collocation gives -32.6951."""
 
@@ -131,6 +132,7 @@ def test_a_state_that_rests_on_a_kink_of_the_cost():
     assert cost(solve(statement, x0=[-1], tf=3)) == approx(2 * math.sqrt(2) / 3, rel=1e-10)
 
 
+@pytest.mark.slow
 def test_a_kink_of_the_dynamics():
     """Below x = 1/2, u is a constant c; from there it grows as c exp(2 t)."""
     from scipy.optimize import brentq
@@ -214,6 +216,7 @@ def test_a_control_that_is_not_unique_does_not_chatter():
     assert "chatter" not in result.message
 
 
+@pytest.mark.slow
 def test_a_control_that_does_chatter():
     """Luus's problem; the optimum is that of two independent collocations."""
 
@@ -230,6 +233,7 @@ def test_a_control_that_does_chatter():
 
 
 @pytest.mark.filterwarnings("ignore:.*cannot be compiled")
+@pytest.mark.slow
 def test_a_control_that_interpreted_code_uses_for_a_while():
     def dynamics(t, x, u, q):
         try:

@@ -98,6 +98,7 @@ def test_the_lowest_altitude_is_found_between_the_rows(shaded):
     assert shaded.lowest_altitude == approx(radii.min() - 6378.137, abs=1e-3)
 
 
+@pytest.mark.slow
 def test_a_table_of_days_goes_on_after_a_time_that_is_too_short(tmp_path, capsys):
     assert run("transfer --thrust 10 --days 3:7:3 --plot --json", tmp_path) == 1
     runs = json.loads(capsys.readouterr().out)["runs"]

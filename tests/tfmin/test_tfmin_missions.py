@@ -68,6 +68,7 @@ def test_the_flight_check_sees_a_missing_term(shaded):
 
 
 @pytest.mark.parametrize("more", [{}, {"days": 7}], ids=["time", "fuel"])
+@pytest.mark.slow
 def test_the_costates_are_the_slopes_of_the_hours(more):
     """They would not be without the jumps, though the flight would still reach the target."""
     result = tfmin.transfer(**SHADED, **more)
