@@ -17,11 +17,14 @@ ROOT = Path(__file__).parent.parent
 
 @pytest.fixture(autouse=True, scope="session")
 def private_cache(tmp_path_factory):
-    """One for the whole run: the folders of xdist's workers lie side by side."""
+    """One for the whole run: the folders of xdist's workers lie side by side.
+
+    SHOOT_TEST_CACHE names one that several runs share, as compiling takes a third of their time.
+    """
     base = tmp_path_factory.getbasetemp()
     run = base.parent if "PYTEST_XDIST_WORKER" in os.environ else base
     with pytest.MonkeyPatch.context() as patch:
-        patch.setenv("SHOOT_CACHE_DIR", str(run / "cache"))
+        patch.setenv("SHOOT_CACHE_DIR", os.environ.get("SHOOT_TEST_CACHE") or str(run / "cache"))
         patch.setenv("MPLBACKEND", "Agg")
         yield
 

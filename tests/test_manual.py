@@ -113,7 +113,7 @@ def test_tutorial(checkout):
 # The pages whose commands run among the samples.
 AMONG_SAMPLES = {"analysis", "gallery", "hard-problems", "library", "methods", "stated", "sweeps"}
 WITH_EXAMPLES = [
-    pytest.param(page.stem, marks=[pytest.mark.slow] * (page.stem in ("gallery", "hard-problems")))
+    page.stem
     for page in PAGES[1:]
     if FENCE.search(page.read_text(encoding="utf-8"))
     and page.stem not in ("tutorial", "performance")  # tested above; and an hour's benchmark
@@ -121,6 +121,7 @@ WITH_EXAMPLES = [
 
 
 @pytest.mark.parametrize("page", WITH_EXAMPLES)
+@pytest.mark.slow
 def test_other_pages(checkout, page):
     if page in AMONG_SAMPLES:
         shell("shoot examples written && mv written/* .", checkout)

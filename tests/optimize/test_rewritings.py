@@ -14,12 +14,7 @@ import shoot
 
 # Each way meets two families, and each family two ways.
 QUICK = [
-    pytest.param(
-        FAMILIES[(i + shift) % len(FAMILIES)],
-        0,
-        way,
-        marks=[pytest.mark.slow] * (shift == 4 or way == "interpreted"),
-    )
+    (FAMILIES[(i + shift) % len(FAMILIES)], 0, way)
     for shift in (2, 4)
     for i, way in enumerate(WAYS)
 ]
@@ -28,6 +23,7 @@ CASES = list(product(FAMILIES, range(int(os.environ.get("SHOOT_REWRITINGS", "0")
 
 @pytest.mark.filterwarnings("ignore:.*dynamics cannot be compiled")
 @pytest.mark.parametrize(("family", "seed", "way"), CASES)
+@pytest.mark.slow
 def test_the_same_status_and_cost(family, seed, way):
     plain = shoot.optimize(**statement(family, seed))
     other, factor = rewritten(family, seed, way)

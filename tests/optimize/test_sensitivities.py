@@ -64,6 +64,7 @@ def slopes(stated, first):
 
 
 @pytest.mark.parametrize("name", PROBLEMS)
+@pytest.mark.slow
 def test_sensitivities_match_differences(name):
     stated = {"tf": None} | PROBLEMS[name]
     result = shoot.optimize(**stated)

@@ -99,6 +99,7 @@ def test_a_smooth_pulse(middle, width):
     ("options", "words"),
     [({}, "looks infeasible"), ({"method": "collocation", "intervals": 32}, "fails verification")],
 )
+@pytest.mark.slow
 def test_an_oscillation_that_only_a_coarse_mesh_damps(options, words):
     statement = {"dynamics": lambda t, x, u, q: (x[1], u[0] - 400 * x[0]), "u": [(-0.1, 0.1)]}
     result = solve(MASS | statement, x0=(1, 0), xf=(0, 0), tf=20, **options)

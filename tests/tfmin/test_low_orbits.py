@@ -78,6 +78,7 @@ def test_a_target_where_thrust_along_the_track_ends():
         ("e", {"hp": 500, "e": 0.02, "i": 40}, {"a": 7100, "i": 40, "argp": None}, 2e-4),
     ],
 )
+@pytest.mark.slow
 def test_a_free_element_ends_where_the_time_is_least(name, start, target, step):
     terms = SMALL | {"start": start, "j2": True, "mean": True}
     target = {"raan": None} | target
