@@ -37,17 +37,19 @@ class Skipped(Exception):
 
 
 def lookup(result: Any, path: str) -> float:
-    """The number at a path such as `initial.z[0]`; `count` gives a length."""
-    for step in re.findall(r"\w+", path):
-        result = (
-            result[int(step)]
-            if step.isdigit()
-            else len(result)
-            if step == "count"
-            else result[step]
-            if isinstance(result, dict)
-            else getattr(result, step)
-        )
+    """The number at a path such as `initial.z[0]`.
+
+    `count` gives a length. `meshes[@0.6]` is the last row whose first entry is at most 0.6.
+    """
+    for step in re.findall(r"@[\d.]+|\w+", path):
+        if step.startswith("@"):
+            result = [row for row in result if round(row[0], 12) <= float(step[1:])][-1]
+        elif step.isdigit():
+            result = result[int(step)]
+        elif step == "count":
+            result = len(result)
+        else:
+            result = result[step] if isinstance(result, dict) else getattr(result, step)
     return math.nan if result is None else float(result)
 
 
